@@ -1,0 +1,1 @@
+"""Position and time from recordings of Starlink's Ku-band downlink."""

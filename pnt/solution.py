@@ -1,0 +1,89 @@
+"""A position and a time, with how well they are known and the evidence behind them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .ephem.arrays import Floats, Ints, Mask
+
+Use: TypeAlias = Literal["pseudorange", "doppler", "both"]
+SatClock: TypeAlias = Literal["free", "gps"]
+Motion: TypeAlias = Literal["static", "vehicle"]
+
+
+@dataclass(frozen=True)
+class TrackIdentity:
+    """Which satellite a track came from."""
+
+    track: str
+    satellite: int | None  #: None when unassigned
+    probability: float  #: that `satellite` is the right answer, also when that is None
+    name: str | None = None
+    used: bool = False  #: whether the track contributed to the fix
+    note: str | None = None  #: why not, or what else is odd about it
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The solution over time, as columns. For a vehicle it is the smoothed trajectory.
+
+    For a static receiver each row is the filter's estimate from the data up to that time.
+    """
+
+    time_ns: Ints  #: the receiver clock's reading
+    lat_deg: Floats
+    lon_deg: Floats
+    height_m: Floats
+    horizontal_95_m: Floats
+    vertical_95_m: Floats
+    velocity_enu_m_s: Floats  #: (rows, 3)
+    clock_bias_s: Floats
+    clock_bias_sigma_s: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """One row for each measurement offered to the filter, as columns."""
+
+    time_ns: Ints
+    track: NDArray[np.str_]
+    satellite: Ints
+    kind: NDArray[np.str_]  #: "pseudorange", in metres, or "doppler", in hertz
+    measured: Floats
+    residual: Floats  #: measured minus modelled
+    sigma: Floats
+    used: Mask  #: False for outliers
+    azimuth_deg: Floats
+    elevation_deg: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Fix:
+    """The receiver's place and clock at `time_ns`. None stands for what the data cannot tell."""
+
+    time_ns: int  #: the receiver clock's reading at the last measurement
+    lat_deg: float
+    lon_deg: float
+    height_m: float  #: above the WGS 84 ellipsoid
+    horizontal_95_m: float
+    vertical_95_m: float
+    covariance_enu_m2: Floats  #: 3 x 3, east, north, up
+    clock_bias_s: float | None  #: receiver minus true time
+    clock_bias_sigma_s: float | None
+    clock_drift: float | None
+    clock_resolved: bool  #: whether the clock's whole number of frames is known
+    tracks: tuple[TrackIdentity, ...]
+    use: Use
+    sat_clock: SatClock
+    motion: Motion
+    dop: dict[str, float | None]  #: `horizontal`, `vertical` and `time` dilution of precision
+    #: Mean squared normalised innovation. Near 1 when the errors are as modelled.
+    consistency: float
+    history: History
+    residuals: Residuals
+    score_map: Floats  #: rows of latitude, longitude and score from the search for the place
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""Scoring against truth, and Monte Carlo comparisons."""
