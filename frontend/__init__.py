@@ -1,0 +1,1 @@
+"""Samples in, frames out. This package knows nothing of orbits."""

@@ -1,0 +1,1 @@
+"""Blind identification of an OFDM signal."""

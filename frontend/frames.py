@@ -1,0 +1,25 @@
+"""The receiver's output: one row per detected frame."""
+
+from dataclasses import dataclass
+
+from .arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """Per-frame measurements as columns of equal length, in order of arrival."""
+
+    track: Ints  #: one unbroken arc of one signal, numbered from 0
+    #: From the recording's first sample to the start of the PSS's prefix. Not smoothed.
+    arrival_s: Floats
+    arrival_sigma_s: Floats
+    carrier_hz: Floats  #: the nominal RF frequency at which the Doppler was measured
+    doppler_hz: Floats  #: the frame's own mean; positive when approaching
+    doppler_sigma_hz: Floats
+    snr_db: Floats  #: in band, during the frame
+    snr_sigma_db: Floats
+    frame_s: float  #: the signal's nominal frame period
+    start_ns: int | None  #: the receiver's UTC reading at the recording's first sample
+
+    def __len__(self) -> int:
+        return len(self.track)

@@ -1,0 +1,62 @@
+"""The description of a framed OFDM signal: all that a correlator needs to know about it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Complex, Floats, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """An OFDM numerology with its known symbols, whether published or learned from a capture.
+
+    Subcarriers are in FFT order: k >= N/2 is the negative frequency (k - N) F. Symbol i of a frame
+    is sum_k X[i, k] exp(j 2 pi f_k (t - i Tsym - Tg)) / sqrt(N), for i Tsym <= t < (i + 1) Tsym
+    (Humphreys et al. 2023, "Generic OFDM Signal Model").
+    """
+
+    bandwidth_hz: float  #: Fs
+    fft_size: int  #: N
+    cp_samples: int  #: Ng
+    frame_s: float  #: Tf
+    channels_hz: tuple[float, ...]  #: RF frequency of subcarrier 0 in each channel
+    #: Symbol 0 as N + Ng samples at Fs, to be sinc-interpolated. Its prefix need not be cyclic.
+    pss: Complex
+    #: X[i, k] where it is the same in every frame, else 0. One row per symbol; row 0 is unused.
+    known: Complex
+    loaded: Mask  #: the subcarriers that carry power in symbols 1 and later
+
+    @property
+    def symbols_per_frame(self) -> int:
+        return len(self.known)
+
+    @property
+    def spacing_hz(self) -> float:
+        return self.bandwidth_hz / self.fft_size
+
+    @property
+    def useful_symbol_s(self) -> float:
+        return self.fft_size / self.bandwidth_hz
+
+    @property
+    def cp_s(self) -> float:
+        return self.cp_samples / self.bandwidth_hz
+
+    @property
+    def symbol_s(self) -> float:
+        return (self.fft_size + self.cp_samples) / self.bandwidth_hz
+
+    @property
+    def frame_guard_s(self) -> float:
+        return self.frame_s - self.symbols_per_frame * self.symbol_s
+
+    @property
+    def subcarriers_hz(self) -> Floats:
+        """Each subcarrier's offset from the channel centre."""
+        return np.asarray(np.fft.fftfreq(self.fft_size, 1 / self.bandwidth_hz), np.float64)
+
+    def channels_in(self, center_hz: float, rate_hz: float) -> tuple[float, ...]:
+        """The centres of the channels that overlap a captured band."""
+        reach_hz = (self.bandwidth_hz + rate_hz) / 2
+        return tuple(hz for hz in self.channels_hz if abs(hz - center_hz) < reach_hz)
