@@ -1,0 +1,1 @@
+"""Doppler arcs in, identities out. This package knows nothing of samples."""

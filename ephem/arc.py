@@ -1,0 +1,22 @@
+"""What was measured of one signal."""
+
+from dataclasses import dataclass
+
+from .arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Arc:
+    """One track, in order of time. NaN marks a value that was not measured or is not to be used.
+
+    Every value that is present has a finite, positive sigma.
+    """
+
+    label: str
+    time_s: Floats  #: the receiver clock's reading, from the constellation's epoch
+    carrier_hz: Floats
+    doppler_hz: Floats  #: positive when approaching; oscillator offsets included
+    doppler_sigma_hz: Floats
+    pseudorange_m: Floats  #: modulo one frame period at the start, and continuous after
+    pseudorange_sigma_m: Floats
+    satellite: int | None = None  #: the catalogue number that the user gave

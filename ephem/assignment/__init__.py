@@ -1,0 +1,1 @@
+"""Which satellites were heard, and from where."""

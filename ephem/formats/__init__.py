@@ -1,0 +1,1 @@
+"""Readers for element sets and ephemeris files."""
