@@ -1,1 +1,31 @@
-"""Position and time from recordings of Starlink's Ku-band downlink."""
+"""Position and time from recordings of Starlink's Ku-band downlink.
+
+The names in `__all__` are the public API. Everything else may change.
+"""
+
+from importlib import import_module
+from typing import Any
+
+# Each name is imported on first use, so that the command line starts quickly.
+_HOMES = {
+    "Catalogue": "ephem.catalogue",
+    "Fix": "solution",
+    "Frames": "frontend.frames",
+    "InputError": "errors",
+    "Observables": "observables",
+    "PntError": "errors",
+    "Recording": "frontend.recording",
+    "RefusedError": "errors",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
