@@ -1,0 +1,39 @@
+"""The user data in a frame, laid out as in Humphreys et al. 2023, "Frame Layout"."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..frontend.arrays import Ints, Samples
+from . import draws
+
+HEADER_SYMBOLS = slice(2, 6)
+FIRST_PAYLOAD_SYMBOL = 6
+QAM4 = np.exp(0.5j * np.pi * (np.arange(4) + 0.5)).astype(np.complex64)
+QAM16 = ((2 * QAM4[:, None] + QAM4).ravel() / 5**0.5).astype(np.complex64)
+#: The header's constellation lies on the axes, 45 degrees from the payload's.
+HEADER_TURN = np.complex64(np.exp(-0.25j * np.pi))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Payload:
+    """How the subcarriers that a `Signal` does not fix are filled."""
+
+    qam16_symbols: int = 7  #: how many symbols after the header are 16QAM, in frames that have any
+    qam16_share: float = 0.5  #: the share of frames that do
+    #: The share of symbols that carry one idle pattern, each at a random quarter turn. From about
+    #: 0.5, the autocorrelation has a central lobe that is higher than the cyclic prefix's peak.
+    redundancy: float = 0.0
+
+    def draw(self, symbols: int, subcarriers: Ints, rng: np.random.Generator) -> Samples:
+        """One frame's values, (symbols, subcarriers), with unit mean power."""
+        values = QAM4.take(rng.integers(4, size=(symbols, len(subcarriers)), dtype=np.uint8))
+        if self.redundancy:
+            idle = rng.random(symbols) < self.redundancy
+            pattern = QAM4[(4 * draws.uniform(subcarriers, "idle")).astype(np.int64)]
+            values[idle] = values[idle, :1] * HEADER_TURN * pattern
+        values[HEADER_SYMBOLS] *= HEADER_TURN
+        if rng.random() < self.qam16_share:
+            dense = values[FIRST_PAYLOAD_SYMBOL:][: self.qam16_symbols]
+            dense[:] = QAM16.take(rng.integers(16, size=dense.shape, dtype=np.uint8))
+        return values

@@ -1,0 +1,69 @@
+"""Signals to transmit other than the published one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..frontend.signal import Signal
+from ..frontend.starlink import STARLINK
+from . import draws
+
+PSS_REPEATS = 8
+GUTTER_SUBCARRIERS = (0, 1, -2, -1)
+
+
+def without_pilots(signal: Signal = STARLINK) -> Signal:
+    """Payload in place of every known value after the SSS, as the paper's simulator sends."""
+    known = signal.known.copy()
+    known[2:] = 0
+    return replace(signal, known=known)
+
+
+def with_coda(signal: Signal = STARLINK, *, seed: int = 0, partial_share: float = 0.5) -> Signal:
+    """A constant last symbol, after one that is constant on a share of its subcarriers."""
+    rng = draws.generator(seed, "coda")
+    values = np.exp(0.5j * np.pi * (rng.integers(4, size=(2, signal.fft_size)) + 0.5))
+    values[0] *= rng.random(signal.fft_size) < partial_share
+    known = signal.known.copy()
+    known[-2:] = np.where(known[-2:] != 0, known[-2:], values * signal.loaded)
+    return replace(signal, known=known)
+
+
+def with_random_sequences(signal: Signal = STARLINK, *, seed: int) -> Signal:
+    """Another PSS of the same structure, another SSS, and other values on any pilots."""
+    rng = draws.generator(seed, "sequences")
+    repeat = signal.fft_size // PSS_REPEATS
+    quarter_turns = np.cumsum(rng.choice([-1, 1], repeat))
+    k = np.arange(-signal.cp_samples, signal.fft_size)
+    pss = np.exp(1j * np.pi * ((k < repeat) - 1 / 4 - quarter_turns[k % repeat] / 2))
+    known = signal.known * 1j ** rng.integers(4, size=signal.known.shape)
+    return replace(signal, pss=pss, known=known)
+
+
+def random_signal(seed: int, *, fft_size: int | None = None) -> Signal:
+    """A random numerology with a random PSS and SSS and no pilots, in Starlink's channels.
+
+    The bandwidth is a whole number of MHz and the frame rate a whole number of Hz, as the paper's
+    procedure assumes.
+    """
+    rng = draws.generator(seed, "numerology")
+    size = fft_size or 2 ** int(rng.integers(8, 13))
+    bandwidth_hz = 1e6 * int(rng.integers(40, 241))
+    cp_samples = 2 * int(rng.integers(size // 64, size // 16 + 1))
+    symbol_s = (size + cp_samples) / bandwidth_hz
+    symbols = max(int(rng.uniform(0.7e-3, 2e-3) / symbol_s), 24)
+    frame_rate_hz = int(1 / ((symbols + rng.uniform(0.5, 1.5)) * symbol_s))
+    loaded = np.ones(size, np.bool_)
+    loaded[list(GUTTER_SUBCARRIERS)] = False
+    known = np.zeros((symbols, size), np.complex128)
+    known[1] = loaded
+    blank = replace(
+        STARLINK,
+        bandwidth_hz=bandwidth_hz,
+        fft_size=size,
+        cp_samples=cp_samples,
+        frame_s=1 / frame_rate_hz,
+        known=known,
+        loaded=loaded,
+    )
+    return with_random_sequences(blank, seed=seed)

@@ -1,0 +1,205 @@
+"""Recordings of simulated beams, whose samples are made as they are read.
+
+    beam = SteadyBeam(doppler_hz=120e3, snr_db=0.0, occupancy=0.5)
+    recording = synthesise([beam], rate_hz=62.5e6, center_hz=beam.channel_hz, duration_s=0.1)
+    truth = true_frames(recording, beam)
+
+SNR is the ratio of the signal's spectral density to the noise's, within a frame.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import accumulate
+
+import numpy as np
+
+from ..frontend.arrays import Samples
+from ..frontend.recording import Recording, Segment
+from ..frontend.signal import Signal
+from ..frontend.starlink import STARLINK
+from . import draws
+from .beams import Beam, TrueFrames
+from .payload import Payload
+from .radio import Radio
+from .waveform import SPLINE_TAPS, Waveform, add_resampled, modulator, ringing_s
+
+#: Samples are made in fixed blocks, so that no value depends on how they are asked for.
+BLOCK_SAMPLES = 1 << 16
+CACHED_BLOCKS = 128
+#: Enough for the frames that straddle a block's edge, for a few beams and readers.
+CACHED_FRAMES = 24
+IDEAL_RADIO = Radio()
+USUAL_PAYLOAD = Payload()
+
+
+def synthesise(
+    beams: Sequence[Beam],
+    *,
+    rate_hz: float,
+    center_hz: float,
+    duration_s: float | None = None,
+    segments: Sequence[tuple[float, float]] = (),
+    signal: Signal = STARLINK,
+    payload: Payload = USUAL_PAYLOAD,
+    radio: Radio = IDEAL_RADIO,
+    seed: int = 0,
+    start_ns: int | None = None,
+) -> Recording:
+    """A recording of `duration_s`, or of `segments` as (start_s, duration_s) with the first at 0.
+
+    `seed` sets the noise, the payload and each frame's phase. Any `signal` can be sent: see
+    signals.py for Starlink without pilots, with a coda, and for random numerologies.
+    """
+    spans = segments if duration_s is None else [(0.0, duration_s)]
+    if not spans or spans[0][0] != 0 or (segments and duration_s is not None):
+        raise ValueError("Give either duration_s, or segments of which the first starts at 0.")
+    counts = [round(length_s * rate_hz) for _, length_s in spans]
+    layout = tuple(
+        Segment(first, count, float(start_s), center_hz)
+        for first, count, (start_s, _) in zip(accumulate([0, *counts]), counts, spans, strict=False)
+    )
+    scene = Scene(tuple(beams), rate_hz, center_hz, layout, signal, payload, radio, seed)
+    return Recording("simulation", rate_hz, layout, start_ns, SyntheticSource(scene))
+
+
+def true_frames(recording: Recording, beam: Beam) -> TrueFrames:
+    """The beam's frames that lie wholly in a synthesised recording, as a receiver should see them.
+
+    The Dopplers include the LNB's error, and the arrivals the effect of lost samples.
+    """
+    if not isinstance(source := recording.source, SyntheticSource):
+        raise TypeError("Only a synthesised recording knows its true frames.")
+    scene = source.scene
+    length_s = scene.signal.symbols_per_frame * scene.signal.symbol_s
+    parts = []
+    for run, lost_s in scene.runs():
+        last_s = run.start_s + run.sample_count / scene.rate_hz - length_s
+        frames = scene.heard(beam, run.start_s, last_s)
+        parts.append(replace(frames, arrival_s=frames.arrival_s - lost_s))
+    return TrueFrames.join(parts)
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Everything that decides a recording's samples."""
+
+    beams: tuple[Beam, ...]
+    rate_hz: float
+    center_hz: float
+    segments: tuple[Segment, ...]
+    signal: Signal
+    payload: Payload
+    radio: Radio
+    seed: int
+
+    def runs(self) -> Iterator[tuple[Segment, float]]:
+        """Segments cut where samples were lost: each with its real start, and the time lost."""
+        for segment in self.segments:
+            cuts = [(round((s - segment.start_s) * self.rate_hz), n) for s, n in self.radio.lost]
+            inside = sorted(cut for cut in cuts if 0 < cut[0] < segment.sample_count)
+            begin = lost = 0
+            for end, count in [*inside, (segment.sample_count, 0)]:
+                start_s = segment.start_s + (begin + lost) / self.rate_hz
+                run = Segment(segment.first_sample + begin, end - begin, start_s, self.center_hz)
+                yield run, lost / self.rate_hz
+                begin, lost = end, lost + count
+
+    def heard(self, beam: Beam, begin_s: float, end_s: float) -> TrueFrames:
+        """A beam's frames, after the LNB."""
+        frames = beam.frames(begin_s, end_s, self.signal.frame_s)
+        lnb_hz = self.radio.lnb_hz(frames.arrival_s + self.signal.frame_s / 2)
+        return replace(frames, doppler_hz=frames.doppler_hz + lnb_hz)
+
+
+class SyntheticSource:
+    """The samples of a scene. Recent blocks are kept, so reading in order makes each only once."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        self._runs = [run for run, _ in scene.runs()]
+        self._firsts = [run.first_sample for run in self._runs]
+        self._spans_s = np.reshape([beam.span_s for beam in scene.beams], (-1, 2))
+        self._block = lru_cache(CACHED_BLOCKS)(self._make_block)
+        self._frame = lru_cache(CACHED_FRAMES)(self._make_frame)
+
+    def __reduce__(self) -> tuple[type[SyntheticSource], tuple[Scene]]:
+        return SyntheticSource, (self.scene,)
+
+    def read(self, first: int, count: int) -> Samples:
+        samples = np.empty(count, np.complex64)
+        done = 0
+        while done < count:
+            run = bisect_right(self._firsts, first + done) - 1
+            if not 0 <= (inside := first + done - self._firsts[run]) < self._runs[run].sample_count:
+                raise IndexError(f"Sample {first + done} is outside the recording.")
+            block, skip = divmod(inside, BLOCK_SAMPLES)
+            part = self._block(run, block)[skip : skip + count - done]
+            samples[done : done + len(part)] = part
+            done += len(part)
+        return samples
+
+    def _make_block(self, run_index: int, block: int) -> Samples:
+        scene, run = self.scene, self._runs[run_index]
+        offset = block * BLOCK_SAMPLES
+        samples = np.zeros(min(BLOCK_SAMPLES, run.sample_count - offset), np.complex64)
+        start_s = run.start_s + offset / scene.rate_hz
+        margin_s = ringing_s(scene.rate_hz, scene.radio.passband)
+        begin_s = start_s - scene.signal.frame_s - margin_s
+        end_s = start_s + len(samples) / scene.rate_hz + margin_s
+        active = (self._spans_s[:, 0] < end_s) & (self._spans_s[:, 1] > begin_s)
+        for beam in np.flatnonzero(active).tolist():
+            frames = scene.heard(scene.beams[beam], begin_s, end_s)
+            for row in range(len(frames)):
+                self._add_frame(samples, start_s, beam, frames, row)
+        rng = draws.generator(scene.seed, "noise", run_index, block)
+        return scene.radio.digitise(samples, start_s, scene.rate_hz, rng)
+
+    def _make_frame(self, beam: int, slot: int, offset_hz: float) -> tuple[Waveform, float] | None:
+        """A frame's waveform and its phase in turns, or None if it is out of band."""
+        scene = self.scene
+        center = round(offset_hz / scene.signal.spacing_hz)
+        if (plan := modulator(scene.signal, scene.rate_hz, scene.radio.passband, center)) is None:
+            return None
+        rng = draws.generator(scene.seed, "frame", beam, slot)
+        phase = rng.random()
+        return plan.waveform(scene.payload, offset_hz, rng), phase
+
+    def _add_frame(
+        self, samples: Samples, start_s: float, beam: int, frames: TrueFrames, row: int
+    ) -> None:
+        scene = self.scene
+        shift_hz = frames.channel_hz - scene.center_hz + float(frames.doppler_hz[row])
+        if (made := self._frame(beam, int(frames.slot[row]), round(-shift_hz))) is None:
+            return
+        waveform, phase = made
+        scale = 1 + float(frames.stretch[row])
+        since_s = start_s - float(frames.arrival_s[row])
+        step = waveform.rate_hz / scene.rate_hz / scale
+        position = (since_s / scale + waveform.lead_s) * waveform.rate_hz
+        last_position = len(waveform.coefficients) - SPLINE_TAPS
+        first = max(math.ceil((SPLINE_TAPS - position) / step), 0)
+        last = min(math.floor((last_position - position) / step) + 1, len(samples))
+        if first >= last:
+            return
+        since_s += first / scene.rate_hz
+        from_middle_s = since_s - scene.signal.frame_s / 2
+        rate_hz_s = float(frames.doppler_rate_hz_s[row])
+        carrier_hz = shift_hz + waveform.offset_hz / scale
+        phase += carrier_hz * since_s + rate_hz_s * from_middle_s**2 / 2
+        frequency_hz = carrier_hz + rate_hz_s * (from_middle_s + 0.5 / scene.rate_hz)
+        power = 10 ** (frames.snr_db[row] / 10) * scene.signal.bandwidth_hz / scene.rate_hz
+        add_resampled(
+            samples[first:last],
+            waveform.coefficients,
+            position + first * step,
+            step,
+            cmath.rect(math.sqrt(power), math.tau * phase),
+            cmath.rect(1, math.tau * frequency_hz / scene.rate_hz),
+            cmath.rect(1, math.tau * rate_hz_s / scene.rate_hz**2),
+        )
