@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
@@ -37,6 +39,7 @@ class Recording:
     start_ns: int | None  #: the receiver's UTC reading at the first sample, as Unix nanoseconds
     source: SampleSource
     format: str = "cf32"  #: how the samples are stored, for people to read
+    files: tuple[Path, ...] = ()  #: every file behind the recording, by absolute path
 
     @property
     def sample_count(self) -> int:
@@ -58,6 +61,15 @@ class Recording:
             inside = self.source.read(segment.first_sample + begin, end - begin)
             window[begin - offset : end - offset] = inside
         return window
+
+    def spread_blocks(self, blocks: int, length: int) -> Iterator[Samples]:
+        """Yield up to `blocks` blocks, evenly spread, that neither overlap nor cross a gap."""
+        ends = np.cumsum([-(-segment.sample_count // length) for segment in self.segments])
+        for slot in np.unique(np.linspace(0, ends[-1] - 1, blocks).round().astype(np.int64)):
+            number = int(np.searchsorted(ends, slot, "right"))
+            segment = self.segments[number]
+            offset = int(slot - (ends[number - 1] if number else 0)) * length
+            yield self.read(segment, offset, min(length, segment.sample_count - offset))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,168 @@
+"""SigMF metadata: the fields that place and time the samples, checked."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import RecordingError
+from .stamps import parse_rfc3339
+from .storage import Extent
+
+MAX_METADATA_BYTES = 64 * 2**20
+MAX_CHANNELS = 1024
+SIGMF_MAJOR_VERSION = 1
+_LARGEST = 2**63
+
+
+@dataclass(frozen=True)
+class Capture:
+    sample_start: int
+    header_bytes: int
+    global_index: int | None
+    frequency_hz: float | None
+    start_ns: int | None
+    zoneless: bool
+
+
+@dataclass(frozen=True)
+class Metadata:
+    datatype: str | None
+    rate_hz: float | None
+    channels: int
+    offset: int  #: the index of the dataset's first sample, in a recording split over files
+    trailing_bytes: int
+    dataset: str | None
+    sha512: str | None
+    captures: tuple[Capture, ...]
+
+
+@dataclass(frozen=True)
+class _Fields:
+    """One JSON object, with typed access to its `core:` keys."""
+
+    where: str
+    values: dict[str, Any]
+
+    def invalid(self, key: str, expected: str) -> RecordingError:
+        shown = repr(self.values.get(f"core:{key}"))[:60]
+        return RecordingError(f"{self.where}: core:{key} is {shown}. It must be {expected}.")
+
+    def text(self, key: str) -> str | None:
+        value = self.values.get(f"core:{key}")
+        if value is None or isinstance(value, str):
+            return (value or "").strip() or None
+        raise self.invalid(key, "text")
+
+    def number(self, key: str) -> float | None:
+        value = self.values.get(f"core:{key}")
+        if value is None:
+            return None
+        if isinstance(value, str):  # some recorders quote their numbers
+            try:
+                value = json.loads(value) if value.strip()[:1].isdigit() else math.nan
+            except ValueError:
+                raise self.invalid(key, "a number") from None
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            raise self.invalid(key, "a number")
+        if not abs(value) < _LARGEST:
+            raise self.invalid(key, "a finite number")
+        return value
+
+    def count(self, key: str) -> int | None:
+        value = self.number(key)
+        if value is not None and (value < 0 or value != int(value)):
+            raise self.invalid(key, "a whole number, zero or more")
+        return None if value is None else int(value)
+
+
+def parse_metadata(name: str, extent: Extent) -> Metadata:
+    document = _load_json(name, extent)
+    if not isinstance(document, dict) or not isinstance(document.get("global"), dict):
+        raise RecordingError(f'{name}: is not SigMF metadata: it has no "global" object.')
+    header = _Fields(name, document["global"])
+    _check_version(header)
+    if header.values.get("core:metadata_only") is True:
+        raise RecordingError(f"{name}: is marked core:metadata_only. Give a file with samples.")
+    channels = header.count("num_channels")
+    if channels is not None and not 1 <= channels <= MAX_CHANNELS:
+        raise header.invalid("num_channels", f"from 1 to {MAX_CHANNELS}")
+    offset = header.count("offset") or 0
+    return Metadata(
+        datatype=header.text("datatype"),
+        rate_hz=header.number("sample_rate"),
+        channels=channels or 1,
+        offset=offset,
+        trailing_bytes=header.count("trailing_bytes") or 0,
+        dataset=header.text("dataset"),
+        sha512=header.text("sha512"),
+        captures=_captures(name, document.get("captures") or [{}]),
+    )
+
+
+def _load_json(name: str, extent: Extent) -> Any:
+    if extent.size > MAX_METADATA_BYTES:
+        raise RecordingError(
+            f"{name}: is over {MAX_METADATA_BYTES >> 20} MiB, the limit for SigMF metadata. "
+            "Remove its annotations, or split the recording."
+        )
+    stored = extent.read()
+    # Every field that matters is ASCII, so a description in a legacy code page can be garbled.
+    text = stored.decode(json.detect_encoding(stored), "replace").replace("\xa0", " ")
+    if not (text := text.strip("\ufeff\x00\x1a \t\r\n")):
+        raise RecordingError(f"{name}: is empty. Give the data file with --rate and --format.")
+    try:
+        return json.loads(text, strict=False, object_pairs_hook=_unambiguous)
+    except RecursionError:
+        raise RecordingError(f"{name}: is nested too deeply to be SigMF metadata.") from None
+    except ValueError as error:
+        raise RecordingError(f"{name}: is not valid JSON: {error}. Correct it there.") from error
+
+
+def _unambiguous(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Keys are matched without case or padding, since a missed one would be silently absent."""
+    values: dict[str, Any] = {}
+    for key, value in pairs:
+        known = values.setdefault(key.strip().lower(), value)
+        if known is not value and known != value and key.startswith("core:"):
+            raise ValueError(f"{key} is given twice, with different values")
+    return values
+
+
+def _check_version(header: _Fields) -> None:
+    version = str(header.values.get("core:version", ""))
+    if (major := re.match(r"v?(\d{1,9})", version)) and int(major[1]) > SIGMF_MAJOR_VERSION:
+        raise RecordingError(
+            f"{header.where}: is SigMF {version[:20]}, and this program reads up to "
+            f"{SIGMF_MAJOR_VERSION}.x. Upgrade starlink-pnt."
+        )
+
+
+def _captures(name: str, entries: Any) -> tuple[Capture, ...]:
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        raise RecordingError(f'{name}: "captures" must be a list of objects.')
+    captures = []
+    for number, entry in enumerate(entries):
+        fields = _Fields(f"{name}, capture {number}", entry)
+        sample_start = fields.count("sample_start")
+        if sample_start is None and number:
+            raise fields.invalid("sample_start", "given")
+        stamp = fields.text("datetime")
+        try:
+            start_ns, zoned = parse_rfc3339(stamp) if stamp else (None, True)
+        except ValueError:
+            raise fields.invalid("datetime", "a time such as 2026-05-05T01:05:12.25Z") from None
+        captures.append(
+            Capture(
+                sample_start=sample_start or 0,
+                header_bytes=fields.count("header_bytes") or 0,
+                global_index=fields.count("global_index"),
+                frequency_hz=fields.number("frequency"),
+                start_ns=start_ns,
+                zoneless=not zoned,
+            )
+        )
+    return tuple(sorted(captures, key=lambda capture: capture.sample_start))

@@ -1,0 +1,88 @@
+"""What each format's reader is told, and what it finds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import RecordingError
+from ..recording import SampleSource
+from .encoding import Encoding
+from .sources import PackedSource
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user says about a recording. It wins over what the files say."""
+
+    rate_hz: float | None = None
+    center_hz: float | None = None
+    encoding: Encoding | None = None
+    start_ns: int | None = None
+    lo_hz: float | None = None
+    rx_channel: str | None = None
+    verify_hash: bool = False
+
+
+@dataclass(frozen=True)
+class Run:
+    """Consecutive stored samples, and what the file says about the first of them."""
+
+    sample_count: int
+    center_hz: float | None = None
+    start_ns: int | None = None
+    stream_index: int | None = None  #: the radio's own sample count, lost samples included
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A recording as its files describe it, before the user's options are applied."""
+
+    name: str
+    container: str
+    encoding: Encoding
+    source: SampleSource
+    runs: tuple[Run, ...]
+    rate_hz: float | None = None
+    files: tuple[Path, ...] = ()
+    #: How well the start is known where it comes from a name or a PC's clock; 0 for sample times.
+    start_slack_s: float = 0.0
+    start_doubt: str | None = None  #: a warning about the start, moot if the user gives one
+    notes: tuple[str, ...] = ()  #: other warnings
+
+    @property
+    def sample_count(self) -> int:
+        return sum(run.sample_count for run in self.runs)
+
+
+def choose_channel(
+    name: object, channels: Sequence[str], options: Options
+) -> tuple[int, tuple[str, ...]]:
+    """The index of the channel to read, and a warning if that was not the user's choice."""
+    wanted = options.rx_channel
+    listing = ", ".join(channels[:8]) + (", ..." if len(channels) > 8 else "")
+    if wanted is None:
+        note = (
+            f"holds {len(channels)} channels ({listing}), and the first is read. "
+            "Choose with --rx-channel."
+        )
+        return 0, (note,) if len(channels) > 1 else ()
+    for labels in (channels, numbered(len(channels))):
+        if wanted in labels:
+            return labels.index(wanted), ()
+    raise RecordingError(f"{name}: has no channel {wanted!r}. Give --rx-channel one of: {listing}.")
+
+
+def numbered(count: int) -> list[str]:
+    """Labels for channels that have no names."""
+    return [str(number) for number in range(count)]
+
+
+def cut_sample_note(source: PackedSource) -> tuple[str, ...]:
+    if not source.spare_bytes:
+        return ()
+    return (
+        f"the last sample is cut short ({source.spare_bytes} of {source.stride} bytes), and is "
+        "left out. If the recording was not interrupted, check --format.",
+    )

@@ -1,0 +1,164 @@
+"""Opening and saving recordings."""
+
+from __future__ import annotations
+
+import json
+import logging
+import math
+import os
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any, TypeAlias, TypedDict, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .ephem.utc import parse_utc
+from .errors import InputError, public_errors
+from .frontend.arrays import Progress
+from .frontend.formats import opening, sigmf_writer
+from .frontend.formats.encoding import parse_encoding
+from .frontend.formats.sigmf import DATA_SUFFIX, META_SUFFIX, sigmf_stem
+from .frontend.formats.stored import Options
+from .frontend.recording import Recording
+from .output import atomic_path, check_not_input
+
+log = logging.getLogger(__name__)
+
+PathName: TypeAlias = str | os.PathLike[str]
+Capture: TypeAlias = PathName | Recording | NDArray[Any]
+
+#: Clipping a share of the numbers this small costs no measurable SNR.
+_HARMLESS_CLIPPING = 1e-3
+
+
+class CaptureOptions(TypedDict, total=False):
+    """What a capture's files may not say. Each wins over what they do say; None leaves it be."""
+
+    rate_hz: float | None
+    center_hz: float | None  #: the frequency at 0 Hz in the samples
+    format: str | None  #: cf32, ci16, ci8, cu8, or any other SigMF sample type
+    start: str | datetime | int | None  #: ISO 8601, a datetime with a zone, or Unix nanoseconds
+    lo_hz: float | None  #: the LNB's oscillator, added to a centre at IF
+    rx_channel: int | str | None  #: which of a file's channels or variables, by number or name
+    verify_hash: bool  #: check SigMF's core:sha512, which reads the whole file
+
+
+@public_errors()
+def open_recording(
+    source: Capture | Sequence[PathName], **options: Unpack[CaptureOptions]
+) -> Recording:
+    """Open a path, the paths of one split recording, or an array. No samples are loaded.
+
+    A Recording is returned as it is. For the options, see `CaptureOptions`.
+    """
+    checked = _check(options)
+    if isinstance(source, Recording):
+        return source
+    if isinstance(source, np.ndarray):
+        return opening.open_array(source, checked)
+    parts = [source] if isinstance(source, str | os.PathLike) else source
+    return opening.open_parts([_path(part) for part in parts], checked)
+
+
+@public_errors()
+def open_recordings(
+    sources: Capture | Sequence[Capture], **options: Unpack[CaptureOptions]
+) -> list[Recording]:
+    """Open captures, joining the files that are parts of one recording and no others."""
+    if isinstance(sources, str | os.PathLike | Recording | np.ndarray):
+        sources = [sources]
+    held = [source for source in sources if isinstance(source, Recording | np.ndarray)]
+    paths = [_path(source) for source in sources if not isinstance(source, Recording | np.ndarray)]
+    recordings = [open_recording(source, **options) for source in held]
+    return recordings + opening.open_paths(paths, _check(options))
+
+
+@public_errors()
+def is_capture(path: PathName) -> bool:
+    """Whether a path holds samples, as opposed to text such as observables."""
+    return opening.looks_like_capture(_path(path))
+
+
+@public_errors()
+def write_sigmf(
+    recording: Recording,
+    stem: PathName,
+    datatype: str = "cf32",
+    *,
+    gain: float | None = None,
+    description: str | None = None,
+    progress: Progress | None = None,
+) -> Path:
+    """Save a recording as a SigMF pair, whole or not at all. Return the metadata file's path.
+
+    Samples are multiplied by `gain`, and 1 is full scale for integer types. By default floats are
+    left as they are, and integers are scaled to fill their range with room for peaks.
+    """
+    from sigmf.validate import validate  # slow to import, and only needed here
+
+    encoding = parse_encoding(datatype)
+    if not encoding.is_complex:
+        raise InputError(f"{datatype}: recordings are saved as complex samples. Choose a c type.")
+    meta, data = (Path(sigmf_stem(_path(stem)) + end) for end in (META_SUFFIX, DATA_SUFFIX))
+    for output in (meta, data):
+        check_not_input(output, recording.files)
+    metadata = sigmf_writer.describe(recording, encoding, description)
+    validate(metadata)
+    gain = sigmf_writer.fitting_gain(recording, encoding) if gain is None else gain
+    with atomic_path(meta) as new_meta:
+        new_meta.write_text(json.dumps(metadata, indent=1) + "\n", encoding="utf-8")
+        with atomic_path(data) as new_data:
+            with new_data.open("wb") as file:
+                clipped = sigmf_writer.write_samples(recording, file, encoding, gain, progress)
+                file.flush()
+                os.fsync(file.fileno())
+            meta.unlink(missing_ok=True)  # old metadata must never describe the new samples
+    if clipped > _HARMLESS_CLIPPING:
+        log.warning("%s: %.1f%% of the values were clipped. Save as cf32.", data, 100 * clipped)
+    return meta
+
+
+def _path(name: object) -> Path:
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"A capture is a path or a NumPy array, not {type(name).__name__}.")
+    return Path(os.path.expanduser(name))  # noqa: PTH111 (pathlib's raises on an unknown user)
+
+
+def _check(options: CaptureOptions) -> Options:
+    if unknown := options.keys() - CaptureOptions.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    sample_format, channel = options.get("format"), options.get("rx_channel")
+    return Options(
+        rate_hz=_frequency("--rate", options.get("rate_hz")),
+        center_hz=_frequency("--center", options.get("center_hz")),
+        encoding=None if sample_format is None else parse_encoding(sample_format),
+        start_ns=_start_ns(options.get("start")),
+        lo_hz=_frequency("--lo", options.get("lo_hz")),
+        rx_channel=None if channel is None else str(channel),
+        verify_hash=options.get("verify_hash", False),
+    )
+
+
+def _frequency(flag: str, hz: float | None) -> float | None:
+    if hz is not None and not (math.isfinite(hz) and hz >= 0):
+        raise InputError(f"{flag} is {hz}. Give a frequency in Hz, zero or more.")
+    return None if hz is None else float(hz)
+
+
+def _start_ns(start: str | datetime | int | None) -> int | None:
+    if start is None:
+        return None
+    if isinstance(start, datetime):
+        if start.tzinfo is None:
+            raise InputError(f"The start, {start}, has no time zone. Set its tzinfo.")
+        start = start.isoformat()
+    if isinstance(start, str):
+        try:
+            return parse_utc(start)
+        except ValueError as error:
+            raise InputError(f"--start: {error}") from error
+    if not isinstance(start, int | np.integer) or not 0 <= start < 2**63:
+        raise InputError(f"The start, {start!r}, must be ISO 8601 text or whole Unix nanoseconds.")
+    return int(start)
