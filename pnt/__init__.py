@@ -16,6 +16,8 @@ _HOMES = {
     "PntError": "errors",
     "Recording": "frontend.recording",
     "RefusedError": "errors",
+    "open_recording": "captures",
+    "write_sigmf": "captures",
 }
 
 __all__ = sorted(_HOMES)
