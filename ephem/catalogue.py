@@ -1,6 +1,7 @@
 """Orbits as published: mean elements and tables of states, from any number of files."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal, TypeAlias
 
 from .arrays import Floats, Ints
@@ -22,6 +23,7 @@ class Elements:
     bstar: float
     #: Supplemental sets are fitted to the operator's predictions, ordinary ones to tracking.
     source: Literal["ordinary", "supplemental"] = "ordinary"
+    decay_ns: int | None = None  #: the start of the day of re-entry, where the file gives it
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,15 +39,33 @@ class StateTable:
     covariance: Floats
 
 
+@dataclass(frozen=True, slots=True)
+class TableFile:
+    """An operator's ephemeris, left on disk until the time of a capture says which part to read.
+
+    Held whole, the tables of one day's constellation would fill 14 GB.
+    """
+
+    number: int
+    name: str
+    created_ns: int
+    start_ns: int
+    stop_ns: int
+    path: Path
+
+
 Orbit: TypeAlias = Elements | StateTable
 
 
 @dataclass(frozen=True)
 class Catalogue:
-    """Every orbit that was read. A satellite may have several; `Constellation` picks one."""
+    """Every orbit that was read. A satellite may have several; `select_orbits` picks one."""
 
     orbits: tuple[Orbit, ...]
     files: tuple[str, ...] = ()
+    table_files: tuple[TableFile, ...] = ()
 
     def __len__(self) -> int:
-        return len({orbit.number for orbit in self.orbits})
+        return len(
+            {orbit.number for orbit in self.orbits} | {file.number for file in self.table_files}
+        )

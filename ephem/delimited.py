@@ -1,0 +1,182 @@
+"""Delimited text as spreadsheets save it, read by column name; and written so they can open it."""
+
+from __future__ import annotations
+
+import csv
+import logging
+import math
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from .errors import CatalogueError
+from .numerals import decimal_mark, parse_number
+
+log = logging.getLogger(__name__)
+
+DELIMITERS = ",;\t| "
+#: Titles and comments may fill this many lines above the header.
+MAX_PREAMBLE_LINES = 1000
+MAX_LINE_CHARS = 20_000
+#: A spreadsheet would run a cell that starts so. A leading apostrophe keeps it as text.
+_FORMULA = re.compile(r"'*\s*[=+\-@]")
+
+
+@dataclass(frozen=True)
+class Header:
+    """Where a table begins, and its column names in lower case."""
+
+    index: int  #: of its line, from 0
+    delimiter: str
+    names: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows under a header, as trimmed text. Every row has a cell for each name."""
+
+    source: str
+    header: Header
+    rows: list[list[str]]
+    line_numbers: list[int]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.header.names
+
+    def cells(self, name: str) -> list[str]:
+        """One column, which is all blank if the file lacks it."""
+        if name not in self:
+            return [""] * len(self.rows)
+        if self.header.names.count(name) > 1:
+            raise CatalogueError(f"{self.source}: has two columns named {name}. Remove one.")
+        column = self.header.names.index(name)
+        return [row[column] for row in self.rows]
+
+    def decimal_mark(self, names: Iterable[str]) -> str:
+        """The decimal mark that the named columns use."""
+        cells = (cell for name in names for cell in self.cells(name))
+        try:
+            return decimal_mark(cells, self.header.delimiter)
+        except ValueError as error:
+            raise CatalogueError(f"{self.source}: {error}") from None
+
+    def numbers(self, name: str, mark: str) -> list[float]:
+        """One column as numbers, with NaN for blanks."""
+        values: list[float] = []
+        try:
+            for cell in self.cells(name):
+                values.append(parse_number(cell, mark))
+        except ValueError as error:
+            raise self.error(len(values), f"{name} {error}. Correct it, or clear it.") from None
+        return values
+
+    def error(self, row: int, problem: str) -> CatalogueError:
+        return CatalogueError(f"{self.source}: line {self.line_numbers[row]}: {problem}")
+
+
+def find_header(text: str, known: Collection[str]) -> Header | None:
+    """The first line that names two or more of the `known` columns."""
+    best, most = None, 1
+    for index, line in enumerate(text.split("\n", MAX_PREAMBLE_LINES)[:MAX_PREAMBLE_LINES]):
+        if len(line) > MAX_LINE_CHARS:
+            break
+        if sum(name in _column_name(line) for name in known) < 2:
+            continue
+        # NumPy's savetxt writes the header as a comment, so one counts if nothing better follows.
+        commented = _is_comment(line)
+        for delimiter in DELIMITERS:
+            names = tuple(map(_column_name, _split(line.lstrip("# "), delimiter)))
+            count = sum(name in known for name in set(names))
+            if count > 1 and not commented and (delimiter != " " or 2 * count > len(names)):
+                return Header(index, delimiter, names)
+            if count > most and commented and delimiter != " ":
+                best, most = Header(index, delimiter, names), count
+    return best
+
+
+def read_sheet(text: str, header: Header, source: str) -> Sheet:
+    """The rows below a header, less comments, blank rows and repeats of the header."""
+    width = len(header.names)
+    rows, line_numbers = [], []
+    last_line = text.count("\n") + 1
+    for number, cells in _records(text, header, source):
+        if not any(cells) or _repeats(cells, header):
+            continue
+        if any(cells[width:]):
+            raise CatalogueError(
+                f"{source}: line {number}: has {len(cells)} cells under {width} column names."
+                " If numbers have decimal commas, separate the cells with semicolons."
+            )
+        if number == last_line and len(cells) < width:
+            log.warning("%s: line %d, the last, is cut short and was left out.", source, number)
+            continue
+        rows.append(cells + [""] * (width - len(cells)))
+        line_numbers.append(number)
+    return Sheet(source, header, rows, line_numbers)
+
+
+def format_rows(rows: Iterable[Sequence[object]]) -> str:
+    """CSV text. None and NaN are blank, floats keep every digit, and text stays text."""
+    return "".join(",".join(map(_format_cell, row)) + "\n" for row in rows)
+
+
+def label(cell: str) -> str:
+    """A cell's text, without the apostrophe that kept it from being a formula."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def _format_cell(value: object) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    text = str(value)
+    if isinstance(value, str) and _FORMULA.match(text) and not re.fullmatch(r"-?[\d.]+", text):
+        text = "'" + text
+    if re.search(r'[",;\t\r\n]|^#', text):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def _records(text: str, header: Header, source: str) -> Iterator[tuple[int, list[str]]]:
+    """Each line's number and cells. A quoted cell may run over several lines."""
+    pending = ""
+    for number, line in enumerate(text.split("\n")[header.index + 1 :], header.index + 2):
+        if not pending and (_is_comment(line) or line.startswith('"# ')):
+            continue
+        pending += line
+        if len(pending) > MAX_LINE_CHARS:
+            raise CatalogueError(
+                f"{source}: line {number}: a row has over {MAX_LINE_CHARS:,} characters, the"
+                " limit. Look for a quote that is not closed, or lost line breaks."
+            )
+        if '"' in pending and _ends_inside_quotes(pending, header.delimiter):
+            pending += "\n"
+            continue
+        yield number, _split(pending, header.delimiter)
+        pending = ""
+    if pending:
+        raise CatalogueError(f"{source}: ends inside a quoted cell. Close the quote.")
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    reader = csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True)
+    return [cell.strip() for cell in next(reader, [])]
+
+
+def _ends_inside_quotes(line: str, delimiter: str) -> bool:
+    reader = csv.reader([line, ""], delimiter=delimiter, skipinitialspace=True)
+    next(reader)
+    return reader.line_num > 1
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith("#")
+
+
+def _column_name(cell: str) -> str:
+    return re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
+
+
+def _repeats(cells: list[str], header: Header) -> bool:
+    return not cells[0][:1].isdigit() and all(
+        _column_name(cell) == name for cell, name in zip(cells, header.names, strict=False)
+    )

@@ -1,0 +1,128 @@
+"""Orbit Mean-Elements Messages (CCSDS 502.0-B-3): what their keywords mean, in any syntax."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ..catalogue import Elements
+from ..delimited import format_rows, label
+from ..numerals import BLANKS, parse_number
+from ..utc import format_utc, parse_utc
+from .element_sets import SGP4_XP, Tally, checked
+from .tle import catalogue_number
+
+NUMERIC_KEYWORDS = (
+    "MEAN_MOTION",
+    "ECCENTRICITY",
+    "INCLINATION",
+    "RA_OF_ASC_NODE",
+    "ARG_OF_PERICENTER",
+    "MEAN_ANOMALY",
+    "BSTAR",
+)
+#: What a message must say, if it says anything, for SGP4 to apply. CSV and JSON leave these out.
+CONVENTIONS = {
+    "CENTER_NAME": ("EARTH",),
+    "REF_FRAME": ("TEME", "TEME OF DATE", "TEMEOFDATE"),
+    "TIME_SYSTEM": ("UTC",),
+    "MEAN_ELEMENT_THEORY": ("SGP4", "SGP/SGP4", "SDP4", "TLE"),
+}
+#: CelesTrak's columns, in its order, so that other programs read what we write.
+CSV_HEADER = (
+    "OBJECT_NAME", "OBJECT_ID", "EPOCH", *NUMERIC_KEYWORDS[:-1], "EPHEMERIS_TYPE",
+    "CLASSIFICATION_TYPE", "NORAD_CAT_ID", "ELEMENT_SET_NO", "REV_AT_EPOCH", "BSTAR",
+    "MEAN_MOTION_DOT", "MEAN_MOTION_DDOT",
+)  # fmt: skip
+KEYWORDS = frozenset({*CSV_HEADER, *CONVENTIONS, "DECAY_DATE"})
+
+
+@dataclass(frozen=True)
+class Message:
+    """One message's values by upper-case keyword, and where in its file it is."""
+
+    place: str
+    values: dict[str, str]
+    decimal_mark: str = "."
+
+    def optional(self, keyword: str) -> str:
+        value = self.values.get(keyword, "")
+        return "" if value.lower() in BLANKS else value
+
+    def required(self, keyword: str) -> str:
+        if not (value := self.optional(keyword)):
+            raise ValueError(f"{keyword} is missing")
+        return value
+
+    def number(self, keyword: str) -> float:
+        text = self.required(keyword)
+        try:
+            return parse_number(text, self.decimal_mark)
+        except ValueError as error:
+            raise ValueError(f"{keyword} {error}") from None
+
+
+def parse_messages(messages: Iterable[Message], source: str) -> list[Elements]:
+    """Every good element set. Bad ones are counted in a warning."""
+    tally = Tally(source)
+    for message in messages:
+        try:
+            tally.good.append(_elements(message))
+        except ValueError as problem:
+            tally.skip(message.place, problem)
+    return tally.finish()
+
+
+def format_omm_csv(elements: Iterable[Elements]) -> str:
+    """Element sets as OMM CSV, with every digit of every value."""
+    return format_rows([CSV_HEADER, *map(_csv_row, elements)])
+
+
+def _csv_row(elements: Elements) -> tuple[object, ...]:
+    return (
+        elements.name,
+        "",
+        # Other readers stop at microseconds, so the last three digits go in only when needed.
+        format_utc(elements.epoch_ns, 9 if elements.epoch_ns % 1000 else 6).removesuffix("Z"),
+        elements.mean_motion_rev_day,
+        elements.eccentricity,
+        elements.inclination_deg,
+        elements.raan_deg,
+        elements.arg_perigee_deg,
+        elements.mean_anomaly_deg,
+        0,
+        "C" if elements.source == "supplemental" else "U",
+        elements.number,
+        999,
+        0,
+        elements.bstar,
+        0,
+        0,
+    )
+
+
+def _elements(message: Message) -> Elements:
+    for keyword, allowed in CONVENTIONS.items():
+        if (value := message.optional(keyword)) and value.upper() not in allowed:
+            raise ValueError(f"{keyword} is {value[:40]!r}, but only {allowed[0]} can be used")
+    if message.optional("EPHEMERIS_TYPE") == SGP4_XP:
+        raise ValueError("the elements are for SGP4-XP, not SGP4")
+    motion, eccentricity, inclination, raan, perigee, anomaly, bstar = map(
+        message.number, NUMERIC_KEYWORDS
+    )
+    # CelesTrak marks its fits to operators' data with class C.
+    fitted = message.optional("CLASSIFICATION_TYPE").upper() == "C"
+    decay = message.optional("DECAY_DATE")
+    elements = Elements(
+        number=catalogue_number(message.required("NORAD_CAT_ID")),
+        name=label(message.values.get("OBJECT_NAME", "")),
+        epoch_ns=parse_utc(message.required("EPOCH"), need_seconds=True),
+        mean_motion_rev_day=motion,
+        eccentricity=eccentricity,
+        inclination_deg=inclination,
+        raan_deg=raan,
+        arg_perigee_deg=perigee,
+        mean_anomaly_deg=anomaly,
+        bstar=bstar,
+        source="supplemental" if fitted else "ordinary",
+        decay_ns=parse_utc(decay) if decay else None,
+    )
+    return checked(elements)

@@ -1,0 +1,58 @@
+"""Numbers as people write them: with a decimal point or comma, and perhaps grouped thousands."""
+
+import math
+import re
+from collections.abc import Iterable
+
+#: What spreadsheets, R, pandas and databases write for no value.
+BLANKS = frozenset({"", "-", "--", "#n/a", "n/a", "na", "nan", "-nan", "none", "null", "\\n"})
+
+
+def _numeral(mark: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"(?:\d*|[1-9]\d{{0,2}}(?:[{grouping} '\u2019]\d{{3}})+)"
+    return re.compile(rf"[-+]?(?=[{mark}]?\d){whole}(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?", re.ASCII)
+
+
+_NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}
+_TO_PYTHON = {
+    ".": str.maketrans("", "", ", '\u2019"),
+    ",": str.maketrans(",", ".", ". '\u2019"),
+}
+
+
+def parse_number(text: str, mark: str = ".") -> float:
+    """A finite number written with the decimal `mark`, or NaN for a blank."""
+    if _NUMERALS[mark].fullmatch(text):
+        if math.isfinite(value := float(text.translate(_TO_PYTHON[mark]))):
+            return value
+    elif text.lower() in BLANKS:
+        return math.nan
+    raise ValueError(f"{text[:40]!r} is not a number")
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
+    """The decimal mark of a file, from its numbers that can be read in only one way."""
+    with_mark = [cell for cell in cells if "." in cell or "," in cell]
+    if not any("," in cell or cell.count(".") > 1 for cell in with_mark):
+        return "."
+    proof: dict[str, str] = {}
+    for cell in with_mark:
+        marks = [mark for mark, numeral in _NUMERALS.items() if numeral.fullmatch(cell)]
+        if len(marks) == 1:
+            proof.setdefault(marks[0], cell)
+    if len(proof) == 1:
+        return next(iter(proof))
+    if proof:
+        raise ValueError(
+            f"mixes decimal points ({proof['.']!r}) with decimal commas ({proof[',']!r})."
+            " Use one or the other."
+        )
+    doubtful = [cell for cell in with_mark if "," in cell and _NUMERALS[","].fullmatch(cell)]
+    if not doubtful:
+        return "."
+    if delimiter == ";" and not any("." in cell for cell in with_mark):
+        return ","  # semicolons are what spreadsheets use where the comma is the decimal mark
+    raise ValueError(
+        f"the comma in {doubtful[0]!r} could mark decimals or thousands."
+        " Save the numbers with a decimal point and no grouping."
+    )

@@ -1,0 +1,130 @@
+"""What a table of observables must satisfy, and the damage that a spreadsheet does to one."""
+
+import logging
+import re
+
+import numpy as np
+
+from .ephem.arrays import Ints, Mask
+from .ephem.constants import FRAME_M, LIGHT_M_S
+from .ephem.delimited import Sheet
+from .errors import InputError
+from .observables import COLUMNS, UNKNOWN_SATELLITE, Observables
+
+log = logging.getLogger(__name__)
+
+#: From VHF to W band. A value in GHz, MHz or kHz falls below it.
+CARRIER_RANGE_HZ = (1e8, 1.1e11)
+#: Doppler is under 30 parts per million and an LNB's error under 300. More is a frequency.
+MAX_DOPPLER_RATIO = 0.01
+#: The fastest that the range to a low satellite changes.
+RANGE_RATE_M_S = 7000.0
+#: Rounding times to this step puts 0.2 m RMS on a range, as much as a good receiver's noise.
+COARSE_STEP_NS = 100_000
+#: With fewer times than this, round ones may be chance.
+MIN_TIMES_TO_JUDGE = 4
+
+
+def checked(observables: Observables, sheet: Sheet) -> Observables:
+    """The sheet's usable rows in order of time, or an error that gives the line of a bad one."""
+    measured = np.isfinite(observables.doppler_hz) | np.isfinite(observables.pseudorange_m)
+    if not measured.any():
+        raise InputError(
+            f"{sheet.source}: has no row with a doppler_hz or a pseudorange_m, so it is empty."
+        )
+    for bad, problem in _faults(observables):
+        for row in np.flatnonzero(bad & measured):
+            raise sheet.error(row, problem)
+    rows = _without_repeats(observables, np.flatnonzero(measured), sheet)
+    _check_identities(observables, rows, sheet)
+    usable = observables.select(rows[np.lexsort((rows, observables.time_ns[rows]))])
+    _warn_of_rounded_times(usable, sheet.source)
+    _warn_of_rounded_carrier(sheet)
+    return usable
+
+
+def _faults(observables: Observables) -> list[tuple[Mask, str]]:
+    carrier_hz = observables.carrier_hz
+    low_hz, high_hz = CARRIER_RANGE_HZ
+    sigma_advice = "is not above zero. Leave it blank to have it estimated."
+    return [
+        (observables.track == "", "track is blank. Give every row its track's label."),
+        (
+            ~((carrier_hz >= low_hz) & (carrier_hz <= high_hz)),
+            "carrier_hz is not a radio frequency in Hz. Write 11.325 GHz as 11325000000.",
+        ),
+        (
+            np.abs(observables.doppler_hz) > MAX_DOPPLER_RATIO * carrier_hz,
+            "doppler_hz is too large for a Doppler shift. Give received minus nominal frequency,"
+            " and check that no decimal mark was lost.",
+        ),
+        (observables.doppler_sigma_hz <= 0, f"doppler_sigma_hz {sigma_advice}"),
+        (observables.pseudorange_sigma_m <= 0, f"pseudorange_sigma_m {sigma_advice}"),
+    ]
+
+
+def _without_repeats(observables: Observables, rows: Ints, sheet: Sheet) -> Ints:
+    """The rows by track and time, less exact copies, which would count one measurement twice."""
+    rows = rows[np.lexsort((observables.time_ns[rows], observables.track[rows]))]
+    ordered = observables.select(rows)
+    clash = (ordered.track[1:] == ordered.track[:-1]) & (np.diff(ordered.time_ns) == 0)
+    copy = clash.copy()
+    for column in (getattr(ordered, name) for name in COLUMNS if name != "track"):
+        copy &= (column[1:] == column[:-1]) | (np.isnan(column[1:]) & np.isnan(column[:-1]))
+    for values in ordered.doppler_hz, ordered.pseudorange_m:  # a row for each observable is fine
+        for index in np.flatnonzero(clash & ~copy & ~np.isnan(values[1:] + values[:-1])):
+            raise sheet.error(
+                rows[index + 1],
+                f"has the track and time of line {sheet.line_numbers[rows[index]]}, with other"
+                " values. Give each signal its own track, and keep the times' fractions of a"
+                " second.",
+            )
+    if copy.any():
+        log.warning("%s: left out %d rows that repeat others.", sheet.source, copy.sum())
+    return rows[np.append(True, ~copy)]
+
+
+def _check_identities(observables: Observables, rows: Ints, sheet: Sheet) -> None:
+    """One track is one satellite. `rows` are in order of track."""
+    rows = rows[observables.satellite[rows] != UNKNOWN_SATELLITE]
+    track, satellite = observables.track[rows], observables.satellite[rows]
+    for index in np.flatnonzero((track[1:] == track[:-1]) & (satellite[1:] != satellite[:-1])):
+        raise sheet.error(
+            rows[index + 1],
+            f"the track changes from satellite {satellite[index]} to {satellite[index + 1]}."
+            " Give each satellite its own track.",
+        )
+
+
+def _warn_of_rounded_times(observables: Observables, source: str) -> None:
+    """Report times on a coarse grid, unless the pseudoranges show that they are true arrivals."""
+    ranged = observables.select(np.isfinite(observables.pseudorange_m))
+    step_ns = 10**9
+    while np.any(ranged.time_ns % step_ns):
+        step_ns //= 10
+    if step_ns < COARSE_STEP_NS or len(np.unique(ranged.time_ns)) < MIN_TIMES_TO_JUDGE:
+        return
+    mismatch_m = LIGHT_M_S * (ranged.time_ns % 10**9) / 1e9 - ranged.pseudorange_m
+    wrapped_m = np.abs((mismatch_m + FRAME_M / 2) % FRAME_M - FRAME_M / 2)
+    if np.all(wrapped_m < LIGHT_M_S * 1e-6):
+        return
+    log.warning(
+        "%s: the times have a precision of only %g ms. If they were rounded, as a spreadsheet"
+        " does, each pseudorange is up to %g m off. Use the original file, or --use doppler.",
+        source,
+        step_ns / 1e6,
+        RANGE_RATE_M_S * step_ns / 2e9,
+    )
+
+
+def _warn_of_rounded_carrier(sheet: Sheet) -> None:
+    """A spreadsheet's scientific format keeps three digits, which misscales Doppler by 0.4%."""
+    for cell in dict.fromkeys(sheet.cells("carrier_hz")):
+        if re.fullmatch(r"\d[.,]\d\dE\+\d\d", cell):
+            log.warning(
+                "%s: carrier_hz %s may have been rounded by a spreadsheet, which can move a fix by"
+                " kilometres. Write it in full.",
+                sheet.source,
+                cell,
+            )
+            return

@@ -1,0 +1,156 @@
+"""The observables CSV, as we write it and as other receivers and spreadsheets leave it."""
+
+import difflib
+import logging
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+
+from .csv_table import check_version, format_csv
+from .ephem.arrays import Ints
+from .ephem.delimited import Header, Sheet, find_header, label, read_sheet
+from .ephem.formats.spacex import is_spacex
+from .ephem.formats.tle import catalogue_number, is_tle
+from .ephem.numerals import BLANKS
+from .ephem.text import HEAD_BYTES, excerpt, is_web_page, read_text
+from .ephem.utc import format_utc, fraction_ns, parse_utc
+from .errors import InputError, public_errors
+from .observables import UNKNOWN_SATELLITE, Observables
+from .observables_checks import checked
+from .output import write_text
+from .strf_file import is_strf, parse_strf
+
+log = logging.getLogger(__name__)
+
+KIND, VERSION = "observables", 1
+#: Stands in for `time_utc` when the recording had no start time, so that no date is made up.
+ELAPSED = "elapsed_s"
+NUMERIC = (
+    "carrier_hz",
+    "doppler_hz",
+    "doppler_sigma_hz",
+    "pseudorange_m",
+    "pseudorange_sigma_m",
+    "snr_db",
+)
+COLUMNS = ("time_utc", "track", *NUMERIC, "satellite")
+NEEDED = "time_utc, track, carrier_hz, and doppler_hz or pseudorange_m"
+EXPECTED = "an observables CSV or an STRF .dat file"
+
+_SECONDS = re.compile(r"(-?)(\d{1,9})(?:[.,](\d{0,30}))?", re.ASCII)
+
+
+@public_errors()
+def write_observables(observables: Observables, path: str | os.PathLike[str]) -> None:
+    """Write observables with every digit, so that they read back exactly."""
+    format_time = format_utc if observables.dated else _format_elapsed
+    rows = zip(
+        map(format_time, observables.time_ns.tolist()),
+        observables.track.tolist(),
+        *(getattr(observables, name).tolist() for name in NUMERIC),
+        (None if n == UNKNOWN_SATELLITE else n for n in observables.satellite.tolist()),
+        strict=True,
+    )
+    header = COLUMNS if observables.dated else (ELAPSED, *COLUMNS[1:])
+    write_text(Path(path), format_csv(header, rows, kind=KIND, version=VERSION))
+
+
+@public_errors()
+def read_observables(path: str | os.PathLike[str], *, lo_hz: float | None = None) -> Observables:
+    """Read an observables CSV or an STRF Doppler file, in order of time.
+
+    `lo_hz` is the LNB's oscillator, for an STRF file whose frequencies are at IF.
+    """
+    source = str(path)
+    text = read_text(Path(path), expected=EXPECTED)
+    check_version(text, source, KIND, VERSION)
+    header = find_header(text, (*COLUMNS, ELAPSED))
+    if header is None:
+        if is_strf(text):
+            return parse_strf(text, Path(path), lo_hz)
+        raise InputError(f"{source}: {_what_it_is(text)}")
+    _check_columns(header, source)
+    sheet = read_sheet(text, header, source)
+    return checked(_observables(sheet), sheet)
+
+
+def _observables(sheet: Sheet) -> Observables:
+    mark = sheet.decimal_mark(NUMERIC)
+    dated = "time_utc" in sheet
+    return Observables(
+        time_ns=_times_ns(sheet, dated),
+        track=np.array([label(cell) for cell in sheet.cells("track")], np.str_),
+        **{name: np.array(sheet.numbers(name, mark), np.float64) for name in NUMERIC},
+        satellite=_satellites(sheet),
+        dated=dated,
+    )
+
+
+def _times_ns(sheet: Sheet, dated: bool) -> Ints:
+    name = "time_utc" if dated else ELAPSED
+    times_ns: list[int] = []
+    try:
+        for cell in sheet.cells(name):
+            times_ns.append(parse_utc(cell, need_seconds=True) if dated else _parse_elapsed(cell))
+    except ValueError as error:
+        advice = " In a spreadsheet, import this column as text."
+        raise sheet.error(len(times_ns), f"{name} {error}{advice}") from None
+    return np.array(times_ns, np.int64)
+
+
+def _satellites(sheet: Sheet) -> Ints:
+    numbers: list[int] = []
+    try:
+        for cell in sheet.cells("satellite"):
+            unknown = cell.lower() in BLANKS or cell in ("-1", "-1.0", "?")
+            numbers.append(UNKNOWN_SATELLITE if unknown else catalogue_number(cell))
+    except ValueError as error:
+        advice = "Give the NORAD number, or leave it blank."
+        raise sheet.error(len(numbers), f"satellite {error}. {advice}") from None
+    return np.array(numbers, np.int64)
+
+
+def _format_elapsed(time_ns: int) -> str:
+    seconds, nanoseconds = divmod(abs(time_ns), 10**9)
+    return f"{'-' * (time_ns < 0)}{seconds}.{nanoseconds:09d}"
+
+
+def _parse_elapsed(cell: str) -> int:
+    if not (match := _SECONDS.fullmatch(cell)):
+        raise ValueError(f"{cell[:40]!r} is not a plain number of seconds.")
+    size_ns = int(match[2]) * 10**9 + fraction_ns(match[3] or "")
+    return -size_ns if match[1] else size_ns
+
+
+def _check_columns(header: Header, source: str) -> None:
+    """Refuse a missing column, and point out one that looks like a misspelling."""
+    names = set(header.names)
+    if "arrival_s" in names and names.isdisjoint(["time_utc", ELAPSED]):
+        raise InputError(
+            f"{source}: is a frames file, with a row for each frame. Give the observables file,"
+            " which `pnt track` writes with -o."
+        )
+    absent = [name for name in COLUMNS if name not in names]
+    hints = [
+        f"Is the column {name[:40]!r} meant to be {close[0]}?"
+        for name in header.names
+        if name not in COLUMNS and (close := difflib.get_close_matches(name[:40], absent, 1, 0.65))
+    ]
+    choices = ("time_utc", ELAPSED), ("track",), ("carrier_hz",), ("doppler_hz", "pseudorange_m")
+    if missing := [choice[0] for choice in choices if names.isdisjoint(choice)]:
+        advice = " ".join([f"Observables need {NEEDED}.", *hints])
+        raise InputError(f"{source}: has no column {' or '.join(missing)}. {advice}")
+    for hint in hints:
+        log.warning("%s: %s It was not read.", source, hint)
+
+
+def _what_it_is(text: str) -> str:
+    """Why a text file with no header of ours cannot be used, and the cure."""
+    head = text[:HEAD_BYTES]
+    if is_web_page(head):
+        return f"is a web page, which says {excerpt(head)}. Download the raw file."
+    if is_tle(head) or "MEAN_MOTION" in head.upper() or is_spacex(head.encode()):
+        return "is a catalogue of orbits, not observables. Give it with --ephemeris."
+    return f"has no header line that names the columns {NEEDED}. It begins {excerpt(head)}."
