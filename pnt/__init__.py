@@ -16,7 +16,14 @@ _HOMES = {
     "PntError": "errors",
     "Recording": "frontend.recording",
     "RefusedError": "errors",
+    "fetch_catalogue": "downloads",
+    "load_catalogue": "catalogues",
     "open_recording": "captures",
+    "read_frames": "frames_file",
+    "read_observables": "observables_file",
+    "visible_satellites": "planning",
+    "write_frames": "frames_file",
+    "write_observables": "observables_file",
     "write_sigmf": "captures",
 }
 

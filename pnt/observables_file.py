@@ -4,12 +4,14 @@ import difflib
 import logging
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from .csv_table import check_version, format_csv
 from .ephem.arrays import Ints
+from .ephem.constants import FRAME_M, LIGHT_M_S
 from .ephem.delimited import Header, Sheet, find_header, label, read_sheet
 from .ephem.formats.spacex import is_spacex
 from .ephem.formats.tle import catalogue_number, is_tle
@@ -58,10 +60,13 @@ def write_observables(observables: Observables, path: str | os.PathLike[str]) ->
 
 
 @public_errors()
-def read_observables(path: str | os.PathLike[str], *, lo_hz: float | None = None) -> Observables:
+def read_observables(
+    path: str | os.PathLike[str], *, start: str | None = None, lo_hz: float | None = None
+) -> Observables:
     """Read an observables CSV or an STRF Doppler file, in order of time.
 
-    `lo_hz` is the LNB's oscillator, for an STRF file whose frequencies are at IF.
+    `start` is the time of the recording's first sample, for a file that has no dates. `lo_hz` is
+    the LNB's oscillator, for an STRF file at IF. A file that has no need of one ignores it.
     """
     source = str(path)
     text = read_text(Path(path), expected=EXPECTED)
@@ -73,7 +78,21 @@ def read_observables(path: str | os.PathLike[str], *, lo_hz: float | None = None
         raise InputError(f"{source}: {_what_it_is(text)}")
     _check_columns(header, source)
     sheet = read_sheet(text, header, source)
-    return checked(_observables(sheet), sheet)
+    observables = checked(_observables(sheet), sheet)
+    return observables if start is None else with_start(observables, parse_utc(start))
+
+
+def with_start(observables: Observables, start_ns: int) -> Observables:
+    """Undated observables as they would be had their recording begun at `start_ns`."""
+    if observables.dated:
+        return observables
+    # Pseudorange counts from the clock's whole seconds, which the start's fraction moves.
+    pseudorange_m = observables.pseudorange_m + LIGHT_M_S * (start_ns % 10**9) / 1e9
+    for track in observables.tracks:
+        rows = np.flatnonzero((observables.track == track) & np.isfinite(pseudorange_m))
+        pseudorange_m[rows] -= pseudorange_m[rows[:1]] // FRAME_M * FRAME_M
+    time_ns = observables.time_ns + start_ns
+    return replace(observables, time_ns=time_ns, pseudorange_m=pseudorange_m, dated=True)
 
 
 def _observables(sheet: Sheet) -> Observables:

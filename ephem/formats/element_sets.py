@@ -43,6 +43,7 @@ class Tally:
     good: list[Elements] = field(default_factory=list)
     skipped: int = 0
     first_problem: str = ""
+    renumbered: int = 0  #: good sets whose checksums were made for another catalogue number
 
     def skip(self, place: str, problem: object) -> None:
         self.skipped += 1
@@ -63,5 +64,12 @@ class Tally:
                 self.skipped,
                 self.skipped + len(self.good),
                 self.first_problem,
+            )
+        if self.renumbered:
+            log.warning(
+                "%s: %d Alpha-5 sets have checksums that fit another catalogue number. They were"
+                " read as renumbered.",
+                self.source,
+                self.renumbered,
             )
         return self.good

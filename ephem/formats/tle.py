@@ -5,6 +5,7 @@ email squeezes runs of spaces. The checksum, which ignores spaces, guards the di
 """
 
 import re
+from typing import NamedTuple
 
 from ..catalogue import Elements
 from ..constants import DAY_NS
@@ -37,6 +38,11 @@ _CHECKSUM_VALUES = bytes(
 )
 
 
+class _Line(NamedTuple):
+    text: str
+    place: str
+
+
 def is_tle(text: str) -> bool:
     return _DATA_LINE.search(text) is not None
 
@@ -44,24 +50,26 @@ def is_tle(text: str) -> bool:
 def parse_tle(text: str, source: str) -> list[Elements]:
     """Every good element set. Bad ones are counted in a warning."""
     tally = Tally(source)
-    name, first, first_at = "", "", ""
+    name, first = "", None
     for number, raw in enumerate(text.split("\n"), 1):
-        line = " ".join(raw[:MAX_LINE_CHARS].split()).strip('"')
-        if not line or line.startswith("#"):
+        line = _Line(" ".join(raw[:MAX_LINE_CHARS].split()).strip('"'), f"line {number}")
+        if not line.text or line.text.startswith("#"):
             continue
-        kind = line[0] if _DATA_LINE.match(line) else "name"
+        kind = line.text[0] if _DATA_LINE.match(line.text) else "name"
         if first and kind != "2":
-            tally.skip(first_at, "a first line has no second")
+            tally.skip(first.place, "a first line has no second")
             name = ""
         if kind == "name":
-            name, first = line.removeprefix("0 "), ""
-        elif kind == "1":
-            first, first_at = line, f"line {number}"
-        else:
-            _add_pair(tally, name, first, first_at, line, f"line {number}")
-            name, first = "", ""
+            name = line.text.removeprefix("0 ")
+        elif kind == "2":
+            if first:
+                _add_pair(tally, name, first, line)
+            else:
+                tally.skip(line.place, "a second line has no first")
+            name = ""
+        first = line if kind == "1" else None
     if first:
-        tally.skip(first_at, "a first line has no second")
+        tally.skip(first.place, "a first line has no second")
     return tally.finish()
 
 
@@ -74,26 +82,28 @@ def catalogue_number(text: str) -> int:
     return int(re.split("[.,]", text)[0])
 
 
-def _add_pair(
-    tally: Tally, name: str, first: str, first_at: str, second: str, second_at: str
-) -> None:
-    place = second_at
+def _add_pair(tally: Tally, name: str, first: _Line, second: _Line) -> None:
+    one, two = _LINE_1.fullmatch(first.text), _LINE_2.fullmatch(second.text)
+    if not one or not two:
+        tally.skip((second if one else first).place, "the line is cut short or out of shape")
+        return
+    excess = _checksum_excess(first.text), _checksum_excess(second.text)
+    # Programs that put an Alpha-5 number into an existing set tend to leave its checksums alone.
+    # That shows as the same excess on both lines, which damage to one line cannot give.
+    renumbered = excess[0] == excess[1] != 0 and one["number"][0] in ALPHA5_LETTERS
+    if any(excess) and not renumbered:
+        tally.skip((first if excess[0] else second).place, "the checksum is wrong or missing")
+        return
     try:
-        if not first:
-            raise ValueError("a second line has no first")
-        two = _fields(_LINE_2, second)
-        place = first_at
-        tally.good.append(_elements(name, _fields(_LINE_1, first), two))
+        tally.good.append(_elements(name, one, two))
     except ValueError as problem:
-        tally.skip(place, problem)
+        tally.skip(first.place, problem)
+    else:
+        tally.renumbered += renumbered
 
 
-def _fields(layout: re.Pattern[str], line: str) -> re.Match[str]:
-    if not (match := layout.fullmatch(line)):
-        raise ValueError("the line is cut short, or its fields are out of shape")
-    if sum(line[:-1].encode().translate(_CHECKSUM_VALUES)) % 10 != int(line[-1]):
-        raise ValueError("the checksum is wrong or missing")
-    return match
+def _checksum_excess(line: str) -> int:
+    return (sum(line[:-1].encode().translate(_CHECKSUM_VALUES)) - int(line[-1])) % 10
 
 
 def _elements(name: str, one: re.Match[str], two: re.Match[str]) -> Elements:

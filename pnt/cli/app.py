@@ -12,6 +12,7 @@ from typing import NoReturn
 import typer
 
 from ..errors import PntError, RefusedError
+from .ephem import ephem
 from .flag_groups import with_flag_groups
 from .terminal import printable, warnings
 
@@ -27,6 +28,7 @@ COMMANDS = [
 ]
 for command in COMMANDS:
     app.command()(with_flag_groups(command))
+app.add_typer(ephem, name="ephem")
 
 
 def _print_version(asked: bool) -> None:
