@@ -1,0 +1,223 @@
+"""An arc boiled down to a few independent numbers that test any model of its range."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import ceil, factorial
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.linalg import block_diag, solve_triangular
+from scipy.special import chdtri
+
+from ..arc import Arc
+from ..arrays import Floats
+from ..constants import LIGHT_M_S
+from .disturbance import CLOCK_DRIFT_M_S, FRAME_WALK_M, LNB_WANDER_HZ_S, Disturbance
+
+#: A satellite is in view for less than this, so more of a track adds nothing to its identity.
+LONGEST_S = 400.0
+MOST_SAMPLES = 100
+#: Range is sqrt(d^2 + v^2 t^2), so its Taylor series has this size and this radius, d / v.
+RANGE_SCALE_M, PASS_SCALE_S = 600e3, 55.0
+OUTLIER_SIGMAS = 5.0
+#: The chance that honest noise is taken for steps.
+STEP_FALSE_ALARM = 0.01
+#: Chi-square, beyond one per number, at which arrival times and Doppler are not the same curve.
+DISAGREEMENT = 60.0
+CARRIER, FRAMES = 0, 1
+
+
+@dataclass(frozen=True, eq=False)
+class Bend:
+    """A track's range acceleration and its slope, which no frequency or clock offset affects."""
+
+    value: Floats  #: m/s^2 and m/s^3
+    covariance: Floats
+    per_drift: Floats  #: what an LNB drift of 1 Hz/s adds to `value`
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """`measured` is `weights` applied to the range at `nodes_s`, plus unit white noise."""
+
+    arc: int  #: its place among the arcs
+    satellite: int | None  #: the user's label
+    time_s: float  #: the middle
+    nodes_s: Floats
+    weights: Floats  #: (numbers, 2, nodes): on the range as the CARRIER and the FRAMES show it
+    measured: Floats
+    wavelength_m: float
+    bend: Bend
+    #: Pseudorange and its rate at the middle, where frames leave on the GPS grid.
+    arrival: tuple[float, float] | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Series:
+    """One observable, whitened: on Chebyshev coefficients of the range, and as measured."""
+
+    design: Floats
+    measured: Floats
+
+
+class _Basis:
+    """Chebyshev polynomials over a track, enough of them to hold its range to centimetres."""
+
+    def __init__(self, time_s: Floats) -> None:
+        self.middle_s = float(time_s[0] + time_s[-1]) / 2
+        self.half_s = max(float(time_s[-1] - time_s[0]) / 2, 1.0)
+        self.size = 5 + ceil(self.half_s / 4)
+        self.nodes_s = self.middle_s + self.half_s * chebyshev.chebpts1(self.size)
+        self.from_nodes = np.linalg.inv(self.design(self.nodes_s))
+        # Coefficients fall geometrically, at a rate set by the nearest singularity (Bernstein).
+        ratio = np.exp(-np.arcsinh(PASS_SCALE_S / self.half_s))
+        self.scale_m = RANGE_SCALE_M * ratio ** np.arange(self.size)
+
+    def design(self, time_s: Floats, order: int = 0) -> Floats:
+        """A derivative of each polynomial at each time."""
+        derived = chebyshev.chebder(np.eye(self.size), order, 1 / self.half_s)
+        scaled = (time_s - self.middle_s) / self.half_s
+        return np.asarray(chebyshev.chebvander(scaled, len(derived) - 1) @ derived)
+
+    def powers(self, sigmas: tuple[float, ...], first: int = 0) -> Floats:
+        """Columns of coefficients, for curves whose derivatives from `first` up are `sigmas`."""
+        orders = first + np.arange(len(sigmas))
+        terms = (self.nodes_s - self.middle_s)[:, None] ** orders
+        return np.asarray(self.from_nodes @ terms * sigmas / [factorial(n) for n in orders])
+
+
+def reduce_arc(index: int, arc: Arc, gps_clocks: bool, disturbance: Disturbance) -> Curve | None:
+    """None for an arc with too few measurements to show any curve."""
+    has_value = np.isfinite(arc.doppler_hz) | np.isfinite(arc.pseudorange_m)
+    if has_value.sum() < 3:
+        return None
+    time_s = arc.time_s[has_value]
+    kept = has_value & (np.abs(arc.time_s - time_s[len(time_s) // 2]) <= LONGEST_S / 2)
+    basis = _Basis(arc.time_s[kept])
+    wavelength_m = LIGHT_M_S / arc.carrier_hz
+    rate_m_s = np.where(kept, -wavelength_m * arc.doppler_hz, np.nan)
+    carrier = _series(basis, arc.time_s, rate_m_s, wavelength_m * arc.doppler_sigma_hz, order=1)
+    range_m = np.where(kept, arc.pseudorange_m, np.nan)
+    walk_m = 0.0 if gps_clocks else FRAME_WALK_M
+    frames = _series(basis, arc.time_s, range_m, arc.pseudorange_sigma_m, order=0, walk=walk_m)
+
+    typical_m = float(np.median(wavelength_m[kept]))
+    weights, measured = _compress(basis, carrier, frames, typical_m, gps_clocks, disturbance)
+    bend, arrival, misfit = _fit_bend(basis, weights, measured, typical_m)
+    if carrier.measured.size and misfit > len(measured) + DISAGREEMENT:
+        # The frame timing pre-compensates the path delay, or has broken.
+        frames = _Series(frames.design[:0], frames.measured[:0])
+        weights, measured = _compress(basis, carrier, frames, typical_m, gps_clocks, disturbance)
+        bend, arrival, _ = _fit_bend(basis, weights, measured, typical_m)
+    if not measured.size:
+        return None
+    on_grid = gps_clocks and len(frames.measured) > 2
+    return Curve(
+        index,
+        arc.satellite,
+        basis.middle_s,
+        basis.nodes_s,
+        weights @ basis.from_nodes,
+        measured,
+        typical_m,
+        bend,
+        arrival if on_grid else None,
+    )
+
+
+def _series(
+    basis: _Basis, time_s: Floats, value: Floats, sigma: Floats, order: int, walk: float = 0.0
+) -> _Series:
+    """Whiten one observable, without its outliers. Scatter beyond its sigmas is taken for steps."""
+    present = np.isfinite(value)
+    time_s, value, sigma = time_s[present], value[present], sigma[present]
+    if not value.size:
+        return _Series(np.empty((0, basis.size)), value)
+    design = basis.design(time_s, order)
+    good, residual, freedom = _screen(design * basis.scale_m / sigma[:, None], value / sigma)
+    time_s, value, sigma, design = time_s[good], value[good], sigma[good], design[good]
+    walk_variance = walk**2
+    if freedom >= 1 and residual @ residual > chdtri(freedom, STEP_FALSE_ALARM):
+        excess = np.sum(np.diff(residual * sigma) ** 2) * len(value) / freedom
+        walk_variance += max(excess - 2 * np.sum(sigma[1:] ** 2), excess / 4) / (2 * basis.half_s)
+
+    starts = np.arange(0, len(value), ceil(len(value) / MOST_SAMPLES))
+    weight = sigma**-2
+    total = np.add.reduceat(weight, starts)
+    table = np.column_stack([design, value, time_s - time_s[0]])
+    means = np.add.reduceat(table * weight[:, None], starts) / total[:, None]
+    elapsed_s = means[:, -1]
+    covariance = np.diag(1 / total) + walk_variance * np.minimum.outer(elapsed_s, elapsed_s)
+    white = solve_triangular(np.linalg.cholesky(covariance), means[:, :-1], lower=True)
+    return _Series(white[:, :-1], white[:, -1])
+
+
+def _screen(design: Floats, value: Floats) -> tuple[Floats, Floats, float]:
+    """Rows that lie on a smooth curve, their residuals, and those residuals' degrees of freedom."""
+    good = np.arange(len(value))
+    design = design.copy()
+    design[:, :2] *= 1e3  # offsets are no part of the curve's shape
+    while True:
+        axes, size, _ = np.linalg.svd(design[good], full_matrices=False)
+        fitted = size**2 / (1 + size**2)
+        residual = value[good] - axes @ (fitted * (axes.T @ value[good]))
+        freedom = len(good) - float(fitted.sum())
+        score = np.abs(residual) / np.sqrt(np.maximum(1 - axes**2 @ fitted, 1e-6))
+        spread = max(1.0, 1.48 * float(np.median(score)))
+        if freedom < 3 or len(good) < 0.8 * len(value) or score.max() < OUTLIER_SIGMAS * spread:
+            return good, residual, freedom
+        good = good[score < max(OUTLIER_SIGMAS * spread, 0.8 * score.max())]
+
+
+def _compress(
+    basis: _Basis,
+    carrier: _Series,
+    frames: _Series,
+    wavelength_m: float,
+    gps_clocks: bool,
+    disturbance: Disturbance,
+) -> tuple[Floats, Floats]:
+    """Fold in the track's own disturbances, and keep the combinations that rise above the noise."""
+    design = block_diag(carrier.design, frames.design)
+    table = np.column_stack([design, np.concatenate([carrier.measured, frames.measured])])
+    # A free frame clock's phase and rate say nothing of the range.
+    clock = () if gps_clocks else (1e8, 1e6)
+    apart = block_diag(
+        wavelength_m * basis.powers(disturbance.carrier_hz, first=1),
+        np.hstack([basis.powers(disturbance.frames_m), basis.powers(clock)]),
+    )
+    together = np.tile(basis.powers(disturbance.path_m), (2, 1))
+    axes, size, _ = np.linalg.svd(design @ np.hstack([apart, together]), full_matrices=False)
+    table -= axes @ ((1 - 1 / np.hypot(1, size))[:, None] * (axes.T @ table))
+    axes, size, _ = np.linalg.svd(table[:, :-1] * np.tile(basis.scale_m, 2), full_matrices=False)
+    rows = axes[:, size > 0.3].T @ table
+    return rows[:, :-1].reshape(len(rows), 2, basis.size), rows[:, -1]
+
+
+def _fit_bend(
+    basis: _Basis, weights: Floats, measured: Floats, wavelength_m: float
+) -> tuple[Bend, tuple[float, float], float]:
+    """The bend, the pseudorange and its rate, and the chi-square of one curve through both."""
+    carrier = weights[:, CARRIER] @ basis.powers((wavelength_m,) * 2, first=1)
+    clock = (1e8, 10 * CLOCK_DRIFT_M_S)
+    design = np.hstack(
+        [
+            weights.sum(axis=1) * basis.scale_m,
+            carrier * (1e8, LNB_WANDER_HZ_S),
+            weights[:, FRAMES] @ basis.powers(clock),
+        ]
+    )
+    axes, triangle = np.linalg.qr(np.vstack([design, np.eye(design.shape[1])]))
+    root = solve_triangular(triangle, np.eye(len(triangle)))
+    gain = root @ axes[: len(design)].T
+    fit = gain @ measured
+    misfit = float(np.sum((measured - design @ fit) ** 2) + fit @ fit)
+
+    middle = np.array([basis.middle_s])
+    shape = np.vstack([basis.design(middle, order) for order in range(4)]) * basis.scale_m
+    value = shape @ fit[: basis.size]
+    spread = shape[2:] @ root[: basis.size]
+    per_drift = -shape[2:] @ gain[: basis.size] @ carrier[:, 1]
+    range_m, rate_m_s = value[:2] + fit[-2:] * clock
+    return Bend(value[2:], spread @ spread.T, per_drift), (range_m, rate_m_s), misfit

@@ -1,0 +1,53 @@
+"""Where on the ground a receiver must be, if a track is a given satellite's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .passes import Motion, Pass, dot, range_from_bend
+from .sky import sin_elevation
+
+EQUATORIAL_RADIUS_M = 6_378_137.0
+FLATTENING = 1 / 298.257223563
+LOWEST_SIN_ELEVATION = np.sin(np.radians(5.0))
+#: Orbit errors, unknown height and LNB drift can make a pass seem this much nearer than overhead.
+OVERHEAD_SLACK_M = 10e3
+
+
+@dataclass(frozen=True, eq=False)
+class Footprints:
+    position_m: Floats  #: (points, 3), Earth-fixed
+    row: Ints  #: each point's satellite, as a row of the `Motion`
+
+
+def footprints(track: Pass, motion: Motion, height_m: float) -> Footprints:
+    """Two points for each satellite that flies low enough, left and right of its ground track."""
+    position_m, velocity_m_s = motion.position_m, motion.velocity_m_s
+    radius_m = np.sqrt(dot(position_m, position_m))
+    up = position_m / radius_m[:, None]
+    climb_m_s = dot(velocity_m_s, up)
+    level = velocity_m_s - climb_m_s[:, None] * up
+    speed_m_s = np.sqrt(dot(level, level))
+    ahead = level / speed_m_s[:, None]
+    aside = np.cross(up, ahead) * np.array([1.0, -1.0])[:, None, None]
+
+    point_m = np.broadcast_to(up * EQUATORIAL_RADIUS_M, aside.shape)
+    for _ in range(3):  # V and the Earth's radius depend a little on the point
+        range_m, rate_m_s = range_from_bend(track.curve.bend.value, motion.speed_squared(point_m))
+        sin_latitude = point_m[..., 2] / EQUATORIAL_RADIUS_M
+        ground_m = EQUATORIAL_RADIUS_M * (1 - FLATTENING * sin_latitude**2) + height_m
+        upward_m = (radius_m**2 + ground_m**2 - range_m**2) / (2 * radius_m)
+        forward_m = ((radius_m - upward_m) * climb_m_s - range_m * rate_m_s) / speed_m_s
+        sideways_m2 = ground_m**2 - upward_m**2 - forward_m**2
+        sideways_m = np.sqrt(np.maximum(sideways_m2, 0))
+        point_m = (
+            upward_m[..., None] * up + forward_m[..., None] * ahead + sideways_m[..., None] * aside
+        )
+
+    slack_m = OVERHEAD_SLACK_M + 3 * np.sqrt(track.covariance[1, 1])
+    possible = sideways_m2 > -2 * track.value[1] * slack_m
+    possible[1] &= sideways_m2[1] > 0  # overhead, the two points are one
+    possible &= sin_elevation(position_m, point_m) > LOWEST_SIN_ELEVATION
+    point_m = point_m * (ground_m / np.sqrt(dot(point_m, point_m)))[..., None]
+    return Footprints(point_m[possible], np.nonzero(possible)[1])

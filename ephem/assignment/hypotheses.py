@@ -1,0 +1,94 @@
+"""Solutions as the caller sees them: by track label and catalogue number."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..arc import Arc
+from ..constellation import Constellation
+from .joint import WRONG_LABEL_CHANCE
+from .naming import Name, Solution
+from .places import CLUTTER_CHANCE, UNNAMED
+from .records import Hypothesis, Match
+
+MOST_HYPOTHESES = 5
+#: A wrong name harms a fix more than a missing one, so even odds are not enough.
+NAMING_PROBABILITY = 0.75
+
+
+def hypotheses(
+    arcs: Sequence[Arc],
+    constellation: Constellation,
+    solutions: Sequence[Solution],
+    elsewhere: Mapping[int, Sequence[Name]],
+    straight: Collection[int],
+) -> tuple[Hypothesis, ...]:
+    """The best solution, its likeliest variants, and the rival places.
+
+    `elsewhere` names the tracks of other windows. `straight` arcs cannot be satellites.
+    """
+
+    def hypothesis(solution: Solution, names: Mapping[int, Sequence[Name]]) -> Hypothesis:
+        matches = tuple(
+            _match(arc, names.get(index, ()), index in straight, constellation)
+            for index, arc in enumerate(arcs)
+        )
+        estimate = solution.estimate
+        return Hypothesis(estimate.position_m, estimate.bias_s, solution.score, matches)
+
+    names = {**elsewhere, **solutions[0].names}
+    best = hypothesis(solutions[0], names)
+    others = [hypothesis(rival, rival.names) for rival in solutions[1:] if rival.score > 0]
+    others += _variants(best, arcs, names, constellation)
+    others.sort(key=lambda other: -other.score)
+    return (best, *others[: MOST_HYPOTHESES - 1])
+
+
+def _match(arc: Arc, names: Sequence[Name], straight: bool, constellation: Constellation) -> Match:
+    index = None if arc.satellite is None else constellation.index_of(arc.satellite)
+    if arc.satellite is not None and index is None:
+        return Match(arc.label, None, 1 - WRONG_LABEL_CHANCE)
+    if not names:  # nothing was learned, unless it is that no satellite moves like this
+        unnamed = 1.0 if straight else CLUTTER_CHANCE if index is None else WRONG_LABEL_CHANCE
+        names = [Name(UNNAMED, unnamed)]
+        if index is not None:
+            names.append(Name(index, 1 - unnamed))
+    if index is None:
+        index = names[0].satellite if names[0].probability >= NAMING_PROBABILITY else UNNAMED
+    name = next((name for name in names if name.satellite == index), Name(index, 0.0))
+    match = _as_match(arc, name, constellation)
+    return replace(match, contradicts_label=arc.satellite is not None and name.probability < 0.5)
+
+
+def _as_match(arc: Arc, name: Name, constellation: Constellation) -> Match:
+    number = None if name.satellite == UNNAMED else int(constellation.numbers[name.satellite])
+    return Match(arc.label, number, name.probability, name.shift_s)
+
+
+def _variants(
+    best: Hypothesis,
+    arcs: Sequence[Arc],
+    names: Mapping[int, Sequence[Name]],
+    constellation: Constellation,
+) -> list[Hypothesis]:
+    """The best hypothesis with one satellite's doubtful tracks given their next likeliest name."""
+    swaps: dict[tuple[int | None, int | None], dict[int, Match]] = {}
+    for index, options in names.items():
+        current = best.matches[index]
+        matches = (_as_match(arcs[index], name, constellation) for name in options)
+        other = next((m for m in matches if m.satellite != current.satellite), None)
+        if other and other.probability > 0 and arcs[index].satellite is None:
+            swaps.setdefault((current.satellite, other.satellite), {})[index] = other
+    variants = []
+    for swap in swaps.values():
+        odds = {k: m.probability / max(best.matches[k].probability, 1e-9) for k, m in swap.items()}
+        highest = max(odds.values())
+        # Tracks that stand or fall together have the same odds.
+        changed = {index: swap[index] for index in swap if odds[index] > highest / 2}
+        variant = tuple(changed.get(index, match) for index, match in enumerate(best.matches))
+        score = best.score + float(np.log(min(highest, 1.0)))
+        variants.append(replace(best, score=score, matches=variant))
+    return variants

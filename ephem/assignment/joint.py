@@ -1,0 +1,252 @@
+"""Naming all the tracks at once, at one place.
+
+The likelihood of any set of names is exact for the linearised model: the shared unknowns and each
+satellite's errors are integrated out. Names change a track at a time and a satellite at a time,
+until no change helps. The odds of those changes are the probabilities.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..orbit_modes import NOMINAL_SPEED_M_S, Mode
+from .forms import integrate, log_evidence, posterior, prior_form
+from .options import SATELLITE_VARIABLES, Options
+from .places import CLUTTER_CHANCE, UNNAMED
+from .shared import BIAS, HORIZONTAL
+from .sky import WIDTH_CHANCES
+
+APART_CHANCE = 0.1  #: that a track has offsets of its own
+WRONG_LABEL_CHANCE = 0.01
+#: Recordings differ in their share of clutter: these shares, with these chances.
+CLUTTER_SHARES, SHARE_CHANCES = np.array([[0.02, 0.1, 0.3, 0.6], [0.4, 0.35, 0.2, 0.05]])
+MOST_SWEEPS = 4
+STRANGER = -1  #: a satellite's last width
+
+
+@dataclass(frozen=True, eq=False)
+class Odds:
+    """The ways to explain one track, or one satellite's tracks, given the other names."""
+
+    visit: Ints  #: the last is UNNAMED
+    probability: Floats
+
+    @classmethod
+    def of(cls, visit: Ints, log_weight: Floats, log_unnamed: float) -> Odds:
+        weight = np.append(log_weight, log_unnamed)
+        weight = np.exp(weight - weight.max())
+        distinct, inverse = np.unique(visit, return_inverse=True)
+        total = np.append(np.bincount(inverse, weight[:-1], len(distinct)), weight[-1])
+        return cls(np.append(distinct, UNNAMED), total / total.sum())
+
+    def __getitem__(self, visit: int) -> float:
+        return float(self.probability[self.visit == visit].sum())
+
+    @property
+    def likeliest(self) -> int:
+        return int(self.visit[np.argmax(self.probability)])
+
+
+@dataclass(frozen=True, eq=False)
+class _Group:
+    """The tracks that are given to one visit."""
+
+    form: Floats
+    width: int  #: the likeliest width of its orbit's error
+    reduced: Floats  #: on the shared unknowns alone, at that width
+    log_share: float  #: that width's share of the evidence
+
+
+class Joint:
+    """A name for every track, and the means to improve them."""
+
+    def __init__(
+        self, options: Options, prior: Floats, labels: Sequence[int | None], strangers: float
+    ) -> None:
+        """`labels` are satellite indices. `strangers` is how many satellites are in view."""
+        self.options, self._prior, self._labels = options, prior, labels
+        self._log_strangers = float(np.log(strangers))
+        self._size = len(prior) - 1
+        self._shared = np.append(np.arange(self._size), -1)
+        self._satellite_first = np.r_[self._size + np.arange(SATELLITE_VARIABLES), self._shared]
+        self._orbit_prior = prior_form(options.sigmas)
+        self._orbit_prior[:, :STRANGER, -1, -1] -= 2 * np.log(WIDTH_CHANCES)
+        self._rows = [np.flatnonzero(options.track == track) for track in range(len(labels))]
+        self._log_prior = np.array([self._log_chance(row) for row in range(len(options.track))])
+        self._groups: dict[int, _Group] = {}
+        self.choice: Ints = np.full(len(labels), UNNAMED)  #: each track's option
+        self.track_odds = [Odds(np.array([UNNAMED]), np.ones(1))] * len(labels)
+        self.group_odds: dict[int, Odds] = {}
+
+    @property
+    def visits(self) -> Ints:
+        """Each track's visit, or UNNAMED."""
+        return np.where(self.choice == UNNAMED, UNNAMED, self.options.visit[self.choice])
+
+    def start(self, satellites: Sequence[int], apart: Sequence[bool]) -> None:
+        """Begin from the given satellite indices, where they are among the options."""
+        options = self.options
+        for track, rows in enumerate(self._rows):
+            same = options.satellite[options.visit[rows]] == satellites[track]
+            if (found := rows[same & (options.apart[rows] == apart[track])]).size:
+                self.choice[track] = found[0]
+        for _ in range(2):  # a satellite's width depends on the others
+            for visit in set(self.visits.tolist()):
+                self._regroup(visit)
+
+    def settle(self) -> None:
+        # The tracks with the fewest candidates go first, since they mislead least.
+        order = np.argsort([len(rows) for rows in self._rows], kind="stable")
+        for _ in range(MOST_SWEEPS):
+            before = self.visits
+            for track in order.tolist():
+                self._rename_track(track)
+            self.group_odds = {}
+            for visit in list(self._groups):
+                self._rename_group(visit)
+            if np.array_equal(before, self.visits):
+                return
+
+    def solution(self) -> tuple[Floats, Floats, dict[int, float]]:
+        """The shared unknowns' mean and covariance, and each visit's along-track error in s."""
+        mean, covariance = posterior(self._total())
+        shift_s = {}
+        for visit, group in self._groups.items():
+            form = group.form[self._size :, self._size :] + self._orbit_prior[visit, group.width]
+            form[:-1, -1] -= group.form[self._size : -1, : self._size] @ mean
+            shift_s[visit] = float(posterior(form)[0][Mode.ALONG]) / NOMINAL_SPEED_M_S
+        return mean, covariance, shift_s
+
+    def log_likelihood(self) -> float:
+        return float(log_evidence(self._total())) - sum(g.log_share for g in self._groups.values())
+
+    def score(self) -> float:
+        """The log Bayes factor against satellites that are scattered at random.
+
+        Under that alternative each visit's tracks still belong together, so a satellite earns its
+        share once, however many tracks it gave. Place and time then mean nothing, and are held.
+        """
+        free = np.delete(np.arange(self._size + 1), np.r_[HORIZONTAL, BIAS])
+        scattered = self._prior.copy()
+        scattered[-1, -1] = np.sum(
+            self._prior[free[:-1], -1] ** 2 / np.diag(self._prior)[free[:-1]]
+            - np.log(np.diag(self._prior)[free[:-1]])
+        )
+        score, visits = self.log_likelihood(), self.visits
+        for visit, group in self._groups.items():
+            scattered += self._reduce(group.form, visit, STRANGER)
+            members = np.flatnonzero(visits == visit)
+            if self.options.satellite[visit] not in [self._labels[track] for track in members]:
+                score -= self._log_strangers
+            if visit in self.group_odds:  # a stranger would do as well as this much of it
+                score -= np.log(max(1 - self.group_odds[visit][UNNAMED], 1e-300))
+        score -= float(log_evidence(scattered[np.ix_(free, free)]))
+
+        unnamed = np.array([self.track_odds[k][UNNAMED] for k in np.flatnonzero(visits == UNNAMED)])
+        ratio = (1 / np.maximum(unnamed, CLUTTER_CHANCE) - 1) / (1 / CLUTTER_CHANCE - 1)
+        clutter = np.log(CLUTTER_SHARES + np.outer(ratio, 1 - CLUTTER_SHARES)).sum(axis=0)
+        clutter += len(self._groups) * np.log(1 - CLUTTER_SHARES) + np.log(SHARE_CHANCES)
+        return score + float(np.logaddexp.reduce(clutter))
+
+    def _log_chance(self, row: int) -> float:
+        """An option's prior weight, on the scale where clutter's is its chance times `strangers`."""
+        options = self.options
+        label = self._labels[options.track[row]]
+        chance = (1 - CLUTTER_CHANCE) * (APART_CHANCE if options.apart[row] else 1 - APART_CHANCE)
+        if label == options.satellite[options.visit[row]]:
+            return float(np.log(chance / WRONG_LABEL_CHANCE)) + self._log_strangers
+        return float(np.log(chance))
+
+    def _total(self, without: int = UNNAMED) -> Floats:
+        return sum((g.reduced for v, g in self._groups.items() if v != without), self._prior)
+
+    def _reduce(self, form: Floats, visit: int, width: int) -> Floats:
+        form = form.copy()
+        form[self._size :, self._size :] += self._orbit_prior[visit, width]
+        order = self._satellite_first
+        return integrate(form[np.ix_(order, order)], SATELLITE_VARIABLES)
+
+    def _evidence(self, form: Floats, rest: Floats, visit: Ints) -> Floats:
+        """(rows, widths + 1): of each form, with the rest of the data, at each of its widths."""
+        form = form.copy()
+        form[:, self._shared[:, None], self._shared] += rest
+        return log_evidence(integrate(form, self._size)[:, None] + self._orbit_prior[visit])
+
+    def _regroup(self, visit: int) -> None:
+        self._groups.pop(visit, None)
+        rows = self.choice[self.visits == visit]
+        if visit == UNNAMED or not rows.size:
+            return
+        form = self.options.form[rows].sum(axis=0)
+        evidence = self._evidence(form[None], self._total(), np.array([visit]))[0, :STRANGER]
+        width = int(np.argmax(evidence))
+        log_share = float(evidence[width] - np.logaddexp.reduce(evidence))
+        self._groups[visit] = _Group(form, width, self._reduce(form, visit, width), log_share)
+
+    def _gain(self, form: Floats, visit: Ints) -> tuple[Floats, Floats]:
+        """What each form adds to the log likelihood: as that visit's, and as a stranger's."""
+        total = self._total()
+        evidence = self._evidence(form, total, visit) - log_evidence(total)
+        gain = np.logaddexp.reduce(evidence[:, :STRANGER], axis=1)
+        for taken in self._groups.keys() & set(visit.tolist()):
+            rows = np.flatnonzero(visit == taken)
+            together = self._groups[taken].form + np.concatenate([form[rows], 0 * form[:1]])
+            after = self._evidence(together, self._total(without=taken), np.array([taken]))
+            joined = np.logaddexp.reduce(after[:, :STRANGER], axis=1)
+            gain[rows] = joined[:-1] - joined[-1]
+        return gain, evidence[:, STRANGER]
+
+    def _rename_track(self, track: int) -> None:
+        options, rows = self.options, self._rows[track]
+        if not rows.size:
+            return
+        old_visit, old_choice = int(self.visits[track]), self.choice[track]
+        old_group = self._groups.get(old_visit)
+        self.choice[track] = UNNAMED
+        self._regroup(old_visit)
+        visit, apart = options.visit[rows], options.apart[rows]
+        gain, stranger = self._gain(options.form[rows], visit)
+        # Clutter need not be a satellite at all, so it does not suffer for a bad fit.
+        stranger += np.where(
+            apart, np.log(APART_CHANCE) + options.misfit[rows] / 2, np.log(1 - APART_CHANCE)
+        )
+        clutter = np.logaddexp(stranger[apart].max(), stranger[~apart].max())
+        weight = gain + self._log_prior[rows]
+        odds = Odds.of(visit, weight, clutter + np.log(CLUTTER_CHANCE) + self._log_strangers)
+        self.track_odds[track] = odds
+        if odds.likeliest != UNNAMED and odds[odds.likeliest] > 0.5:
+            self.choice[track] = rows[np.argmax(np.where(visit == odds.likeliest, weight, -np.inf))]
+        if self.choice[track] != old_choice:
+            self._regroup(int(self.visits[track]))
+        elif old_group:
+            self._groups[old_visit] = old_group
+
+    def _rename_group(self, visit: int) -> None:
+        """Tracks of one satellite vouch for each other, so they must also be judged together."""
+        options, members = self.options, np.flatnonzero(self.visits == visit)
+        if len(members) < 2:
+            return
+        alike = [
+            {int(options.visit[row]): row for row in rows if options.apart[row] == own}
+            for rows, own in ((self._rows[k], options.apart[self.choice[k]]) for k in members)
+        ]
+        rivals = np.array(sorted(set.intersection(*map(set, alike))))
+        rows = np.array([[by_visit[rival] for by_visit in alike] for rival in rivals])
+        group = self._groups.pop(visit)
+        gain, stranger = self._gain(options.form[rows].sum(axis=1), rivals)
+        offsets = np.where(options.apart[rows], APART_CHANCE, 1 - APART_CHANCE)
+        weight = gain + (self._log_prior[rows] - np.log(offsets)).max(axis=1)
+        odds = Odds.of(
+            rivals, weight, stranger.max() + np.log(CLUTTER_CHANCE) + self._log_strangers
+        )
+        best = int(np.argmax(weight))
+        self.group_odds[int(rivals[best])] = odds
+        if rivals[best] == visit:
+            self._groups[visit] = group
+        else:
+            self.choice[members] = rows[best]
+            self._regroup(int(rivals[best]))

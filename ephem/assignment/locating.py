@@ -1,0 +1,187 @@
+"""The search for place and time: coarse everywhere, then exact wherever it is promising."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from math import ceil
+
+import numpy as np
+
+from ..arrays import Floats
+from ..constants import EARTH_MEAN_RADIUS_M
+from ..errors import AssignmentError
+from ..geodesy import geodetic_from_ecef
+from .naming import Solution, solve
+from .passes import Pass, distinct_passes
+from .places import BIAS, UNNAMED, Places, search_places
+from .prior import Prior
+from .shared import Estimate
+from .sky import Sky
+
+#: Odds of 400 to 1 against chance. If the scattered sky is a fair model, chance reaches them less
+#: often than once in 400 searches (Markov's inequality).
+SURE_SCORE = 6.0
+#: A rival within odds of 150 to 1 makes a place ambiguous.
+SURE_MARGIN = 5.0
+#: A coarse score can be about this far from the exact one.
+COARSE_SLACK = 8.0
+#: Solutions nearer than this, or than their own doubt, are one place.
+SAME_PLACE_M, SAME_TIME_S = 25e3, 5.0
+#: A larger doubt about the clock is searched in steps, out to TIME_SIGMAS.
+TIME_STEP_S, TIME_SIGMAS = 8.0, 3.5
+#: Limits of about two minutes' work: steps of time over a small area, and over the whole Earth.
+MOST_STEPS_NEAR, MOST_STEPS_ANYWHERE = 3_300, 270
+MAPPED_PLACES = 2_000
+
+
+@dataclass(frozen=True)
+class Effort:
+    tracks: int  #: that the coarse search meets
+    seeds: int  #: of those tracks; one of them must be a satellite near its orbit
+    places: int  #: solved exactly, at most
+    least_score: float  #: coarse, for a place to be solved
+
+
+THOROUGH = Effort(tracks=12, seeds=4, places=8, least_score=-COARSE_SLACK)
+QUICK = Effort(tracks=9, seeds=2, places=2, least_score=0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    solutions: tuple[Solution, ...]  #: at different places, best first
+    score_map: Floats
+
+    @property
+    def score(self) -> float:
+        return self.solutions[0].score if self.solutions else -np.inf
+
+    @property
+    def contenders(self) -> tuple[Solution, ...]:
+        return tuple(s for s in self.solutions if s.score > self.score - SURE_MARGIN)
+
+    @property
+    def is_significant(self) -> bool:
+        """Labels that all fit need only beat chance: they were not found by searching."""
+        return bool(self.solutions) and self.score > SURE_SCORE * (not self.solutions[0].labelled)
+
+
+def locate(
+    tracks: Sequence[Pass],
+    sky: Sky,
+    prior: Prior,
+    effort: Effort,
+    progress: Callable[[float], None] = lambda _: None,
+) -> Outcome:
+    """Solutions within the prior, for tracks in order of time."""
+    witnesses = distinct_passes(tracks)
+    witnesses.sort(key=lambda track: track.curve.satellite is None)
+    witnesses = witnesses[: effort.tracks]
+    solutions: list[Solution] = []
+    starts: list[tuple[float, Estimate]] = []
+    score_map = np.empty((0, 3))
+    if witnesses:
+        places = _coarse_search(witnesses, sky, prior, effort, progress)
+        starts = list(_distinct_starts(places, witnesses, effort.places))
+        lat_deg, lon_deg, _ = geodetic_from_ecef(places.state[:MAPPED_PLACES, :3])
+        score_map = np.column_stack([lat_deg, lon_deg, places.score[:MAPPED_PLACES]])
+    for coarse, start in starts:
+        settled = any(solution.score > SURE_SCORE for solution in solutions)
+        if coarse < (starts[0][0] - COARSE_SLACK if settled else effort.least_score):
+            break
+        _add(solutions, solve(tracks, sky, prior, start), prior)
+    if effort is THOROUGH and len(witnesses) < 3 and (guess := _guess(tracks, sky, prior)):
+        _add(solutions, solve(tracks, sky, prior, guess), prior)
+    return Outcome(tuple(solutions), score_map)
+
+
+def _coarse_search(
+    witnesses: Sequence[Pass],
+    sky: Sky,
+    prior: Prior,
+    effort: Effort,
+    progress: Callable[[float], None],
+) -> Places:
+    if prior.bias_sigma_s <= TIME_STEP_S / 2:
+        return search_places(witnesses, sky, prior, effort.seeds)
+    reach = ceil(TIME_SIGMAS * prior.bias_sigma_s / TIME_STEP_S)
+    share = prior.area_m2 / (4 * np.pi * EARTH_MEAN_RADIUS_M**2)
+    most = 1 / ((1 - share) / MOST_STEPS_NEAR + share / MOST_STEPS_ANYWHERE)
+    if 2 * reach > most:
+        raise AssignmentError(
+            f"A clock that may be {prior.bias_sigma_s:g} s off is too much to search over this"
+            f" area: the limit is {most * TIME_STEP_S / TIME_SIGMAS / 2:.0f} s."
+            " Give a smaller --time-sigma, or a smaller area with --near."
+        )
+    found = []
+    for step in range(-reach, reach + 1):
+        progress((step + reach) / (2 * reach + 1))
+        late_s = step * TIME_STEP_S
+        cell = replace(prior, bias_s=prior.bias_s + late_s, bias_sigma_s=0.4 * TIME_STEP_S)
+        places = search_places(witnesses[: QUICK.tracks], sky, cell, min(effort.seeds, 3))
+        places.score[:] += np.log(cell.bias_sigma_s / prior.bias_sigma_s)
+        places.score[:] -= (late_s / prior.bias_sigma_s) ** 2 / 2
+        found.append(places.select(np.arange(min(len(places), 50))))
+    places = Places.join(found)
+    return places.select(np.argsort(-places.score, kind="stable"))
+
+
+def _distinct_starts(
+    places: Places, witnesses: Sequence[Pass], count: int
+) -> Iterator[tuple[float, Estimate]]:
+    """The best hypothesis of each of the best few places, with its coarse score."""
+    left = np.arange(len(places))
+    for _ in range(count):
+        if not left.size:
+            return
+        row = left[0]
+        state, variance = places.state[row], np.diag(places.covariance[row])
+        names = zip(witnesses, places.names[row].tolist(), strict=False)
+        start = Estimate(
+            state[:3],
+            float(state[BIAS]),
+            float(np.sqrt(variance[:3].sum())),
+            float(np.sqrt(variance[BIAS])),
+            {track.curve.arc: index for track, index in names if index != UNNAMED},
+        )
+        yield float(places.score[row]), start
+        far = np.linalg.norm(places.state[left, :3] - state[:3], axis=1) > SAME_PLACE_M
+        left = left[far | (np.abs(places.state[left, BIAS] - state[BIAS]) > SAME_TIME_S)]
+
+
+def _guess(tracks: Sequence[Pass], sky: Sky, prior: Prior) -> Estimate | None:
+    """Where to start when the tracks are too blurred to seed a search: from what the user said."""
+    names = {}
+    for track in tracks:
+        label = track.curve.satellite
+        if label is not None and (index := sky.constellation.index_of(label)) is not None:
+            names[track.curve.arc] = (index, track.curve.time_s)
+    position_m = prior.centre_m
+    if prior.is_flat:
+        above = [sky.motion(time_s, np.array([i])).position_m for i, time_s in names.values()]
+        if not sum(map(len, above)):
+            return None
+        position_m = np.concatenate(above).mean(axis=0)
+        position_m *= np.linalg.norm(prior.centre_m) / np.linalg.norm(position_m)
+    indices = {arc: index for arc, (index, _) in names.items()}
+    return Estimate(position_m, prior.bias_s, prior.sigma_m, prior.bias_sigma_s, indices)
+
+
+def _add(solutions: list[Solution], new: Solution | None, prior: Prior) -> None:
+    """Keep the list to one solution a place, within the area, best first."""
+    if new is None:
+        return
+    if prior.distance_m(new.estimate.position_m) > prior.radius_m + 3 * new.estimate.sigma_m:
+        return
+    same = [old for old in solutions if is_same_place(old.estimate, new.estimate)]
+    if all(old.score < new.score for old in same):
+        solutions[:] = [old for old in solutions if old not in same] + [new]
+        solutions.sort(key=lambda solution: -solution.score)
+
+
+def is_same_place(first: Estimate, second: Estimate) -> bool:
+    doubt_m = 3 * np.hypot(first.sigma_m, second.sigma_m)
+    agreed = all(second.names.get(arc, index) == index for arc, index in first.names.items())
+    apart_m = np.linalg.norm(first.position_m - second.position_m)
+    near = apart_m < max(SAME_PLACE_M, doubt_m * agreed)
+    return bool(near and abs(first.bias_s - second.bias_s) < SAME_TIME_S)

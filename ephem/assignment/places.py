@@ -1,0 +1,195 @@
+"""The coarse search: every place from which a few tracks could be a few satellites.
+
+A track's footprints are seeds. Each seed is a small Kalman filter over place, clock and LNB drift,
+which meets the other tracks in turn and branches on the satellites that could explain them: a
+multiple-hypothesis tracker (Reid, IEEE TAC 1979), with all its hypotheses in a few arrays.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Floats, Ints
+from ..constants import EARTH_MEAN_RADIUS_M
+from .disturbance import LNB_DRIFT_HZ_S, VEHICLE_SPEED_M_S
+from .footprints import footprints
+from .passes import TYPICAL_SPEED_M_S, Pass, dot, pass_residual
+from .prior import Prior
+from .sky import WIDTH_CHANCES, Sky
+
+#: The chance that a track is not a catalogued satellite near its orbit.
+CLUTTER_CHANCE = 0.1
+#: A label says which of about this many satellites in view it is.
+LABEL_ODDS = 50.0
+#: Footprints farther than this from a hypothesis, plus their own blur, are not tried.
+REACH_M = 70e3
+NEIGHBOURS = 3  #: tried within REACH_M, which holds one or two by chance
+#: The hyperbola and two-body motion are good to about this.
+MODEL_ERROR_M = 300.0
+#: Each track met sheds this share of the hypotheses, until NARROWEST_BEAM are left.
+SHED, NARROWEST_BEAM = 0.6, 300
+VARIANTS = 3  #: hypotheses kept for each seed
+BIAS, DRIFT = 3, 4
+UNNAMED = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Hypotheses, one to a row."""
+
+    state: Floats  #: Earth-fixed position, clock BIAS and LNB DRIFT
+    covariance: Floats
+    score: Floats  #: roughly the log Bayes factor against chance
+    names: Ints  #: (rows, tracks): the satellite's index, or UNNAMED
+    seed: Ints  #: which seed it grew from
+
+    def __len__(self) -> int:
+        return len(self.score)
+
+    def select(self, rows: Ints) -> Places:
+        return Places(*(getattr(self, field.name)[rows] for field in fields(Places)))
+
+    @staticmethod
+    def join(parts: Sequence[Places]) -> Places:
+        columns = ([getattr(part, field.name) for part in parts] for field in fields(Places))
+        return Places(*map(np.concatenate, columns))
+
+
+class _Witness:
+    """One track, with the satellites that it could be and where each would put the receiver."""
+
+    def __init__(self, column: int, track: Pass, sky: Sky, prior: Prior, lever_s: float) -> None:
+        self.column, self.track, self._prior = column, track, prior
+        time_s = track.curve.time_s - prior.bias_s
+        self._travel_m = VEHICLE_SPEED_M_S * abs(lever_s) if prior.moving else 0.0
+        self.reach_m = REACH_M + 3 * np.hypot(track.blur_m, TYPICAL_SPEED_M_S * prior.bias_sigma_s)
+        label = track.curve.satellite
+        if label is None:
+            self._motion = sky.over(prior.centre_m, prior.radius_m, time_s)
+        else:
+            self._motion = sky.motion(time_s, np.flatnonzero(sky.constellation.numbers == label))
+            self.reach_m *= 4
+        found = footprints(track, self._motion, prior.height_m)
+        inside = prior.distance_m(found.position_m) < prior.radius_m + self.reach_m
+        self._points_m, self._rows = found.position_m[inside], found.row[inside]
+        self._tree = cKDTree(self._points_m, balanced_tree=False, compact_nodes=False)
+        self._widths_m = sky.error_widths_m(self._motion.index[self._rows], time_s)
+        # Chance matches per second of age and metre of miss: two sides, and a slanted view.
+        per_m2 = len(sky.constellation) / (4 * np.pi * EARTH_MEAN_RADIUS_M**2)
+        self._chance = 3 * per_m2 * TYPICAL_SPEED_M_S / (1 if label is None else LABEL_ODDS)
+
+    def seeds(self, track_count: int) -> Places:
+        prior, count = self._prior, len(self._points_m)
+        state = np.zeros((count, 5))
+        state[:, :3], state[:, BIAS] = self._points_m, prior.bias_s
+        up = self._points_m / np.linalg.norm(self._points_m, axis=1)[:, None]
+        vertical = up[:, :, None] * up[:, None, :]
+        covariance = np.zeros((count, 5, 5))
+        covariance[:, :3, :3] = (self.reach_m / 2) ** 2 * (np.eye(3) - vertical)
+        covariance[:, :3, :3] += prior.height_sigma_m**2 * vertical
+        covariance[:, BIAS, BIAS] = prior.bias_sigma_s**2
+        covariance[:, DRIFT, DRIFT] = LNB_DRIFT_HZ_S**2
+        every, names = np.arange(count), np.full((count, track_count), UNNAMED)
+        blank = Places(state, covariance, np.zeros(count), names, every)
+        seeds = self._update(blank, every, every, seeding=True)
+        # The area holds this many seeds by chance, and at most one of them is right.
+        seeds.score[:] = -np.log(max(self._chance / TYPICAL_SPEED_M_S * prior.area_m2, 0.1))
+        return seeds
+
+    def meet(self, places: Places, width: int) -> Places:
+        """The best `width` ways to go on: with this track as a satellite nearby, or as clutter."""
+        neighbours = int(np.clip(NEIGHBOURS * (self.reach_m / REACH_M) ** 2, 2, 4 * NEIGHBOURS))
+        _, found = self._tree.query(
+            places.state[:, :3], neighbours, distance_upper_bound=self.reach_m
+        )
+        parent, rank = np.nonzero(found < self._tree.n)
+        point = found[parent, rank]
+        satellite = self._motion.index[self._rows[point]]
+        # A satellite's two footprints can both be near, and it counts only once.
+        first = np.unique(parent * (1 << 32) + satellite, return_index=True)[1]
+        first = first[(places.names[parent[first]] != satellite[first, None]).all(axis=1)]
+        matched = self._update(places, parent[first], point[first])
+        score = np.concatenate([places.score + np.log(CLUTTER_CHANCE), matched.score])
+        kept = _fittest(score, np.concatenate([places.seed, matched.seed]), width)
+        missed = places.select(kept[kept < len(places)])
+        missed.score[:] += np.log(CLUTTER_CHANCE)
+        return Places.join([missed, matched.select(kept[kept >= len(places)] - len(places))])
+
+    def _update(self, places: Places, parent: Ints, point: Ints, seeding: bool = False) -> Places:
+        """Kalman updates of the given pairs, without those that are less likely than clutter."""
+        state, covariance = places.state[parent], places.covariance[parent]
+        motion = self._motion.select(self._rows[point])
+        residual, by_place = pass_residual(self.track.curve.bend.value, motion, state[:, :3])
+        residual[:, 0] += state[:, BIAS] - self._prior.bias_s
+        residual -= state[:, DRIFT, None] * self.track.per_drift
+        design = np.zeros((len(parent), 2, 5))
+        design[:, :, :3], design[:, 0, BIAS] = by_place, -1.0
+        design[:, :, DRIFT] = self.track.per_drift
+        shared = design @ covariance
+        spread = shared @ design.transpose(0, 2, 1) + self.track.covariance
+
+        # The miss is not linear in the place: a doubt of x in the place adds x^2 / (2 miss).
+        doubt_m2 = np.trace(covariance[:, :3, :3], axis1=1, axis2=2)
+        curvature_m = 0.0 if seeding else doubt_m2[:, None] / (2 * self.track.value[1])
+        along_m2, radial_m2, cross_m2 = np.moveaxis(self._widths_m[point] ** 2, -1, 0)
+        floor_m2 = MODEL_ERROR_M**2 + self._travel_m**2
+        # The Earth turns under a late satellite, by a twentieth of its lateness.
+        miss = radial_m2 + cross_m2 + along_m2 / 400 + floor_m2 + curvature_m**2
+        miss += spread[:, 1, 1, None]
+        age = spread[:, 0, 0, None] + (along_m2 + floor_m2) / TYPICAL_SPEED_M_S**2
+        mixed, late, far = spread[:, 0, 1, None], residual[:, :1], residual[:, 1:]
+        determinant = age * miss - mixed**2
+        square = (miss * late**2 - 2 * mixed * late * far + age * far**2) / determinant
+        chance = WIDTH_CHANCES * np.exp(-square / 2) / (2 * np.pi * np.sqrt(determinant))
+        ratio = (1 - CLUTTER_CHANCE) * chance.sum(axis=1) / self._chance
+
+        rows = np.flatnonzero(seeding | (ratio > CLUTTER_CHANCE))
+        # One width wider than the likeliest, so that an early error does not lock the filter in.
+        width = np.minimum(chance[rows].argmax(axis=1) + 1, len(WIDTH_CHANCES) - 1)
+        if seeding:
+            width[:] = 2
+        inverse = np.stack([miss[rows, width], -mixed[rows, 0], -mixed[rows, 0], age[rows, width]])
+        gain = (inverse / determinant[rows, width]).T.reshape(-1, 2, 2) @ shared[rows]
+        names = places.names[parent[rows]]
+        names[:, self.column] = motion.index[rows]
+        return Places(
+            state[rows] + dot(gain.transpose(0, 2, 1), residual[rows, None]),
+            covariance[rows] - shared[rows].transpose(0, 2, 1) @ gain,
+            places.score[parent[rows]] + np.log(np.maximum(ratio[rows], 1e-300)),
+            names,
+            places.seed[parent[rows]],
+        )
+
+
+def _fittest(score: Floats, seed: Ints, count: int) -> Ints:
+    """The rows of the highest scores. No seed's variants may crowd out the rival places."""
+    order = np.lexsort((-score, seed))
+    rank = np.arange(len(order)) - np.searchsorted(seed[order], seed[order])
+    order = order[rank < VARIANTS]
+    return order[np.argsort(-score[order], kind="stable")[:count]]
+
+
+def search_places(tracks: Sequence[Pass], sky: Sky, prior: Prior, seed_count: int) -> Places:
+    """Hypotheses that have met every track, best first. The first `seed_count` tracks seed them."""
+    middle_s = np.mean([track.curve.time_s for track in tracks])
+    witnesses = [
+        _Witness(column, track, sky, prior, float(track.curve.time_s - middle_s))
+        for column, track in enumerate(tracks)
+    ]
+    found = []
+    for first, seeder in enumerate(witnesses[:seed_count]):
+        places = seeder.seeds(len(tracks))
+        width = 1.5 * len(places)
+        for witness in witnesses[first + 1 :] + witnesses[:first]:
+            places = witness.meet(places, max(int(width), NARROWEST_BEAM))
+            width *= 1 - SHED
+        found.append(places)
+    places = Places.join(found)
+    slack_m = 3 * np.sqrt(np.trace(places.covariance[:, :3, :3], axis1=1, axis2=2))
+    inside = prior.distance_m(places.state[:, :3]) < prior.radius_m + slack_m
+    order = np.argsort(-places.score, kind="stable")
+    return places.select(order[inside[order]])

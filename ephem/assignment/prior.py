@@ -1,0 +1,64 @@
+"""What is believed of the receiver's place and clock before the tracks are weighed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..constants import EARTH_MEAN_RADIUS_M
+from ..geodesy import ecef_from_geodetic
+from .records import Search
+
+#: Where the height is not given: most people live low, and some at 4 km.
+USUAL_HEIGHT_M, HEIGHT_SIGMA_M = 400.0, 1_200.0
+KNOWN_HEIGHT_SIGMA_M = 30.0
+#: Wider priors than these are flat over any one solution, and are treated so.
+WIDEST_M, WIDEST_S = 150e3, 10.0
+WHOLE_EARTH_M = np.pi * EARTH_MEAN_RADIUS_M
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    centre_m: Floats  #: Earth-fixed
+    radius_m: float  #: over the ground; WHOLE_EARTH_M reaches everywhere
+    height_m: float
+    height_sigma_m: float
+    bias_s: float  #: receiver minus true time
+    bias_sigma_s: float
+    moving: bool
+
+    @classmethod
+    def of(cls, search: Search) -> Prior:
+        known = search.height_m is not None
+        height_m = USUAL_HEIGHT_M if search.height_m is None else search.height_m
+        near = search.near
+        return cls(
+            ecef_from_geodetic(*((near.lat_deg, near.lon_deg) if near else (0, 0)), height_m),
+            min(near.radius_m, WHOLE_EARTH_M) if near else WHOLE_EARTH_M,
+            height_m,
+            KNOWN_HEIGHT_SIGMA_M if known else HEIGHT_SIGMA_M,
+            0.0,
+            max(search.time_sigma_s, 1e-3),
+            search.moving,
+        )
+
+    @property
+    def area_m2(self) -> float:
+        chord_m = 2 * EARTH_MEAN_RADIUS_M * np.sin(self.radius_m / EARTH_MEAN_RADIUS_M / 2)
+        return float(np.pi * chord_m**2)
+
+    @property
+    def sigma_m(self) -> float:
+        """Of the Gaussian that has the disc's density at its centre, or WIDEST_M if less."""
+        return min(self.radius_m / np.sqrt(2), WIDEST_M)
+
+    @property
+    def is_flat(self) -> bool:
+        return self.sigma_m == WIDEST_M
+
+    def distance_m(self, position_m: Floats) -> Floats:
+        """Over the ground, from the centre."""
+        sine = np.linalg.norm(np.cross(position_m, self.centre_m), axis=-1)
+        return np.asarray(EARTH_MEAN_RADIUS_M * np.arctan2(sine, position_m @ self.centre_m))

@@ -1,0 +1,108 @@
+"""The catalogue as the search needs it: who is near, how they move, and how wrong they may be."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.special import chdtri
+
+from ..arrays import Floats, Ints
+from ..constants import EARTH_MEAN_RADIUS_M
+from ..constellation import Constellation
+from ..orbit_error import ALONG_TRACK_DOF, TRANSVERSE_DOF, orbit_error
+from ..sight import gravity_m_s2
+from .passes import Motion, dot
+
+#: Over the ground to a satellite 5 degrees up, at Starlink's greatest height.
+HORIZON_M = 2_200e3
+SNAPSHOT_S = 120.0
+GROUND_SPEED_M_S = 7_500.0
+#: A Student-t error is a Gaussian of random width. These are the chances of five widths.
+WIDTH_CHANCES = np.array([0.45, 0.35, 0.14, 0.045, 0.015])
+#: The search models no more finely than this, along the track and across it.
+ORBIT_FLOOR_M = np.array([100.0, 30.0, 30.0])
+#: A stated sigma may still be wrong for a satellite that has manoeuvred.
+STATED_WIDTHS = np.array([1.0, 1.0, 1.0, 3.0, 100.0])
+_PATH_NODES = chebyshev.chebpts1(10)
+_PATH_FIT = np.linalg.inv(chebyshev.chebvander(_PATH_NODES, len(_PATH_NODES) - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """Polynomials through some satellites' TEME positions, so that each can have its own times."""
+
+    middle_s: float
+    half_s: float
+    coefficients: Floats  #: (satellites, terms, 3)
+
+    def states(self, time_s: Floats) -> tuple[Floats, Floats]:
+        """Positions and velocities (satellites, times, 3) at times (satellites, times)."""
+        terms = chebyshev.chebvander((time_s - self.middle_s) / self.half_s, len(_PATH_NODES) - 1)
+        slopes = chebyshev.chebder(self.coefficients, 1, 1 / self.half_s, axis=1)
+        return terms @ self.coefficients, terms[..., :-1] @ slopes
+
+
+class Sky:
+    """A constellation, with the results that are asked for again and again kept."""
+
+    def __init__(self, constellation: Constellation, orbit_sigma_m: float | None) -> None:
+        self.constellation = constellation
+        self._orbit_sigma_m = orbit_sigma_m
+        self._directions: dict[int, Floats] = {}
+        self._widths = np.full((len(constellation), len(WIDTH_CHANCES), 3), np.nan)
+
+    def within(self, centre_m: Floats, radius_m: float, time_s: float) -> Ints:
+        """The satellites over a disc on the ground, at the nearest multiple of SNAPSHOT_S."""
+        slot = round(time_s / SNAPSHOT_S)
+        if slot not in self._directions:
+            position_m = self.constellation.states_ecef(slot * SNAPSHOT_S)[0][:, 0]
+            self._directions[slot] = position_m / np.linalg.norm(position_m, axis=1)[:, None]
+        cosine = self._directions[slot] @ centre_m / np.linalg.norm(centre_m)
+        return np.flatnonzero(cosine >= np.cos(min(radius_m / EARTH_MEAN_RADIUS_M, np.pi)))
+
+    def over(self, centre_m: Floats, radius_m: float, time_s: float) -> Motion:
+        """Every satellite that could be heard from somewhere in a disc, and some more."""
+        lag_s = abs(time_s - SNAPSHOT_S * round(time_s / SNAPSHOT_S))
+        reach_m = radius_m + HORIZON_M + GROUND_SPEED_M_S * lag_s
+        return self.motion(time_s, self.within(centre_m, reach_m, time_s))
+
+    def motion(self, time_s: float, index: Ints) -> Motion:
+        """The given satellites, less those that cannot be propagated."""
+        position_m, velocity_m_s = self.constellation.states_ecef(time_s, index)
+        valid = np.isfinite(position_m[:, 0, 0])
+        position_m, velocity_m_s = position_m[valid, 0], velocity_m_s[valid, 0]
+        spin = np.cross(np.eye(3), self.constellation.earth.spin_ecef_rad_s)
+        turning = (2 * velocity_m_s - position_m @ spin) @ spin  # Coriolis and centrifugal
+        return Motion(index[valid], position_m, velocity_m_s, gravity_m_s2(position_m) + turning)
+
+    def path(self, index: Ints, first_s: float, last_s: float) -> Path:
+        middle_s, half_s = (first_s + last_s) / 2, (last_s - first_s) / 2
+        position_m, _ = self.constellation.states_teme(middle_s + half_s * _PATH_NODES, index)
+        return Path(middle_s, half_s, _PATH_FIT @ position_m)
+
+    def error_widths_m(self, index: Ints, time_s: float) -> Floats:
+        """Along, radial and cross-track sigmas (satellites, widths, 3), one per WIDTH_CHANCES."""
+        time_ns = self.constellation.epoch_ns + int(time_s * 1e9)
+        for row in np.unique(index[np.isnan(self._widths[index, 0, 0])]):
+            error = orbit_error(self.constellation.orbits[row], time_ns, self._orbit_sigma_m)
+            scales_m = (error.along_m, error.radial_m, error.cross_m)
+            self._widths[row] = _width_factors(error.heavy_tailed) * scales_m
+        return np.asarray(np.hypot(self._widths[index], ORBIT_FLOOR_M))
+
+
+def sin_elevation(satellite_m: Floats, receiver_m: Floats) -> Floats:
+    """Above a spherical Earth, which is within 0.2 degrees."""
+    offset_m = satellite_m - receiver_m
+    lengths = np.sqrt(dot(offset_m, offset_m) * dot(receiver_m, receiver_m))
+    return np.asarray(dot(offset_m, receiver_m) / lengths)
+
+
+@cache
+def _width_factors(heavy_tailed: bool) -> Floats:
+    """A manoeuvre is large in every direction at once, so the three widen together."""
+    if not heavy_tailed:
+        return np.tile(STATED_WIDTHS[:, None], 3)
+    freedom = np.array([ALONG_TRACK_DOF, TRANSVERSE_DOF, TRANSVERSE_DOF])
+    quantile = np.cumsum(WIDTH_CHANCES) - WIDTH_CHANCES * 0.4
+    return np.asarray(np.sqrt(freedom / chdtri(freedom, quantile[:, None])))

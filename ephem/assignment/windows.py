@@ -1,0 +1,77 @@
+"""Long recordings, a few minutes at a time, so that the cost is linear in their length."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+
+from ..arc import Arc
+from ..geodesy import geodetic_from_ecef
+from .curves import reduce_arc
+from .disturbance import VEHICLE_SPEED_M_S, WANDER_S, Disturbance
+from .naming import Solution, solve
+from .passes import Pass, pass_of
+from .prior import Prior
+from .shared import Estimate
+from .sky import Sky
+
+#: Five minutes of three satellites, in tracks of 15 s.
+MOST_TRACKS = 64
+#: A blurred track takes this share of a sharp one's room, so that scraps do not crowd a window.
+BLURRED_SHARE = 0.3
+#: Stretches of WANDER_S that hold tracks. Each adds unknowns.
+MOST_SLOTS = 14
+#: One window's place and time are handed to the next with at least this doubt.
+HANDOVER_M, HANDOVER_S = 1e3, 0.05
+
+
+def reduce_arcs(
+    arcs: Sequence[Arc], indices: Sequence[int], gps_clocks: bool, disturbance: Disturbance
+) -> list[Pass]:
+    """The chosen arcs that have enough measurements to show a curve, in order of time."""
+    curves = (reduce_arc(index, arcs[index], gps_clocks, disturbance) for index in indices)
+    return sorted((pass_of(curve) for curve in curves if curve), key=lambda p: p.curve.time_s)
+
+
+def split(tracks: Sequence[Pass]) -> list[list[Pass]]:
+    """Consecutive windows of about equal load."""
+    if not tracks:
+        return []
+    room = np.cumsum([1.0 if track.is_sharp else BLURRED_SHARE for track in tracks])
+    slots = np.unique([track.curve.time_s // WANDER_S for track in tracks], return_inverse=True)[1]
+    load = np.cumsum(
+        np.maximum(np.diff(room, prepend=0) / MOST_TRACKS, np.diff(slots, prepend=0) / MOST_SLOTS)
+    )
+    count = max(ceil(room[-1] / MOST_TRACKS), ceil((slots[-1] + 1) / MOST_SLOTS))
+    window = np.minimum((load / load[-1] * count).astype(int), count - 1)
+    return [[tracks[row] for row in np.flatnonzero(window == k)] for k in np.unique(window)]
+
+
+def follow(
+    windows: Sequence[Sequence[Pass]], time_s: float, start: Estimate, sky: Sky, prior: Prior
+) -> Iterator[Solution | None]:
+    """Name each window in turn from the last known place, which is `start` at `time_s`."""
+    for tracks in windows:
+        middle_s = middle_of(tracks)
+        travel_m = VEHICLE_SPEED_M_S * abs(middle_s - time_s) * prior.moving
+        sigma_m = float(np.linalg.norm([start.sigma_m, HANDOVER_M, travel_m]))
+        known = replace(
+            prior,
+            centre_m=start.position_m,
+            radius_m=sigma_m * np.sqrt(2),
+            height_m=float(geodetic_from_ecef(start.position_m)[2]),
+            bias_s=start.bias_s,
+            bias_sigma_s=float(np.hypot(start.bias_sigma_s, HANDOVER_S)),
+        )
+        blank = Estimate(start.position_m, start.bias_s, sigma_m, known.bias_sigma_s)
+        solution = solve(tracks, sky, known, blank)
+        if solution and solution.score > 0:
+            start, time_s = solution.estimate, middle_s
+        yield solution
+
+
+def middle_of(tracks: Sequence[Pass]) -> float:
+    return (tracks[0].curve.time_s + tracks[-1].curve.time_s) / 2
