@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .ephem.arrays import Floats, Ints, Mask
+from .ephem.utc import format_utc
+from .inputs import Heard
+from .settings import Motion, SatClock, Settings, Use
 
-Use: TypeAlias = Literal["pseudorange", "doppler", "both"]
-SatClock: TypeAlias = Literal["free", "gps"]
-Motion: TypeAlias = Literal["static", "vehicle"]
+FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,15 @@ class TrackIdentity:
     name: str | None = None
     used: bool = False  #: whether the track contributed to the fix
     note: str | None = None  #: why not, or what else is odd about it
+
+
+@dataclass(frozen=True)
+class Dop:
+    """Dilution of precision of one pseudorange at the middle of each track; None if singular."""
+
+    horizontal: float | None
+    vertical: float | None
+    time: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +73,21 @@ class Residuals:
 
 
 @dataclass(frozen=True, eq=False)
+class Provenance:
+    """What a fix was made from, for its report."""
+
+    settings: Settings
+    rover: Heard
+    reference: Heard | None
+    ephemeris: tuple[str, ...]
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        reference = self.reference.files if self.reference else ()
+        return (*self.rover.files, *reference, *map(Path, self.ephemeris))
+
+
+@dataclass(frozen=True, eq=False)
 class Fix:
     """The receiver's place and clock at `time_ns`. None stands for what the data cannot tell."""
 
@@ -80,10 +106,40 @@ class Fix:
     use: Use
     sat_clock: SatClock
     motion: Motion
-    dop: dict[str, float | None]  #: `horizontal`, `vertical` and `time` dilution of precision
+    dop: Dop
     #: Mean squared normalised innovation. Near 1 when the errors are as modelled.
     consistency: float
     history: History
     residuals: Residuals
     score_map: Floats  #: rows of latitude, longitude and score from the search for the place
     warnings: tuple[str, ...] = ()
+    provenance: Provenance | None = None
+
+    @property
+    def time_utc(self) -> str:
+        return format_utc(self.time_ns)
+
+    def to_json(self) -> dict[str, Any]:
+        """The fix without its history and residuals, as `pnt fix --json` prints it."""
+        return {
+            "format": "starlink-pnt fix",
+            "format_version": FORMAT_VERSION,
+            "time_utc": self.time_utc,
+            "lat_deg": self.lat_deg,
+            "lon_deg": self.lon_deg,
+            "height_m": self.height_m,
+            "horizontal_95_m": self.horizontal_95_m,
+            "vertical_95_m": self.vertical_95_m,
+            "covariance_enu_m2": self.covariance_enu_m2.tolist(),
+            "clock_bias_s": self.clock_bias_s,
+            "clock_bias_sigma_s": self.clock_bias_sigma_s,
+            "clock_drift": self.clock_drift,
+            "clock_resolved": self.clock_resolved,
+            "use": self.use,
+            "sat_clock": self.sat_clock,
+            "motion": self.motion,
+            "dop": asdict(self.dop),
+            "consistency": self.consistency,
+            "tracks": [asdict(track) for track in self.tracks],
+            "warnings": list(self.warnings),
+        }

@@ -13,6 +13,7 @@ import typer
 
 from ..errors import PntError, RefusedError
 from .ephem import ephem
+from .fix import fix
 from .flag_groups import with_flag_groups
 from .terminal import printable, warnings
 
@@ -25,6 +26,7 @@ app = typer.Typer(
 )
 
 COMMANDS = [
+    fix,
 ]
 for command in COMMANDS:
     app.command()(with_flag_groups(command))

@@ -1,0 +1,122 @@
+"""`pnt fix`."""
+
+from __future__ import annotations
+
+import re
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError
+from .capture_flags import CaptureFlags
+from .fix_text import describe_fix
+from .terminal import JsonFlag, progress_bars, show
+
+
+class Use(StrEnum):
+    PSEUDORANGE = "pseudorange"
+    DOPPLER = "doppler"
+    BOTH = "both"
+
+
+class SatClock(StrEnum):
+    FREE = "free"
+    GPS = "gps"
+
+
+class Motion(StrEnum):
+    STATIC = "static"
+    VEHICLE = "vehicle"
+
+
+def parse_place(flag: str, text: str | None) -> tuple[float, ...] | None:
+    """Numbers between commas, as typed or as pasted from a map."""
+    if text is None:
+        return None
+    plain = re.sub(r"[()\[\]\N{DEGREE SIGN}]", "", text.replace("\N{MINUS SIGN}", "-"))
+    try:
+        return tuple(float(part) for part in plain.split(","))
+    except ValueError:
+        raise InputError(
+            f"{flag} is {text!r}. Give decimal degrees between commas, with south and west"
+            " negative, such as -33.9,151.2."
+        ) from None
+
+
+def fix(
+    inputs: Annotated[
+        list[Path], typer.Argument(metavar="INPUT...", help="Captures or observables files.")
+    ],
+    ephemeris: Annotated[
+        list[Path],
+        typer.Option(metavar="FILE", help="TLE, OMM or SpaceX file, or a folder. Can be repeated."),
+    ],
+    capture: CaptureFlags,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "-o", "--output", metavar="DIR", help="Write the fix's files and report here."
+        ),
+    ] = None,
+    near: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LAT,LON[,KM]",
+            help="Prior position and radius (100 km). Default: the whole Earth.",
+        ),
+    ] = None,
+    height: Annotated[
+        float | None, typer.Option(metavar="M", help="Known height above the WGS 84 ellipsoid.")
+    ] = None,
+    use: Annotated[Use, typer.Option(help="The observables to fuse.")] = Use.BOTH,
+    sat_clock: Annotated[
+        SatClock, typer.Option(help="free is today's Starlink; gps has frames on the GPS grid.")
+    ] = SatClock.FREE,
+    orbit_sigma: Annotated[
+        float | None,
+        typer.Option(metavar="M", help="Orbit error, in place of what source and age imply."),
+    ] = None,
+    time_sigma: Annotated[
+        float, typer.Option(metavar="S", help="How far the receiver's time may be off.")
+    ] = 0.1,
+    reference: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="INPUT", help="A second receiver's capture or observables."),
+    ] = None,
+    reference_at: Annotated[
+        str | None, typer.Option(metavar="LAT,LON,H", help="Where that receiver was.")
+    ] = None,
+    motion: Annotated[
+        Motion, typer.Option(help="vehicle gives a smoothed trajectory.")
+    ] = Motion.STATIC,
+    signal: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Correlate with a description from pnt identify."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find position and time from captures or observables."""
+    import pnt
+
+    with progress_bars() as progress:
+        result = pnt.fix(
+            inputs,
+            ephemeris,
+            near=parse_place("--near", near),
+            height_m=height,
+            use=use.value,
+            sat_clock=sat_clock.value,
+            orbit_sigma_m=orbit_sigma,
+            time_sigma_s=time_sigma,
+            reference=reference or None,
+            reference_at=parse_place("--reference-at", reference_at),
+            motion=motion.value,
+            signal=signal,
+            progress=progress,
+            **capture.options(),
+        )
+    if output:
+        pnt.write_fix(result, output)
+    show(result.to_json(), as_json, *describe_fix(result))

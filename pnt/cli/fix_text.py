@@ -1,0 +1,22 @@
+"""A fix, as it is printed for people."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from rich.console import RenderableType
+
+from ..fix_words import fix_facts, satellite_rows
+from .terminal import table
+
+if TYPE_CHECKING:
+    from ..solution import Fix
+
+#: Beyond this many satellites, the list is left to --json and the report.
+MAX_LISTED = 30
+
+
+def describe_fix(fix: Fix) -> list[RenderableType]:
+    header, rows = satellite_rows(fix)
+    listing: list[RenderableType] = [table(rows, header), ""] if len(rows) <= MAX_LISTED else []
+    return [*listing, table(fix_facts(fix))]

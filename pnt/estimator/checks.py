@@ -1,0 +1,91 @@
+"""Whether a solution can be trusted. The filter adapts to bad data, so its strain is the sign."""
+
+import logging
+
+import numpy as np
+
+from ..ephem.arrays import Floats
+from ..errors import RefusedError
+from . import budget
+from .measurements import groups
+from .solver import Solver
+from .start import NOT_GPS
+
+log = logging.getLogger(__name__)
+
+#: Beyond this sigma the flat prior is no longer flat, nor the model linear.
+WIDEST_SIGMA_M = 8e3
+MAX_OUTLIER_SHARE = 0.25
+#: The user's height or time is wrong when the data put it this many sigmas away.
+CONTRADICTION_SIGMAS = 4.5
+#: Under gps clocks, unexplained ranges beyond this and beyond their sigmas are the satellites'.
+MAX_GPS_MISFIT_M = 5.0
+#: A stated sigma that had to be widened this much is worth a warning.
+NOTABLE_WIDENING = 3.0
+
+
+def check(solver: Solver) -> None:
+    """Refuse with the reason, or warn of what the filter had to work around."""
+    _check_gps_clocks(solver)
+    _check_priors(solver)
+    rows = slice(-len(solver.data), None)
+    if (share := solver.noises.jumped[rows].mean()) > MAX_OUTLIER_SHARE:
+        raise RefusedError(f"{share:.0%} of the measurements do not fit their satellites.")
+    if (sigma_m := np.sqrt(np.trace(solver.position_covariance_m2[:2, :2]))) > WIDEST_SIGMA_M:
+        raise RefusedError(
+            f"The tracks place the receiver no better than {sigma_m / 1e3:.0f} km. Record for"
+            " longer or hear more satellites; a known --height also helps."
+        )
+    for source, advice in (
+        (budget.STATED_ORBIT, "The orbits are about %.0f times worse than --orbit-sigma says"),
+        (budget.ORBIT, "The orbits are about %.0f times worse than their age implies"),
+        (budget.MEASUREMENT, "The measurements scatter about %.0f times more than their sigmas"),
+    ):
+        sigmas = solver.noises.sigmas(source)
+        if sigmas.size and (widening := np.median(sigmas)) > NOTABLE_WIDENING:
+            log.warning(f"{advice}. The fix's uncertainty allows for that.", widening)
+
+
+def _check_gps_clocks(solver: Solver) -> None:
+    data = solver.data
+    if not (solver.model.problem.gps_clocks and data.is_range.any()):
+        return
+    evidence, layout = solver.result.evidence, solver.layout
+    smoothed = evidence.variance * evidence.score
+    scatter_m = smoothed[-len(data) :]
+    bias_m = smoothed[layout.birth_cell[solver.unknowns.range_bias]]
+    misfits_m = [
+        _rms(scatter_m[rows] + bias_m[rows]) - NOTABLE_WIDENING * _rms(data.sigma[rows])
+        for rows in groups(data.link, data.is_range)
+    ]
+    if (misfit_m := np.quantile(misfits_m, 0.6)) > MAX_GPS_MISFIT_M:
+        raise RefusedError(NOT_GPS.format(f"pseudoranges are left {misfit_m:.0f} m unexplained"))
+
+
+def _check_priors(solver: Solver) -> None:
+    problem, unknowns = solver.model.problem, solver.unknowns
+    if problem.height_m is not None and (off_m := _contradiction(solver, unknowns.position[2])):
+        raise RefusedError(
+            f"The tracks put the receiver at a height of {problem.height_m + off_m:.1f} m, not"
+            f" {problem.height_m:g} m. --height is above the WGS 84 ellipsoid, which is up to 100 m"
+            " from sea level. Correct it, or leave it out."
+        )
+    time = unknowns.clocks[0].time
+    if time not in solver.resolved and (off_s := _contradiction(solver, time)):
+        raise RefusedError(
+            f"The receiver's clock seems to be {off_s:+.3g} s off, which --time-sigma"
+            f" {problem.time_sigma_s:g} rules out. Try --time-sigma {abs(off_s):.2g}."
+        )
+
+
+def _contradiction(solver: Solver, variable: int) -> float | None:
+    """How far from its prior's mean the data alone put a variable, if that is not credible."""
+    cell, evidence = solver.layout.birth_cell[variable], solver.result.evidence
+    score, information = evidence.score[cell], evidence.information[cell]
+    return (
+        float(score / information) if score**2 > CONTRADICTION_SIGMAS**2 * information > 0 else None
+    )
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))

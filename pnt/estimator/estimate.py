@@ -1,0 +1,52 @@
+"""The estimator's one entrance: a problem goes in, and a validated fix comes out."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..settings import Use
+from ..solution import Fix, TrackIdentity
+from . import summary
+from .checks import check
+from .problem import Problem
+from .solver import Solver
+
+
+def estimate(
+    problem: Problem,
+    tracks: Sequence[TrackIdentity],
+    use: Use,
+    progress: Callable[[str, float], None] | None = None,
+) -> Fix:
+    with threadpool_limits(1, "blas"):  # on matrices this small, threads only wait for each other
+        solver = Solver(problem)
+        solver.solve(progress)
+    check(solver)
+    history, covariance_m2 = summary.history(solver)
+    clock, residuals = summary.clock(solver, history), summary.residuals(solver)
+    contributed = set(residuals.track[residuals.used].tolist())
+    inliers = ~solver.noises.jumped[-len(solver.data) :]
+    return Fix(
+        time_ns=int(history.time_ns[-1]),
+        lat_deg=float(history.lat_deg[-1]),
+        lon_deg=float(history.lon_deg[-1]),
+        height_m=float(history.height_m[-1]),
+        horizontal_95_m=float(history.horizontal_95_m[-1]),
+        vertical_95_m=float(history.vertical_95_m[-1]),
+        covariance_enu_m2=covariance_m2,
+        clock_bias_s=clock.bias_s,
+        clock_bias_sigma_s=clock.bias_sigma_s,
+        clock_drift=clock.drift,
+        clock_resolved=clock.resolved,
+        tracks=tuple(replace(track, used=track.track in contributed) for track in tracks),
+        use=use,
+        sat_clock="gps" if problem.gps_clocks else "free",
+        motion="vehicle" if problem.moving else "static",
+        dop=summary.dop(solver),
+        consistency=float(solver.result.normalised_innovation[inliers].mean()),
+        history=history,
+        residuals=residuals,
+        score_map=np.empty((0, 3)),
+    )

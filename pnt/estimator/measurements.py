@@ -1,0 +1,138 @@
+"""The problem's tracks as one table of scalar measurements, grouped into the filter's epochs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..ephem.arrays import Floats, Ints, Mask
+from .problem import Link, Problem
+
+#: Measurements this close share an epoch. States are carried across it by their rates alone.
+EPOCH_WIDTH_S = 0.05
+#: A reference measurement joins the epoch of the rover's, so that both see the same clock step.
+PAIRING_WINDOW_S = 0.5
+#: After this long, a satellite has set; when it is heard again its errors are new ones.
+PASS_GAP_S = 1200.0
+UNPAIRED = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """Columns in order of epoch. A pseudorange and a Doppler take a row each."""
+
+    links: tuple[Link, ...]
+    partner: Ints  #: per link of the rover, the reference's link to the same signal, or UNPAIRED
+    epochs_s: Floats
+    link: Ints
+    station: Ints
+    satellite_pass: Ints
+    epoch: Ints
+    time_s: Floats  #: the station's clock reading
+    lag_s: Floats  #: from the epoch
+    is_range: Mask
+    value: Floats  #: metres or hertz
+    sigma: Floats
+    carrier_hz: Floats
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def has_ranges(self, station: int) -> bool:
+        return bool(self.is_range[self.station == station].any())
+
+    @property
+    def signal(self) -> Ints:
+        """Labels each row by its frame clock, which paired links share."""
+        return np.where(self.partner[self.link] == UNPAIRED, self.link, self.partner[self.link])
+
+
+def groups(labels: Ints, among: Mask | None = None) -> list[Ints]:
+    """The rows that share each label, in their own order."""
+    rows = np.arange(len(labels)) if among is None else np.flatnonzero(among)
+    rows = rows[np.argsort(labels[rows], kind="stable")]
+    return np.split(rows, np.flatnonzero(np.diff(labels[rows])) + 1) if rows.size else []
+
+
+def tabulate(problem: Problem) -> Measurements:
+    links = tuple(link for station in problem.stations for link in station.links)
+    station = np.repeat([0, 1], [len(problem.rover.links), len(links) - len(problem.rover.links)])
+    times_s = [
+        link.arc.time_s - problem.stations[owner].clock_bias_s
+        for link, owner in zip(links, station, strict=True)
+    ]
+    partner = _pair(links, station, times_s)
+    slots_s = list(times_s)
+    for own in np.flatnonzero(partner != UNPAIRED):
+        slots_s[partner[own]] = _snap(slots_s[partner[own]], times_s[own])
+
+    arcs = [link.arc for link in links]
+    link = np.tile(np.repeat(np.arange(len(links)), [len(arc.time_s) for arc in arcs]), 2)
+    is_range = np.arange(len(link)) < len(link) // 2
+    value = np.concatenate([a.pseudorange_m for a in arcs] + [a.doppler_hz for a in arcs])
+    sigma = np.concatenate(
+        [a.pseudorange_sigma_m for a in arcs] + [a.doppler_sigma_hz for a in arcs]
+    )
+    present = np.isfinite(value)
+    if not (present & is_range & (station[link] == 0)).any():
+        present &= ~is_range  # the reference's pseudoranges would have nothing to correct
+    slot_s = np.concatenate(slots_s * 2)
+    rows = np.flatnonzero(present)[np.argsort(slot_s[present], kind="stable")]
+    epoch, epochs_s = _epochs(slot_s[rows])
+    return Measurements(
+        links=links,
+        partner=partner,
+        epochs_s=epochs_s,
+        link=link[rows],
+        station=station[link[rows]],
+        satellite_pass=_passes(links, times_s)[link[rows]],
+        epoch=epoch,
+        time_s=np.concatenate([arc.time_s for arc in arcs] * 2)[rows],
+        lag_s=np.concatenate(times_s * 2)[rows] - epochs_s[epoch],
+        is_range=is_range[rows],
+        value=value[rows],
+        sigma=sigma[rows],
+        carrier_hz=np.concatenate([arc.carrier_hz for arc in arcs] * 2)[rows],
+    )
+
+
+def _pair(links: tuple[Link, ...], station: Ints, times_s: list[Floats]) -> Ints:
+    """Match tracks of one satellite and channel that overlap for most of the shorter one."""
+    satellite = np.array([link.satellite for link in links])
+    carrier_hz = np.array([link.arc.carrier_hz[0] for link in links])
+    begin_s, end_s = np.array([time_s[[0, -1]] for time_s in times_s]).T
+    partner = np.full(len(links), UNPAIRED)
+    for own in np.flatnonzero(station == 0):
+        overlap_s = np.minimum(end_s, end_s[own]) - np.maximum(begin_s, begin_s[own])
+        shorter_s = np.minimum(end_s - begin_s, end_s[own] - begin_s[own])
+        same = (station == 1) & (satellite == satellite[own]) & (overlap_s > shorter_s / 2)
+        if (candidates := np.flatnonzero(same)).size:
+            apart_hz = np.abs(carrier_hz[candidates] - carrier_hz[own])
+            partner[own] = candidates[np.lexsort((-overlap_s[candidates], apart_hz))[0]]
+    return partner
+
+
+def _snap(times_s: Floats, targets_s: Floats) -> Floats:
+    nearest_s = targets_s[np.searchsorted((targets_s[1:] + targets_s[:-1]) / 2, times_s)]
+    return np.where(np.abs(nearest_s - times_s) <= PAIRING_WINDOW_S, nearest_s, times_s)
+
+
+def _epochs(sorted_s: Floats) -> tuple[Ints, Floats]:
+    starts = [0]
+    while (end := int(np.searchsorted(sorted_s, sorted_s[starts[-1]] + EPOCH_WIDTH_S))) < len(
+        sorted_s
+    ):
+        starts.append(end)
+    epoch = np.searchsorted(starts, np.arange(len(sorted_s)), side="right") - 1
+    return epoch, np.bincount(epoch, sorted_s) / np.bincount(epoch)
+
+
+def _passes(links: tuple[Link, ...], times_s: list[Floats]) -> Ints:
+    passes = np.empty(len(links), np.int64)
+    count, satellite, heard_s = 0, None, -np.inf
+    for index in sorted(range(len(links)), key=lambda i: (links[i].satellite, times_s[i][0])):
+        if links[index].satellite != satellite or times_s[index][0] > heard_s + PASS_GAP_S:
+            count, satellite, heard_s = count + 1, links[index].satellite, -np.inf
+        passes[index], heard_s = count - 1, max(heard_s, times_s[index][-1])
+    return passes

@@ -1,0 +1,195 @@
+"""The measurement model, and its linearisation about an estimate.
+
+pseudorange = range + receiver clock + frame clock + track bias        (modulo one frame)
+Doppler = -(range rate + satellite carrier) / wavelength + LNB + track offset
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..ephem.arrays import Floats, Ints
+from ..ephem.constants import LIGHT_M_S
+from ..ephem.geodesy import geodetic_from_ecef, local_axes
+from ..ephem.orbit_modes import NOMINAL_SPEED_M_S, Mode, mode_shapes
+from ..ephem.sight import Observer, Sight, line_of_sight
+from ..errors import RefusedError
+from .ekf import Linearised
+from .measurements import Measurements
+from .place import Chart
+from .problem import Problem
+from .state import NO_VARIABLE
+from .unknowns import Unknowns
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A value for every variable: at each epoch for the core, and at its last for the others."""
+
+    core: Floats  #: (epochs, core)
+    final: Floats
+
+    def at(self, variable: Ints, epoch: Ints) -> Floats:
+        """Values, with 0 for NO_VARIABLE."""
+        size = self.core.shape[1]
+        in_core = self.core[epoch, np.minimum(variable, size - 1)]
+        values = np.where(variable < size, in_core, self.final[variable])
+        return np.where(variable == NO_VARIABLE, 0.0, values)
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The model at one estimate."""
+
+    linearised: Linearised
+    geometric: Floats  #: each measurement as the geometry alone would give it
+    sight: Sight
+    #: Per row, where the satellite is taken to be along its orbit, and then the receiver.
+    linearisation_point_m: Floats
+
+
+class _Terms:
+    """Collects H, and the part of the prediction that H x does not give."""
+
+    def __init__(self, unknowns: Unknowns, epoch: Ints, estimate: Estimate, value: Floats) -> None:
+        self._layout, self._epoch, self._estimate = unknowns.layout, epoch, estimate
+        self.jacobian = np.zeros((len(epoch), self._layout.width))
+        self.constant = value.copy()
+
+    def add(self, variable: Ints | int, slope: ArrayLike) -> None:
+        """A variable that the prediction lacks so far, and that enters it linearly."""
+        variable, slope = np.broadcast_arrays(variable, slope, self._epoch)[:2]
+        rows = np.flatnonzero(variable != NO_VARIABLE)
+        self.jacobian[rows, self._layout.slot(variable[rows], self._epoch[rows])] += slope[rows]
+
+    def expand(self, variable: Ints | int, slope: Floats) -> None:
+        """A variable whose estimate the prediction holds already."""
+        self.add(variable, slope)
+        self.constant -= slope * self._estimate.at(np.asarray(variable), self._epoch)
+
+
+class Model:
+    def __init__(self, problem: Problem, data: Measurements) -> None:
+        self.problem, self.data = problem, data
+        self.unknowns = unknowns = Unknowns(problem, data)
+        self.chart = Chart(problem.rover.position_ecef_m)
+
+        clocks, station = unknowns.clocks, data.station
+        self._phase, self._drift, self._lnb, self._lnb_drift = np.array(
+            [(c.phase, c.drift, c.lnb, c.lnb_drift) for c in clocks]
+        )[station].T
+        #: The receiver clock's error, and its rate, as sums of variables times weights.
+        self._time_terms: list[tuple[Ints, Floats]] = [
+            (self._phase, np.full(len(data), 1 / LIGHT_M_S))
+        ]
+        self._rate_terms: list[tuple[Ints, Floats]] = [
+            (self._drift, np.full(len(data), 1 / LIGHT_M_S))
+        ]
+        for index, clock in enumerate(clocks):
+            applies = (station >= index).astype(np.float64)
+            self._time_terms.append((np.array(clock.time), applies))
+            self._time_terms.append((np.array(clock.time_rate), applies * data.time_s))
+            self._rate_terms.append((np.array(clock.time_rate), applies))
+
+    def predict(self, estimate: Estimate, measured: Floats) -> Prediction:
+        data, unknowns = self.data, self.unknowns
+        clock_error_s, clock_rate = (
+            sum(estimate.at(variable, data.epoch) * weight for variable, weight in terms)
+            for terms in (self._time_terms, self._rate_terms)
+        )
+        true_s = data.time_s - clock_error_s
+        modes_m = estimate.final[unknowns.orbit]
+        position_m, velocity_m_s, mode_m, mode_m_s = self._satellites(true_s, modes_m)
+        observer, axes = self._observers(estimate)
+        sight = line_of_sight(
+            position_m, velocity_m_s, observer, self.problem.orbits.earth.spin_ecef_rad_s
+        )
+
+        # Every row has the gradient of a range or of a range rate, in its own units.
+        ranged = data.is_range.astype(np.float64)
+        hz_per_m_s = (ranged - 1) * data.carrier_hz / LIGHT_M_S * (1 - clock_rate)
+        by_position = ranged[:, None] * sight.direction + hz_per_m_s[:, None] * sight.turning_rad_s
+        by_velocity = hz_per_m_s[:, None] * sight.direction
+        geometric = ranged * sight.range_m + hz_per_m_s * sight.rate_m_s
+        terms = _Terms(unknowns, data.epoch, estimate, geometric)
+
+        by_mode = np.einsum("rmi,ri->mr", mode_m, by_position) + np.einsum(
+            "rmi,ri->mr", mode_m_s, by_velocity
+        )
+        for variable, slope in zip(unknowns.orbit.T, by_mode, strict=True):
+            terms.expand(variable, slope)
+        by_speed = by_velocity + by_position * data.lag_s[:, None]
+        for variables, gradient in (
+            (unknowns.position, by_position),
+            (unknowns.velocity, by_speed),
+        ):
+            for variable, slope in zip(
+                variables, np.einsum("rai,ri->ar", axes, gradient), strict=True
+            ):
+                terms.expand(variable, -slope)
+
+        # A frame clock is read when the frame leaves, so a time error also costs its drift.
+        frame_drift_m_s = estimate.at(unknowns.frame_drift, data.epoch)
+        by_time = ranged * (sight.rate_m_s + frame_drift_m_s) + hz_per_m_s * sight.acceleration_m_s2
+        for variable, weight in self._time_terms:
+            terms.expand(variable, -by_time * weight)
+        for variable, weight in self._rate_terms:
+            terms.expand(variable, -hz_per_m_s * sight.rate_m_s * weight)
+
+        sent_lag_s = true_s - sight.range_m / LIGHT_M_S - data.epochs_s[data.epoch]
+        for value, rate, slope, lag_s in (
+            (self._phase, self._drift, ranged, data.lag_s),
+            (self._lnb, self._lnb_drift, 1 - ranged, data.lag_s),
+            (unknowns.frame_clock, unknowns.frame_drift, ranged, sent_lag_s),
+            (unknowns.carrier, unknowns.carrier_drift, hz_per_m_s, sent_lag_s),
+        ):
+            terms.add(value, slope)
+            terms.add(rate, slope * lag_s)
+        terms.add(unknowns.range_bias, 1.0)
+        terms.add(unknowns.track_offset, 1.0)
+        terms.add(unknowns.troposphere, ranged * sight.troposphere_m)
+
+        along_m = modes_m[:, Mode.ALONG] - NOMINAL_SPEED_M_S * clock_error_s
+        linearised = Linearised(data.epoch, measured - terms.constant, terms.jacobian)
+        return Prediction(
+            linearised, geometric, sight, np.column_stack([along_m, observer.position_m])
+        )
+
+    def _satellites(self, true_s: Floats, modes_m: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Corrected states, and the shapes of the orbit's modes, on Earth-fixed axes."""
+        data, orbits = self.data, self.problem.orbits
+        orbit_s = true_s + modes_m[:, Mode.ALONG] / NOMINAL_SPEED_M_S
+        states, from_middle_s = np.empty((2, len(data), 3)), np.empty(len(data))
+        for rows in self.unknowns.passes:
+            satellite = data.links[data.link[rows[0]]].satellite
+            states[:, rows] = orbits.states_teme(satellite, orbit_s[rows])
+            from_middle_s[rows] = data.time_s[rows] - data.time_s[rows].mean()
+            if not np.isfinite(states[:, rows]).all():
+                raise RefusedError(f"The orbit of satellite {satellite} does not cover its track.")
+        position_m, velocity_m_s = np.einsum("rij,srj->sri", orbits.earth.rotation(true_s), states)
+        mode_m, mode_m_s = mode_shapes(position_m, velocity_m_s, from_middle_s)
+        linear = slice(Mode.ALONG + 1, None)
+        position_m += np.einsum("rm,rmi->ri", modes_m[:, linear], mode_m[:, linear])
+        velocity_m_s += np.einsum("rm,rmi->ri", modes_m[:, linear], mode_m_s[:, linear])
+        return position_m, velocity_m_s, mode_m, mode_m_s
+
+    def _observers(self, estimate: Estimate) -> tuple[Observer, Floats]:
+        """Each row's receiver, and how it moves with the rover's three coordinates."""
+        data, unknowns = self.data, self.unknowns
+        epochs = np.arange(len(data.epochs_s) if self.problem.moving else 1)[:, None]
+        coordinates_m = estimate.at(unknowns.position, epochs)
+        epoch = np.minimum(data.epoch, len(epochs) - 1)
+        position_m, axes = (part[epoch] for part in self.chart.to_ecef(coordinates_m))
+        rates_m_s = estimate.at(unknowns.velocity, data.epoch[:, None])
+        velocity_m_s = np.einsum("ra,rai->ri", rates_m_s, axes)
+        position_m += velocity_m_s * data.lag_s[:, None]
+        up, height_m = axes[:, 2].copy(), coordinates_m[epoch, 2]
+        if (reference := self.problem.reference) is not None:
+            rows = data.station == 1
+            lat_deg, lon_deg, height_m[rows] = geodetic_from_ecef(reference.position_ecef_m)
+            position_m[rows], up[rows] = reference.position_ecef_m, local_axes(lat_deg, lon_deg)[2]
+            velocity_m_s[rows], axes[rows] = 0.0, 0.0
+        return Observer(position_m, velocity_m_s, up, height_m), axes

@@ -1,0 +1,104 @@
+"""The first estimate: the search's place and orbits, and clocks read off the residuals there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..ephem.arrays import Floats, Ints
+from ..ephem.constants import FRAME_M
+from ..ephem.geodesy import geodetic_from_ecef
+from ..ephem.orbit_modes import NOMINAL_SPEED_M_S, Mode
+from ..errors import RefusedError
+from .ambiguity import Line, common_clock
+from .budget import Tail
+from .measurements import UNPAIRED, groups
+from .model import Estimate, Model
+
+#: More tracks than this off the common clock, and frames do not leave on the GPS grid.
+MAX_STRAY_SHARE = 0.34
+NOT_GPS = (
+    "The frames' arrival times contradict --sat-clock gps: {}. Today's Starlink does not send on"
+    " the GPS grid; use --sat-clock free."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    estimate: Estimate
+    prior_mean: Floats
+    measured: Floats  #: the measurements, with whole frames taken out of the pseudoranges
+
+
+def first_estimate(model: Model) -> Start:
+    problem, data, unknowns = model.problem, model.data, model.unknowns
+    variables = unknowns.layout.variables
+    guess = np.zeros(len(variables))
+    _, _, guess[unknowns.position[2]] = geodetic_from_ecef(problem.rover.position_ecef_m)
+    along_s = np.array([link.along_track_s for link in data.links])[data.link]
+    guess[unknowns.orbit[:, Mode.ALONG]] = along_s * NOMINAL_SPEED_M_S
+    biases_s = [station.clock_bias_s for station in problem.stations]
+    guess[[clock.time for clock in unknowns.clocks]] = np.diff(biases_s, prepend=0.0)
+    core = np.tile(guess[: unknowns.layout.core_size], (len(data.epochs_s), 1))
+
+    residual = data.value - model.predict(Estimate(core, guess), data.value).geometric
+    for station, clock in enumerate(unknowns.clocks):
+        if (dopplers := ~data.is_range & (data.station == station)).any():
+            guess[clock.lnb] = np.median(residual[dopplers])
+    frames = _start_clocks(model, residual, guess)
+
+    prior_mean = np.where([variable.prior.tail is Tail.FLAT for variable in variables], guess, 0.0)
+    prior_mean[unknowns.position[2]] = problem.height_m or 0.0
+    return Start(Estimate(core, guess), prior_mean, data.value - frames * FRAME_M)
+
+
+def _start_clocks(model: Model, residual: Floats, guess: Floats) -> Ints:
+    """Fill in the receivers' clocks and the frame clocks. Returns each row's whole frames."""
+    data, unknowns = model.data, model.unknowns
+    time_s = data.epochs_s[data.epoch] + data.lag_s
+    tracks = {int(data.link[rows[0]]): rows for rows in groups(data.link, data.is_range)}
+    lines = {link: Line.through(time_s[rows], residual[rows]) for link, rows in tracks.items()}
+    frames, clock_m = np.zeros(len(data), np.int64), np.zeros(len(data))
+
+    for station, clock in enumerate(unknowns.clocks):
+        if not clock.whole_frames:
+            continue
+        if model.problem.gps_clocks:
+            seen = {
+                link: lines[link]
+                for link, rows in tracks.items()
+                if data.station[rows[0]] == station
+            }
+        else:
+            seen = _reference_minus_rover(lines, data.partner)
+        common = common_clock(list(seen.values()))
+        if model.problem.gps_clocks and common.stray_share > MAX_STRAY_SHARE:
+            raise RefusedError(
+                NOT_GPS.format(f"{common.stray_share:.0%} of the tracks keep another time")
+            )
+        for link, count in zip(seen, common.frames, strict=True):
+            frames[tracks[link]] = count if model.problem.gps_clocks else -count
+        guess[[clock.phase, clock.drift]] = common.line.at(data.epochs_s[0]), common.line.slope_m_s
+        own = data.station == station
+        clock_m[own] = common.line.value_m + common.line.slope_m_s * time_s[own]
+
+    left_m = residual - frames * FRAME_M - clock_m
+    for rows in groups(data.signal, data.is_range & (not model.problem.gps_clocks)):
+        own = rows[data.link[rows] == data.link[rows[0]]]
+        line = Line.through(time_s[own], left_m[own])
+        guess[unknowns.frame_clock[rows[0]]] = line.at(time_s[rows[0]])
+        guess[unknowns.frame_drift[rows[0]]] = line.slope_m_s
+    return frames
+
+
+def _reference_minus_rover(lines: dict[int, Line], partner: Ints) -> dict[int, Line]:
+    """By the rover's link. The frame clock cancels, and the two receivers' clocks remain."""
+    differences = {}
+    for link, own in lines.items():
+        if partner[link] != UNPAIRED and (other := lines.get(int(partner[link]))):
+            gap_m = other.at(own.time_s) - own.value_m
+            differences[link] = Line(own.time_s, gap_m, other.slope_m_s - own.slope_m_s)
+    if not differences:
+        raise RefusedError(
+            "The reference has no pseudorange of a satellite at the same time as the rover."
+        )
+    return differences

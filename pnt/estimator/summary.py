@@ -1,0 +1,149 @@
+"""From the filter's variables to the quantities that users ask for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..ephem.arrays import Floats, Ints
+from ..ephem.constants import LIGHT_M_S
+from ..ephem.geodesy import geodetic_from_ecef, local_axes
+from ..solution import Dop, History, Residuals
+from ..uncertainty import SIGMAS_95, radius_95_m
+from . import budget
+from .ekf import CoreTrack
+from .measurements import groups
+from .solver import Solver
+from .state import NO_VARIABLE
+
+#: The data have told something when they leave less than this share of its prior variance.
+INFORMED_SHARE = 0.5
+#: Until its sigma is this far below the flat prior's, a position leans on that prior's mean.
+FLAT_PRIOR_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class ClockSummary:
+    bias_s: float | None
+    bias_sigma_s: float | None
+    drift: float | None
+    resolved: bool
+
+
+def history(solver: Solver) -> tuple[History, Floats]:
+    """The solution at each of the rover's epochs, and the last one's covariance, east-north-up."""
+    data, unknowns = solver.data, solver.unknowns
+    track = solver.result.smoothed if solver.model.problem.moving else solver.result.filtered
+    rows = np.array([rows[-1] for rows in groups(data.epoch, data.station == 0)])
+    epoch = data.epoch[rows]
+    if not solver.model.problem.moving:
+        epoch[-1] = len(data.epochs_s) - 1  # the reference may have had the last word
+    position, moves = unknowns.position, unknowns.velocity != NO_VARIABLE
+    position_m, axes = solver.model.chart.to_ecef(track.mean[epoch][:, position])
+    velocity_m_s = np.einsum("ra,rai->ri", track.mean[epoch][:, unknowns.velocity] * moves, axes)
+    lat_deg, lon_deg, height_m = geodetic_from_ecef(
+        position_m + velocity_m_s * data.lag_s[rows, None]
+    )
+    local = local_axes(lat_deg, lon_deg)
+    to_local = local @ axes.mT
+    covariance_m2 = to_local @ track.covariance[epoch][:, position][:, :, position] @ to_local.mT
+
+    widest_m = FLAT_PRIOR_SHARE * budget.POSITION.sigma
+    shown = np.trace(covariance_m2[:, :2, :2], axis1=1, axis2=2) < widest_m**2
+    shown[-1] = True
+    bias_s, bias_sigma_s = _combine(track, epoch, _bias_weights(solver, rows))
+    columns = History(
+        time_ns=_time_ns(solver, rows[shown]),
+        lat_deg=lat_deg[shown],
+        lon_deg=lon_deg[shown],
+        height_m=height_m[shown],
+        horizontal_95_m=radius_95_m(covariance_m2[shown, :2, :2]),
+        vertical_95_m=SIGMAS_95 * np.sqrt(np.abs(covariance_m2[shown, 2, 2])),
+        velocity_enu_m_s=np.einsum("rai,ri->ra", local, velocity_m_s)[shown],
+        clock_bias_s=bias_s[shown],
+        clock_bias_sigma_s=bias_sigma_s[shown],
+    )
+    return columns, covariance_m2[-1]
+
+
+def clock(solver: Solver, columns: History) -> ClockSummary:
+    """The receiver's clock at the last epoch, as far as the data tell more than the priors did."""
+    own = solver.unknowns.clocks[0]
+    resolved = own.time in solver.resolved
+    bias_s, sigma_s = float(columns.clock_bias_s[-1]), float(columns.clock_bias_sigma_s[-1])
+    timed = resolved or sigma_s**2 < INFORMED_SHARE * solver.model.problem.time_sigma_s**2
+
+    weights = _weights(solver, 1, {own.time_rate: 1.0, own.drift: 1 / LIGHT_M_S})
+    (drift,), (drift_sigma,) = _combine(solver.result.filtered, np.array([-1]), weights)
+    # A drift is worth reporting only when it is known better than a TCXO's is beforehand.
+    rated = drift_sigma < budget.TIME_RATE.sigma / 20
+    return ClockSummary(
+        bias_s if timed else None,
+        sigma_s if timed else None,
+        float(drift) if rated else None,
+        resolved,
+    )
+
+
+def residuals(solver: Solver) -> Residuals:
+    data, evidence = solver.data, solver.result.evidence
+    rows, offset = np.flatnonzero(data.station == 0), len(solver.layout.cell_epoch)
+    east, north, up = _directions_enu(solver)[rows].T
+    return Residuals(
+        time_ns=_time_ns(solver, rows),
+        track=np.array([link.arc.label for link in data.links])[data.link[rows]],
+        satellite=np.array([link.satellite for link in data.links])[data.link[rows]],
+        kind=np.where(data.is_range[rows], "pseudorange", "doppler"),
+        measured=data.value[rows],
+        residual=(evidence.variance * evidence.score)[offset + rows],
+        sigma=np.sqrt(solver.noises.typical_variance[offset + rows]),
+        used=~solver.noises.jumped[offset + rows],
+        azimuth_deg=np.degrees(np.arctan2(east, north)) % 360,
+        elevation_deg=np.degrees(np.arctan2(up, np.hypot(east, north))),
+    )
+
+
+def dop(solver: Solver) -> Dop:
+    middles = [rows[len(rows) // 2] for rows in groups(solver.data.link, solver.data.station == 0)]
+    design = np.column_stack([_directions_enu(solver)[middles], np.ones(len(middles))])
+    if np.linalg.matrix_rank(design, tol=1e-6) < 4:
+        return Dop(None, None, None)
+    east, north, up, time = np.diag(np.linalg.inv(design.T @ design)).tolist()
+    return Dop((east + north) ** 0.5, up**0.5, time**0.5)
+
+
+def _directions_enu(solver: Solver) -> Floats:
+    position_m, _ = solver.model.chart.to_ecef(
+        solver.estimate.final[None, solver.unknowns.position]
+    )
+    lat_deg, lon_deg, _ = geodetic_from_ecef(position_m[0])
+    return solver.prediction.sight.direction @ local_axes(lat_deg, lon_deg).T
+
+
+def _time_ns(solver: Solver, rows: Ints) -> Ints:
+    elapsed_ns = np.round(solver.data.time_s[rows] * 1e9).astype(np.int64)
+    return elapsed_ns + solver.model.problem.orbits.epoch_ns
+
+
+def _bias_weights(solver: Solver, rows: Ints) -> Floats:
+    own, data = solver.unknowns.clocks[0], solver.data
+    terms: dict[int, Floats | float] = {
+        own.time: 1.0,
+        own.time_rate: data.time_s[rows],
+        own.phase: 1 / LIGHT_M_S,
+        own.drift: data.lag_s[rows] / LIGHT_M_S,
+    }
+    return _weights(solver, len(rows), terms)
+
+
+def _weights(solver: Solver, count: int, terms: dict[int, Floats | float]) -> Floats:
+    weights = np.zeros((count, solver.layout.core_size))
+    for variable, weight in terms.items():
+        if variable != NO_VARIABLE:
+            weights[:, variable] = weight
+    return weights
+
+
+def _combine(track: CoreTrack, epoch: Ints, weights: Floats) -> tuple[Floats, Floats]:
+    """A weighted sum of core variables, and its sigma."""
+    variance = np.einsum("ri,rij,rj->r", weights, track.covariance[epoch], weights)
+    return (weights * track.mean[epoch]).sum(axis=1), np.sqrt(np.abs(variance))

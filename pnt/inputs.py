@@ -1,0 +1,109 @@
+"""Whatever a user gives `fix`, as one dated table of observables."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from .captures import Capture, CaptureOptions, is_capture, open_recordings
+from .captures import _start_ns as start_ns_of
+from .errors import InputError
+from .frontend.arrays import Progress
+from .frontend.frames import Frames
+from .frontend.recording import Recording
+from .frontend.signal import Signal
+from .observables import COLUMNS, Observables
+from .observables_file import read_observables, with_start
+
+Input: TypeAlias = Capture | Observables
+
+
+@dataclass(frozen=True, eq=False)
+class Heard:
+    """What one receiver measured, and where it came from."""
+
+    observables: Observables
+    captures: tuple[tuple[Recording, Frames], ...]
+    files: tuple[Path, ...]
+
+
+class Inputs:
+    """One receiver's inputs, opened and checked. Nothing is tracked until `hear` is called."""
+
+    def __init__(self, inputs: Input | Sequence[Input], options: CaptureOptions) -> None:
+        several = (
+            list(inputs)
+            if isinstance(inputs, Sequence) and not isinstance(inputs, str)
+            else [inputs]
+        )
+        if not several:
+            raise InputError("No input was given. Name a capture or an observables file.")
+        self._tables: list[Observables] = []
+        self.files: list[Path] = []
+        captures: list[Capture] = []
+        for item in several:
+            if isinstance(item, Observables):
+                self._add_table(item, "The observables", options)
+            elif isinstance(item, str | os.PathLike) and not _holds_samples(item, options):
+                self.files.append(Path(item).expanduser())
+                table = read_observables(self.files[-1], lo_hz=options.get("lo_hz"))
+                self._add_table(table, os.fspath(item), options)
+            else:
+                captures.append(item)
+        self._recordings = open_recordings(captures, **options) if captures else []
+        for recording in self._recordings:
+            if recording.start_ns is None:
+                raise InputError(_undated(recording.name))
+            self.files += recording.files
+
+    @property
+    def extent_ns(self) -> tuple[int, int]:
+        """From the first sample or observable to the last."""
+        times_ns = [int(time) for table in self._tables for time in table.time_ns[[0, -1]]]
+        for recording in self._recordings:
+            start_ns = recording.start_ns or 0
+            times_ns += [start_ns, start_ns + round(recording.span_s * 1e9)]
+        return min(times_ns), max(times_ns)
+
+    def hear(self, signal: Signal | None, progress: Progress | None) -> Heard:
+        tables, captures = list(self._tables), []
+        if self._recordings:
+            from .tracking import track  # observables alone need no receiver, nor its compiler
+
+            tracking = track(self._recordings, signal=signal, progress=progress)
+            tables.append(tracking.observables)
+            captures.append((self._recordings[0], tracking.frames))
+        return Heard(_merged(tables), tuple(captures), tuple(self.files))
+
+    def _add_table(self, table: Observables, name: str, options: CaptureOptions) -> None:
+        if not len(table):
+            raise InputError(f"{name}: there are no rows.")
+        if not table.dated:
+            if (start_ns := start_ns_of(options.get("start"))) is None:
+                raise InputError(_undated(name))
+            table = with_start(table, start_ns)
+        self._tables.append(table.select(np.argsort(table.time_ns, kind="stable")))
+
+
+def _holds_samples(path: str | os.PathLike[str], options: CaptureOptions) -> bool:
+    text = Path(path).suffix.lower() in (".csv", ".tsv", ".txt")
+    return not text and (options.get("format") is not None or is_capture(path))
+
+
+def _undated(name: str) -> str:
+    return (
+        f"{name}: has no start time, and a fix needs one to find the satellites. Give the time of"
+        " the first sample with --start, such as --start 2026-05-05T01:05:12Z."
+    )
+
+
+def _merged(tables: list[Observables]) -> Observables:
+    """Where two inputs use the same track label, every label gets its input's number."""
+    labels = [label for table in tables for label in table.tracks]
+    if len(set(labels)) < len(labels):
+        tables = [replace(t, track=np.char.add(f"{n}:", t.track)) for n, t in enumerate(tables, 1)]
+    merged = Observables(*(np.concatenate([getattr(t, name) for t in tables]) for name in COLUMNS))
+    return merged.select(np.argsort(merged.time_ns, kind="stable"))

@@ -1,0 +1,137 @@
+"""From a table of observables to arcs that the solver can trust, with no orbit in sight."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from .ephem.arc import Arc
+from .ephem.arrays import Floats
+from .ephem.constants import FRAME_M, LIGHT_M_S
+from .estimator.measurements import groups
+from .observables import UNKNOWN_SATELLITE, Observables
+from .settings import Use
+
+log = logging.getLogger(__name__)
+
+#: For tracks too short to show their own scatter. The filter widens these if it must.
+DEFAULT_DOPPLER_SIGMA_HZ = 100.0
+DEFAULT_RANGE_SIGMA_M = 10.0
+#: No receiver does better, and rounded or noise-free numbers must not get infinite weight.
+LEAST_DOPPLER_SIGMA_HZ = 0.1
+LEAST_RANGE_SIGMA_M = 0.01
+#: No low orbit changes its range this fast, clocks included. A faster change is a wrap.
+FASTEST_RANGE_M_S = 30e3
+#: The range acceleration that an LNB's drift and the clocks can put between the two observables.
+#: An overhead pass has about 100 m/s^2.
+OSCILLATOR_ACCELERATION_M_S2 = 3.0
+MAD_TO_SIGMA = 1.4826
+
+
+def screen(observables: Observables, epoch_ns: int) -> list[Arc]:
+    """One arc per track, with every sigma filled in and no pseudorange that belies its Doppler."""
+    labels, track = np.unique(observables.track, return_inverse=True)
+    arcs, doubted = [], []
+    for rows in sorted(groups(track), key=lambda rows: rows[0]):
+        rows = rows[np.unique(observables.time_ns[rows], return_index=True)[1]]
+        arc = _arc(str(labels[track[rows[0]]]), observables.select(rows), epoch_ns)
+        if range_belies_doppler(arc):
+            doubted.append(arc.label)
+            arc = restrict(arc, "doppler")
+        arcs.append(arc)
+    if doubted:
+        log.warning(
+            "The pseudorange of %d of %d tracks does not curve as their Doppler does, and is left"
+            " out. The satellites may be compensating for the path delay.",
+            len(doubted),
+            len(arcs),
+        )
+    return arcs
+
+
+def restrict(arc: Arc, use: Use) -> Arc:
+    """The arc with only the observables that are to be used."""
+    blank = np.full(len(arc.time_s), np.nan)
+    if use == "doppler":
+        return replace(arc, pseudorange_m=blank, pseudorange_sigma_m=blank)
+    if use == "pseudorange":
+        return replace(arc, doppler_hz=blank, doppler_sigma_hz=blank)
+    return arc
+
+
+def has_measurements(arc: Arc) -> bool:
+    return bool(np.isfinite(arc.doppler_hz).any() or np.isfinite(arc.pseudorange_m).any())
+
+
+def range_belies_doppler(arc: Arc) -> bool:
+    """Whether the two disagree on the range's acceleration. Offsets and drifts do not count."""
+    both = np.isfinite(arc.doppler_hz + arc.pseudorange_m)
+    if both.sum() < 5:
+        return False
+    time_s, rate_m_s = arc.time_s[both], -(arc.doppler_hz * LIGHT_M_S / arc.carrier_hz)[both]
+    gap_m_s = (
+        np.diff(arc.pseudorange_m[both]) / np.diff(time_s) - (rate_m_s[1:] + rate_m_s[:-1]) / 2
+    )
+    middle_s = (time_s[1:] + time_s[:-1]) / 2
+    # Slopes across half the track; their median ignores steps and outliers.
+    half = len(gap_m_s) // 2
+    slopes = (gap_m_s[half:] - gap_m_s[:-half]) / (middle_s[half:] - middle_s[:-half])
+    slope = np.median(slopes)
+    doubt = MAD_TO_SIGMA * np.median(np.abs(slopes - slope)) / np.sqrt(len(slopes))
+    stated = np.median((arc.doppler_sigma_hz * LIGHT_M_S / arc.carrier_hz)[both]) / np.ptp(time_s)
+    return bool(abs(slope) > OSCILLATOR_ACCELERATION_M_S2 + 6 * max(doubt, stated))
+
+
+def scatter(time_s: Floats, values: Floats) -> float | None:
+    """The white noise on a smooth curve, from each five points' departure from a cubic."""
+    present = np.isfinite(values)
+    if present.sum() < 8:
+        return None
+    times_s, windows = (
+        np.lib.stride_tricks.sliding_window_view(x[present], 5) for x in (time_s, values)
+    )
+    weights = 1 / (times_s[:, :, None] - times_s[:, None, :] + np.eye(5)).prod(axis=2)
+    departures = (weights * windows).sum(axis=1) / np.linalg.norm(weights, axis=1)
+    return float(MAD_TO_SIGMA * np.median(np.abs(departures)))
+
+
+def _arc(label: str, rows: Observables, epoch_ns: int) -> Arc:
+    time_s = (rows.time_ns - epoch_ns) / 1e9
+    range_m = _unwrapped(time_s, rows.pseudorange_m)
+    named = rows.satellite[rows.satellite != UNKNOWN_SATELLITE]
+    return Arc(
+        label=label,
+        time_s=time_s,
+        carrier_hz=rows.carrier_hz,
+        doppler_hz=rows.doppler_hz,
+        doppler_sigma_hz=_sigmas(
+            time_s,
+            rows.doppler_hz,
+            rows.doppler_sigma_hz,
+            DEFAULT_DOPPLER_SIGMA_HZ,
+            LEAST_DOPPLER_SIGMA_HZ,
+        ),
+        pseudorange_m=range_m,
+        pseudorange_sigma_m=_sigmas(
+            time_s, range_m, rows.pseudorange_sigma_m, DEFAULT_RANGE_SIGMA_M, LEAST_RANGE_SIGMA_M
+        ),
+        satellite=int(named[0]) if named.size else None,
+    )
+
+
+def _sigmas(time_s: Floats, values: Floats, stated: Floats, default: float, least: float) -> Floats:
+    missing = np.isfinite(values) & ~(stated > 0)
+    if missing.any():
+        estimate = scatter(time_s, values)
+        stated = np.where(missing, default if estimate is None else estimate, stated)
+    return np.where(np.isfinite(values), np.maximum(stated, least), np.nan)
+
+
+def _unwrapped(time_s: Floats, range_m: Floats) -> Floats:
+    """Undo wraps, for receivers that write every pseudorange modulo one frame."""
+    present = np.flatnonzero(np.isfinite(range_m))
+    change_m = np.diff(range_m[present])
+    wrapped = np.abs(change_m) > FASTEST_RANGE_M_S * np.diff(time_s[present])
+    unwrapped_m = range_m.copy()
+    unwrapped_m[present[1:]] -= FRAME_M * np.cumsum(wrapped * np.round(change_m / FRAME_M))
+    return unwrapped_m

@@ -1,0 +1,70 @@
+"""How a fix is to be made, checked before any long job begins."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
+
+from .errors import InputError
+
+Use: TypeAlias = Literal["pseudorange", "doppler", "both"]
+SatClock: TypeAlias = Literal["free", "gps"]
+Motion: TypeAlias = Literal["static", "vehicle"]
+
+#: From the shore of the Dead Sea to a high balloon.
+HEIGHTS_M = (-1e3, 50e3)
+MAX_RADIUS_KM = 20_038.0
+MAX_TIME_SIGMA_S = 86_400.0
+MAX_ORBIT_SIGMA_M = 1e6
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `fix` that bear on the answer. See there for their meanings."""
+
+    near: Sequence[float] | None = None
+    height_m: float | None = None
+    use: Use = "both"
+    sat_clock: SatClock = "free"
+    orbit_sigma_m: float | None = None
+    time_sigma_s: float = 0.1
+    reference_at: Sequence[float] | None = None
+    motion: Motion = "static"
+
+    def __post_init__(self) -> None:
+        for flag, value, kind in (
+            ("--use", self.use, Use),
+            ("--sat-clock", self.sat_clock, SatClock),
+            ("--motion", self.motion, Motion),
+        ):
+            if value not in get_args(kind):
+                raise InputError(f"{flag} is {value!r}. Choose from {', '.join(get_args(kind))}.")
+        if self.near is not None:
+            _check_place("--near", self.near, (2, 3), "LAT,LON or LAT,LON,RADIUS_KM")
+            for radius_km in self.near[2:]:
+                _check_range("--near's radius in km", radius_km, 1e-3, MAX_RADIUS_KM)
+        if self.reference_at is not None:
+            check_site("--reference-at", self.reference_at)
+        if self.height_m is not None:
+            _check_range("--height in metres", self.height_m, *HEIGHTS_M)
+        if self.orbit_sigma_m is not None:
+            _check_range("--orbit-sigma in metres", self.orbit_sigma_m, 0, MAX_ORBIT_SIGMA_M)
+        _check_range("--time-sigma in seconds", self.time_sigma_s, 0, MAX_TIME_SIGMA_S)
+
+
+def check_site(flag: str, site: Sequence[float]) -> None:
+    """Refuse what is not a latitude, a longitude and an ellipsoidal height."""
+    _check_place(flag, site, (3,), "LAT,LON,HEIGHT_M")
+    _check_range(f"{flag}'s height in metres", site[2], *HEIGHTS_M)
+
+
+def _check_place(flag: str, place: Sequence[float], lengths: tuple[int, ...], form: str) -> None:
+    if isinstance(place, str) or len(place) not in lengths:
+        raise InputError(f"{flag} takes the numbers {form}, in decimal degrees.")
+    _check_range(f"{flag}'s latitude, which comes first,", place[0], -90, 90)
+    _check_range(f"{flag}'s longitude", place[1], -180, 360)
+
+
+def _check_range(name: str, value: float, low: float, high: float) -> None:
+    if not (math.isfinite(value) and low <= value <= high):
+        raise InputError(f"{name} is {value:g}. It must be from {low:g} to {high:g}.")
