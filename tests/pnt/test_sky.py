@@ -59,11 +59,11 @@ def test_the_independent_simulators_observables_are_reproduced(data):
     assert np.sqrt(np.mean(np.square(doppler_hz))) < 3.5
 
 
-def orbit_errors_m(trial, later_s=0):
+def orbit_errors_m(trial):
     """Published minus true positions, as rows of along, radial and cross."""
     true = {elements.number: elements for elements in true_orbits(trial.scenario).elements}
-    published = trial.catalogue.orbits[::4]
-    days = np.array([trial.rover.epoch_ns / 86_400e9 + later_s / 86_400])
+    published = trial.catalogue.orbits
+    days = np.array([trial.rover.epoch_ns / 86_400e9])
     (_, wrong_km, _), (_, right_km, velocity) = (
         SatrecArray([satrec(elements) for elements in sets]).sgp4(days * 0 + 2_440_587.5, days)
         for sets in (published, [true[elements.number] for elements in published])
@@ -71,7 +71,9 @@ def orbit_errors_m(trial, later_s=0):
     radial, cross = right_km, np.cross(right_km, velocity)
     axes = np.array([np.cross(cross, radial), radial, cross])
     axes /= np.linalg.norm(axes, axis=-1, keepdims=True)
-    return 1e3 * np.sum(axes * (wrong_km - right_km), axis=-1)[..., 0]
+    errors_km = np.sum(axes * (wrong_km - right_km), axis=-1)
+    errors_km[1] = np.linalg.norm(wrong_km, axis=-1) - np.linalg.norm(right_km, axis=-1)
+    return 1e3 * errors_km[..., 0]
 
 
 def test_a_stated_orbit_sigma_holds_on_every_axis():
@@ -82,7 +84,7 @@ def test_a_stated_orbit_sigma_holds_on_every_axis():
 def test_published_elements_are_as_wrong_as_real_ones():
     drawn_km = abs(element_errors_m(np.full(50_000, 16.0), draws.generator(0))[:3]) / 1e3
     np.testing.assert_allclose(np.percentile(drawn_km, [50, 90, 99], 1).T, DIFFERENCES_KM[1], 0.15)
-    trial = trial_of("today", age_h=16, duration_s=15)
+    trial = trial_of("today", age_h=16, duration_s=15, start_spread_s=0)
     flown_km = np.percentile(abs(orbit_errors_m(trial)) / 1e3, [50, 90], 1).T
     np.testing.assert_allclose(flown_km, DIFFERENCES_KM[1, :, :2], 0.25)
     missing = 1 - len(trial.catalogue) / len(true_orbits(trial.scenario).elements)
