@@ -1,6 +1,7 @@
-"""How wrong a published orbit is likely to be, from its source and age."""
+"""How wrong a published orbit is likely to be, from its source, age and drag."""
 
 from dataclasses import dataclass
+from math import exp
 
 import numpy as np
 
@@ -14,6 +15,20 @@ TRANSVERSE_DOF = 2.0
 MEAN_MOTION_RAD_S = 1.1e-3
 #: Even precise orbits are taken to be this far off: covariances leave out frames and antennas.
 TABLE_FLOOR_M = 2.0
+
+# Scales as quadratics in the hours since an element set's epoch. They are fitted to the differences
+# between successive real sets of 10,000 Starlinks; `python -m benchmarks.orbit_error` checks them.
+ALONG_M = (600.0, 140.0, 5.0)
+RADIAL_M = (90.0, 3.0, 0.0)
+CROSS_M = (60.0, 4.0, 0.0)
+#: Starlinks thrust against drag, so a set with a large drag term predicts a decay that never comes.
+#: `drag` is 1 for a B* of 0.001 at the typical height, and grows as the air thickens below it.
+#: A small B* earns no tighter a scale than the above: it may have been made up, or left out.
+CALM_ALONG_M, DRAG_ALONG_M = (600.0, 120.0, 0.0), 23.0
+CALM_RADIAL_M, DRAG_RADIAL_M = (66.0, 1.3, 0.0), 7.5
+TYPICAL_REV_DAY, LOWEST_REV_DAY, DRAG_PER_REV_DAY = 15.3, 16.3, 2.3
+#: From one satellite's supplemental sets against the operator's ephemeris, rounded up.
+SUPPLEMENTAL_AHEAD_M, SUPPLEMENTAL_BEHIND_M = (400.0, 20.0, 2.0), (400.0, 100.0, 5.0)
 
 
 @dataclass(frozen=True)
@@ -44,5 +59,17 @@ def orbit_error(orbit: Orbit, time_ns: int, sigma_m: float | None = None) -> Orb
         return OrbitError(float(along_m), float(radial_m), float(cross_m))
     age_h = age_s(orbit, time_ns) / 3600
     if orbit.source == "supplemental":
-        return OrbitError(400 + 40 * age_h + 4 * age_h**2, 80 + 3 * age_h, 70 + 3 * age_h)
-    return OrbitError(1000 + 120 * age_h + 8 * age_h**2, 90 + 4 * age_h, 70 + 3 * age_h)
+        # These are fitted forwards from their epoch, and are much worse before it.
+        along = SUPPLEMENTAL_AHEAD_M if time_ns >= orbit.epoch_ns else SUPPLEMENTAL_BEHIND_M
+        return OrbitError(_grown(along, age_h), _grown(RADIAL_M, age_h), _grown(CROSS_M, age_h))
+    lowness = min(orbit.mean_motion_rev_day, LOWEST_REV_DAY) - TYPICAL_REV_DAY
+    drag = abs(orbit.bstar) / 1e-3 * exp(DRAG_PER_REV_DAY * lowness)
+    return OrbitError(
+        max(_grown(ALONG_M, age_h), _grown(CALM_ALONG_M, age_h) + DRAG_ALONG_M * drag * age_h**2),
+        max(_grown(RADIAL_M, age_h), _grown(CALM_RADIAL_M, age_h) + DRAG_RADIAL_M * drag * age_h),
+        _grown(CROSS_M, age_h),
+    )
+
+
+def _grown(terms_m: tuple[float, float, float], age_h: float) -> float:
+    return terms_m[0] + age_h * (terms_m[1] + age_h * terms_m[2])

@@ -11,7 +11,6 @@ from ..arc import Arc
 from ..constellation import Constellation
 from ..errors import AssignmentError
 from ..geodesy import geodetic_from_ecef
-from .disturbance import disturbances
 from .hypotheses import hypotheses
 from .locating import QUICK, SURE_MARGIN, THOROUGH, Outcome, is_same_place, locate
 from .mistakes import area_advice, clock_advice, diagnose
@@ -36,9 +35,8 @@ NEEDED_NEAR, NEEDED_ANYWHERE = 4, 7
 
 @dataclass(frozen=True, eq=False)
 class _Attempt:
-    """A search of one window, under one model of the disturbances."""
+    """A search of one window."""
 
-    tracks: Sequence[Pass]  #: all of them, satellite-like or not
     windows: Sequence[Sequence[Pass]]
     window: int
     outcome: Outcome
@@ -57,31 +55,27 @@ def assign(
         if constellation.index_of(number) is None:
             log.warning("Satellite %d is not in the catalogue, so its tracks are not used.", number)
 
-    attempt = _search(arcs, sky, prior, search, partial(report, "Searching for the place"))
+    tracks = reduce_arcs(arcs, search)
+    attempt = _search(split(tracks), sky, prior, partial(report, "Searching for the place"))
     if attempt is None or not attempt.outcome.is_significant:
-        raise _refusal(arcs, attempt, sky, prior, partial(report, "Trying the usual mistakes"))
+        raise _refusal(arcs, attempt, sky, search, partial(report, "Trying the usual mistakes"))
     _check(attempt, sky, prior)
     elsewhere = _name_the_rest(attempt, sky, prior, partial(report, "Naming the tracks"))
-    straight = {track.curve.arc for track in attempt.tracks if not track.is_curved}
+    straight = {track.curve.arc for track in tracks if not track.is_curved}
     found = hypotheses(arcs, constellation, attempt.outcome.solutions, elsewhere, straight)
     return Assignment(found, attempt.outcome.score_map)
 
 
 def _search(
-    arcs: Sequence[Arc], sky: Sky, prior: Prior, search: Search, progress: Callable[[float], None]
+    windows: Sequence[Sequence[Pass]], sky: Sky, prior: Prior, progress: Callable[[float], None]
 ) -> _Attempt | None:
-    """The first attempt that finds a place and explains the tracks, or else the best one."""
+    """The first attempt that finds a place, or else the best one."""
     attempts = []
     progress(0.0)
-    for disturbance in disturbances(search.moving):
-        tracks = reduce_arcs(arcs, range(len(arcs)), search.gps_clocks, disturbance)
-        windows = split([track for track in tracks if track.is_curved])
-        for window in _most_promising(windows, search.moving):
-            outcome = locate(windows[window], sky, prior, THOROUGH, progress)
-            attempts.append(_Attempt(tracks, windows, window, outcome))
-            if outcome.is_significant:
-                break
-        if attempts and attempts[-1].outcome.is_significant and not _is_suspicious(attempts[-1]):
+    for window in _most_promising(windows, prior.moving):
+        outcome = locate(windows[window], sky, prior, THOROUGH, progress)
+        attempts.append(_Attempt(windows, window, outcome))
+        if outcome.is_significant:
             break
     progress(1.0)
     return max(attempts, key=lambda attempt: attempt.outcome.score, default=None)
@@ -89,7 +83,7 @@ def _search(
 
 def _most_promising(windows: Sequence[Sequence[Pass]], moving: bool) -> list[int]:
     """A vehicle's place is wanted at the start, so then the earliest window that will do."""
-    enough = NEEDED_ANYWHERE if moving else THOROUGH.tracks
+    enough = NEEDED_ANYWHERE * (1 if moving else 2)
     counts = [min(len(distinct_passes(window)), enough) for window in windows]
     return sorted(range(len(windows)), key=lambda window: -counts[window])[:MOST_ATTEMPTS]
 
@@ -153,13 +147,14 @@ def _refusal(
     arcs: Sequence[Arc],
     attempt: _Attempt | None,
     sky: Sky,
-    prior: Prior,
+    search: Search,
     progress: Callable[[float], None],
 ) -> AssignmentError:
+    prior = Prior.of(search)
     window = attempt.windows[attempt.window] if attempt else []
     heard = len(distinct_passes(window))
     suspects = [arcs[track.curve.arc] for track in window] if heard >= 3 else arcs
-    if advice := diagnose(suspects, sky, prior, disturbances(prior.moving)[0], progress):
+    if advice := diagnose(suspects, sky, prior, search, progress):
         return AssignmentError(advice)
     if attempt is None:
         return AssignmentError(

@@ -13,7 +13,8 @@ from scipy.special import chdtri
 from ..arc import Arc
 from ..arrays import Floats
 from ..constants import LIGHT_M_S
-from .disturbance import CLOCK_DRIFT_M_S, FRAME_WALK_M, LNB_WANDER_HZ_S, Disturbance
+from . import disturbance
+from .records import Search
 
 #: A satellite is in view for less than this, so more of a track adds nothing to its identity.
 LONGEST_S = 400.0
@@ -25,6 +26,8 @@ OUTLIER_SIGMAS = 5.0
 STEP_FALSE_ALARM = 0.01
 #: Chi-square, beyond one per number, at which arrival times and Doppler are not the same curve.
 DISAGREEMENT = 60.0
+#: Sigmas that stand for no knowledge: of a clock's phase and rate, and of a frequency offset.
+FREE_CLOCK, FREE_OFFSET_HZ = (1e8, 1e6), 1e8
 CARRIER, FRAMES = 0, 1
 
 
@@ -34,7 +37,8 @@ class Bend:
 
     value: Floats  #: m/s^2 and m/s^3
     covariance: Floats
-    per_drift: Floats  #: what an LNB drift of 1 Hz/s adds to `value`
+    #: (2, 2): what one sigma of the LNB's drift, and of the rates' offset, would add to `value`.
+    shared: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +53,7 @@ class Curve:
     measured: Floats
     wavelength_m: float
     bend: Bend
+    doppler_m_s: float  #: the range rate at the middle, with all its offsets; NaN without Doppler
     #: Pseudorange and its rate at the middle, where frames leave on the GPS grid.
     arrival: tuple[float, float] | None
 
@@ -59,6 +64,16 @@ class _Series:
 
     design: Floats
     measured: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    """One smooth curve through both observables."""
+
+    bend: Bend
+    doppler_m_s: float
+    arrival: tuple[float, float]
+    misfit: float  #: chi-square
 
 
 class _Basis:
@@ -87,7 +102,7 @@ class _Basis:
         return np.asarray(self.from_nodes @ terms * sigmas / [factorial(n) for n in orders])
 
 
-def reduce_arc(index: int, arc: Arc, gps_clocks: bool, disturbance: Disturbance) -> Curve | None:
+def reduce_arc(index: int, arc: Arc, search: Search) -> Curve | None:
     """None for an arc with too few measurements to show any curve."""
     has_value = np.isfinite(arc.doppler_hz) | np.isfinite(arc.pseudorange_m)
     if has_value.sum() < 3:
@@ -97,22 +112,25 @@ def reduce_arc(index: int, arc: Arc, gps_clocks: bool, disturbance: Disturbance)
     basis = _Basis(arc.time_s[kept])
     wavelength_m = LIGHT_M_S / arc.carrier_hz
     rate_m_s = np.where(kept, -wavelength_m * arc.doppler_hz, np.nan)
-    carrier = _series(basis, arc.time_s, rate_m_s, wavelength_m * arc.doppler_sigma_hz, order=1)
     range_m = np.where(kept, arc.pseudorange_m, np.nan)
-    walk_m = 0.0 if gps_clocks else FRAME_WALK_M
+    typical_m = float(np.median(wavelength_m[kept]))
+    walk_m_s, walk_m = disturbance.CARRIER_WALK_HZ * typical_m, disturbance.FRAME_WALK_M
+    if search.gps_clocks:
+        walk_m_s = walk_m = 0.0
+    sigma_m_s = wavelength_m * arc.doppler_sigma_hz
+    carrier = _series(basis, arc.time_s, rate_m_s, sigma_m_s, order=1, walk=walk_m_s)
     frames = _series(basis, arc.time_s, range_m, arc.pseudorange_sigma_m, order=0, walk=walk_m)
 
-    typical_m = float(np.median(wavelength_m[kept]))
-    weights, measured = _compress(basis, carrier, frames, typical_m, gps_clocks, disturbance)
-    bend, arrival, misfit = _fit_bend(basis, weights, measured, typical_m)
-    if carrier.measured.size and misfit > len(measured) + DISAGREEMENT:
+    weights, measured = _compress(basis, carrier, frames, typical_m, search)
+    fit = _fit(basis, weights, measured, typical_m)
+    if carrier.measured.size and fit.misfit > len(measured) + DISAGREEMENT:
         # The frame timing pre-compensates the path delay, or has broken.
         frames = _Series(frames.design[:0], frames.measured[:0])
-        weights, measured = _compress(basis, carrier, frames, typical_m, gps_clocks, disturbance)
-        bend, arrival, _ = _fit_bend(basis, weights, measured, typical_m)
+        weights, measured = _compress(basis, carrier, frames, typical_m, search)
+        fit = _fit(basis, weights, measured, typical_m)
     if not measured.size:
         return None
-    on_grid = gps_clocks and len(frames.measured) > 2
+    on_grid = search.gps_clocks and len(frames.measured) > 2
     return Curve(
         index,
         arc.satellite,
@@ -121,13 +139,14 @@ def reduce_arc(index: int, arc: Arc, gps_clocks: bool, disturbance: Disturbance)
         weights @ basis.from_nodes,
         measured,
         typical_m,
-        bend,
-        arrival if on_grid else None,
+        fit.bend,
+        fit.doppler_m_s if carrier.measured.size else np.nan,
+        fit.arrival if on_grid else None,
     )
 
 
 def _series(
-    basis: _Basis, time_s: Floats, value: Floats, sigma: Floats, order: int, walk: float = 0.0
+    basis: _Basis, time_s: Floats, value: Floats, sigma: Floats, order: int, walk: float
 ) -> _Series:
     """Whiten one observable, without its outliers. Scatter beyond its sigmas is taken for steps."""
     present = np.isfinite(value)
@@ -175,19 +194,18 @@ def _compress(
     carrier: _Series,
     frames: _Series,
     wavelength_m: float,
-    gps_clocks: bool,
-    disturbance: Disturbance,
+    search: Search,
 ) -> tuple[Floats, Floats]:
     """Fold in the track's own disturbances, and keep the combinations that rise above the noise."""
     design = block_diag(carrier.design, frames.design)
     table = np.column_stack([design, np.concatenate([carrier.measured, frames.measured])])
     # A free frame clock's phase and rate say nothing of the range.
-    clock = () if gps_clocks else (1e8, 1e6)
+    clock = () if search.gps_clocks else FREE_CLOCK
     apart = block_diag(
-        wavelength_m * basis.powers(disturbance.carrier_hz, first=1),
-        np.hstack([basis.powers(disturbance.frames_m), basis.powers(clock)]),
+        wavelength_m * basis.powers(disturbance.TRACK_DOPPLER_HZ, first=1),
+        np.hstack([basis.powers(disturbance.TRACK_PSEUDORANGE_M), basis.powers(clock)]),
     )
-    together = np.tile(basis.powers(disturbance.path_m), (2, 1))
+    together = np.tile(basis.powers(disturbance.TRACK_DRIVING_M * search.moving), (2, 1))
     axes, size, _ = np.linalg.svd(design @ np.hstack([apart, together]), full_matrices=False)
     table -= axes @ ((1 - 1 / np.hypot(1, size))[:, None] * (axes.T @ table))
     axes, size, _ = np.linalg.svd(table[:, :-1] * np.tile(basis.scale_m, 2), full_matrices=False)
@@ -195,17 +213,13 @@ def _compress(
     return rows[:, :-1].reshape(len(rows), 2, basis.size), rows[:, -1]
 
 
-def _fit_bend(
-    basis: _Basis, weights: Floats, measured: Floats, wavelength_m: float
-) -> tuple[Bend, tuple[float, float], float]:
-    """The bend, the pseudorange and its rate, and the chi-square of one curve through both."""
-    carrier = weights[:, CARRIER] @ basis.powers((wavelength_m,) * 2, first=1)
-    clock = (1e8, 10 * CLOCK_DRIFT_M_S)
+def _fit(basis: _Basis, weights: Floats, measured: Floats, wavelength_m: float) -> _Fit:
+    carrier = weights[:, CARRIER] @ basis.powers((wavelength_m,) * 3, first=1)
     design = np.hstack(
         [
             weights.sum(axis=1) * basis.scale_m,
-            carrier * (1e8, LNB_WANDER_HZ_S),
-            weights[:, FRAMES] @ basis.powers(clock),
+            carrier * (FREE_OFFSET_HZ, *disturbance.TRACK_LNB_HZ_S),
+            weights[:, FRAMES] @ basis.powers(FREE_CLOCK),
         ]
     )
     axes, triangle = np.linalg.qr(np.vstack([design, np.eye(design.shape[1])]))
@@ -219,5 +233,9 @@ def _fit_bend(
     value = shape @ fit[: basis.size]
     spread = shape[2:] @ root[: basis.size]
     per_drift = -shape[2:] @ gain[: basis.size] @ carrier[:, 1]
-    range_m, rate_m_s = value[:2] + fit[-2:] * clock
-    return Bend(value[2:], spread @ spread.T, per_drift), (range_m, rate_m_s), misfit
+    shared = np.column_stack([per_drift * disturbance.LNB_DRIFT_HZ_S, np.zeros(2)])
+    range_m, rate_m_s = value[:2] + fit[-2:] * FREE_CLOCK
+    doppler_m_s = value[1] + fit[basis.size] * FREE_OFFSET_HZ * wavelength_m
+    return _Fit(
+        Bend(value[2:], spread @ spread.T, shared), doppler_m_s, (range_m, rate_m_s), misfit
+    )

@@ -34,7 +34,7 @@ def footprints(track: Pass, motion: Motion, height_m: float) -> Footprints:
 
     point_m = np.broadcast_to(up * EQUATORIAL_RADIUS_M, aside.shape)
     for _ in range(3):  # V and the Earth's radius depend a little on the point
-        range_m, rate_m_s = range_from_bend(track.curve.bend.value, motion.speed_squared(point_m))
+        range_m, rate_m_s = range_from_bend(track.bend.value, motion.speed_squared(point_m))
         sin_latitude = point_m[..., 2] / EQUATORIAL_RADIUS_M
         ground_m = EQUATORIAL_RADIUS_M * (1 - FLATTENING * sin_latitude**2) + height_m
         upward_m = (radius_m**2 + ground_m**2 - range_m**2) / (2 * radius_m)

@@ -15,17 +15,16 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..orbit_modes import NOMINAL_SPEED_M_S, Mode
 from .forms import integrate, log_evidence, posterior, prior_form
-from .options import SATELLITE_VARIABLES, Options
+from .options import CATALOGUED, SATELLITE_VARIABLES, STRANGER, Options
 from .places import CLUTTER_CHANCE, UNNAMED
 from .shared import BIAS, HORIZONTAL
-from .sky import WIDTH_CHANCES
+from .sky import KIND_CHANCES
 
 APART_CHANCE = 0.1  #: that a track has offsets of its own
 WRONG_LABEL_CHANCE = 0.01
 #: Recordings differ in their share of clutter: these shares, with these chances.
 CLUTTER_SHARES, SHARE_CHANCES = np.array([[0.02, 0.1, 0.3, 0.6], [0.4, 0.35, 0.2, 0.05]])
 MOST_SWEEPS = 4
-STRANGER = -1  #: a satellite's last width
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,25 +55,28 @@ class _Group:
     """The tracks that are given to one visit."""
 
     form: Floats
-    width: int  #: the likeliest width of its orbit's error
-    reduced: Floats  #: on the shared unknowns alone, at that width
-    log_share: float  #: that width's share of the evidence
+    kind: int  #: the likeliest kind of satellite
+    reduced: Floats  #: on the shared unknowns alone, as that kind
+    log_share: float  #: that kind's share of the evidence
+    stranger: int  #: the same two, were it a stranger
+    stranger_log_share: float
 
 
 class Joint:
     """A name for every track, and the means to improve them."""
 
     def __init__(
-        self, options: Options, prior: Floats, labels: Sequence[int | None], strangers: float
+        self, options: Options, priors: Floats, labels: Sequence[int | None], strangers: float
     ) -> None:
         """`labels` are satellite indices. `strangers` is how many satellites are in view."""
-        self.options, self._prior, self._labels = options, prior, labels
+        self.options, self._priors, self._labels = options, priors, labels
+        self._prior: Floats = priors[0]
         self._log_strangers = float(np.log(strangers))
-        self._size = len(prior) - 1
+        self._size = len(self._prior) - 1
         self._shared = np.append(np.arange(self._size), -1)
         self._satellite_first = np.r_[self._size + np.arange(SATELLITE_VARIABLES), self._shared]
         self._orbit_prior = prior_form(options.sigmas)
-        self._orbit_prior[:, :STRANGER, -1, -1] -= 2 * np.log(WIDTH_CHANCES)
+        self._orbit_prior[..., -1, -1] -= 2 * np.log(KIND_CHANCES)
         self._rows = [np.flatnonzero(options.track == track) for track in range(len(labels))]
         self._log_prior = np.array([self._log_chance(row) for row in range(len(options.track))])
         self._groups: dict[int, _Group] = {}
@@ -94,7 +96,7 @@ class Joint:
             same = options.satellite[options.visit[rows]] == satellites[track]
             if (found := rows[same & (options.apart[rows] == apart[track])]).size:
                 self.choice[track] = found[0]
-        for _ in range(2):  # a satellite's width depends on the others
+        for _ in range(2):  # a satellite's kind depends on the others
             for visit in set(self.visits.tolist()):
                 self._regroup(visit)
 
@@ -108,15 +110,26 @@ class Joint:
             self.group_odds = {}
             for visit in list(self._groups):
                 self._rename_group(visit)
-            if np.array_equal(before, self.visits):
+            prior = self._prior
+            self.choose_wander()
+            if np.array_equal(before, self.visits) and np.array_equal(prior, self._prior):
                 return
+
+    def choose_wander(self) -> None:
+        """Take the amount of LNB wander that suits the names best."""
+        evidence = log_evidence(self._total() - self._prior + self._priors)
+        # Where the tracks cannot tell, the more cautious.
+        self._prior = self._priors[np.argmax(evidence > evidence.max() - 1)]
 
     def solution(self) -> tuple[Floats, Floats, dict[int, float]]:
         """The shared unknowns' mean and covariance, and each visit's along-track error in s."""
         mean, covariance = posterior(self._total())
         shift_s = {}
         for visit, group in self._groups.items():
-            form = group.form[self._size :, self._size :] + self._orbit_prior[visit, group.width]
+            form = (
+                group.form[self._size :, self._size :]
+                + self._orbit_prior[visit, CATALOGUED, group.kind]
+            )
             form[:-1, -1] -= group.form[self._size : -1, : self._size] @ mean
             shift_s[visit] = float(posterior(form)[0][Mode.ALONG]) / NOMINAL_SPEED_M_S
         return mean, covariance, shift_s
@@ -138,7 +151,10 @@ class Joint:
         )
         score, visits = self.log_likelihood(), self.visits
         for visit, group in self._groups.items():
-            scattered += self._reduce(group.form, visit, STRANGER)
+            scattered += self._reduce(
+                group.form, self._orbit_prior[visit, STRANGER, group.stranger]
+            )
+            score += group.stranger_log_share
             members = np.flatnonzero(visits == visit)
             if self.options.satellite[visit] not in [self._labels[track] for track in members]:
                 score -= self._log_strangers
@@ -164,17 +180,17 @@ class Joint:
     def _total(self, without: int = UNNAMED) -> Floats:
         return sum((g.reduced for v, g in self._groups.items() if v != without), self._prior)
 
-    def _reduce(self, form: Floats, visit: int, width: int) -> Floats:
+    def _reduce(self, form: Floats, orbit_prior: Floats) -> Floats:
         form = form.copy()
-        form[self._size :, self._size :] += self._orbit_prior[visit, width]
+        form[self._size :, self._size :] += orbit_prior
         order = self._satellite_first
         return integrate(form[np.ix_(order, order)], SATELLITE_VARIABLES)
 
     def _evidence(self, form: Floats, rest: Floats, visit: Ints) -> Floats:
-        """(rows, widths + 1): of each form, with the rest of the data, at each of its widths."""
+        """(rows, 2, kinds): of each form with the rest of the data, CATALOGUED and a STRANGER."""
         form = form.copy()
         form[:, self._shared[:, None], self._shared] += rest
-        return log_evidence(integrate(form, self._size)[:, None] + self._orbit_prior[visit])
+        return log_evidence(integrate(form, self._size)[:, None, None] + self._orbit_prior[visit])
 
     def _regroup(self, visit: int) -> None:
         self._groups.pop(visit, None)
@@ -182,23 +198,26 @@ class Joint:
         if visit == UNNAMED or not rows.size:
             return
         form = self.options.form[rows].sum(axis=0)
-        evidence = self._evidence(form[None], self._total(), np.array([visit]))[0, :STRANGER]
-        width = int(np.argmax(evidence))
-        log_share = float(evidence[width] - np.logaddexp.reduce(evidence))
-        self._groups[visit] = _Group(form, width, self._reduce(form, visit, width), log_share)
+        evidence = self._evidence(form[None], self._total(), np.array([visit]))[0]
+        kind = evidence.argmax(axis=1).tolist()
+        share = (evidence.max(axis=1) - np.logaddexp.reduce(evidence, axis=1)).tolist()
+        reduced = self._reduce(form, self._orbit_prior[visit, CATALOGUED, kind[CATALOGUED]])
+        self._groups[visit] = _Group(
+            form, kind[CATALOGUED], reduced, share[CATALOGUED], kind[STRANGER], share[STRANGER]
+        )
 
     def _gain(self, form: Floats, visit: Ints) -> tuple[Floats, Floats]:
         """What each form adds to the log likelihood: as that visit's, and as a stranger's."""
         total = self._total()
         evidence = self._evidence(form, total, visit) - log_evidence(total)
-        gain = np.logaddexp.reduce(evidence[:, :STRANGER], axis=1)
+        gain, stranger = np.logaddexp.reduce(evidence, axis=2).T
         for taken in self._groups.keys() & set(visit.tolist()):
             rows = np.flatnonzero(visit == taken)
             together = self._groups[taken].form + np.concatenate([form[rows], 0 * form[:1]])
             after = self._evidence(together, self._total(without=taken), np.array([taken]))
-            joined = np.logaddexp.reduce(after[:, :STRANGER], axis=1)
+            joined = np.logaddexp.reduce(after[:, CATALOGUED], axis=1)
             gain[rows] = joined[:-1] - joined[-1]
-        return gain, evidence[:, STRANGER]
+        return gain, stranger
 
     def _rename_track(self, track: int) -> None:
         options, rows = self.options, self._rows[track]

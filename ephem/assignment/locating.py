@@ -32,19 +32,20 @@ SAME_PLACE_M, SAME_TIME_S = 25e3, 5.0
 TIME_STEP_S, TIME_SIGMAS = 8.0, 3.5
 #: Limits of about two minutes' work: steps of time over a small area, and over the whole Earth.
 MOST_STEPS_NEAR, MOST_STEPS_ANYWHERE = 3_300, 270
+MOST_WITNESSES = 24
 MAPPED_PLACES = 2_000
 
 
 @dataclass(frozen=True)
 class Effort:
-    tracks: int  #: that the coarse search meets
+    information: float  #: that the tracks of the coarse search should add up to, in log odds
     seeds: int  #: of those tracks; one of them must be a satellite near its orbit
     places: int  #: solved exactly, at most
     least_score: float  #: coarse, for a place to be solved
 
 
-THOROUGH = Effort(tracks=12, seeds=4, places=8, least_score=-COARSE_SLACK)
-QUICK = Effort(tracks=9, seeds=2, places=2, least_score=0.0)
+THOROUGH = Effort(information=48.0, seeds=4, places=8, least_score=-COARSE_SLACK)
+QUICK = Effort(information=34.0, seeds=2, places=2, least_score=0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ def locate(
     """Solutions within the prior, for tracks in order of time."""
     witnesses = distinct_passes(tracks)
     witnesses.sort(key=lambda track: track.curve.satellite is None)
-    witnesses = witnesses[: effort.tracks]
+    witnesses = _enough(witnesses, effort)
     solutions: list[Solution] = []
     starts: list[tuple[float, Estimate]] = []
     score_map = np.empty((0, 3))
@@ -93,6 +94,11 @@ def locate(
     if effort is THOROUGH and len(witnesses) < 3 and (guess := _guess(tracks, sky, prior)):
         _add(solutions, solve(tracks, sky, prior, guess), prior)
     return Outcome(tuple(solutions), score_map)
+
+
+def _enough(witnesses: Sequence[Pass], effort: Effort) -> list[Pass]:
+    total = np.cumsum([track.information for track in witnesses])
+    return list(witnesses[: min(np.searchsorted(total, effort.information) + 1, MOST_WITNESSES)])
 
 
 def _coarse_search(
@@ -118,7 +124,7 @@ def _coarse_search(
         progress((step + reach) / (2 * reach + 1))
         late_s = step * TIME_STEP_S
         cell = replace(prior, bias_s=prior.bias_s + late_s, bias_sigma_s=0.4 * TIME_STEP_S)
-        places = search_places(witnesses[: QUICK.tracks], sky, cell, min(effort.seeds, 3))
+        places = search_places(_enough(witnesses, QUICK), sky, cell, min(effort.seeds, 3))
         places.score[:] += np.log(cell.bias_sigma_s / prior.bias_sigma_s)
         places.score[:] -= (late_s / prior.bias_sigma_s) ** 2 / 2
         found.append(places.select(np.arange(min(len(places), 50))))

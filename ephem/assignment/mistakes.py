@@ -9,10 +9,10 @@ import numpy as np
 
 from ..arc import Arc
 from ..geodesy import geodetic_from_ecef
-from .disturbance import Disturbance
 from .locating import QUICK, SURE_SCORE, THOROUGH, Effort, locate
 from .naming import Solution
 from .prior import WHOLE_EARTH_M, Prior
+from .records import Search
 from .sky import Sky
 from .windows import reduce_arcs, split
 
@@ -39,7 +39,7 @@ def diagnose(
     arcs: Sequence[Arc],
     sky: Sky,
     prior: Prior,
-    disturbance: Disturbance,
+    search: Search,
     progress: Callable[[float], None],
 ) -> str | None:
     """The mistake that would make the tracks fit, and its cure."""
@@ -48,8 +48,7 @@ def diagnose(
     for done, mistake in enumerate(mistakes):
         progress(done / len(mistakes))
         if id(mistake.arcs) not in reduced:
-            tracks = reduce_arcs(mistake.arcs, range(len(arcs)), False, disturbance)
-            reduced[id(mistake.arcs)] = split([track for track in tracks if track.is_curved])
+            reduced[id(mistake.arcs)] = split(reduce_arcs(mistake.arcs, search))
         for window in reduced[id(mistake.arcs)][:1]:
             outcome = locate(window, sky, mistake.prior, mistake.effort)
             if outcome.score > BLAME_SCORE:

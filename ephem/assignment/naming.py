@@ -55,7 +55,7 @@ def solve(tracks: Sequence[Pass], sky: Sky, prior: Prior, estimate: Estimate) ->
         if (options := build_options(tracks, sky, shared)) is None or not options.track.size:
             return None
         strangers = _strangers(sky, estimate, shared.middle_s)
-        joint = Joint(options, shared.prior_form(prior.bias_sigma_s), labels, strangers)
+        joint = Joint(options, shared.prior_forms(prior.bias_sigma_s), labels, strangers)
         joint.start([estimate.names.get(curve.arc, UNNAMED) for curve in curves], apart)
         joint.settle()
         if (joint.choice == UNNAMED).all():
@@ -65,8 +65,9 @@ def solve(tracks: Sequence[Pass], sky: Sky, prior: Prior, estimate: Estimate) ->
         if _step_m(before, estimate) < SETTLED_M:
             break
 
-    unhurried = Joint(options, shared.prior_form(max(prior.bias_sigma_s, WIDEST_S)), labels, 1.0)
+    unhurried = Joint(options, shared.prior_forms(max(prior.bias_sigma_s, WIDEST_S)), labels, 1.0)
     unhurried.start([estimate.names.get(curve.arc, UNNAMED) for curve in curves], apart)
+    unhurried.choose_wander()
     return Solution(
         estimate,
         joint.score(),

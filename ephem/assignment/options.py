@@ -1,6 +1,6 @@
 """Every way to explain each track from one place, each as a linearised likelihood.
 
-A form's variables are the `Shared` unknowns, then one satellite's orbit modes and carrier offset.
+A form's variables are the `Shared` unknowns, then one satellite's orbit modes and carrier errors.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy.special import chdtri
 
 from ..arrays import Floats, Ints, Mask
@@ -16,24 +17,24 @@ from ..constants import FRAME_M
 from ..orbit_modes import NOMINAL_SPEED_M_S, Mode, mode_shapes
 from ..sight import Observer, line_of_sight
 from .curves import CARRIER, FRAMES, Curve
-from .disturbance import CARRIER_OFFSET_M_S, CLOCK_DRIFT_M_S, VEHICLE_SPEED_M_S
+from .disturbance import CLOCK_DRIFT_M_S, OWN_OFFSET_HZ, OWN_STEPS_HZ, VEHICLE_SPEED_M_S
 from .footprints import LOWEST_SIN_ELEVATION
 from .passes import TYPICAL_SPEED_M_S, Pass, pass_residual
 from .shared import Shared
-from .sky import Sky, sin_elevation
+from .sky import KIND_CARRIERS, Sky, sin_elevation
 
 #: One satellite in a hundred is farther than this from a day-old element set: 450 km.
 LATEST_S = 60.0
+TRANSVERSE_TAIL_M = 3e3
 MOST_CANDIDATES = 8
 #: Tracks of one satellite this far apart belong to different orbits, with different errors.
 REVISIT_S = 1_200.0
-#: A track's own frequency offset, when it is a tone or an alias.
-OWN_OFFSET_HZ = 300e3
 #: A satellite that is not in the catalogue may be anywhere in view: this sigma, along and across.
 STRANGER_M = 400e3
 #: The chance that a true track fits its satellite so badly that it is judged on its misfit.
 MISFIT_FALSE_ALARM = 1e-3
-SATELLITE_VARIABLES = len(Mode) + 1
+SATELLITE_VARIABLES = len(Mode) + 2
+CATALOGUED, STRANGER = 0, 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ class Options:
     apart: Mask
     misfit: Floats  #: chi-square beyond the usual, with the satellite free to move
     satellite: Ints  #: (visits,): index in the constellation
-    #: (visits, widths + 1, SATELLITE_VARIABLES): prior sigmas. The last is a stranger's.
+    #: (visits, 2, kinds, SATELLITE_VARIABLES): prior sigmas, as CATALOGUED and as a STRANGER.
     sigmas: Floats
 
 
@@ -77,7 +78,7 @@ def build_options(tracks: Sequence[Pass], sky: Sky, shared: Shared) -> Options |
         return None
     sigmas = _satellite_sigmas(sky.error_widths_m(satellite, shared.middle_s - estimate.bias_s))
     phase_m, drift_m_s = _receiver_clock(list(fits.values()), shared)
-    free = np.append(np.diag(shared.prior_form(estimate.bias_sigma_s))[:-1] ** -0.5, sigmas[0, 0])
+    loosest = np.diag(shared.prior_forms(estimate.bias_sigma_s)[0])[:-1] ** -0.5
     parts = []
     for row, fit in fits.items():
         residual = fit.residual - _clock_part(fit, phase_m, drift_m_s, shared.middle_s)
@@ -87,8 +88,7 @@ def build_options(tracks: Sequence[Pass], sky: Sky, shared: Shared) -> Options |
         apart, log_determinant = _with_own_offsets(table, fit.curve)
         form = np.concatenate([table.mT @ table, apart.mT @ apart])
         form[len(table) :, -1, -1] += log_determinant
-        loose = np.tile(free, (len(visit), 1))
-        loose[:, shared.size :] = sigmas[visit, -1]
+        loose = np.hstack([np.tile(loosest, (len(visit), 1)), sigmas[visit, STRANGER, -1]])
         flags, misfit = np.repeat([False, True], len(visit)), _misfit(apart, loose)
         parts.append((form, np.full(len(form), row), np.tile(visit, 2), flags, np.tile(misfit, 2)))
     form, track, visit, flags, misfit = map(np.concatenate, zip(*parts, strict=True))
@@ -103,14 +103,12 @@ def _shortlist(
     motion = sky.over(estimate.position_m, 0.0, curve.time_s - estimate.bias_s)
     in_view = sin_elevation(motion.position_m, estimate.position_m) > LOWEST_SIN_ELEVATION
     motion = motion.select(np.flatnonzero(in_view))
-    late_s, far_m = pass_residual(curve.bend.value, motion, estimate.position_m)[0].T
+    late_s, far_m = pass_residual(track.bend.value, motion, estimate.position_m)[0].T
     travel_m = VEHICLE_SPEED_M_S * abs(curve.time_s - shared.middle_s) * shared.prior.moving
     blur_m = np.hypot(estimate.sigma_m, travel_m)
-    age_sigma_s = np.sqrt(track.covariance[0, 0] + (blur_m / TYPICAL_SPEED_M_S) ** 2)
-    age_sigma_s = np.hypot(age_sigma_s, estimate.bias_sigma_s)
-    miss_sigma_m = np.sqrt(
-        track.covariance[1, 1] + (10 * track.per_drift[1]) ** 2 + blur_m**2 + 2e3**2
-    )
+    age_sigma_s, miss_sigma_m = np.sqrt(np.diag(track.covariance + track.shared @ track.shared.T))
+    age_sigma_s = np.linalg.norm([age_sigma_s, blur_m / TYPICAL_SPEED_M_S, estimate.bias_sigma_s])
+    miss_sigma_m = np.linalg.norm([miss_sigma_m, blur_m, TRANSVERSE_TAIL_M])
     off = far_m / np.hypot(miss_sigma_m, 0.03 * TYPICAL_SPEED_M_S * late_s)
     cost = off**2 / 2 + np.log1p((late_s / np.hypot(age_sigma_s, 1.0)) ** 2)
     cost[(np.abs(off) > 4) | (np.abs(late_s) > LATEST_S + 4 * age_sigma_s)] = np.inf
@@ -160,11 +158,12 @@ def _linearise(
     direction = sight.direction.reshape(*orbit_s.shape, 3)
 
     weights = curve.weights.sum(axis=1)
-    by_carrier = curve.weights[:, CARRIER] @ (curve.nodes_s - curve.time_s)
+    since_s = curve.nodes_s - origin_s[:, None]
+    by_carrier = curve.weights[:, CARRIER] @ np.stack([since_s, since_s**2 / 2], axis=-1)
     design = [
         shared.design(curve, direction[:, :-1], rate_m_s[:, :-1]),
         weights @ by_mode,
-        np.tile(by_carrier[:, None], (len(satellite), 1, 1)),
+        by_carrier,
     ]
     # The along-track variable is the whole error, not what is left after this shift.
     unshifted_m = range_m[:, :-1] - by_mode[..., Mode.ALONG] * NOMINAL_SPEED_M_S * shift_s[:, None]
@@ -204,7 +203,11 @@ def _with_own_offsets(table: Floats, curve: Curve) -> tuple[Floats, float]:
     """The table whitened for offsets that no other track shares, and their log determinant."""
     time_s = curve.nodes_s - curve.time_s
     carrier, frames = curve.weights[:, CARRIER], curve.weights[:, FRAMES]
+    # A random walk's harmonics fall as their order, and its integral's as the order squared.
+    half_s, order = time_s.max(), np.arange(2, len(time_s))
+    steps = chebyshev.chebvander(time_s / half_s, order[-1])[:, 2:] * half_s / (order - 1) ** 2 / 4
     offsets = [
+        carrier @ steps * OWN_STEPS_HZ * curve.wavelength_m,
         carrier @ time_s * OWN_OFFSET_HZ * curve.wavelength_m,
         frames.sum(axis=1) * FRAME_M,
         frames @ time_s * CLOCK_DRIFT_M_S,
@@ -223,8 +226,8 @@ def _misfit(table: Floats, sigma: Floats) -> Floats:
 
 
 def _satellite_sigmas(widths_m: Floats) -> Floats:
-    along, radial, cross = np.moveaxis(np.concatenate([widths_m, widths_m[:, -2:-1]], axis=1), 2, 0)
-    carrier = np.full_like(along, CARRIER_OFFSET_M_S)
-    sigmas = np.stack([along, radial, radial, radial, cross, cross, carrier], axis=-1)
-    sigmas[:, -1, [Mode.ALONG, Mode.CROSS]] = STRANGER_M
+    modes_m = widths_m[..., [0, 1, 1, 1, 2, 2]]  # along, radial and cross, in the order of `Mode`
+    carriers = np.tile(KIND_CARRIERS, (len(widths_m), 1, 1))
+    sigmas = np.stack([np.concatenate([modes_m, carriers], axis=-1)] * 2, axis=1)
+    sigmas[:, STRANGER][..., [Mode.ALONG, Mode.CROSS]] = STRANGER_M
     return sigmas

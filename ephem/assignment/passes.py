@@ -14,14 +14,17 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..orbit_error import MEAN_MOTION_RAD_S
-from .curves import Curve
+from .curves import Bend, Curve
 
 #: V, over Starlink's shells and headings.
 TYPICAL_SPEED_M_S, SPEED_SPREAD = 7_050.0, 0.025
 #: Between a satellite on the horizon and one overhead at 200 km, m/s^2.
 LEAST_BEND, MOST_BEND = 2.0, 300.0
-#: A pass vaguer than this could be any satellite's: they are some 150 km apart.
-VAGUEST_M = 100e3
+#: Over the ground, per second of age and per metre of miss.
+GROUND_SCALE = np.array([TYPICAL_SPEED_M_S, 1.5])
+#: The places that could explain one track are about this far apart, with 10,000 satellites.
+SPACING_M = 130e3
+TYPICAL_ERROR_M = (5e3, 500.0)  #: of an element set, along and across its track
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,25 +32,32 @@ class Pass:
     """A curve's pass for the typical speed, as (age in s, miss in m)."""
 
     curve: Curve
+    bend: Bend  #: the curve's, or a sharper one
     value: Floats
     covariance: Floats
-    per_drift: Floats  #: what an LNB drift of 1 Hz/s adds to `value`
+    shared: Floats  #: as in `Bend`
 
     @property
     def blur_m(self) -> float:
         """How well the pass places the receiver, in its worse direction."""
-        return float(np.max(np.sqrt(np.diag(self.covariance)) * (TYPICAL_SPEED_M_S, 1.5)))
+        return float(np.max(np.sqrt(np.diag(self.covariance)) * GROUND_SCALE))
+
+    @property
+    def information(self) -> float:
+        """About the log odds that a match with the right satellite earns."""
+        spread_m2 = self.covariance * np.outer(GROUND_SCALE, GROUND_SCALE)
+        spread_m2 += np.diag(np.square(TYPICAL_ERROR_M))
+        return float(np.log(SPACING_M**2 / (2 * np.pi * np.sqrt(np.linalg.det(spread_m2)))) - 1)
 
     @property
     def is_curved(self) -> bool:
         """Whether the track bends as a satellite in low orbit could make it."""
-        bend = self.curve.bend
-        slack = 4 * np.sqrt(bend.covariance[0, 0])
-        return bool(LEAST_BEND - slack < bend.value[0] < MOST_BEND + slack)
+        slack = 4 * np.sqrt(self.bend.covariance[0, 0])
+        return bool(LEAST_BEND - slack < self.bend.value[0] < MOST_BEND + slack)
 
     @property
     def is_sharp(self) -> bool:
-        return self.is_curved and self.blur_m < VAGUEST_M
+        return self.is_curved and self.information > 0 and self.blur_m < SPACING_M
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,14 +107,13 @@ def measured_pass(bend: Floats, speed_squared: Floats) -> Floats:
     return _age_and_miss(*range_from_bend(bend, speed_squared), speed_squared)
 
 
-def pass_of(curve: Curve) -> Pass:
+def pass_of(curve: Curve, bend: Bend) -> Pass:
     step = np.array([1e-2, 1e-4])
-    bend = curve.bend
     centre = np.array([np.clip(bend.value[0], LEAST_BEND, MOST_BEND - 1), bend.value[1]])
     trials = np.vstack([centre, centre + np.diag(step)])
     values = measured_pass(trials, np.array(TYPICAL_SPEED_M_S**2))
     slope = (values[1:] - values[0]).T / step
-    return Pass(curve, values[0], slope @ bend.covariance @ slope.T, slope @ bend.per_drift)
+    return Pass(curve, bend, values[0], slope @ bend.covariance @ slope.T, slope @ bend.shared)
 
 
 def pass_residual(bend: Floats, motion: Motion, receiver_m: Floats) -> tuple[Floats, Floats]:
@@ -127,7 +136,7 @@ def distinct_passes(passes: Sequence[Pass]) -> list[Pass]:
     A second track of a satellite fits wherever the first does, so it is no evidence for a place.
     """
     kept: list[Pass] = []
-    for candidate in sorted((p for p in passes if p.is_sharp), key=lambda p: p.blur_m):
+    for candidate in sorted((p for p in passes if p.is_sharp), key=lambda p: -p.information):
         if not any(_could_be_one(candidate, other) for other in kept):
             kept.append(candidate)
     return kept
@@ -141,5 +150,6 @@ def _could_be_one(first: Pass, second: Pass) -> bool:
     difference = first.value - second.value - (gap_s, 0.0)
     # A wrong V stretches both ages, and makes the miss seem to change along the pass.
     slack = (0.5 + SPEED_SPREAD * abs(gap_s), (0.005 + 2e-4 * abs(gap_s)) * first.value[1])
-    covariance = first.covariance + second.covariance + np.diag(np.square(slack))
+    apart = first.shared - second.shared
+    covariance = first.covariance + second.covariance + apart @ apart.T + np.diag(np.square(slack))
     return abs(gap_s) < 400 and bool(difference @ np.linalg.solve(covariance, difference) < 9)

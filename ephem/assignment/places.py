@@ -1,6 +1,6 @@
 """The coarse search: every place from which a few tracks could be a few satellites.
 
-A track's footprints are seeds. Each seed is a small Kalman filter over place, clock and LNB drift,
+A track's footprints are seeds. Each seed is a small Kalman filter over place, clock and LNB,
 which meets the other tracks in turn and branches on the satellites that could explain them: a
 multiple-hypothesis tracker (Reid, IEEE TAC 1979), with all its hypotheses in a few arrays.
 """
@@ -19,7 +19,7 @@ from .disturbance import LNB_DRIFT_HZ_S, VEHICLE_SPEED_M_S
 from .footprints import footprints
 from .passes import TYPICAL_SPEED_M_S, Pass, dot, pass_residual
 from .prior import Prior
-from .sky import WIDTH_CHANCES, Sky
+from .sky import KIND_CARRIERS, KIND_CHANCES, MIDDLE_WIDTH, Sky
 
 #: The chance that a track is not a catalogued satellite near its orbit.
 CLUTTER_CHANCE = 0.1
@@ -30,10 +30,10 @@ REACH_M = 70e3
 NEIGHBOURS = 3  #: tried within REACH_M, which holds one or two by chance
 #: The hyperbola and two-body motion are good to about this.
 MODEL_ERROR_M = 300.0
-#: Each track met sheds this share of the hypotheses, until NARROWEST_BEAM are left.
-SHED, NARROWEST_BEAM = 0.6, 300
+#: The beam narrows by a factor of e for this much information met, down to NARROWEST_BEAM.
+NARROWING, NARROWEST_BEAM = 4.0, 300
 VARIANTS = 3  #: hypotheses kept for each seed
-BIAS, DRIFT = 3, 4
+BIAS, SHARED, STATES = 3, slice(4, 6), 6
 UNNAMED = -1
 
 
@@ -41,7 +41,7 @@ UNNAMED = -1
 class Places:
     """Hypotheses, one to a row."""
 
-    state: Floats  #: Earth-fixed position, clock BIAS and LNB DRIFT
+    state: Floats  #: Earth-fixed position, clock BIAS, and the errors SHARED by all bends
     covariance: Floats
     score: Floats  #: roughly the log Bayes factor against chance
     names: Ints  #: (rows, tracks): the satellite's index, or UNNAMED
@@ -66,7 +66,9 @@ class _Witness:
         self.column, self.track, self._prior = column, track, prior
         time_s = track.curve.time_s - prior.bias_s
         self._travel_m = VEHICLE_SPEED_M_S * abs(lever_s) if prior.moving else 0.0
-        self.reach_m = REACH_M + 3 * np.hypot(track.blur_m, TYPICAL_SPEED_M_S * prior.bias_sigma_s)
+        late_s = np.hypot(prior.bias_sigma_s, np.linalg.norm(track.shared[0]))
+        self.reach_m = REACH_M + 3 * np.hypot(track.blur_m, TYPICAL_SPEED_M_S * late_s)
+        self._miss_per_drift = track.shared[1, 0] / LNB_DRIFT_HZ_S / track.curve.wavelength_m
         label = track.curve.satellite
         if label is None:
             self._motion = sky.over(prior.centre_m, prior.radius_m, time_s)
@@ -84,15 +86,15 @@ class _Witness:
 
     def seeds(self, track_count: int) -> Places:
         prior, count = self._prior, len(self._points_m)
-        state = np.zeros((count, 5))
+        state = np.zeros((count, STATES))
         state[:, :3], state[:, BIAS] = self._points_m, prior.bias_s
         up = self._points_m / np.linalg.norm(self._points_m, axis=1)[:, None]
         vertical = up[:, :, None] * up[:, None, :]
-        covariance = np.zeros((count, 5, 5))
+        covariance = np.zeros((count, STATES, STATES))
         covariance[:, :3, :3] = (self.reach_m / 2) ** 2 * (np.eye(3) - vertical)
         covariance[:, :3, :3] += prior.height_sigma_m**2 * vertical
         covariance[:, BIAS, BIAS] = prior.bias_sigma_s**2
-        covariance[:, DRIFT, DRIFT] = LNB_DRIFT_HZ_S**2
+        covariance[:, SHARED, SHARED] = np.eye(2)
         every, names = np.arange(count), np.full((count, track_count), UNNAMED)
         blank = Places(state, covariance, np.zeros(count), names, every)
         seeds = self._update(blank, every, every, seeding=True)
@@ -123,12 +125,12 @@ class _Witness:
         """Kalman updates of the given pairs, without those that are less likely than clutter."""
         state, covariance = places.state[parent], places.covariance[parent]
         motion = self._motion.select(self._rows[point])
-        residual, by_place = pass_residual(self.track.curve.bend.value, motion, state[:, :3])
+        residual, by_place = pass_residual(self.track.bend.value, motion, state[:, :3])
         residual[:, 0] += state[:, BIAS] - self._prior.bias_s
-        residual -= state[:, DRIFT, None] * self.track.per_drift
-        design = np.zeros((len(parent), 2, 5))
+        residual -= state[:, SHARED] @ self.track.shared.T
+        design = np.zeros((len(parent), 2, STATES))
         design[:, :, :3], design[:, 0, BIAS] = by_place, -1.0
-        design[:, :, DRIFT] = self.track.per_drift
+        design[:, :, SHARED] = self.track.shared
         shared = design @ covariance
         spread = shared @ design.transpose(0, 2, 1) + self.track.covariance
 
@@ -139,19 +141,18 @@ class _Witness:
         floor_m2 = MODEL_ERROR_M**2 + self._travel_m**2
         # The Earth turns under a late satellite, by a twentieth of its lateness.
         miss = radial_m2 + cross_m2 + along_m2 / 400 + floor_m2 + curvature_m**2
-        miss += spread[:, 1, 1, None]
+        miss += spread[:, 1, 1, None] + (self._miss_per_drift * KIND_CARRIERS[:, 1]) ** 2
         age = spread[:, 0, 0, None] + (along_m2 + floor_m2) / TYPICAL_SPEED_M_S**2
         mixed, late, far = spread[:, 0, 1, None], residual[:, :1], residual[:, 1:]
         determinant = age * miss - mixed**2
         square = (miss * late**2 - 2 * mixed * late * far + age * far**2) / determinant
-        chance = WIDTH_CHANCES * np.exp(-square / 2) / (2 * np.pi * np.sqrt(determinant))
+        chance = KIND_CHANCES * np.exp(-square / 2) / (2 * np.pi * np.sqrt(determinant))
         ratio = (1 - CLUTTER_CHANCE) * chance.sum(axis=1) / self._chance
 
         rows = np.flatnonzero(seeding | (ratio > CLUTTER_CHANCE))
         # One width wider than the likeliest, so that an early error does not lock the filter in.
-        width = np.minimum(chance[rows].argmax(axis=1) + 1, len(WIDTH_CHANCES) - 1)
-        if seeding:
-            width[:] = 2
+        width = chance[rows].argmax(axis=1)
+        width = np.full_like(width, -1) if seeding else width + (width < MIDDLE_WIDTH)
         inverse = np.stack([miss[rows, width], -mixed[rows, 0], -mixed[rows, 0], age[rows, width]])
         gain = (inverse / determinant[rows, width]).T.reshape(-1, 2, 2) @ shared[rows]
         names = places.names[parent[rows]]
@@ -186,7 +187,7 @@ def search_places(tracks: Sequence[Pass], sky: Sky, prior: Prior, seed_count: in
         width = 1.5 * len(places)
         for witness in witnesses[first + 1 :] + witnesses[:first]:
             places = witness.meet(places, max(int(width), NARROWEST_BEAM))
-            width *= 1 - SHED
+            width *= np.exp(-witness.track.information / NARROWING)
         found.append(places)
     places = Places.join(found)
     slack_m = 3 * np.sqrt(np.trace(places.covariance[:, :3, :3], axis1=1, axis2=2))

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from ..constants import FRAME_M
 from ..geodesy import ecef_from_geodetic, geodetic_from_ecef, local_axes
-from . import disturbance as sigmas
+from . import disturbance
 from .curves import CARRIER, FRAMES, Curve
 from .forms import prior_form
 from .prior import WIDEST_S, Prior
@@ -37,37 +37,43 @@ class Shared:
         self.prior, self.estimate = prior, estimate
         lat_deg, lon_deg, height_m = geodetic_from_ecef(estimate.position_m)
         self.height_m, self.axes = float(height_m), local_axes(lat_deg, lon_deg)
-        times_s = np.array([curve.time_s for curve in curves])
+        times_s = np.concatenate([curve.nodes_s for curve in curves])
         self.middle_s = float(times_s.min() + times_s.max()) / 2
         # Wander is a sum of Gaussian bumps, wherever there are tracks to feel them.
-        slots = np.unique(np.round((times_s - self.middle_s) / sigmas.WANDER_S))
-        self._bumps_s = sigmas.WANDER_S * np.union1d(slots - 0.5, slots + 0.5)
-        self._has_clock = any(curve.arrival is not None for curve in curves)
-        bumps = len(self._bumps_s)
-        lnb = [sigmas.LNB_OFFSET_HZ, sigmas.LNB_DRIFT_HZ_S, *[sigmas.LNB_WANDER_HZ_S] * bumps]
-        clock = [FRAME_M, sigmas.CLOCK_DRIFT_M_S, *[sigmas.CLOCK_WANDER_M_S2] * (bumps + 1)]
-        speed = [sigmas.VEHICLE_SPEED_M_S] * 2
+        self._slow_s = _bump_centres_s(times_s - self.middle_s, disturbance.SLOW_S)
+        self._fast_s = _bump_centres_s(times_s - self.middle_s, disturbance.FAST_S)
         # The sample clock's wander shows in arrival times even when their phase is free.
-        self._nuisance_sigmas = speed * prior.moving + lnb + clock[0 if self._has_clock else 2 :]
-        self.size = BIAS + 1 + len(self._nuisance_sigmas)
+        self._clock_from = 0 if any(curve.arrival for curve in curves) else 2
+        self._nuisance_sigmas = np.array([self._sigmas(*w) for w in disturbance.LNB_WANDERS_HZ_S])
+        self.size = BIAS + 1 + self._nuisance_sigmas.shape[1]
 
-    def prior_form(self, bias_sigma_s: float) -> Floats:
-        """The prior as a form, with a chosen doubt about the clock."""
+    def _sigmas(self, slow_hz_s: float, fast_hz_s: float) -> list[float]:
+        """In the order of `design`."""
+        speed = [disturbance.VEHICLE_SPEED_M_S] * 2 * self.prior.moving
+        lnb = [disturbance.LNB_OFFSET_HZ, disturbance.LNB_DRIFT_HZ_S]
+        lnb += [slow_hz_s] * len(self._slow_s) + [fast_hz_s] * len(self._fast_s)
+        clock = [FRAME_M, disturbance.CLOCK_DRIFT_M_S]
+        clock += [disturbance.CLOCK_WANDER_M_S2] * (1 + len(self._slow_s))
+        return speed + lnb + clock[self._clock_from :]
+
+    def prior_forms(self, bias_sigma_s: float) -> Floats:
+        """The prior for each amount of LNB wander, with a chosen doubt about the clock."""
         prior, estimate = self.prior, self.estimate
-        sigma = np.array([prior.sigma_m] * 2 + [prior.height_sigma_m, 0.0] + self._nuisance_sigmas)
+        first = (prior.sigma_m, prior.sigma_m, prior.height_sigma_m, min(bias_sigma_s, WIDEST_S))
+        sigma = np.hstack([np.tile(first, (len(self._nuisance_sigmas), 1)), self._nuisance_sigmas])
         mean, log_weight = np.zeros(self.size), 0.0
         mean[2] = prior.height_m - self.height_m
         if prior.is_flat:
             log_weight += np.log(2 * np.pi * prior.sigma_m**2 / prior.area_m2)
         else:
             mean[HORIZONTAL] = self.axes[HORIZONTAL] @ (prior.centre_m - estimate.position_m)
-        sigma[BIAS], late_s = min(bias_sigma_s, WIDEST_S), prior.bias_s - estimate.bias_s
+        late_s = prior.bias_s - estimate.bias_s
         if bias_sigma_s > WIDEST_S:
             log_weight += np.log(WIDEST_S / bias_sigma_s) - (late_s / bias_sigma_s) ** 2 / 2
         else:
             mean[BIAS] = late_s
         form = prior_form(sigma, mean)
-        form[-1, -1] -= 2 * log_weight
+        form[:, -1, -1] -= 2 * log_weight
         return form
 
     def design(self, curve: Curve, direction: Floats, rate_m_s: Floats) -> Floats:
@@ -77,11 +83,11 @@ class Shared:
         path = [by_place, -rate_m_s[..., None]]
         if self.prior.moving:
             path.append(by_place[..., HORIZONTAL] * time_s[:, None])
-        width_s = 0.8 * sigmas.WANDER_S
-        bumps = np.exp(-(((time_s[:, None] - self._bumps_s) / width_s) ** 2) / 2) * width_s**2
-        phase = np.column_stack([np.ones_like(time_s), time_s, time_s**2 / 2, bumps])
-        lnb = -curve.wavelength_m * curve.weights[:, CARRIER] @ phase[:, 1:]
-        clock = curve.weights[:, FRAMES] @ phase[:, 0 if self._has_clock else 2 :]
+        slow = _bumps(time_s, self._slow_s, disturbance.SLOW_S)
+        phase = np.column_stack([np.ones_like(time_s), time_s, time_s**2 / 2, slow])
+        cycles = np.hstack([phase[:, 1:], _bumps(time_s, self._fast_s, disturbance.FAST_S)])
+        lnb = -curve.wavelength_m * curve.weights[:, CARRIER] @ cycles
+        clock = curve.weights[:, FRAMES] @ phase[:, self._clock_from :]
         geometry = curve.weights.sum(axis=1) @ np.concatenate(path, axis=-1)
         oscillators = np.tile(np.hstack([lnb, clock]), (len(geometry), 1, 1))
         return np.concatenate([geometry, oscillators], axis=-1)
@@ -91,3 +97,14 @@ class Shared:
         moved_m = self.estimate.position_m + correction[HORIZONTAL] @ self.axes[HORIZONTAL]
         lat_deg, lon_deg, _ = geodetic_from_ecef(moved_m)
         return ecef_from_geodetic(lat_deg, lon_deg, self.height_m + correction[2])
+
+
+def _bump_centres_s(times_s: Floats, spacing_s: float) -> Floats:
+    slots = np.unique(np.round(times_s / spacing_s))
+    return np.asarray(spacing_s * np.union1d(slots - 0.5, slots + 0.5))
+
+
+def _bumps(time_s: Floats, centres_s: Floats, spacing_s: float) -> Floats:
+    """Columns of overlapping Gaussians, each with a second derivative of one at its peak."""
+    width_s = 0.8 * spacing_s
+    return np.asarray(np.exp(-(((time_s[:, None] - centres_s) / width_s) ** 2) / 2) * width_s**2)

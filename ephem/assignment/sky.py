@@ -12,6 +12,7 @@ from ..constants import EARTH_MEAN_RADIUS_M
 from ..constellation import Constellation
 from ..orbit_error import ALONG_TRACK_DOF, TRANSVERSE_DOF, orbit_error
 from ..sight import gravity_m_s2
+from .disturbance import CARRIER, POOR_CARRIER
 from .passes import Motion, dot
 
 #: Over the ground to a satellite 5 degrees up, at Starlink's greatest height.
@@ -19,7 +20,11 @@ HORIZON_M = 2_200e3
 SNAPSHOT_S = 120.0
 GROUND_SPEED_M_S = 7_500.0
 #: A Student-t error is a Gaussian of random width. These are the chances of five widths.
-WIDTH_CHANCES = np.array([0.45, 0.35, 0.14, 0.045, 0.015])
+ORBIT_CHANCES = np.array([0.45, 0.35, 0.14, 0.045, 0.015])
+#: The kinds of satellite: one for each width, and one of the middle width with a poor carrier.
+POOR_CHANCE, MIDDLE_WIDTH = 0.15, 2
+KIND_CHANCES = np.append((1 - POOR_CHANCE) * ORBIT_CHANCES, POOR_CHANCE)
+KIND_CARRIERS = np.array([CARRIER] * len(ORBIT_CHANCES) + [POOR_CARRIER])
 #: The search models no more finely than this, along the track and across it.
 ORBIT_FLOOR_M = np.array([100.0, 30.0, 30.0])
 #: A stated sigma may still be wrong for a satellite that has manoeuvred.
@@ -50,7 +55,7 @@ class Sky:
         self.constellation = constellation
         self._orbit_sigma_m = orbit_sigma_m
         self._directions: dict[int, Floats] = {}
-        self._widths = np.full((len(constellation), len(WIDTH_CHANCES), 3), np.nan)
+        self._widths = np.full((len(constellation), len(KIND_CHANCES), 3), np.nan)
 
     def within(self, centre_m: Floats, radius_m: float, time_s: float) -> Ints:
         """The satellites over a disc on the ground, at the nearest multiple of SNAPSHOT_S."""
@@ -82,7 +87,7 @@ class Sky:
         return Path(middle_s, half_s, _PATH_FIT @ position_m)
 
     def error_widths_m(self, index: Ints, time_s: float) -> Floats:
-        """Along, radial and cross-track sigmas (satellites, widths, 3), one per WIDTH_CHANCES."""
+        """Along, radial and cross-track sigmas (satellites, kinds, 3)."""
         time_ns = self.constellation.epoch_ns + int(time_s * 1e9)
         for row in np.unique(index[np.isnan(self._widths[index, 0, 0])]):
             error = orbit_error(self.constellation.orbits[row], time_ns, self._orbit_sigma_m)
@@ -101,8 +106,9 @@ def sin_elevation(satellite_m: Floats, receiver_m: Floats) -> Floats:
 @cache
 def _width_factors(heavy_tailed: bool) -> Floats:
     """A manoeuvre is large in every direction at once, so the three widen together."""
-    if not heavy_tailed:
-        return np.tile(STATED_WIDTHS[:, None], 3)
     freedom = np.array([ALONG_TRACK_DOF, TRANSVERSE_DOF, TRANSVERSE_DOF])
-    quantile = np.cumsum(WIDTH_CHANCES) - WIDTH_CHANCES * 0.4
-    return np.asarray(np.sqrt(freedom / chdtri(freedom, quantile[:, None])))
+    quantile = np.cumsum(ORBIT_CHANCES) - ORBIT_CHANCES * 0.4
+    widths = np.sqrt(freedom / chdtri(freedom, quantile[:, None]))
+    if not heavy_tailed:
+        widths = np.tile(STATED_WIDTHS[:, None], 3)
+    return np.vstack([widths, widths[MIDDLE_WIDTH]])

@@ -11,43 +11,46 @@ import numpy as np
 from ..arc import Arc
 from ..geodesy import geodetic_from_ecef
 from .curves import reduce_arc
-from .disturbance import VEHICLE_SPEED_M_S, WANDER_S, Disturbance
+from .disturbance import SLOW_S, VEHICLE_SPEED_M_S
 from .naming import Solution, solve
 from .passes import Pass, pass_of
 from .prior import Prior
+from .rates import sharpen
+from .records import Search
 from .shared import Estimate
 from .sky import Sky
 
 #: Five minutes of three satellites, in tracks of 15 s.
 MOST_TRACKS = 64
-#: A blurred track takes this share of a sharp one's room, so that scraps do not crowd a window.
-BLURRED_SHARE = 0.3
-#: Stretches of WANDER_S that hold tracks. Each adds unknowns.
-MOST_SLOTS = 14
+#: Shorter tracks than this take less room, so that scraps do not crowd a window.
+FULL_TRACK_S, LEAST_ROOM = 10.0, 0.25
+#: Stretches of SLOW_S that hold tracks. Each adds unknowns.
+MOST_SLOTS = 10
 #: One window's place and time are handed to the next with at least this doubt.
 HANDOVER_M, HANDOVER_S = 1e3, 0.05
 
 
-def reduce_arcs(
-    arcs: Sequence[Arc], indices: Sequence[int], gps_clocks: bool, disturbance: Disturbance
-) -> list[Pass]:
-    """The chosen arcs that have enough measurements to show a curve, in order of time."""
-    curves = (reduce_arc(index, arcs[index], gps_clocks, disturbance) for index in indices)
-    return sorted((pass_of(curve) for curve in curves if curve), key=lambda p: p.curve.time_s)
+def reduce_arcs(arcs: Sequence[Arc], search: Search) -> list[Pass]:
+    """The arcs that have enough measurements to show a curve, in order of time."""
+    curves = (reduce_arc(index, arc, search) for index, arc in enumerate(arcs))
+    return sorted((pass_of(c, c.bend) for c in curves if c), key=lambda track: track.curve.time_s)
 
 
 def split(tracks: Sequence[Pass]) -> list[list[Pass]]:
-    """Consecutive windows of about equal load."""
-    if not tracks:
+    """The tracks that could be satellites, in consecutive windows of about equal load."""
+    if not (tracks := [track for track in tracks if track.is_curved]):
         return []
-    room = np.cumsum([1.0 if track.is_sharp else BLURRED_SHARE for track in tracks])
-    slots = np.unique([track.curve.time_s // WANDER_S for track in tracks], return_inverse=True)[1]
+    length_s = np.array([np.ptp(track.curve.nodes_s) for track in tracks])
+    room = np.cumsum(np.clip(length_s / FULL_TRACK_S, LEAST_ROOM, 1))
+    slots = np.unique([track.curve.time_s // SLOW_S for track in tracks], return_inverse=True)[1]
     load = np.cumsum(
         np.maximum(np.diff(room, prepend=0) / MOST_TRACKS, np.diff(slots, prepend=0) / MOST_SLOTS)
     )
     count = max(ceil(room[-1] / MOST_TRACKS), ceil((slots[-1] + 1) / MOST_SLOTS))
     window = np.minimum((load / load[-1] * count).astype(int), count - 1)
-    return [[tracks[row] for row in np.flatnonzero(window == k)] for k in np.unique(window)]
+    return [
+        sharpen([tracks[row] for row in np.flatnonzero(window == k)]) for k in np.unique(window)
+    ]
 
 
 def follow(
