@@ -1,8 +1,12 @@
 """The receiver's output: one row per detected frame."""
 
-from dataclasses import dataclass
+from __future__ import annotations
 
-from .arrays import Floats, Ints
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from .arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,3 +27,16 @@ class Frames:
 
     def __len__(self) -> int:
         return len(self.track)
+
+    def select(self, rows: Mask | Ints) -> Frames:
+        """The given rows, by mask or by index."""
+        return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
+
+    def by_track(self) -> list[Frames]:
+        """Each track's frames, in order of its number."""
+        order = np.argsort(self.track, kind="stable")
+        cuts = np.flatnonzero(np.diff(self.track[order])) + 1
+        return [self.select(rows) for rows in np.split(order, cuts) if len(rows)]
+
+
+_COLUMNS = tuple(f.name for f in fields(Frames) if f.name not in ("frame_s", "start_ns"))

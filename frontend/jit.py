@@ -1,10 +1,13 @@
 """The numba settings that every frontend kernel shares."""
 
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+from typing import ParamSpec, TypeAlias, TypeVar, cast
 
 import numba
+import numpy as np
+from numpy.typing import NDArray
 
+Singles: TypeAlias = NDArray[np.float32]
 P = ParamSpec("P")
 R = TypeVar("R")
 

@@ -16,6 +16,7 @@ from .ephem import ephem
 from .fix import fix
 from .flag_groups import with_flag_groups
 from .terminal import printable, warnings
+from .track import track
 
 app = typer.Typer(
     help="Position and time from recordings of Starlink's Ku-band downlink.",
@@ -26,6 +27,7 @@ app = typer.Typer(
 )
 
 COMMANDS = [
+    track,
     fix,
 ]
 for command in COMMANDS:

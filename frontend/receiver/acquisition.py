@@ -1,0 +1,146 @@
+"""From a line that the search proposes to a signal that is certainly there, or to nothing."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .correlator import correlate
+from .detections import Detections
+from .hits import FLOOR, excess_tail
+from .measurement import GATE_SIGMAS, grid, measure
+from .motion import DELAY, DOPPLER, STRETCH, Motion
+from .replica import Replica
+from .span import Span
+from .symbols import MAX_DOPPLER_HZ, MAX_STRETCH
+
+#: The chance that one search of one dwell of noise starts a track.
+FALSE_ALARM = 1e-6
+#: Scores are summed over each of these floors. The first suits a weak signal in every slot, and
+#: the last a strong one in few.
+FLOORS = (1.5, 5.0, 12.0)
+#: More frames add nothing to the estimate of what they have in common.
+LIKENESS_FRAMES = 16
+#: More known symbols are kept if they leave the score at least this share of what it was.
+#: Symbols that are not being sent cost much more.
+KEPT_SCORE = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Lock:
+    """A signal's frames in one dwell, with the replica and motion that fit them."""
+
+    replica: Replica
+    motion: Motion
+    frames: Detections
+
+    @property
+    def usual_score(self) -> float:
+        return float(np.median(self.frames.score))
+
+
+def held_slots(span: Span, replica: Replica, motion: Motion, slots: Ints) -> Ints:
+    """Those of the slots whose known symbols the span holds."""
+    return slots[span.holds(motion.aim(slots, 0).arrival_s, replica.end_s)]
+
+
+def refine(span: Span, replica: Replica, motion: Motion, slots: Ints) -> tuple[Motion, Floats]:
+    """The best line within a motion's uncertainty, and each slot's score on it."""
+    motion = motion.at(int(slots[len(slots) // 2]))
+    aim = motion.aim(slots, replica.reference_hz)
+    step_s = replica.delay_step_s
+    since_s = (slots - motion.slot) * motion.frame_s
+    stretch_step = step_s / max(np.abs(since_s).max(), motion.frame_s)
+    delay_sigma_s, stretch_sigma = np.sqrt(np.diag(motion.covariance))[[DELAY, STRETCH]]
+    stretches = grid(GATE_SIGMAS * stretch_sigma, stretch_step)
+    stretches = stretches[np.argsort(np.abs(stretches), kind="stable")]
+    offsets = grid(GATE_SIGMAS * delay_sigma_s / step_s, 1).astype(np.int64)
+    cells = np.rint(np.outer(stretches, since_s) / step_s).astype(np.int64)[..., None] + offsets
+    reach = int(np.abs(cells).max())
+    dopplers_hz = grid(GATE_SIGMAS * aim.doppler_sigma_hz, replica.doppler_step_hz)
+    scores = correlate(span, replica, aim).surface(grid(reach * step_s, step_s), dopplers_hz)
+
+    row = int(np.maximum(scores.max(axis=2), FLOORS[1]).sum(axis=0).argmax())
+    along = scores[np.arange(len(slots))[:, None], row, cells + reach]
+    totals = np.maximum(along, FLOORS[0]).sum(axis=1)
+    slope, offset = np.unravel_index(totals.argmax(), totals.shape)
+    line = [
+        motion.state[DELAY] + offsets[offset] * step_s,
+        motion.state[STRETCH] + stretches[slope],
+        motion.state[DOPPLER] - replica.reference_hz * motion.state[STRETCH] + dopplers_hz[row],
+    ]
+    sigmas = np.array([step_s, stretch_step, replica.doppler_step_hz]) / GATE_SIGMAS
+    refined = Motion.from_line(
+        motion.frame_s, motion.slot, replica.reference_hz, np.array(line), sigmas
+    )
+    return refined, along[slope, :, offset]
+
+
+def noise_chance(scores: Floats) -> float:
+    """The chance that noise scores as well along one given line."""
+    tails = (excess_tail(np.maximum(scores - f, 0).sum(), len(scores), f) for f in FLOORS)
+    return len(FLOORS) * min(tails)
+
+
+def usual_score(scores: Floats) -> float:
+    """The score of a typical frame, from those of all the slots."""
+    return float(np.median(scores[scores >= min(FLOOR, scores.max())]))
+
+
+def search_cells(replica: Replica, slots: int) -> float:
+    """How many lines a search and its refinement could have chosen from."""
+    frame_s, step_s = replica.tuning.signal.frame_s, replica.delay_step_s
+    slopes = 1 + MAX_STRETCH * slots * frame_s / step_s
+    return slopes * frame_s / step_s * 2 * MAX_DOPPLER_HZ / replica.doppler_step_hz
+
+
+def lock_on(span: Span, replica: Replica, line: Motion, slots: Ints, usual: float) -> Lock | None:
+    """Measure the frames along a line. None if they are no more than a pattern that repeats."""
+    frames = measure(span, replica, line.aim(slots, replica.reference_hz), usual)
+    if not len(frames):
+        return None
+    lock = Lock(replica, line.forgotten().updated(frames, replica.reference_hz), frames)
+    return None if _is_echo(span, lock) else lock
+
+
+def settle(span: Span, lock: Lock, replica: Replica, slots: Ints) -> Lock | None:
+    """Measure the slots again with a replica, until the motion and the frames agree."""
+    slots = held_slots(span, replica, lock.motion, slots)
+    for _ in range(3):
+        before = lock.motion.aim(slots, replica.reference_hz)
+        if not len(frames := measure(span, replica, before, lock.usual_score)):
+            return None
+        lock = Lock(replica, lock.motion.forgotten().updated(frames, replica.reference_hz), frames)
+        after = lock.motion.aim(slots, replica.reference_hz)
+        slip_s = np.abs(after.stretch - before.stretch).max() * replica.end_s
+        if slip_s < replica.delay_step_s / 10:
+            break
+    return lock
+
+
+def widen(span: Span, lock: Lock, fullest: Replica, slots: Ints) -> Lock | None:
+    """The lock with all the known symbols if they are really there, else with those it has."""
+    if fullest is not lock.replica and (wider := settle(span, lock, fullest, slots)):
+        whole = np.isin(lock.frames.slot, held_slots(span, fullest, lock.motion, slots))
+        if wider.frames.score.sum() >= KEPT_SCORE * lock.frames.score[whole].sum():
+            return wider
+    return settle(span, lock, lock.replica, slots)
+
+
+def _is_echo(span: Span, lock: Lock) -> bool:
+    """Whether the frames score no more than a chance match with something that they all hold.
+
+    A strong satellite's idle payload, or its mirrored pilots, is the same in every frame. It does
+    not average out as noise does, so it has to be beaten as in a search of one frame.
+    """
+    replica = lock.replica
+    strongest = np.sort(lock.frames.slot[np.argsort(-lock.frames.score)[:LIKENESS_FRAMES]])
+    likeness = 1.0
+    if len(strongest) > 1:
+        aim = lock.motion.aim(strongest, replica.reference_hz)
+        likeness = correlate(span, replica, aim).likeness()
+    bar = math.log(search_cells(replica, 0) / FALSE_ALARM)
+    return bool(lock.frames.score.mean() < likeness * bar)

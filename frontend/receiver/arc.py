@@ -1,0 +1,29 @@
+"""An arc: the frames of one signal within one span."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .detections import Detections
+from .motion import Motion
+
+
+@dataclass(frozen=True, eq=False)
+class Arc:
+    """What a chunk hands back. It holds neither samples nor replicas."""
+
+    frames: Detections
+    channel_hz: float
+    reference_hz: float  #: where the Doppler was measured, from the channel's centre
+    symbols: tuple[str, ...]  #: what was measured: sync, pilots, payload
+    inverted: bool
+    head: Motion  #: at the first frame
+    tail: Motion  #: at the last
+
+    @property
+    def begin_s(self) -> float:
+        return float(self.frames.arrival_s[0])
+
+    @property
+    def end_s(self) -> float:
+        return float(self.frames.arrival_s[-1])

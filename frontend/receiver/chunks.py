@@ -1,0 +1,109 @@
+"""Cutting recordings into chunks that can be scanned in any order, on any machine."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from ..errors import RecordingError
+from ..recording import Recording, Segment
+from ..signal import Signal
+from ..starlink import STARLINK
+from ..tuning import tuning_problem
+from .plan import make_plans
+from .scanning import Scan, scan
+from .span import Span
+
+#: A span is searched at both ends, so much shorter ones would be mostly search.
+SPAN_S = 4.0
+#: A longer segment is cut in two at least, so that it keeps two workers busy.
+SHARED_S = 1.0
+#: Short segments are gathered into chunks of this many.
+SPANS_PER_CHUNK = 12
+#: How often the sky is searched. Wide captures cost ten times as much to search as narrow ones.
+NARROW_INTERVAL_S, WIDE_INTERVAL_S = 1.0, 2.0
+NARROW_RATE_HZ = 10e6
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """One worker's job. It pickles without samples: the worker reads them itself."""
+
+    spans: tuple[Span, ...]
+    signal: Signal | None  #: None for Starlink, which every worker already has
+    exhaustive: bool
+
+    @property
+    def duration_s(self) -> float:
+        return sum(span.end_s - span.begin_s for span in self.spans)
+
+
+def search_interval_s(rate_hz: float) -> float:
+    """The longest that a signal can last and go unnoticed, unless the search is exhaustive."""
+    return NARROW_INTERVAL_S if rate_hz < NARROW_RATE_HZ else WIDE_INTERVAL_S
+
+
+def make_chunks(
+    recording: Recording, signal: Signal, *, delay_s: float = 0.0, exhaustive: bool = False
+) -> list[Chunk]:
+    """Chunks of the segments that have a channel in band, with `delay_s` added to their times.
+
+    They depend on the recording alone, so every way of running them gives the same result.
+    """
+    bare = replace(recording, segments=())  # a chunk need not carry the others' segments
+    chunks: list[list[Span]] = [[]]
+    for segment in _runs(recording, signal):
+        for span in _spans(bare, replace(segment, start_s=segment.start_s + delay_s)):
+            held_s = sum(each.end_s - each.begin_s for each in chunks[-1])
+            if held_s >= SHARED_S / 2 or len(chunks[-1]) == SPANS_PER_CHUNK:
+                chunks.append([])
+            chunks[-1].append(span)
+    sent = None if signal is STARLINK else signal
+    return [Chunk(tuple(spans), sent, exhaustive) for spans in chunks if spans]
+
+
+def scan_chunk(chunk: Chunk) -> list[Scan]:
+    """The arcs of each span."""
+    scans = []
+    for span in chunk.spans:
+        rate_hz, center_hz = span.recording.rate_hz, span.segment.center_hz
+        plans = make_plans(chunk.signal or STARLINK, rate_hz, center_hz)
+        scans.append(scan(span, plans, 0.0 if chunk.exhaustive else search_interval_s(rate_hz)))
+    return scans
+
+
+def _runs(recording: Recording, signal: Signal) -> list[Segment]:
+    """The usable segments, joined where one carries straight on from another."""
+    rate_hz = recording.rate_hz
+    centers = dict.fromkeys(segment.center_hz for segment in recording.segments)
+    problems = {center: tuning_problem(center, rate_hz, signal) for center in centers}
+    if None in problems or all(problems.values()):
+        reason = problems.get(None) or next(iter(problems.values()))
+        raise RecordingError(f"{recording.name}: {reason}")
+    runs: list[Segment] = []
+    for segment in recording.segments:
+        if problems[segment.center_hz] or not segment.sample_count:
+            continue
+        if runs and _carries_on(runs[-1], segment, rate_hz):
+            runs[-1] = replace(runs[-1], sample_count=runs[-1].sample_count + segment.sample_count)
+        else:
+            runs.append(segment)
+    return runs
+
+
+def _carries_on(run: Segment, segment: Segment, rate_hz: float) -> bool:
+    gap_s = segment.start_s - run.start_s - run.sample_count / rate_hz
+    return (
+        segment.center_hz == run.center_hz
+        and segment.first_sample == run.first_sample + run.sample_count
+        and abs(gap_s) < 1e-9  # time stamps are written to the nanosecond
+    )
+
+
+def _spans(recording: Recording, segment: Segment) -> Iterator[Span]:
+    duration_s = segment.sample_count / recording.rate_hz
+    count = max(math.ceil(duration_s / SPAN_S - 0.01), 2 if duration_s > SHARED_S else 1)
+    for number in range(count):
+        begin_s, end_s = (segment.start_s + duration_s * n / count for n in (number, number + 1))
+        yield Span(recording, segment, begin_s, end_s)

@@ -1,0 +1,140 @@
+"""Finding frames near an aim, and measuring each by maximum likelihood."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Complex, Floats
+from .correlator import Cells, correlate
+from .detections import NO_DETECTIONS, Detections
+from .motion import Aim
+from .replica import Replica
+from .span import Span
+
+GATE_SIGMAS = 3.5
+#: Beyond the filter's own uncertainty: jitter, in the satellites' noisy intervals.
+GATE_JITTER_S = 8e-9
+#: How far from its aim the correlator sees without much loss.
+REACH_S = 0.75e-6
+#: An empty slot passes for a frame 1 time in 500 on the weakest tracks, where a higher threshold
+#: would lose most real frames, and 1 time in 10^7 on strong ones.
+THRESHOLD_RANGE = (6.2, 16.0)
+#: Between those, frames may be this much weaker than the track's usual one.
+FADE = 1 / 3
+NEWTON_STEPS = 3
+#: From about this score, a peak's own curvature is a better guide than the replica's. They differ
+#: where the radio's filter has rounded the band.
+CURVATURE_SCORE = 30.0
+
+# The phase of a cell has the gradient (1, -f, t, -f t) in (phase, delay, Doppler, stretch).
+_F_POWERS, _T_POWERS = np.array([0, 1, 0, 1]), np.array([0, 0, 1, 1])
+_SIGNS = (-1.0) ** _F_POWERS
+
+
+def delay_gate_s(aim: Aim) -> Floats:
+    return GATE_SIGMAS * aim.arrival_sigma_s + GATE_JITTER_S
+
+
+def grid(reach: float, step: float) -> Floats:
+    """Offsets `step` apart that come within half a step of everything up to `reach` from 0."""
+    count = round(reach / step)
+    return step * np.arange(-count, count + 1.0)
+
+
+def measure(span: Span, replica: Replica, aim: Aim, usual_score: float) -> Detections:
+    """Measure the frames that are present at an aim."""
+    if not len(aim.slot):
+        return NO_DETECTIONS
+    gate_s = np.maximum(delay_gate_s(aim), replica.delay_step_s)
+    dopplers_hz = grid(GATE_SIGMAS * aim.doppler_sigma_hz, replica.doppler_step_hz)
+    trials = (1 + gate_s / replica.delay_step_s / 1.5) * (1 + (len(dopplers_hz) - 1) / 3)
+    threshold = np.clip(FADE * usual_score, *THRESHOLD_RANGE) + np.log(trials)
+    if gate_s.max() > REACH_S:
+        aim = _sweep(span, replica, aim, gate_s, dopplers_hz)
+        gate_s, dopplers_hz = np.full_like(gate_s, replica.delay_step_s), np.zeros(1)
+    cells = correlate(span, replica, aim)
+    score, delay_s, doppler_hz = _peaks(cells, 0.0, gate_s, dopplers_hz)
+    if not (present := score > threshold).any():
+        return NO_DETECTIONS
+    if not present.all():
+        cells = cells.select(present)
+    offsets, sigmas, correlation = _climb(
+        cells, delay_s[present], doppler_hz[present], aim.stretch_sigma
+    )
+    ratio = _signal_to_noise(cells, cells.share(correlation))
+    return Detections(
+        slot=aim.slot[present],
+        arrival_s=aim.arrival_s[present] + offsets[:, 0],
+        arrival_sigma_s=sigmas[:, 0],
+        stretch=aim.stretch[present],
+        doppler_hz=aim.doppler_hz[present] + offsets[:, 1],
+        doppler_sigma_hz=sigmas[:, 1],
+        snr=ratio / cells.energy[:, 0].sum(),
+        snr_spread=np.sqrt(2 / ratio + 1 / cells.freedom),
+        score=cells.score(correlation),
+    )
+
+
+def _peaks(
+    cells: Cells, center_s: float, gate_s: Floats, dopplers_hz: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Each frame's best score within its gate, with the delay and Doppler that give it."""
+    step_s = cells.replica.delay_step_s
+    delays_s = grid(min(gate_s.max(), REACH_S), step_s)
+    inside = np.abs(center_s + delays_s) <= gate_s[:, None, None] + step_s / 2
+    scores = (cells.surface(delays_s, dopplers_hz) * inside).reshape(len(gate_s), -1)
+    row, column = np.divmod(scores.argmax(axis=1), len(delays_s))
+    return scores.max(axis=1), center_s + delays_s[column], dopplers_hz[row]
+
+
+def _sweep(span: Span, replica: Replica, aim: Aim, gate_s: Floats, dopplers_hz: Floats) -> Aim:
+    """Move the aim to each frame's peak in a gate that is too wide for one correlation."""
+    peaks = []
+    for center_s in grid(gate_s.max(), 2 * REACH_S):
+        cells = correlate(span, replica, replace(aim, arrival_s=aim.arrival_s + center_s))
+        peaks.append(_peaks(cells, center_s, gate_s, dopplers_hz))
+    found = np.array(peaks)
+    _, delay_s, doppler_hz = found[found[:, 0].argmax(axis=0), :, np.arange(len(gate_s))].T
+    return replace(aim, arrival_s=aim.arrival_s + delay_s, doppler_hz=aim.doppler_hz + doppler_hz)
+
+
+def _signal_to_noise(cells: Cells, share: Floats) -> Floats:
+    """The ratio of a frame's known energy to the noise density, less what the fit took of noise."""
+    return np.asarray(np.maximum(cells.freedom * share / (1 - share) - 2, 1))
+
+
+def _climb(
+    cells: Cells, delay_s: Floats, doppler_hz: Floats, stretch_sigma: float
+) -> tuple[Floats, Floats, Complex]:
+    """Newton's method on the correlation's power, with the stretch held by its prior.
+
+    Returns offsets in (delay, Doppler), their sigmas from the Fisher information, and the
+    correlation there.
+    """
+    replica = cells.replica
+    stretch_step = replica.delay_step_s / replica.end_s
+    # In these units every step is about 1, and the information is well conditioned.
+    units = np.array([1, replica.delay_step_s, replica.doppler_step_hz, stretch_step])
+    scale = _SIGNS * units * [1, math.tau, math.tau, math.tau]
+    time_powers = replica.times_s ** np.arange(3)[:, None]
+    pairs = np.add.outer(_T_POWERS, _T_POWERS), np.add.outer(_F_POWERS, _F_POWERS)
+    expected = time_powers @ cells.energy / cells.energy[:, 0].sum()
+    offsets = np.column_stack([delay_s, doppler_hz, np.zeros_like(delay_s)])
+    for _ in range(NEWTON_STEPS):
+        sums = time_powers @ cells.moments(*offsets.T)
+        correlation = sums[:, 0, 0]
+        sums = sums / correlation[:, None, None]
+        ratio = _signal_to_noise(cells, cells.share(correlation))
+        trust = (ratio / (ratio + CURVATURE_SCORE))[:, None, None]
+        curvature = (trust * sums.real + (1 - trust) * expected)[:, *pairs] * np.outer(scale, scale)
+        gradient = sums.imag[:, _T_POWERS, _F_POWERS] * scale
+        prior = (stretch_step / stretch_sigma) ** 2 / (2 * ratio)
+        curvature[:, 3, 3] += prior
+        gradient[:, 3] -= prior * offsets[:, 2] / stretch_step
+        inverse = np.linalg.inv(curvature)
+        offsets += (inverse @ gradient[..., None])[:, 1:, 0].clip(-1, 1) * units[1:]
+    variances = np.abs(inverse[:, [1, 2], [1, 2]]) / (2 * ratio[:, None])
+    return offsets[:, :2], np.sqrt(variances) * units[1:3], correlation

@@ -1,0 +1,152 @@
+"""A Kalman filter of one signal's timing and carrier, which tells the correlator where to look.
+
+The frame clock and the carrier are separate states: neither is derived from the other.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .detections import Detections
+
+DELAY, STRETCH, STRETCH_RATE, DOPPLER, DOPPLER_RATE = range(5)
+#: What is known of any satellite: s, s/s, 1/s (90 m/s^2), Hz, Hz/s.
+PRIOR_SIGMAS = np.array([10e-6, 30e-6, 0.3e-6, 100e3, 3.5e3])
+#: How far each state wanders in a second: orbital jerk, and the oscillators.
+WANDER_SIGMAS = np.array([2e-9, 0.01e-6, 0.02e-6, 30.0, 200.0])
+#: Of frame times about a smooth clock (Qin et al., arXiv:2501.05302).
+JITTER_S = 1e-9
+#: Of the steps in a satellite's frame timing, which reach hundreds of nanoseconds.
+STEP_SIGMA_S = 0.33e-6
+#: Arrivals that scatter this many times more than from one frame to the next have a step in them.
+STEP_MISFIT = 2.0
+#: The median absolute difference of two unit normal variables.
+MEDIAN_DIFFERENCE = 0.954
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """Where some frames are expected, and how well that is known."""
+
+    slot: Ints
+    arrival_s: Floats
+    arrival_sigma_s: Floats
+    stretch: Floats
+    stretch_sigma: float
+    doppler_hz: Floats  #: at the replica's reference frequency
+    doppler_sigma_hz: float
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """The state at one slot. Its Doppler is that of the channel's centre."""
+
+    frame_s: float
+    slot: int
+    state: Floats
+    covariance: Floats
+
+    @staticmethod
+    def from_line(
+        frame_s: float, slot: int, reference_hz: float, line: Floats, sigmas: Floats
+    ) -> Motion:
+        """From a delay, a stretch, and a Doppler at `reference_hz`, with independent errors."""
+        given = [DELAY, STRETCH, DOPPLER]
+        values, spread = np.zeros(5), PRIOR_SIGMAS.copy()
+        values[given], spread[given] = line, sigmas
+        to_center = np.eye(5)
+        to_center[DOPPLER, STRETCH] = reference_hz
+        return Motion(frame_s, slot, to_center @ values, to_center * spread**2 @ to_center.T)
+
+    def aim(self, slots: Ints, reference_hz: float) -> Aim:
+        delay, stretch, doppler = rows = self._rows(slots, reference_hz)
+        sigmas = np.sqrt(np.abs(np.sum(rows @ self.covariance * rows, axis=2)))
+        return Aim(
+            slot=slots,
+            arrival_s=slots * self.frame_s + delay @ self.state,
+            arrival_sigma_s=sigmas[0],
+            stretch=stretch @ self.state,
+            stretch_sigma=float(sigmas[1].max(initial=0)),
+            doppler_hz=doppler @ self.state,
+            doppler_sigma_hz=float(sigmas[2].max(initial=0)),
+        )
+
+    def at(self, slot: int) -> Motion:
+        """The prediction for another slot, earlier or later."""
+        time_s = (slot - self.slot) * self.frame_s
+        move = np.eye(5)
+        move[DELAY, STRETCH] = move[STRETCH, STRETCH_RATE] = move[DOPPLER, DOPPLER_RATE] = time_s
+        move[DELAY, STRETCH_RATE] = time_s**2 / 2
+        half = np.diag(WANDER_SIGMAS**2 * abs(time_s) / 2)
+        covariance = move @ (self.covariance + half) @ move.T + half
+        return Motion(self.frame_s, slot, move @ self.state, covariance)
+
+    def renumbered(self, slots: int) -> Motion:
+        """The same arrivals, with `slots` added to their slot numbers."""
+        return replace(self.stepped(-slots * self.frame_s, 0), slot=self.slot + slots)
+
+    def stepped(self, delay_s: float, doppler_hz: float) -> Motion:
+        """After a known step in the timing and the carrier."""
+        state = self.state.copy()
+        state[[DELAY, DOPPLER]] += delay_s, doppler_hz
+        return replace(self, state=state)
+
+    def loosened(self, delay_s: float = STEP_SIGMA_S, doppler_hz: float = 0.0) -> Motion:
+        """Allow for a step in the timing or the carrier."""
+        added = np.zeros(5)
+        added[[DELAY, DOPPLER]] = delay_s, doppler_hz
+        return replace(self, covariance=self.covariance + np.diag(added**2))
+
+    def forgotten(self) -> Motion:
+        """Knowing no more than roughly where the signal is."""
+        state = np.zeros(5)
+        state[[DELAY, DOPPLER]] = self.state[[DELAY, DOPPLER]]
+        return Motion(self.frame_s, self.slot, state, np.diag(PRIOR_SIGMAS**2))
+
+    def observed(self, rows: Floats, values: Floats, sigmas: Floats) -> Motion:
+        """The update by independent measurements of `rows @ state`, in information form."""
+        scale = np.sqrt(np.diag(self.covariance))
+        whitened = rows * scale / sigmas[:, None]
+        information = np.linalg.inv(self.covariance / np.outer(scale, scale))
+        covariance = np.linalg.inv(information + whitened.T @ whitened)
+        change = covariance @ (whitened.T @ ((values - rows @ self.state) / sigmas))
+        covariance = (covariance + covariance.T) / 2 * np.outer(scale, scale)
+        return Motion(self.frame_s, self.slot, self.state + scale * change, covariance)
+
+    def updated(self, frames: Detections, reference_hz: float) -> Motion:
+        """The state at the last of some frames, which may run forwards or backwards in time."""
+        prior = self.at(int(frames.slot[-1]))
+        fitted, residuals = prior._fitted(frames, reference_hz, 1.0)
+        scatter = np.median(np.abs(np.diff(residuals))) if len(frames) > 4 else 0.0
+        inflation = max(float(scatter) / MEDIAN_DIFFERENCE, 1.0)
+        if np.mean(residuals**2) <= (STEP_MISFIT * inflation) ** 2:
+            return fitted
+        newest = frames.select(slice(-max(len(frames) // 3, 2), None))
+        return prior.loosened()._fitted(newest, reference_hz, inflation)[0]
+
+    def _fitted(
+        self, frames: Detections, reference_hz: float, inflation: float
+    ) -> tuple[Motion, Floats]:
+        """The update, and the arrivals' residuals after it over their sigmas."""
+        delay, _, doppler = self._rows(frames.slot, reference_hz)
+        delays_s = frames.arrival_s - frames.slot * self.frame_s
+        sigmas_s = inflation * np.hypot(frames.arrival_sigma_s, JITTER_S)
+        fitted = self.observed(
+            np.vstack([delay, doppler]),
+            np.concatenate([delays_s, frames.doppler_hz]),
+            np.concatenate([sigmas_s, frames.doppler_sigma_hz]),
+        )
+        return fitted, (delays_s - delay @ fitted.state) / sigmas_s
+
+    def _rows(self, slots: Ints, reference_hz: float) -> Floats:
+        """Delay, stretch, and Doppler at `reference_hz`, as (3, slots, states) linear maps."""
+        time_s = (slots - self.slot) * self.frame_s
+        delay, stretch, doppler = rows = np.zeros((3, len(slots), 5))
+        delay[:, DELAY] = stretch[:, STRETCH] = doppler[:, DOPPLER] = 1
+        delay[:, STRETCH] = stretch[:, STRETCH_RATE] = doppler[:, DOPPLER_RATE] = time_s
+        delay[:, STRETCH_RATE] = time_s**2 / 2
+        doppler -= reference_hz * stretch
+        return rows

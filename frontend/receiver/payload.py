@@ -1,0 +1,202 @@
+"""Whole-frame Doppler where no pilots are in band, from payload with its modulation removed.
+
+The fourth power of 4QAM or 16QAM has a mean that turns four times as fast as the carrier (Viterbi
+and Viterbi 1983). It is summed over a symbol's subcarriers. A constellation that is turned by 45
+degrees only changes that sum's sign, which squaring removes. What is left is a tone at eight
+times the Doppler.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from ..arrays import Complex, Floats, Ints, Mask, Samples
+from . import kernels
+from .correlator import cut_windows
+from .detections import Detections
+from .fourier import phasors
+from .measurement import GATE_SIGMAS, grid
+from .replica import Replica
+from .span import Span
+from .symbols import MAX_DOPPLER_HZ
+
+POWER = 8
+#: How many subcarriers are demodulated: the first number that will do.
+SUBCARRIER_COUNTS = (96, 256, 512)
+MIN_SUBCARRIERS = 8
+#: Radios roll off towards the edges of the band.
+FLAT_SHARE = 0.9
+#: Enough to tell the tone from its aliases. At 10 dB they give the Doppler to about 3 Hz.
+MIN_SYMBOLS = 16
+#: The tone's SNR that symbols are added to reach, and the least that is worth trying for.
+WANTED_SNR, HOPELESS_SNR = 80.0, 12.0
+#: The work per frame, in symbols times subcarriers, beyond which only some frames are measured...
+BUDGET = 32 * 256
+#: ... though never fewer than this many of a batch.
+MIN_FRAMES = 8
+BATCH_SLOTS = 128
+#: The chance that a frame's Doppler comes from a peak of noise.
+FALSE_PEAK = 1e-5
+MAX_DOPPLER_RATE_HZ_S = 8e3
+#: Frames whose windows are held at once are limited to this many samples.
+CACHE_SAMPLES = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class _Demodulator:
+    """A DFT from one symbol's samples to some subcarriers, about the middle of the window."""
+
+    frequencies_hz: Floats  #: from the replica's reference frequency
+    matrix: Samples
+
+
+def with_payload_doppler(span: Span, replica: Replica, frames: Detections) -> Detections | None:
+    """The frames, with the payload's Doppler in those where it shows. None if it shows in none.
+
+    A last frame that the segment's end cuts short is left out, unless frames are scarce.
+    """
+    signal = replica.tuning.signal
+    whole = np.flatnonzero(span.holds(frames.arrival_s, signal.symbols_per_frame * signal.symbol_s))
+    if not len(whole):
+        return None
+    doppler_hz, sigma_hz = frames.doppler_hz.copy(), frames.doppler_sigma_hz.copy()
+    slots = frames.slot[whole] - frames.slot[0]
+    batch = slots * math.ceil((slots[-1] + 1) / BATCH_SLOTS) // (slots[-1] + 1)
+    for rows in np.split(whole, np.flatnonzero(np.diff(batch)) + 1):
+        measured, values_hz, sigmas_hz = _measure_batch(span, replica, frames.select(rows))
+        doppler_hz[rows[measured]], sigma_hz[rows[measured]] = values_hz, sigmas_hz
+    if np.array_equal(sigma_hz, frames.doppler_sigma_hz):
+        return None
+    frames = replace(frames, doppler_hz=doppler_hz, doppler_sigma_hz=sigma_hz)
+    return frames.select(whole) if len(whole) >= MIN_FRAMES else frames
+
+
+def _measure_batch(span: Span, replica: Replica, frames: Detections) -> tuple[Ints, Floats, Floats]:
+    """The rows whose payload gave a Doppler, with its value and sigma."""
+    signal = replica.tuning.signal
+    weights = frames.doppler_sigma_hz**-2
+    prior_hz = float(np.average(frames.doppler_hz, weights=weights))
+    reach_hz = GATE_SIGMAS * weights.sum() ** -0.5
+    reach_hz += MAX_DOPPLER_RATE_HZ_S * np.ptp(frames.arrival_s)
+    effort = _effort(replica, float(np.median(frames.snr)))
+    if effort is None or reach_hz > 0.5 / (POWER * signal.symbol_s):
+        return np.empty(0, np.int64), np.empty(0), np.empty(0)
+    demodulator, symbols = effort
+    affordable = len(frames) * BUDGET // (len(symbols) * len(demodulator.frequencies_hz))
+    count = min(max(affordable, MIN_FRAMES), len(frames))
+    rows = np.linspace(0, len(frames) - 1, count).round().astype(np.int64)
+    group = max(CACHE_SAMPLES // (len(symbols) * len(demodulator.matrix)), 1)
+    tones = [
+        _tone(span, replica, frames.select(rows[first : first + group]), prior_hz, *effort)
+        for first in range(0, count, group)
+    ]
+    found, offset_hz, sigma_hz = _frequency(np.vstack(tones), symbols * signal.symbol_s, reach_hz)
+    return rows[found], prior_hz + offset_hz[found], sigma_hz[found]
+
+
+def _effort(replica: Replica, snr: float) -> tuple[_Demodulator, Ints] | None:
+    """The fewest subcarriers and symbols that show the tone at this SNR, if any do."""
+    signal = replica.tuning.signal
+    first = replica.symbols[0].count
+    available = signal.symbols_per_frame - first
+    # The noise of a fourth power, over its mean's power; then that of a square.
+    loss = 16 / snr + 72 / snr**2 + 96 / snr**3 + 24 / snr**4
+    for most in SUBCARRIER_COUNTS:
+        demodulator = _demodulator(replica, most)
+        summed = len(demodulator.frequencies_hz) / loss
+        squared = summed**2 / (4 * summed + 2)
+        if squared * MIN_SYMBOLS >= WANTED_SNR:
+            break
+    if len(demodulator.frequencies_hz) < MIN_SUBCARRIERS or available < MIN_SYMBOLS:
+        return None
+    if squared * available < HOPELESS_SNR:
+        return None
+    count = min(max(math.ceil(WANTED_SNR / squared), MIN_SYMBOLS), available)
+    return demodulator, first + _spread(count, available)
+
+
+@lru_cache(maxsize=64)
+def _spread(count: int, available: int) -> Ints:
+    """About `count` of the symbols, symmetric about the middle, in the pattern with least aliasing."""
+    half, rng = available // 2, np.random.default_rng(0)
+    if count >= 2 * half:
+        return np.arange(available)
+    tries = np.array([rng.permutation(half)[: -(-count // 2)] for _ in range(64)])
+    patterns = np.zeros((len(tries), available))
+    np.put_along_axis(patterns, np.hstack([tries, available - 1 - tries]), 1, axis=1)
+    response = np.abs(np.fft.rfft(patterns, 4 * available))
+    return np.flatnonzero(patterns[response[:, 4:].max(axis=1).argmin()])
+
+
+@lru_cache(maxsize=8)
+def _demodulator(replica: Replica, most: int) -> _Demodulator:
+    tuning, signal = replica.tuning, replica.tuning.signal
+    margin_hz = min(MAX_DOPPLER_HZ, tuning.rate_hz / 10) + (1 - FLAT_SHARE) * tuning.rate_hz / 2
+    usable = signal.loaded & replica.symbols[0].subcarriers & tuning.hears(-margin_hz)
+    offsets_hz = signal.subcarriers_hz[usable] - replica.reference_hz
+    offsets_hz = offsets_hz[np.argsort(np.abs(offsets_hz), kind="stable")[:most]]
+    # The useful symbol is no whole number of samples: its end samples count in part.
+    useful = signal.useful_symbol_s * tuning.rate_hz
+    place = np.arange(math.ceil(useful)) - (math.ceil(useful) - 1) / 2
+    weights = np.minimum(useful / 2 + 0.5 - np.abs(place), 1).astype(np.float32)
+    return _Demodulator(
+        offsets_hz, weights[:, None] * phasors(-np.outer(place, offsets_hz) / tuning.rate_hz)
+    )
+
+
+def _tone(
+    span: Span,
+    replica: Replica,
+    frames: Detections,
+    doppler_hz: float,
+    demodulator: _Demodulator,
+    symbols: Ints,
+) -> Complex:
+    """Each symbol with its modulation removed, as (frames, symbols)."""
+    tuning, signal = replica.tuning, replica.tuning.signal
+    length = len(demodulator.matrix)
+    scale = 1 + frames.stretch[:, None]
+    middles = span.sample_at(frames.arrival_s[:, None] + scale * (symbols + 0.5) * signal.symbol_s)
+    starts = np.rint(middles - (length - 1) / 2).astype(np.int64)
+    baseband_hz = np.full(len(frames), replica.reference_hz - tuning.offset_hz + doppler_hz)
+    windows = cut_windows(
+        span, frames.arrival_s, starts, np.full_like(starts, length), baseband_hz, length
+    )
+    # Subcarriers have phase zero where the prefix ends, but the reference was mixed off from the
+    # start of the frame.
+    zero_s = symbols * signal.symbol_s + signal.cp_s
+    late_s = (starts + (length - 1) / 2 - middles) / tuning.rate_hz + signal.symbol_s / 2
+    sums = np.empty(starts.size, np.complex64)
+    kernels.fourth_powers(
+        windows @ demodulator.matrix,
+        demodulator.frequencies_hz.astype(np.float32),
+        (signal.cp_s - late_s).astype(np.float32).ravel(),
+        sums,
+    )
+    turned = sums.reshape(starts.shape) * phasors(4 * replica.reference_hz * zero_s)
+    return np.asarray(turned.astype(np.complex128) ** 2)
+
+
+def _frequency(tones: Complex, times_s: Floats, reach_hz: float) -> tuple[Mask, Floats, Floats]:
+    """Whether each row holds a tone, the Doppler that would make it, and its sigma."""
+    count = len(times_s)
+    radians = math.tau * POWER * (times_s - times_s.mean())
+    trials_hz = grid(reach_hz, 0.5 / radians.std())
+    tones = tones / np.linalg.norm(tones, axis=1, keepdims=True).clip(np.finfo(np.float64).tiny)
+    sums = tones.astype(np.complex64) @ phasors(-np.outer(radians, trials_hz) / math.tau)
+    offset_hz = trials_hz[np.abs(sums).argmax(axis=1)]
+    for _ in range(2):
+        turned = tones * phasors(-np.outer(offset_hz, radians) / math.tau)
+        total = turned.sum(axis=1, keepdims=True)
+        turned *= np.exp(-1j * np.angle(total))
+        curvature = np.maximum(turned.real @ radians**2, 1e-3 * radians.var())
+        offset_hz = offset_hz + turned.imag @ radians / curvature
+    # A beta tail, as for the correlator.
+    share = np.abs(total[:, 0]) ** 2 / count
+    found = len(trials_hz) * np.maximum(1 - share, 0) ** (count - 1) < FALSE_PEAK
+    noise = np.sum(turned.imag**2, axis=1) / (count - 2)
+    return found, offset_hz, np.sqrt(noise * np.sum(radians**2)) / curvature

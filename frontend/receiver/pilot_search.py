@@ -1,0 +1,146 @@
+"""Searching for a replica as long as the frame, where a filter bank would need 3000 filters.
+
+The power of the matched filter's output, summed over frames, is the Fourier transform over d of
+
+    sum over n of  (sum over frames of x[n + d] x*[n])  (r[n - delay + d] r*[n - delay])*.
+
+So the frames can be folded first, and all Dopplers come from one transform. Keeping only short
+lags d trades coherence, of which the pilots have plenty, for coarser Doppler bins.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import fft
+from scipy.special import log_ndtr, ndtri
+
+from ..arrays import Floats, Samples
+from ..jit import Singles
+from . import kernels
+from .dwell import OVERLAP, Band, Spectra
+from .fourier import zoom_dft
+from .hits import FLOOR, Hits
+from .replica import Replica
+from .symbols import MAX_DOPPLER_HZ, MAX_STRETCH
+
+MAX_LAG_S = 48e-6
+#: Frames are folded together for as long as the stretch moves them by less than this many cells.
+FOLD_CELLS = 2.5
+#: The Doppler transform is this many times as long as the lags, which loses 0.5 dB at worst.
+PADDING = 3
+#: The folded search has broad sidelobes for this many symbols around a satellite.
+SHADOW_SYMBOLS = 1.5
+#: The median absolute value of a unit normal variable.
+MEDIAN_ABSOLUTE = 0.6745
+
+
+class PilotSearch:
+    """The plan of a search for one band of pilots."""
+
+    def __init__(self, replica: Replica, block: int) -> None:
+        self.replica = replica
+        tuning, (symbols,) = replica.tuning, replica.symbols
+        signal = tuning.signal
+        middle_hz = replica.reference_hz - tuning.offset_hz
+        reach_hz = (np.ptp(symbols.frequencies_hz) + signal.spacing_hz) / 2 + MAX_DOPPLER_HZ
+        self.band = band = Band.covering(
+            block, tuning.rate_hz, middle_hz - reach_hz, middle_hz + reach_hz, 0
+        )
+        # Folding needs a rate at which a frame is a whole number of samples.
+        self._period = fft.next_fast_len(math.ceil(band.rate_hz * signal.frame_s))
+        self._cell_s = signal.frame_s / self._period
+        self._lags = math.ceil(min(MAX_LAG_S, signal.frame_s / 4) / self._cell_s)
+        self._size = fft.next_fast_len(PADDING * self._lags, real=True)
+        bin_hz = 1 / (self._cell_s * self._size)
+        count = min(round(MAX_DOPPLER_HZ / bin_hz), (self._size - 1) // 2)
+        self._bins = np.arange(-count, count + 1)
+        self.dopplers_hz = self._bins * bin_hz
+        self._doppler_sigma_hz = 0.3 * bin_hz
+        self._filters = self._lag_filters()
+
+    def hits(self, spectra: Spectra) -> Hits:
+        frame_s = self.replica.tuning.signal.frame_s
+        samples, cell_s, start_s = self._resample(spectra)
+        frames = math.ceil((spectra.end_s - spectra.begin_s) / frame_s)
+        longest = max(FOLD_CELLS / (MAX_STRETCH * self._period), 1)
+        edges = np.linspace(0, frames, math.ceil(frames / longest) + 1).round().astype(np.int64)
+        samples = np.pad(samples, (0, self._period + self._lags))
+        found = []
+        for first, last in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
+            power = self._fold(samples[first * self._period :], last - first)
+            number, cell, score = _pick(power, (last - first) * self._period / self._lags / 2)
+            middle = (first + last - 1) // 2
+            found.append([middle * self._period + cell, number, score])
+        columns = np.hstack(found)
+        sample, number, score = columns[:, np.argsort(columns[1], kind="stable")]
+        return Hits(
+            arrival_s=start_s + sample * cell_s,
+            doppler_bin=number.astype(np.int64),
+            score=score,
+            dopplers_hz=self.dopplers_hz,
+            doppler_sigma_hz=self._doppler_sigma_hz,
+            cell_s=self._cell_s,
+            rows=len(found),
+            begin_s=spectra.begin_s,
+            end_s=spectra.end_s,
+        )
+
+    def sidelobes(self, lag_s: Floats) -> Floats:
+        """More than any score where a satellite's own sidelobes could pass for another."""
+        near = np.abs(lag_s) < SHADOW_SYMBOLS * self.replica.tuning.signal.symbol_s
+        return np.where(near, 1e6, 0.0)
+
+    def _resample(self, spectra: Spectra) -> tuple[Samples, float, float]:
+        """The band as one run of samples at the folding rate, their period, and their start."""
+        band = self.band
+        trim = band.size // OVERLAP // 2
+        samples = fft.ifft(spectra.values, norm="ortho")[:, trim:-trim].ravel()
+        spectrum = fft.fft(samples, fft.next_fast_len(len(samples)))
+        duration_s, half = len(spectrum) / band.rate_hz, len(spectrum) // 2
+        spare = np.zeros(round(duration_s / self._cell_s) - len(spectrum), np.complex64)
+        samples = fft.ifft(np.concatenate([spectrum[:half], spare, spectrum[half:]]))
+        return samples, duration_s / len(samples), spectra.start_s + trim / band.rate_hz
+
+    def _fold(self, samples: Samples, frames: int) -> Singles:
+        """The power less its mean, as (Dopplers, delays)."""
+        products = np.empty((self._lags, self._period), np.complex64)
+        kernels.fold_lag_products(samples, frames, products)
+        spectra = fft.fft(products, overwrite_x=True)
+        spectra *= self._filters
+        by_lag = fft.ifft(spectra, overwrite_x=True)
+        return np.asarray(fft.irfft(by_lag, self._size, axis=0)[-self._bins])
+
+    def _lag_filters(self) -> Samples:
+        """The conjugate spectra of the replica's lag products, tapered over the lags."""
+        tuning, (symbols,) = self.replica.tuning, self.replica.symbols
+        signal = tuning.signal
+        center_hz = tuning.offset_hz + self.band.center_hz
+        first = round((self.replica.reference_hz - center_hz) * signal.frame_s) - self._period // 2
+        bins = first + np.arange(self._period)
+        step = 1 / (signal.frame_s * signal.bandwidth_hz)
+        low = center_hz / signal.bandwidth_hz + first * step
+        waveform = np.pad(symbols.waveform(), (symbols.first * len(signal.pss), 0))
+        spectrum = np.empty(self._period, np.complex64)
+        spectrum[bins % self._period] = zoom_dft(waveform, low, step, self._period)
+        replica = np.tile(fft.ifft(spectrum), 2)
+        products = np.empty((self._lags, self._period), np.complex64)
+        kernels.fold_lag_products(replica / np.abs(replica).max(), 1, products)
+        filters = fft.fft(products).conj()
+        filters *= 1 - (np.arange(self._lags, dtype=np.float32)[:, None] / self._lags) ** 2
+        filters[0] = filters[:, 0] = 0  # the mean power, and what does not depend on the delay
+        return np.asarray(filters)
+
+
+def _pick(power: Singles, shape: float) -> tuple[Floats, Floats, Floats]:
+    """The Doppler bin, delay and score of the hits in a map of gamma variables less their mean.
+
+    Their cube roots are nearly normal (Wilson and Hilferty 1931).
+    """
+    sigma = float(np.median(np.abs(power[:, ::37]))) / MEDIAN_ABSOLUTE
+    root = math.sqrt(shape)
+    floor = root * ((1 - float(ndtri(math.exp(-FLOOR))) / (3 * root)) ** 3 - 1)
+    number, cell = np.divmod(np.flatnonzero(power > (floor * sigma or np.inf)), power.shape[1])
+    normal = 3 * root * (np.cbrt(1 + power[number, cell].astype(np.float64) / sigma / root) - 1)
+    return number.astype(np.float64), cell.astype(np.float64), -log_ndtr(-normal)

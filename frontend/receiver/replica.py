@@ -1,0 +1,158 @@
+"""Replicas: known symbols cut into blocks, each as a spectrum at the capture's rate."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Floats, Ints, Samples
+from ..jit import Singles
+from .fourier import phasors, zoom_dft
+from .symbols import MAX_STRETCH, Symbols, Tuning
+
+#: Each block's replica runs on past its window by this, so that a timing error loses nothing.
+MARGIN_S = 0.5e-6
+MARGIN_SAMPLES = 4
+#: A block this long tolerates the 6 kHz by which the search may miss a pilot's Doppler.
+MAX_BLOCK_S = 45e-6
+#: The most that the stretch may turn the band's edge within one block.
+MAX_BLOCK_TURNS = 0.15
+#: A grid step of a tenth of the inverse RMS width loses at most 0.4 dB.
+STEPS_PER_RMS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Consecutive blocks that share their FFT bins. Spectra are (blocks, bins)."""
+
+    edges_s: Floats  #: the blocks' boundaries, from the start of the frame
+    fft_size: int
+    bins: Ints  #: signed, counted from the replica's reference frequency
+    frequencies_hz: Singles  #: of the bins, from the same
+    conjugate: Samples  #: of each block's spectrum about its middle, over `fft_size`
+    energy: Singles  #: in samples of unit power, within the block's window
+    core: Singles  #: 1 for the bins on known subcarriers, and 0 for their skirts
+
+    @cached_property
+    def times_s(self) -> Floats:
+        return (self.edges_s[:-1] + self.edges_s[1:]) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Replica:
+    """All that the correlator compares a frame with."""
+
+    tuning: Tuning
+    symbols: tuple[Symbols, ...]
+    reference_hz: float  #: where the Doppler is measured, from the channel's centre
+    parts: tuple[Part, ...]
+
+    @property
+    def has_pilots(self) -> bool:
+        return not self.symbols[-1].is_sync
+
+    @cached_property
+    def energy(self) -> float:
+        """How many independent samples are known: a frame's score at an SNR of 1, were it small."""
+        return sum(float(part.energy.sum()) for part in self.parts)
+
+    @property
+    def end_s(self) -> float:
+        """From the start of the frame to the end of the last known symbol."""
+        return float(self.parts[-1].edges_s[-1])
+
+    @cached_property
+    def times_s(self) -> Floats:
+        """The middle of each block of each part."""
+        return np.concatenate([part.times_s for part in self.parts])
+
+    @cached_property
+    def delay_step_s(self) -> float:
+        """A third of the correlation peak's width in arrival time."""
+        frequencies_hz = np.concatenate([part.frequencies_hz for part in self.parts])
+        energy = np.concatenate([part.energy.sum(axis=0) for part in self.parts])
+        return 1 / (STEPS_PER_RMS * _rms_width(frequencies_hz.astype(np.float64), energy))
+
+    @cached_property
+    def doppler_step_hz(self) -> float:
+        """A third of the correlation peak's width in Doppler."""
+        energy = np.concatenate([part.energy.sum(axis=1) for part in self.parts])
+        return 1 / (STEPS_PER_RMS * _rms_width(self.times_s, energy))
+
+
+def make_replica(tuning: Tuning, symbols: Sequence[Symbols]) -> Replica:
+    """The replica of some known symbols, given in order of time. Pilots come last."""
+    reference_hz = symbols[-1].center_hz
+    parts = tuple(_make_part(tuning, each, reference_hz) for each in symbols)
+    return Replica(tuning, tuple(symbols), reference_hz, parts)
+
+
+def _rms_width(values: Floats, weights: Singles) -> float:
+    mean = np.average(values, weights=weights)
+    return math.sqrt(np.average((values - mean) ** 2, weights=weights))
+
+
+def _block_edges(symbols: Symbols, reference_hz: float) -> Ints:
+    """Block boundaries in samples of the waveform. Doppler needs at least two blocks."""
+    signal = symbols.signal
+    symbol = signal.fft_size + signal.cp_samples
+    if symbols.is_sync:
+        blocks = max(symbols.count, 2)
+    else:
+        reach_hz = np.abs(symbols.frequencies_hz - reference_hz).max()
+        block_s = min(MAX_BLOCK_S, MAX_BLOCK_TURNS / (MAX_STRETCH * reach_hz))
+        blocks = max(math.ceil(symbols.duration_s / block_s), 2)
+    return np.linspace(0, symbols.count * symbol, blocks + 1).round().astype(np.int64)
+
+
+def _make_part(tuning: Tuning, symbols: Symbols, reference_hz: float) -> Part:
+    signal, rate_hz = tuning.signal, tuning.rate_hz
+    own_rate_hz = signal.bandwidth_hz
+    edges = _block_edges(symbols, reference_hz)
+    margin = math.ceil((MARGIN_S + MARGIN_SAMPLES / rate_hz) * own_rate_hz)
+    width = int(np.diff(edges).max()) + 2 * margin
+    size = fft.next_fast_len(math.ceil(width * rate_hz / own_rate_hz) + 1, real=True)
+    bins, core = _bins(symbols, reference_hz, rate_hz / size)
+    frequencies_hz = bins * rate_hz / size
+
+    # Shift the whole frame with one continuous phase, then cut it into blocks.
+    start_s = symbols.first * signal.symbol_s
+    waveform = symbols.waveform()
+    waveform *= phasors(-reference_hz * (start_s + np.arange(len(waveform)) / own_rate_hz))
+    place = np.arange(width)
+    blocks = np.pad(waveform, (margin, width))[edges[:-1, None] + place]
+    in_window = (place >= margin) & (place < margin + np.diff(edges)[:, None])
+    step = rate_hz / size / own_rate_hz
+    both = np.stack([blocks, blocks * in_window]) * np.float32(math.sqrt(rate_hz / own_rate_hz))
+    whole, windowed = zoom_dft(both, bins[0] * step, step, np.ptp(bins) + 1)[..., bins - bins[0]]
+    middles_s = (margin + np.diff(edges)[:, None] / 2) / own_rate_hz
+    conjugate = (whole * phasors(frequencies_hz * middles_s)).conj() / size
+    return Part(
+        edges_s=start_s + edges / own_rate_hz,
+        fft_size=size,
+        bins=bins,
+        frequencies_hz=frequencies_hz.astype(np.float32),
+        conjugate=np.ascontiguousarray(conjugate, np.complex64),
+        energy=(np.abs(windowed) ** 2 / size).astype(np.float32),
+        core=core,
+    )
+
+
+def _bins(symbols: Symbols, reference_hz: float, bin_hz: float) -> tuple[Ints, Singles]:
+    """The bins on the known subcarriers or one beside them, and which are on them."""
+    signal = symbols.signal
+    known_hz = np.sort(symbols.frequencies_hz)
+    reach_hz = 1.5 * signal.spacing_hz + bin_hz
+    low_hz = max(known_hz[0] - reach_hz, -signal.bandwidth_hz / 2) - reference_hz
+    high_hz = min(known_hz[-1] + reach_hz, signal.bandwidth_hz / 2) - reference_hz
+    bins = np.arange(math.ceil(low_hz / bin_hz), math.floor(high_hz / bin_hz) + 1)
+    bins_hz = reference_hz + bins * bin_hz
+    above = np.searchsorted(known_hz, bins_hz).clip(1, len(known_hz) - 1)
+    distance_hz = np.minimum(abs(known_hz[above] - bins_hz), abs(known_hz[above - 1] - bins_hz))
+    near = distance_hz <= reach_hz
+    return bins[near], (distance_hz[near] <= 0.501 * signal.spacing_hz).astype(np.float32)

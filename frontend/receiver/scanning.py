@@ -1,0 +1,177 @@
+"""Finding every signal in one span: search a dwell, lock on, follow, and search again."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from . import acquisition
+from .acquisition import FALSE_ALARM, Lock
+from .arc import Arc
+from .detections import Detections
+from .dwell import read_bands
+from .following import follow
+from .hits import FLOOR, Hits
+from .motion import Motion
+from .payload import with_payload_doppler
+from .plan import Plan, Search
+from .span import Span
+
+#: A dwell is long enough to hold a frame of a satellite that sends 1 in 30.
+DWELL_FRAMES = 32
+#: A span this short costs little to search throughout, and may be all there is of its signals.
+SHORT_SPAN_S = 0.25
+#: Candidates come in order of weight. After this many fail, the rest are not worth verifying.
+MAX_FAILURES = 4
+#: A sidelobe may be this much larger in amplitude than the ideal replica's, in a real radio.
+SIDELOBE_MARGIN = 1.3
+#: A signal casts its sidelobes on slots this near its frames, which may not all have been found.
+SHADOW_SLOTS = 8
+#: Arcs this near in Doppler, in steps of the replica's grid, are not told apart by it.
+SAME_DOPPLER_STEPS = 24
+#: Frames that are not clear of a stronger signal's sidelobes by this score are dropped.
+CLEAR_SCORE = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """What one span holds."""
+
+    arcs: tuple[Arc, ...]
+    searched_s: float
+    tones: int  #: how many were notched out
+
+
+def dwells(span: Span, frame_s: float, interval_s: float) -> list[tuple[float, float]]:
+    """When to search: at both ends of the span, and at most `interval_s` apart between them.
+
+    Whatever is found is followed both ways. So a signal is lost only if it misses every dwell.
+    """
+    length_s, dwell_s = span.end_s - span.begin_s, DWELL_FRAMES * frame_s
+    if length_s <= max(SHORT_SPAN_S, 2 * dwell_s) or interval_s <= dwell_s:
+        edges = np.linspace(span.begin_s, span.end_s, max(round(length_s / dwell_s), 1) + 1)
+        return list(zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True))
+    count = math.ceil((length_s - dwell_s) / interval_s) + 1
+    return [
+        (s, s + dwell_s) for s in np.linspace(span.begin_s, span.end_s - dwell_s, count).tolist()
+    ]
+
+
+def scan(span: Span, plans: tuple[Plan, ...], interval_s: float) -> Scan:
+    """Search a span on schedule, in either spectral sense until one of them shows a signal."""
+    if not plans:
+        return Scan((), 0.0, 0)
+    span = span.surveyed()
+    senses = [span, replace(span, inverted=True)]
+    schedule = dwells(span, plans[0].fullest.tuning.signal.frame_s, interval_s)
+    arcs: list[Arc] = []
+    for begin_s, end_s in schedule:
+        for sense in senses:
+            _search_dwell(sense, plans, begin_s, end_s, arcs)
+            if arcs:
+                senses = [sense]
+                break
+    searched_s = sum(end_s - begin_s for begin_s, end_s in schedule)
+    return Scan(tuple(arcs), searched_s, 0 if span.tones is None else len(span.tones))
+
+
+def _search_dwell(
+    span: Span, plans: tuple[Plan, ...], begin_s: float, end_s: float, arcs: list[Arc]
+) -> None:
+    """Add to `arcs` each signal that a dwell shows and that is not among them."""
+    searches = [(plan, search) for plan in plans for search in plan.searches]
+    bands = read_bands(span, begin_s, end_s, [search.band for _, search in searches])
+    for (plan, search), spectra in zip(searches, bands, strict=True):
+        hits, replica = search.hits(spectra), search.replica
+        frame_s = replica.tuning.signal.frame_s
+        known = [arc for arc in arcs if arc.channel_hz == replica.tuning.channel_hz]
+        failures = 0
+        while failures < MAX_FAILURES:
+            hits = hits.select(_clear(search, known, hits.arrival_s, hits.score) > FLOOR)
+            if (line := hits.best_line(frame_s, replica.reference_hz)) is None:
+                break
+            lock = _acquire(span, plan, search, hits, line, known)
+            hits = _without(hits, line)
+            if lock and (arc := _arc(span, search, lock, known)):
+                known.append(arc)
+                arcs.append(arc)
+            else:
+                failures += 1
+
+
+def _acquire(
+    span: Span, plan: Plan, search: Search, hits: Hits, line: Motion, known: list[Arc]
+) -> Lock | None:
+    replica, frame_s = search.replica, line.frame_s
+    slots = np.arange(math.floor(hits.begin_s / frame_s) - 1, math.ceil(hits.end_s / frame_s))
+    # The sidelobes of a frame that is cut by the segment's edge have no known parent.
+    edge_s = replica.tuning.signal.symbol_s
+    inner = replace(span, begin_s=max(span.begin_s, span.segment.start_s + edge_s))
+    held = acquisition.held_slots(inner, replica, line.stepped(2 * edge_s, 0), slots)
+    if not len(held := np.intersect1d(held, acquisition.held_slots(inner, replica, line, slots))):
+        return None
+    line, scores = acquisition.refine(span, replica, line, held)
+    scores = _clear(search, known, line.aim(held, 0).arrival_s, scores)
+    if (
+        acquisition.noise_chance(scores) * acquisition.search_cells(replica, len(held))
+        > FALSE_ALARM
+    ):
+        return None
+    lock = acquisition.lock_on(span, replica, line, held, acquisition.usual_score(scores))
+    return lock and acquisition.widen(span, lock, plan.fullest, slots)
+
+
+def _arc(span: Span, search: Search, lock: Lock, known: list[Arc]) -> Arc | None:
+    """Follow a lock both ways, and keep the frames that belong to no other arc."""
+    replica = lock.replica
+    (before, head), (after, tail) = follow(span, lock, -1), follow(span, lock, 1)
+    frames = Detections.join([before, lock.frames, after])
+    for rival in known:
+        nearest = _nearest(rival, frames.arrival_s)
+        apart_hz = rival.frames.doppler_hz[nearest] - frames.doppler_hz
+        apart_hz += (rival.reference_hz - replica.reference_hz) * frames.stretch
+        distinct = np.abs(apart_hz) > SAME_DOPPLER_STEPS * replica.doppler_step_hz
+        scores = _score(search, frames.snr)
+        clear = _clear(search, [rival], frames.arrival_s, scores) >= np.minimum(scores, CLEAR_SCORE)
+        frames = frames.select(distinct | clear)
+    if not len(frames):
+        return None
+    symbols = tuple("sync" if each.is_sync else "pilots" for each in replica.symbols)
+    if not replica.has_pilots and (whole := with_payload_doppler(span, replica, frames)):
+        frames, symbols = whole, (*symbols, "payload")
+    channel_hz = replica.tuning.channel_hz
+    return Arc(frames, channel_hz, replica.reference_hz, symbols, span.inverted, head, tail)
+
+
+def _score(search: Search, snr: Floats) -> Floats:
+    """What a frame of this SNR would score against the search's replica."""
+    return np.asarray(search.replica.energy * np.log1p(snr))
+
+
+def _nearest(arc: Arc, arrival_s: Floats) -> Ints:
+    times_s = arc.frames.arrival_s
+    return np.searchsorted((times_s[:-1] + times_s[1:]) / 2, arrival_s)
+
+
+def _clear(search: Search, arcs: list[Arc], arrival_s: Floats, scores: Floats) -> Floats:
+    """What is left of scores once the sidelobes of known arcs are taken from their amplitudes."""
+    frame_s = search.replica.tuning.signal.frame_s
+    shadow = np.zeros(len(scores))
+    for arc in arcs:
+        nearest = _nearest(arc, arrival_s)
+        apart_s = arrival_s - arc.frames.arrival_s[nearest]
+        period_s = frame_s * (1 + arc.frames.stretch[nearest])
+        slots = np.rint(apart_s / period_s)
+        share = search.sidelobes(apart_s - slots * period_s) * (np.abs(slots) <= SHADOW_SLOTS)
+        shadow += np.sqrt(share * _score(search, arc.frames.snr[nearest]))
+    return np.asarray(np.maximum(np.sqrt(scores) - SIDELOBE_MARGIN * shadow, 0) ** 2)
+
+
+def _without(hits: Hits, line: Motion) -> Hits:
+    """The hits that are not on a line, at any Doppler."""
+    slots = np.rint((hits.arrival_s - line.aim(np.array([line.slot]), 0).arrival_s) / line.frame_s)
+    on_line_s = line.aim(line.slot + slots.astype(np.int64), 0).arrival_s
+    return hits.select(np.abs(hits.arrival_s - on_line_s) > 2 * hits.cell_s)

@@ -1,0 +1,109 @@
+"""Measuring the steps in a track's frame timing, where its frames are dense enough to show them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .motion import JITTER_S, MEDIAN_DIFFERENCE
+
+#: Over a window of twice this, a satellite's delay is a cubic to well under a nanosecond.
+HOP_S = 0.5
+#: A step within a longer gap than this cannot be told from the orbit's curve.
+MAX_GAP_S = 0.25
+MIN_FRAMES = 12
+#: Fewer frames than this beside a step might only be outliers.
+MIN_SIDE = 3
+STEP_SIGMAS = 6.0
+MAX_STEPS = 6
+#: The scatter is judged over this many frames, since jitter comes in noisy intervals.
+SCATTER_FRAMES = 33
+
+
+@dataclass(frozen=True)
+class Step:
+    """Frames from `row` on are later by `delay_s`."""
+
+    row: int
+    delay_s: float
+    sigma_s: float
+
+
+def count_slots(arrival_s: Floats, frame_s: float) -> Ints:
+    """Each frame's number along its track, from 0, counting the empty slots."""
+    gaps = np.diff(arrival_s) / frame_s
+    short = gaps[gaps < 3000]  # these cannot be miscounted at any stretch
+    period = short.sum() / np.rint(short).sum() if np.rint(short).any() else 1.0
+    return np.append(0, np.cumsum(np.rint(gaps / period))).astype(np.int64)
+
+
+def find_steps(arrival_s: Floats, sigma_s: Floats, frame_s: float) -> list[Step]:
+    """The steps in one track's arrivals, in order."""
+    delay_s = arrival_s - count_slots(arrival_s, frame_s) * frame_s
+    steps: list[Step] = []
+    for run in np.split(
+        np.arange(len(arrival_s)), np.flatnonzero(np.diff(arrival_s) > MAX_GAP_S) + 1
+    ):
+        if len(run) < MIN_FRAMES:
+            continue
+        time_s = arrival_s[run]
+        delays_s = delay_s[run] - delay_s[run[0]]
+        sigmas_s = _scatter(time_s, delays_s, sigma_s[run])
+        # Each window decides for its middle half, so no step is judged near a window's end.
+        for begin_s in np.arange(time_s[0], time_s[-1], HOP_S):
+            first, begin, end, last = time_s.searchsorted(
+                begin_s + HOP_S * np.array([-0.5, 0, 1, 1.5])
+            )
+            if last - first < MIN_FRAMES:
+                continue
+            window = slice(first, last)
+            for step in _window_steps(time_s[window], delays_s[window], sigmas_s[window]):
+                if begin <= first + step.row < end:
+                    steps.append(Step(int(run[first + step.row]), step.delay_s, step.sigma_s))
+                    delays_s[first + step.row :] -= step.delay_s
+    return sorted(steps, key=lambda step: step.row)
+
+
+def _scatter(time_s: Floats, delay_s: Floats, sigma_s: Floats) -> Floats:
+    """The sigmas, raised to the local scatter about the line through each frame's neighbours."""
+    share = np.diff(time_s)[:-1] / (time_s[2:] - time_s[:-2])
+    bend = delay_s[1:-1] - (1 - share) * delay_s[:-2] - share * delay_s[2:]
+    bend *= np.sqrt(2 / (1 + share**2 + (1 - share) ** 2))
+    width = min(SCATTER_FRAMES, len(bend))
+    starts = np.unique(np.append(np.arange(0, len(bend) - width, width // 2), len(bend) - width))
+    local = np.median(np.abs(bend[starts[:, None] + np.arange(width)]), axis=1) / MEDIAN_DIFFERENCE
+    scatter_s = np.interp(np.arange(len(time_s)), starts + width / 2 + 1, local)
+    floor_s = JITTER_S if len(bend) < SCATTER_FRAMES else np.median(local)
+    return np.asarray(np.maximum(sigma_s, np.maximum(scatter_s, floor_s)))
+
+
+def _window_steps(time_s: Floats, delay_s: Floats, sigma_s: Floats) -> list[Step]:
+    """Add the likeliest step to a polynomial for as long as one is significant."""
+    span_s = time_s[-1] - time_s[0]
+    degree = 1 if span_s < 0.03 else 2 if span_s < 0.3 else 3
+    columns = list(np.vander((time_s - time_s.mean()) / span_s, degree + 1).T / sigma_s)
+    weights, index = sigma_s**-1, np.arange(len(time_s))
+    rows: list[int] = []
+    while True:
+        basis, triangle = np.linalg.qr(np.transpose(columns))
+        fit = basis.T @ (delay_s * weights)
+        residuals = delay_s * weights - basis @ fit
+        # A step's column is the weights from its row on, so running sums give every projection.
+        tails = np.cumsum((np.c_[residuals, weights, basis] * weights[:, None])[::-1], axis=0)[::-1]
+        unexplained = tails[:, 1] - np.sum(tails[:, 2:] ** 2, axis=1)
+        gains = tails[:, 0] ** 2 / np.maximum(unexplained, 1e-9 * tails[0, 1])
+        for edge in (0, len(index), *rows):
+            gains[np.abs(index - edge) < MIN_SIDE] = 0
+        if gains.max() < STEP_SIGMAS**2 or len(rows) == MAX_STEPS or len(columns) > len(index) / 3:
+            break
+        rows.append(int(gains.argmax()))
+        columns.append(weights * (index >= rows[-1]))
+    inverse = np.linalg.inv(triangle)[degree + 1 :]
+    sizes_s, sigmas_s = inverse @ fit, np.linalg.norm(inverse, axis=1)
+    return [
+        Step(row, float(size), float(sigma))
+        for row, size, sigma in zip(rows, sizes_s, sigmas_s, strict=True)
+        if abs(size) > STEP_SIGMAS / 2 * sigma
+    ]

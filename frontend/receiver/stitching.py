@@ -1,0 +1,103 @@
+"""Joining arcs into tracks, across chunks and across the gaps between segments."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats
+from .arc import Arc
+from .motion import DELAY, DOPPLER, STEP_SIGMA_S, STRETCH, Motion
+
+#: A track stays open this long, or for this many periods of a duty-cycled recording.
+MAX_GAP_S = 3.5
+MAX_GAP_PERIODS = 3.5
+#: Chi-squared of delay, stretch and Doppler that a true link exceeds 1 time in 40,000.
+GATE = 24.0
+#: A delay that is predicted worse than this share of a frame would fit too many strangers.
+MAX_DELAY_SIGMA = 1 / 12
+#: The carrier may step, as the timing may, about once a second.
+CARRIER_STEP_HZ = 150.0
+#: An arc with this many frames knows its own motion better than its track's past does.
+SELF_SUFFICIENT_FRAMES = 64
+COMPARED = [DELAY, STRETCH, DOPPLER]
+
+
+@dataclass(frozen=True, eq=False)
+class Mismatch:
+    """How one motion differs from another's prediction, in delay, stretch and Doppler."""
+
+    slots: int  #: to add to the later one's slots, to count them as the earlier one does
+    difference: Floats
+    covariance: Floats
+
+    @staticmethod
+    def between(earlier: Motion, later: Motion) -> Mismatch:
+        slots = round((later.state[DELAY] - earlier.at(later.slot).state[DELAY]) / later.frame_s)
+        predicted, found = earlier.at(later.slot + slots), later.renumbered(slots)
+        covariance = (predicted.covariance + found.covariance)[np.ix_(COMPARED, COMPARED)]
+        return Mismatch(slots, (found.state - predicted.state)[COMPARED], covariance)
+
+    @property
+    def sigmas(self) -> Floats:
+        return np.asarray(np.sqrt(np.diag(self.covariance)))
+
+    def chi_squared(self, *, with_delay: bool = True) -> float:
+        kept = slice(0 if with_delay else 1, None)
+        sigmas = self.sigmas[kept]
+        scaled = self.difference[kept] / sigmas
+        correlation = self.covariance[kept, kept] / np.outer(sigmas, sigmas)
+        return float(scaled @ np.linalg.solve(correlation, scaled))
+
+
+@dataclass(eq=False)
+class _OpenTrack:
+    arcs: list[Arc]
+    motion: Motion
+
+    def expecting(self, arc: Arc) -> Motion:
+        """The motion, with room for the steps that there may have been before an arc."""
+        steps = math.sqrt(max(arc.begin_s - self.arcs[-1].end_s, 1))
+        return self.motion.loosened(steps * STEP_SIGMA_S, steps * CARRIER_STEP_HZ)
+
+    def cost(self, arc: Arc) -> float:
+        """Minus twice the log likelihood that an arc carries on from here, plus a constant."""
+        last = self.arcs[-1]
+        if last.channel_hz != arc.channel_hz or arc.begin_s - last.end_s < self.motion.frame_s / 2:
+            return math.inf
+        mismatch = Mismatch.between(self.expecting(arc), arc.head)
+        if mismatch.sigmas[0] > MAX_DELAY_SIGMA * self.motion.frame_s:
+            return math.inf
+        chi_squared = mismatch.chi_squared()
+        return chi_squared + 2 * np.log(mismatch.sigmas).sum() if chi_squared < GATE else math.inf
+
+    def extend(self, arc: Arc) -> None:
+        if len(arc.frames) >= SELF_SUFFICIENT_FRAMES:
+            self.motion = arc.tail
+        else:
+            expected = self.expecting(arc)
+            slots = arc.frames.slot + Mismatch.between(expected, arc.head).slots
+            self.motion = expected.updated(replace(arc.frames, slot=slots), arc.reference_hz)
+        self.arcs.append(arc)
+
+
+def stitch(arcs: Sequence[Arc], period_s: float) -> list[list[Arc]]:
+    """Tracks in order of their first frames. `period_s` is the usual time between segments.
+
+    A reset of the frame clock moves the delay and the stretch, so it starts a new track.
+    """
+    max_gap_s = max(MAX_GAP_S, MAX_GAP_PERIODS * period_s)
+    tracks: list[_OpenTrack] = []
+    live: list[_OpenTrack] = []
+    for arc in sorted(arcs, key=lambda arc: arc.begin_s):
+        live = [track for track in live if arc.begin_s - track.arcs[-1].end_s <= max_gap_s]
+        costs = [track.cost(arc) for track in live]
+        if min(costs, default=math.inf) < math.inf:
+            live[int(np.argmin(costs))].extend(arc)
+        else:
+            tracks.append(_OpenTrack([arc], arc.tail))
+            live.append(tracks[-1])
+    return [track.arcs for track in tracks]

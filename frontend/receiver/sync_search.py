@@ -1,0 +1,109 @@
+"""Searching for a short replica: a bank of matched filters, one for each Doppler bin."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Floats, Samples
+from . import kernels
+from .dwell import MIN_BLOCK, Band, Spectra
+from .fourier import zoom_dft
+from .hits import FLOOR, Hits
+from .replica import Replica
+from .symbols import MAX_DOPPLER_HZ
+
+#: A wider capture is searched on this much of its band, and measured on all of it.
+MAX_BAND_HZ = 64e6
+#: Doppler bins are this far apart, over the replica's duration. That loses 0.4 dB on average.
+BIN_SPACING = 0.6
+CACHE_SAMPLES = 1 << 16
+#: Only interference makes more hits than this share of the cells. The rest of them are dropped.
+MAX_HIT_SHARE = 0.01
+
+
+class SyncSearch:
+    """The plan of a search for the sync symbols."""
+
+    def __init__(self, replica: Replica, block: int) -> None:
+        self.replica = replica
+        tuning, (symbols,) = replica.tuning, replica.symbols
+        middle_hz = replica.reference_hz - tuning.offset_hz
+        reach_hz = min(np.ptp(symbols.frequencies_hz) / 2 + MAX_DOPPLER_HZ, 0.48 * MAX_BAND_HZ)
+        if tuning.rate_hz <= MAX_BAND_HZ:
+            reach_hz = np.ptp(symbols.frequencies_hz) / 2 + MAX_DOPPLER_HZ
+        self.band = band = Band.covering(
+            block, tuning.rate_hz, middle_hz - reach_hz, middle_hz + reach_hz, MIN_BLOCK
+        )
+        stride = max(round(BIN_SPACING / symbols.duration_s / band.bin_hz), 1)
+        count = round(MAX_DOPPLER_HZ / (stride * band.bin_hz))
+        shifts = stride * np.arange(-count, count + 1)
+        self.dopplers_hz = shifts * band.bin_hz
+        self._doppler_sigma_hz = 0.4 * stride * band.bin_hz
+        spectrum = self._spectrum(int(shifts[-1]))
+        self._centered = spectrum[shifts[-1] : shifts[-1] + band.size]
+        spectra = spectrum[(shifts[-1] - shifts)[:, None] + fft.ifftshift(np.arange(band.size))]
+        norms = np.linalg.norm(spectra, axis=1, keepdims=True).clip(np.finfo(np.float32).eps)
+        self._filters = (spectra.conj() * band.size / norms).astype(np.complex64)
+        # Noise at neighbouring lags is correlated, which sets the scale of their sum.
+        self._between = 0.5 / (1 + fft.ifft(abs(spectra / norms) ** 2)[:, 1].real * band.size)
+
+    def hits(self, spectra: Spectra) -> Hits:
+        band = self.band
+        group = max(CACHE_SAMPLES // band.size, 1)
+        peaks = np.empty((round(MAX_HIT_SHARE * group * band.size), 3))
+        product = np.empty((group, band.size), np.complex64)
+        floor, found = np.float32(FLOOR), []
+        for first in range(0, len(spectra.values), group):
+            blocks = spectra.values[first : first + group]
+            for number, between in enumerate(self._between.astype(np.float32)):
+                np.multiply(blocks, self._filters[number], out=product[: len(blocks)])
+                lags = fft.ifft(product[: len(blocks)], overwrite_x=True)
+                row, lag, score = peaks[
+                    : kernels.pick_peaks(lags, band.hop, between, floor, peaks)
+                ].T
+                found.append([(first + row) * band.hop + lag, np.full(len(lag), number), score + 0])
+        columns = np.hstack(found)
+        sample, number, score = columns[:, np.argsort(columns[1], kind="stable")]
+        return Hits(
+            arrival_s=spectra.start_s + (sample + 0.25) / band.rate_hz,
+            doppler_bin=number.astype(np.int64),
+            score=score,
+            dopplers_hz=self.dopplers_hz,
+            doppler_sigma_hz=self._doppler_sigma_hz,
+            cell_s=1 / band.rate_hz,
+            rows=math.ceil((spectra.end_s - spectra.begin_s) / self.replica.tuning.signal.frame_s),
+            begin_s=spectra.begin_s,
+            end_s=spectra.end_s,
+        )
+
+    def sidelobes(self, lag_s: Floats) -> Floats:
+        """The most of a frame's power that can appear this far from it, at any Doppler."""
+        index = np.abs(lag_s) * 2 * self.band.rate_hz
+        return np.interp(index, np.arange(len(self._envelope)), self._envelope, right=0)
+
+    @cached_property
+    def _envelope(self) -> Floats:
+        """The ambiguity function's greatest power over Doppler, at half-sample lags."""
+        band, spectrum = self.band, self._centered
+        duration_s = self.replica.end_s
+        stride = max(round(0.25 / duration_s / band.bin_hz), 1)
+        count = round(2 * MAX_DOPPLER_HZ / (stride * band.bin_hz))
+        moved = np.stack([np.roll(spectrum, stride * n) for n in range(-count, count + 1)])
+        power = (np.abs(fft.ifft(spectrum * moved.conj(), 2 * band.size)) ** 2).max(axis=0)
+        lags = math.ceil(2 * duration_s * band.rate_hz)
+        widened = np.max([np.roll(power, shift)[:lags] for shift in range(-2, 3)], axis=0)
+        return np.asarray(widened / power[0], np.float64)
+
+    def _spectrum(self, spare: int) -> Samples:
+        """The replica on the band's bins in rising order, with spare ones at both ends."""
+        band, tuning = self.band, self.replica.tuning
+        own_rate_hz = tuning.signal.bandwidth_hz
+        bins = band.center - band.size // 2 - spare + np.arange(band.size + 2 * spare)
+        hz = tuning.offset_hz + bins * band.bin_hz
+        waveform = self.replica.symbols[0].waveform()
+        spectrum = zoom_dft(waveform, hz[0] / own_rate_hz, band.bin_hz / own_rate_hz, len(hz))
+        return np.asarray(spectrum * (np.abs(hz) < own_rate_hz / 2))
