@@ -8,6 +8,7 @@ import math
 import os
 from collections.abc import Sequence
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, Unpack
 
@@ -18,6 +19,7 @@ from .ephem.utc import parse_utc
 from .errors import InputError, public_errors
 from .frontend.arrays import Progress
 from .frontend.formats import opening, sigmf_writer
+from .frontend.formats.detection import looks_like_capture
 from .frontend.formats.encoding import parse_encoding
 from .frontend.formats.sigmf import DATA_SUFFIX, META_SUFFIX, sigmf_stem
 from .frontend.formats.stored import Options
@@ -78,7 +80,7 @@ def open_recordings(
 @public_errors()
 def is_capture(path: PathName) -> bool:
     """Whether a path holds samples, as opposed to text such as observables."""
-    return opening.looks_like_capture(_path(path))
+    return looks_like_capture(_path(path))
 
 
 @public_errors()
@@ -131,10 +133,11 @@ def _check(options: CaptureOptions) -> Options:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     sample_format, channel = options.get("format"), options.get("rx_channel")
     return Options(
+        parse_utc=partial(parse_utc, need_seconds=True),
         rate_hz=_frequency("--rate", options.get("rate_hz")),
         center_hz=_frequency("--center", options.get("center_hz")),
         encoding=None if sample_format is None else parse_encoding(sample_format),
-        start_ns=_start_ns(options.get("start")),
+        start_ns=start_ns_of(options.get("start")),
         lo_hz=_frequency("--lo", options.get("lo_hz")),
         rx_channel=None if channel is None else str(channel),
         verify_hash=options.get("verify_hash", False),
@@ -147,7 +150,8 @@ def _frequency(flag: str, hz: float | None) -> float | None:
     return None if hz is None else float(hz)
 
 
-def _start_ns(start: str | datetime | int | None) -> int | None:
+def start_ns_of(start: str | datetime | int | None) -> int | None:
+    """The `start` option as Unix nanoseconds."""
     if start is None:
         return None
     if isinstance(start, datetime):

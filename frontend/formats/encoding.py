@@ -31,6 +31,7 @@ class Encoding:
 
     component: np.dtype[Any]
     is_complex: bool = True
+    is_literal: bool = False  #: integers stand for themselves, and not for a converter's codes
 
     @property
     def name(self) -> str:
@@ -54,12 +55,12 @@ class Encoding:
 
     @property
     def full_scale(self) -> float:
-        return 1.0 if self.is_float else 2.0 ** (8 * self.component.itemsize - 1)
+        return 1.0 if self.is_float or self.is_literal else 2.0 ** (8 * self.component.itemsize - 1)
 
     @property
     def zero(self) -> float:
         """The stored value of no signal. Unsigned converters put it between their middle codes."""
-        return self.full_scale - 0.5 if self.component.kind == "u" else 0.0
+        return self.full_scale - 0.5 if self.component.kind == "u" and not self.is_literal else 0.0
 
     def decode(self, numbers: NDArray[Any]) -> Samples:
         """Convert contiguous stored numbers, possibly in place. NaNs pass through."""

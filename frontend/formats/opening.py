@@ -1,4 +1,4 @@
-"""From a path or an array to a Recording."""
+"""From paths or an array to Recordings: the user's options applied, and the result checked."""
 
 from __future__ import annotations
 
@@ -8,66 +8,114 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import RecordingError
-from ..recording import ArraySource, Recording
-from .encoding import find_encoding, parse_encoding
-from .raw import read_raw
-from .sigmf import find_metadata, read_pair
-from .sources import zero_non_finite
-from .stored import Options, Run, Stored
+from ..recording import Recording
+from ..tuning import HIGHEST_IF_HZ
+from .detection import locate, read_path
+from .matrices import read_array
+from .parts import group_parts, join_parts
+from .plausibility import suspect_encoding
+from .real import to_complex
+from .stored import MAX_RATE_HZ, MIN_RATE_HZ, Options, Run, Stored
 from .timeline import lay_out
 
 log = logging.getLogger(__name__)
 
 
-def looks_like_capture(path: Path) -> bool:
-    return bool(find_metadata(path) or find_encoding(path.suffix[1:]))
-
-
 def open_paths(paths: Sequence[Path], options: Options) -> list[Recording]:
-    return [_finish(_read(path, options), options) for path in paths]
+    """Open captures, joining the files that are parts of one."""
+    groups = group_parts(_read_each(paths, options), options)
+    return [_finish(join_parts(group), options) for group in groups]
 
 
 def open_parts(paths: Sequence[Path], options: Options) -> Recording:
-    return _finish(read_raw(paths, options) if paths[1:] else _read(paths[0], options), options)
+    """Open files that the user says are one recording. A folder says no such thing."""
+    files = _read_each(paths, options)
+    if not files:
+        raise RecordingError("No capture was given.")
+    if len(paths) == 1 and len(groups := group_parts(files, options)) > 1:
+        raise RecordingError(f"{paths[0]}: holds {len(groups)} recordings. Give one of them.")
+    return _finish(join_parts(files), options)
 
 
 def open_array(array: NDArray[Any], options: Options) -> Recording:
-    source = ArraySource(zero_non_finite(np.array(array, np.complex64), "array"))
-    stored = Stored("array", "array", parse_encoding("cf32"), source, (Run(len(array)),))
-    return _finish(stored, options)
+    return _finish(_with_rate(read_array(array, options), options), options)
 
 
-def _read(path: Path, options: Options) -> Stored:
-    if metadata := find_metadata(path):
-        return read_pair(metadata, options)
-    return read_raw([path], options)
+def _read_each(paths: Sequence[Path], options: Options) -> list[Stored]:
+    """Read each capture once, though a pattern such as `pass.*` names both files of a pair."""
+    distinct = {found.resolve(): found for path in paths for found in locate(path)}
+    files = (read_path(path, options) for path in distinct.values())
+    return [_with_rate(file, options) for file in {file.name: file for file in files}.values()]
+
+
+def _with_rate(stored: Stored, options: Options) -> Stored:
+    rate_hz = stored.rate_hz if options.rate_hz is None else options.rate_hz
+    if rate_hz is None:
+        raise RecordingError(f"{stored.name}: its sample rate is unknown. Give --rate, as in 2.5M.")
+    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        raise RecordingError(
+            f"{stored.name}: {rate_hz:g} samples a second is not a radio's rate. Give --rate in "
+            "hertz or with a unit, as in 2.5e6 or 2.5M."
+        )
+    return replace(stored, rate_hz=float(rate_hz))
 
 
 def _finish(stored: Stored, options: Options) -> Recording:
-    rate_hz = options.rate_hz or stored.rate_hz
-    if not rate_hz:
-        raise RecordingError(f"{stored.name}: its sample rate is unknown. Give --rate.")
+    assert stored.rate_hz is not None
     if not stored.sample_count:
         raise RecordingError(f"{stored.name}: is empty: it holds no samples.")
-    segments, start_ns = lay_out(stored.name, stored.runs, rate_hz)
-    for note in stored.notes:
+    notes = [*stored.notes, *_check_encoding(stored, options), *_real_note(stored, options)]
+    if stored.start_doubt and options.start_ns is None:
+        notes.append(stored.start_doubt)
+    runs = [replace(run, center_hz=_center_hz(stored, run, options)) for run in stored.runs]
+    if options.center_hz is not None and len({run.center_hz for run in stored.runs}) > 1:
+        notes.append("it retunes between segments, and --center replaces every tuning.")
+    segments, start_ns = lay_out(stored.name, runs, stored.rate_hz)
+    for note in notes:
         log.warning("%s: %s", stored.name, note)
-    for index, segment in enumerate(segments):
-        center_hz = segment.center_hz if options.center_hz is None else options.center_hz
-        if center_hz is not None:
-            segments[index] = replace(segment, center_hz=center_hz + (options.lo_hz or 0))
-    if options.start_ns is not None:
-        start_ns = options.start_ns
-    return Recording(
-        stored.name,
-        rate_hz,
-        tuple(segments),
-        start_ns,
-        stored.source,
-        stored.encoding.name,
-        stored.files,
+    recording = Recording(
+        name=stored.name,
+        rate_hz=stored.rate_hz,
+        segments=tuple(segments),
+        start_ns=start_ns if options.start_ns is None else options.start_ns,
+        source=stored.source,
+        format=f"{stored.container} {stored.encoding.name}",
+        files=stored.files,
     )
+    return recording if stored.encoding.is_complex else to_complex(recording)
+
+
+def _check_encoding(stored: Stored, options: Options) -> list[str]:
+    """Refuse a sample type that the bytes contradict, unless the user insists on it."""
+    doubt = stored.probe and suspect_encoding(stored.probe)
+    if doubt and not options.encoding:
+        raise RecordingError(f"{stored.name}: {doubt}")
+    return [doubt] if doubt else []
+
+
+def _real_note(stored: Stored, options: Options) -> list[str]:
+    center_hz = stored.runs[0].center_hz
+    if stored.encoding.is_complex or not center_hz or options.center_hz is not None:
+        return []
+    return [
+        f"its samples are real, and its {center_hz / 1e6:.9g} MHz is taken as the frequency at "
+        "0 Hz, the band's lower edge. If it is not, give that edge with --center."
+    ]
+
+
+def _center_hz(stored: Stored, run: Run, options: Options) -> float | None:
+    center_hz = run.center_hz if options.center_hz is None else options.center_hz
+    if not options.lo_hz:
+        return center_hz
+    if center_hz is None and stored.encoding.is_complex:
+        raise RecordingError(f"{stored.name}: --lo needs the IF to add to. Give --center.")
+    center_hz = center_hz or 0.0  # real samples are taken straight from the LNB's output
+    if center_hz > HIGHEST_IF_HZ:
+        raise RecordingError(
+            f"{stored.name}: its centre, {center_hz / 1e9:.9g} GHz, already includes the LNB's "
+            "oscillator. Leave out --lo."
+        )
+    return center_hz + options.lo_hz

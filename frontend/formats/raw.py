@@ -2,28 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import RecordingError
-from .encoding import FORMAT_CHOICES, find_encoding
+from .names import read_name
 from .sources import PackedSource
 from .storage import Extent, PlainFile
 from .stored import Options, Run, Stored, cut_sample_note
 
+RAW = "raw"
 
-def read_raw(paths: Sequence[Path], options: Options) -> Stored:
-    """Read files as one run of bytes, since they may have been split inside a sample."""
-    encoding = options.encoding or find_encoding(paths[0].suffix[1:])
+
+def read_raw(path: Path, options: Options) -> Stored:
+    encoding = options.encoding or read_name(path).encoding
     if encoding is None:
-        raise RecordingError(f"{paths[0]}: its sample type is unknown. Give {FORMAT_CHOICES}.")
-    source = PackedSource(tuple(Extent.whole(PlainFile.at(path)) for path in paths), encoding)
+        lone = path.suffix.lower() == ".sigmf-data"
+        cause = "its .sigmf-meta file is missing" if lone else "its sample type is unknown"
+        raise RecordingError(
+            f"{path}: {cause}. Give --format: cf32 for GNU Radio, ci16 for UHD, ci8 for HackRF, "
+            "cu8 for RTL-SDR. A raw file also needs --rate and --center."
+        )
+    return describe_raw(str(path), PackedSource((Extent.whole(PlainFile.at(path)),), encoding))
+
+
+def describe_raw(name: str, source: PackedSource) -> Stored:
     return Stored(
-        name=str(paths[0]),
-        container="raw",
-        encoding=encoding,
+        name=name,
+        container=RAW,
+        encoding=source.encoding,
         source=source,
         runs=(Run(source.sample_count),),
-        files=tuple(path.absolute() for path in paths),
+        files=tuple(extent.store.path for extent in source.extents),
+        probe=source,
         notes=cut_sample_note(source),
     )

@@ -6,6 +6,7 @@ The sigmf package is not used here: its reader runs across gaps and misplaces `c
 from __future__ import annotations
 
 import hashlib
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -42,27 +43,28 @@ def _sibling(path: Path, suffix: str) -> Path | None:
     return next((spelling for spelling in spellings if spelling.is_file()), None)
 
 
-def find_sidecar(path: Path) -> Path | None:
+def find_sidecar(path: Path, options: Options) -> Path | None:
     """The metadata beside a file of another type that names it as its `core:dataset`."""
     for sidecar in (path.with_suffix(META_SUFFIX), Path(f"{path}{META_SUFFIX}")):
-        if sidecar.is_file() and _metadata_in(sidecar).dataset == path.name:
+        if sidecar.is_file() and _metadata_in(sidecar, options).dataset == path.name:
             return sidecar
     return None
 
 
-def _metadata_in(path: Path) -> Metadata:
-    return parse_metadata(str(path), Extent.whole(PlainFile.at(path)))
+def _metadata_in(path: Path, options: Options) -> Metadata:
+    return parse_metadata(str(path), Extent.whole(PlainFile.at(path)), options.parse_utc)
 
 
 def read_pair(path: Path, options: Options) -> Stored:
-    metadata = _metadata_in(path)
+    metadata = _metadata_in(path, options)
     if metadata.dataset and any(mark in metadata.dataset for mark in "/\\\0"):
         raise RecordingError(
             f"{path}: core:dataset must be the bare name of a file in the same folder, "
             f"not {metadata.dataset[:80]!r}."
         )
     named = path.parent / metadata.dataset if metadata.dataset else None
-    data = named if named and named.is_file() else _sibling(path, DATA_SUFFIX)
+    is_present = named and os.path.isfile(named)  # noqa: PTH113 (pathlib's raises on a long name)
+    data = named if is_present else _sibling(path, DATA_SUFFIX)
     if data is None:
         missing = named or sigmf_stem(path) + DATA_SUFFIX
         raise RecordingError(f"{path}: its samples, {missing}, are missing. Keep both together.")
@@ -100,6 +102,7 @@ def read_dataset(name: str, metadata: Metadata, data: Extent, options: Options) 
         runs=runs,
         rate_hz=metadata.rate_hz,
         files=(data.store.path,),
+        probe=source,
         start_doubt="core:datetime has no time zone, and is read as UTC." if zoneless else None,
         notes=notes + cut_sample_note(source),
     )

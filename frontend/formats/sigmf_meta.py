@@ -5,17 +5,18 @@ from __future__ import annotations
 import json
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from ..errors import RecordingError
-from .stamps import parse_rfc3339
 from .storage import Extent
 
 MAX_METADATA_BYTES = 64 * 2**20
 MAX_CHANNELS = 1024
 SIGMF_MAJOR_VERSION = 1
 _LARGEST = 2**63
+_ZONE = re.compile(r"(?:z|utc|gmt|:.*[+-][\d:]+)$", re.I)
 
 
 @dataclass(frozen=True)
@@ -79,27 +80,26 @@ class _Fields:
         return None if value is None else int(value)
 
 
-def parse_metadata(name: str, extent: Extent) -> Metadata:
+def parse_metadata(name: str, extent: Extent, parse_utc: Callable[[str], int]) -> Metadata:
     document = _load_json(name, extent)
     if not isinstance(document, dict) or not isinstance(document.get("global"), dict):
         raise RecordingError(f'{name}: is not SigMF metadata: it has no "global" object.')
     header = _Fields(name, document["global"])
     _check_version(header)
-    if header.values.get("core:metadata_only") is True:
+    if header.values.get("core:metadata_only") is True and not header.text("dataset"):
         raise RecordingError(f"{name}: is marked core:metadata_only. Give a file with samples.")
     channels = header.count("num_channels")
     if channels is not None and not 1 <= channels <= MAX_CHANNELS:
         raise header.invalid("num_channels", f"from 1 to {MAX_CHANNELS}")
-    offset = header.count("offset") or 0
     return Metadata(
         datatype=header.text("datatype"),
         rate_hz=header.number("sample_rate"),
         channels=channels or 1,
-        offset=offset,
+        offset=header.count("offset") or 0,
         trailing_bytes=header.count("trailing_bytes") or 0,
         dataset=header.text("dataset"),
         sha512=header.text("sha512"),
-        captures=_captures(name, document.get("captures") or [{}]),
+        captures=_captures(name, document.get("captures") or [{}], parse_utc),
     )
 
 
@@ -141,7 +141,7 @@ def _check_version(header: _Fields) -> None:
         )
 
 
-def _captures(name: str, entries: Any) -> tuple[Capture, ...]:
+def _captures(name: str, entries: Any, parse_utc: Callable[[str], int]) -> tuple[Capture, ...]:
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise RecordingError(f'{name}: "captures" must be a list of objects.')
     captures = []
@@ -152,7 +152,7 @@ def _captures(name: str, entries: Any) -> tuple[Capture, ...]:
             raise fields.invalid("sample_start", "given")
         stamp = fields.text("datetime")
         try:
-            start_ns, zoned = parse_rfc3339(stamp) if stamp else (None, True)
+            start_ns = parse_utc(stamp) if stamp else None
         except ValueError:
             raise fields.invalid("datetime", "a time such as 2026-05-05T01:05:12.25Z") from None
         captures.append(
@@ -162,7 +162,7 @@ def _captures(name: str, entries: Any) -> tuple[Capture, ...]:
                 global_index=fields.count("global_index"),
                 frequency_hz=fields.number("frequency"),
                 start_ns=start_ns,
-                zoneless=not zoned,
+                zoneless=stamp is not None and not _ZONE.search(stamp[-40:]),
             )
         )
     return tuple(sorted(captures, key=lambda capture: capture.sample_start))

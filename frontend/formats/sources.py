@@ -10,6 +10,7 @@ from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Samples
 from ..recording import SampleSource
@@ -27,7 +28,7 @@ def zero_non_finite(samples: Samples, name: object) -> Samples:
     return samples
 
 
-def _pieces(bounds: Sequence[int], first: int, count: int) -> Iterator[tuple[int, int, int]]:
+def pieces(bounds: Sequence[int], first: int, count: int) -> Iterator[tuple[int, int, int]]:
     """Cut a range at `bounds`. Yield each piece's part number, offset in that part, and length."""
     if not 0 <= first <= first + count <= bounds[-1]:
         raise IndexError(f"{first} to {first + count} is outside 0 to {bounds[-1]}")
@@ -64,11 +65,11 @@ class PackedSource:
     def spare_bytes(self) -> int:
         return self._bounds[-1] % self.stride
 
-    def read_bytes(self, first: int, count: int) -> np.ndarray[tuple[int, ...], np.dtype[np.uint8]]:
+    def read_bytes(self, first: int, count: int) -> NDArray[np.uint8]:
         """The bytes of this channel's samples, as stored."""
         stored = np.empty(count * self.stride, np.uint8)
         rest = stored.data
-        for part, offset, length in _pieces(self._bounds, first * self.stride, len(stored)):
+        for part, offset, length in pieces(self._bounds, first * self.stride, len(stored)):
             extent = self.extents[part]
             extent.store.read_into(extent.offset + offset, rest[:length])
             rest = rest[length:]
@@ -96,6 +97,17 @@ class PlanarSource:
 
 
 @dataclass(frozen=True)
+class AlternatingSource:
+    """Complex samples whose I and Q take turns in one real source."""
+
+    numbers: SampleSource
+
+    def read(self, first: int, count: int) -> Samples:
+        numbers = self.numbers.read(2 * first, 2 * count).real
+        return np.ascontiguousarray(numbers).view(np.complex64)
+
+
+@dataclass(frozen=True)
 class JoinedSource:
     """Several sources, end to end."""
 
@@ -103,10 +115,10 @@ class JoinedSource:
     bounds: tuple[int, ...]  #: each source's first sample, then the total
 
     def read(self, first: int, count: int) -> Samples:
-        pieces = [
+        blocks = [
             self.sources[part].read(offset, length)
-            for part, offset, length in _pieces(self.bounds, first, count)
+            for part, offset, length in pieces(self.bounds, first, count)
         ]
-        if len(pieces) == 1:
-            return pieces[0]
-        return np.concatenate([np.empty(0, np.complex64), *pieces])
+        if len(blocks) == 1:
+            return blocks[0]
+        return np.concatenate([np.empty(0, np.complex64), *blocks])

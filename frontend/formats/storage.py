@@ -8,18 +8,22 @@ that shrinks gives an error and not a bus fault.
 from __future__ import annotations
 
 import lzma
+import struct
 import zlib
 from dataclasses import dataclass
 from enum import Enum
 from functools import lru_cache
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import RecordingError
 
 #: Compressed samples cannot be read at random, so they are held in memory, up to this size.
 MAX_UNPACKED_BYTES = 512 * 2**20
-_STEP_BYTES = 2**16
+_STEP_BYTES = 2**13  # small, so that one step cannot unpack to much
 _XZ_MEMORY_BYTES = 2**28  # `xz -9` needs 65 MiB to unpack
 
 
@@ -53,6 +57,21 @@ class PlainFile:
                 )
 
 
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """Bytes that are already in memory."""
+
+    path: Path  #: for messages
+    contents: bytes | NDArray[np.uint8]
+
+    @property
+    def size(self) -> int:
+        return len(self.contents)
+
+    def read_into(self, offset: int, buffer: memoryview) -> None:
+        buffer[:] = memoryview(self.contents[offset : offset + len(buffer)])  # type: ignore[arg-type]
+
+
 class Codec(Enum):
     """A compressed stream's wrapping. The values are zlib's `wbits`."""
 
@@ -82,9 +101,23 @@ class Unpacked:
     def read_into(self, offset: int, buffer: memoryview) -> None:
         buffer[:] = memoryview(_unpack(self))[offset : offset + len(buffer)]
 
+    def head(self, size: int) -> Memory:
+        """The first bytes, without unpacking the rest."""
+        return Memory(self.path, bytes(_inflate(self, size)))
 
-@lru_cache(maxsize=1)
+
+@lru_cache(maxsize=2)  # I and Q may be two streams
 def _unpack(stream: Unpacked) -> bytearray:
+    contents = _inflate(stream, MAX_UNPACKED_BYTES + 1)
+    if len(contents) > MAX_UNPACKED_BYTES:
+        raise RecordingError(
+            f"{stream.path}: unpacks to more than {MAX_UNPACKED_BYTES >> 20} MiB, the limit. "
+            "Unpack it, or save it without compression (in MATLAB, with -v7.3 or -v6)."
+        )
+    return contents
+
+
+def _inflate(stream: Unpacked, limit: int) -> bytearray:
     decoder = (
         lzma.LZMADecompressor(memlimit=_XZ_MEMORY_BYTES)
         if stream.codec is Codec.XZ
@@ -93,18 +126,14 @@ def _unpack(stream: Unpacked) -> bytearray:
     contents = bytearray()
     with stream.path.open("rb") as file:
         file.seek(stream.offset)
-        try:
-            while not decoder.eof and (packed := file.read(_STEP_BYTES)):
-                contents += decoder.decompress(packed, MAX_UNPACKED_BYTES + 1 - len(contents))
-                if len(contents) > MAX_UNPACKED_BYTES:
-                    raise RecordingError(
-                        f"{stream.path}: unpacks to more than {MAX_UNPACKED_BYTES >> 20} MiB. "
-                        "Unpack it, or save it without compression."
-                    )
-        except (zlib.error, lzma.LZMAError) as error:
-            raise RecordingError(f"{stream.path}: is damaged ({error}). Copy it again.") from error
-    if not decoder.eof:
-        raise RecordingError(f"{stream.path}: its compressed data is cut short. Copy it again.")
+        while not decoder.eof and len(contents) < limit:
+            if not (packed := file.read(_STEP_BYTES)):
+                raise RecordingError(f"{stream.path}: is cut short. Copy it again.")
+            try:
+                contents += decoder.decompress(packed, limit - len(contents))
+            except (zlib.error, lzma.LZMAError) as error:
+                message = f"{stream.path}: is damaged ({error}). Copy it again."
+                raise RecordingError(message) from error
     return contents
 
 
@@ -130,3 +159,10 @@ class Extent:
         buffer = bytearray(self.size)
         self.store.read_into(self.offset, memoryview(buffer))
         return bytes(buffer)
+
+    def unpack(self, layout: str, offset: int = 0) -> tuple[Any, ...]:
+        """The fields of a `struct` layout."""
+        size = struct.calcsize(layout)
+        if offset + size > self.size:
+            raise RecordingError(f"{self.store.path}: its header is cut short. Copy it again.")
+        return struct.unpack(layout, self.part(offset, size).read())

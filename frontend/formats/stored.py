@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,11 +11,17 @@ from ..recording import SampleSource
 from .encoding import Encoding
 from .sources import PackedSource
 
+#: A PC's stamp is cut to the second, and trails the samples by the driver's buffers.
+PC_SLACK_S = 1.5
+#: A rate outside these is in the wrong unit.
+MIN_RATE_HZ, MAX_RATE_HZ = 1e3, 1e11
+
 
 @dataclass(frozen=True)
 class Options:
     """What the user says about a recording. It wins over what the files say."""
 
+    parse_utc: Callable[[str], int]  #: text to Unix nanoseconds; raises ValueError
     rate_hz: float | None = None
     center_hz: float | None = None
     encoding: Encoding | None = None
@@ -46,6 +52,8 @@ class Stored:
     runs: tuple[Run, ...]
     rate_hz: float | None = None
     files: tuple[Path, ...] = ()
+    #: The bytes to hold against `encoding`, where that is a label which people get wrong.
+    probe: PackedSource | None = None
     #: How well the start is known where it comes from a name or a PC's clock; 0 for sample times.
     start_slack_s: float = 0.0
     start_doubt: str | None = None  #: a warning about the start, moot if the user gives one
@@ -54,6 +62,10 @@ class Stored:
     @property
     def sample_count(self) -> int:
         return sum(run.sample_count for run in self.runs)
+
+    @property
+    def start_ns(self) -> int | None:
+        return self.runs[0].start_ns if self.runs else None
 
 
 def choose_channel(

@@ -15,6 +15,7 @@ from ..errors import PntError, RefusedError
 from .ephem import ephem
 from .fix import fix
 from .flag_groups import with_flag_groups
+from .info import info
 from .terminal import printable, warnings
 from .track import track
 
@@ -27,6 +28,7 @@ app = typer.Typer(
 )
 
 COMMANDS = [
+    info,
     track,
     fix,
 ]
