@@ -9,6 +9,7 @@ import os
 from collections.abc import Sequence
 from datetime import datetime
 from functools import partial
+from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, Unpack
 
@@ -33,6 +34,8 @@ Capture: TypeAlias = PathName | Recording | NDArray[Any]
 
 #: Clipping a share of the numbers this small costs no measurable SNR.
 _HARMLESS_CLIPPING = 1e-3
+#: From 1973, which shuts out counts of seconds, milliseconds and microseconds, to the int64 limit.
+_PLAUSIBLE_NS = range(10**17, 2**63)
 
 
 class CaptureOptions(TypedDict, total=False):
@@ -116,7 +119,7 @@ def write_sigmf(
                 clipped = sigmf_writer.write_samples(recording, file, encoding, gain, progress)
                 file.flush()
                 os.fsync(file.fileno())
-            meta.unlink(missing_ok=True)  # old metadata must never describe the new samples
+            meta.resolve().unlink(missing_ok=True)  # old metadata must not describe new samples
     if clipped > _HARMLESS_CLIPPING:
         log.warning("%s: %.1f%% of the values were clipped. Save as cf32.", data, 100 * clipped)
     return meta
@@ -145,8 +148,8 @@ def _check(options: CaptureOptions) -> Options:
 
 
 def _frequency(flag: str, hz: float | None) -> float | None:
-    if hz is not None and not (math.isfinite(hz) and hz >= 0):
-        raise InputError(f"{flag} is {hz}. Give a frequency in Hz, zero or more.")
+    if hz is not None and not (isinstance(hz, Real) and 0 <= hz < math.inf):
+        raise InputError(f"{flag} is {hz!r}. Give a number of hertz, zero or more.")
     return None if hz is None else float(hz)
 
 
@@ -163,6 +166,6 @@ def start_ns_of(start: str | datetime | int | None) -> int | None:
             return parse_utc(start)
         except ValueError as error:
             raise InputError(f"--start: {error}") from error
-    if not isinstance(start, int | np.integer) or not 0 <= start < 2**63:
+    if not isinstance(start, int | np.integer) or int(start) not in _PLAUSIBLE_NS:
         raise InputError(f"The start, {start!r}, must be ISO 8601 text or whole Unix nanoseconds.")
     return int(start)

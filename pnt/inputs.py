@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .captures import Capture, CaptureOptions, is_capture, open_recordings
-from .captures import start_ns_of as start_ns_of
+from .captures import start_ns_of
 from .errors import InputError
 from .frontend.arrays import Progress
 from .frontend.frames import Frames

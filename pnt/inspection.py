@@ -74,6 +74,7 @@ class RecordingInfo:
             "sample_count": recording.sample_count,
             "recorded_s": self.recorded_s,
             "span_s": recording.span_s,
+            "segment_count": len(recording.segments),
             "gap_count": len(self.gaps_s),
             "longest_gap_s": max(self.gaps_s, default=0.0),
             "levels": {

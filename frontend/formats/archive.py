@@ -48,7 +48,7 @@ def read_archive(path: Path, options: Options) -> Stored:
         chosen, notes = choose_channel(path, [PurePosixPath(s).name for s in stems], options)
         stem, options = stems[chosen], replace(options, rx_channel=None)
     metadata = parse_metadata(str(path), members[stem + META_SUFFIX](), options.parse_utc)
-    named = str(PurePosixPath(stem).parent / (metadata.dataset or ""))
+    named = str(PurePosixPath(stem).parent / metadata.dataset) if metadata.dataset else ""
     if not (data := members.get(named) or members.get(stem + DATA_SUFFIX)):
         raise RecordingError(f"{path}: lacks {stem[:80]}{DATA_SUFFIX}. Archive both files.")
     stored = read_dataset(str(path), metadata, data(), options)

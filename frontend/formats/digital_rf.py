@@ -63,11 +63,12 @@ class _BlockSource:
     origin: int  #: the block's first sample, counted from 1970
 
     def read(self, first: int, count: int) -> Samples:
+        if not count:
+            return np.empty(0, np.complex64)
+        begin = self.origin + first
         with _reader(self.channel) as reader:
-            stored = reader.read_vector_raw(
-                self.origin + first, count, self.channel.name, self.subchannel
-            )
-        numbers = np.array(stored).reshape(-1).view(self.encoding.component)
+            blocks = reader.read(begin, begin + count - 1, self.channel.name, self.subchannel)
+            numbers = np.array(blocks[begin]).reshape(count).view(self.encoding.component)
         samples = self.encoding.decode(numbers)
         # A continuous channel pads its files, with NaN or with the lowest integer.
         if self.encoding.is_float:
@@ -94,7 +95,7 @@ def read_digital_rf(path: Path, options: Options) -> Stored:
         first, last = reader.get_bounds(channel.name)
         if first is None:
             raise RecordingError(f"{channel}: is empty: it holds no samples.")
-        encoding = encoding_of(path, reader.read_vector_raw(first, 1, channel.name).dtype)
+        encoding = encoding_of(path, reader.read(first, first, channel.name)[first].dtype)
         blocks = reader.get_continuous_blocks(first, last, channel.name)
         runs = list(_runs(blocks, _tunings(reader, channel, subchannel, first, last), rate_hz))
     sources = tuple(

@@ -31,10 +31,11 @@ _EXTENSIONS = {
     "cfile": "cf32", "complex": "cf32", "complex16s": "ci8", "complex16u": "cu8",
     "complex32s": "ci16", "complex32u": "cu16", "c16": "ci16", "c8": "ci8",
 }  # fmt: skip
+_COUNTER_BEFORE_EXTENSION = re.compile(r"(.*?)(\d{1,6})(\.[a-z][\w-]*)", re.I)  # a_001.cf32
 _COUNTERS = (
     re.compile(r"(.*?)(\d{1,6})()"),  # a.cf32.001
-    re.compile(r"(.*?)(\d{1,6})(\.[a-z][\w-]*)", re.I),  # a_001.cf32
-    re.compile(r"(.*[._-]|.*part|x)([a-z]{2})()"),  # as `split` names its pieces
+    re.compile(r"(.*\.[a-z]\w*[._-]|.*part[._-]?|x)([a-z]{2})()"),  # as `split` names its pieces
+    _COUNTER_BEFORE_EXTENSION,
 )
 _PART_WORD = re.compile(r"(?:part|chunk|split)[._ -]?$", re.I)
 
@@ -134,7 +135,7 @@ class Place:
 
 def find_place(path: Path) -> Place | None:
     is_typed = _encoding_in(Path(f"a{path.suffix}")) is not None  # the 32 of .cf32 counts nothing
-    for pattern in _COUNTERS[1:2] if is_typed else _COUNTERS:
+    for pattern in [_COUNTER_BEFORE_EXTENSION] if is_typed else _COUNTERS:
         if match := pattern.fullmatch(path.name):
             before, counter, after = match.groups()
             if counter.isdecimal():

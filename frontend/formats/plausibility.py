@@ -64,7 +64,8 @@ def _are_floats(stored: NDArray[np.uint8]) -> bool:
 def _not_bytes(stored: NDArray[np.uint8], encoding: Encoding) -> str | None:
     domain, is_unsigned = encoding.name[0], encoding.component.kind == "u"
     signed = stored.view(np.int8)
-    if _UNIFORM_BYTE[0] < signed[0::2].std() < _UNIFORM_BYTE[1] and signed[1::2].std() < 40:
+    low, high = signed.reshape(-1, 2).std(axis=0)
+    if _UNIFORM_BYTE[0] < low < _UNIFORM_BYTE[1] and 0 < high < 40:
         return f"its bytes look like 16-bit numbers. Give --format {domain}i16."
     # The wrong sign moves the hump to the two ends. Clipping does too, but onto the last codes.
     sizes = np.abs(stored.view(encoding.component) - encoding.zero)
@@ -81,8 +82,9 @@ def _not_shorts(stored: NDArray[np.uint8], encoding: Encoding) -> str | None:
     domain = encoding.name[0]
     values = stored.view(encoding.component)
     swapped = values.byteswap()
-    # Bytes padded to 16 bits also shrink when swapped, but they lose their signs.
-    if swapped.std() < values.std() / 4 and np.mean(swapped < 0) > 0.2:
+    # Bytes padded to 16 bits also shrink when swapped, but lose their signs. Rails shrink too.
+    is_saturated = np.mean(values == np.iinfo(np.int16).max) > 0.1
+    if swapped.std() < values.std() / 4 and np.mean(swapped < 0) > 0.2 and not is_saturated:
         order = "be" if encoding.name.endswith("le") else "le"
         return f"its bytes look to be in the other order. Give --format {domain}i16_{order}."
     # Once a number's high byte varies, its low byte is uniform. Here the two are alike.

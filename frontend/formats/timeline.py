@@ -24,33 +24,41 @@ MAX_SPAN_NS = 366 * 86_400 * NS
 
 
 def lay_out(name: str, runs: Sequence[Run], rate_hz: float) -> tuple[list[Segment], int | None]:
-    """Return the segments, with unbroken runs merged, and the time of the first sample."""
+    """Return the segments, with unbroken runs merged, and the time of the first sample.
+
+    Times are exact fractions of nanoseconds until the end, so that no rounding builds up.
+    """
     sample_ns = NS / Fraction(rate_hz)
     rounding_ns = _rounding_ns(runs)
     segments: list[Segment] = []
-    origin_ns: Fraction | None = None  # exact arithmetic: a day in float seconds steps by 15 ps
-    end_ns, first_sample = Fraction(0), 0
-    for previous, run in zip([None, *runs], runs, strict=False):
-        gap_ns = Fraction(0)
-        if previous is not None:
-            stamped = None
-            if run.start_ns is not None and origin_ns is not None:
-                stamped = run.start_ns - origin_ns - end_ns
-            gap_ns = _gap_ns(name, previous, run, stamped, sample_ns, rounding_ns)
-        start_ns = end_ns + gap_ns
-        if start_ns > MAX_SPAN_NS:
+    stamp_origin_ns = counter_origin_ns = None  # what each clock read at the first sample
+    end_ns = length_ns = Fraction(0)
+    first_sample = 0
+    for run in runs:
+        counter_ns = None if run.stream_index is None else run.stream_index * sample_ns
+        stamped_ns = _excess(run.start_ns, stamp_origin_ns, end_ns)
+        counted_ns = _excess(counter_ns, counter_origin_ns, end_ns)
+        if _trusts_counter(name, counted_ns, stamped_ns, length_ns):
+            gap_ns = counted_ns or Fraction(0)
+        else:
+            slack_ns = max(min(Fraction(rounding_ns), ROUNDING_SHARE * length_ns), sample_ns / 2)
+            gap_ns = _stamped_gap_ns(name, stamped_ns or Fraction(0), slack_ns)
+        if (start_ns := end_ns + gap_ns) > MAX_SPAN_NS:
             raise RecordingError(f"{name}: spans more than a year. Check its segments' times.")
-        if origin_ns is None and run.start_ns is not None:
-            origin_ns = run.start_ns - start_ns
+        if stamp_origin_ns is None and run.start_ns is not None:
+            stamp_origin_ns = run.start_ns - start_ns
+        if counter_ns is not None:
+            counter_origin_ns = counter_ns - start_ns
         if segments and not gap_ns and segments[-1].center_hz == run.center_hz:
             merged = segments[-1].sample_count + run.sample_count
             segments[-1] = replace(segments[-1], sample_count=merged)
         else:
             start_s = float(start_ns / NS)
             segments.append(Segment(first_sample, run.sample_count, start_s, run.center_hz))
-        end_ns = start_ns + run.sample_count * sample_ns
+        length_ns = run.sample_count * sample_ns
+        end_ns = start_ns + length_ns
         first_sample += run.sample_count
-    return segments, None if origin_ns is None else round(origin_ns)
+    return segments, None if stamp_origin_ns is None else round(stamp_origin_ns)
 
 
 def _rounding_ns(runs: Sequence[Run]) -> int:
@@ -62,34 +70,39 @@ def _rounding_ns(runs: Sequence[Run]) -> int:
     return step
 
 
-def _gap_ns(
-    name: str,
-    previous: Run,
-    run: Run,
-    stamped_ns: Fraction | None,
-    sample_ns: Fraction,
-    rounding_ns: int,
-) -> Fraction:
-    """The time missing before a run: by the sample counter, which is exact, or else by stamps."""
-    if run.stream_index is not None and previous.stream_index is not None:
-        counted_ns = (run.stream_index - previous.stream_index - previous.sample_count) * sample_ns
-        if counted_ns >= 0 and (stamped_ns is None or abs(stamped_ns - counted_ns) <= PC_JITTER_NS):
-            if counted_ns or stamped_ns is None or stamped_ns <= previous.sample_count * sample_ns:
-                return counted_ns
-        elif stamped_ns is None:
+def _excess(
+    reading_ns: Fraction | int | None, origin_ns: Fraction | None, elapsed_ns: Fraction
+) -> Fraction | None:
+    """The gap before a run by one clock, if it was read both then and earlier."""
+    return None if reading_ns is None or origin_ns is None else reading_ns - origin_ns - elapsed_ns
+
+
+def _trusts_counter(
+    name: str, counted_ns: Fraction | None, stamped_ns: Fraction | None, previous_ns: Fraction
+) -> bool:
+    """The sample counter is exact, unless it was reset or stood still while the radio paused."""
+    if counted_ns is None:
+        return False
+    if stamped_ns is None:
+        if counted_ns < 0:
             raise RecordingError(
                 f"{name}: its sample counter runs backwards, so its gaps are unknown. "
                 "Give each segment a time, or save the segments as separate recordings."
             )
-        log.warning(
-            "%s: its sample counter and its time stamps disagree. The stamps are used; "
-            "if the counter is right, check the sample rate.",
-            name,
-        )
-    if stamped_ns is None:
-        return Fraction(0)
-    explained_ns = min(rounding_ns, ROUNDING_SHARE * previous.sample_count * sample_ns)
-    if abs(stamped_ns) <= max(explained_ns, sample_ns / 2):
+        return True
+    stood_still = not counted_ns and stamped_ns > previous_ns
+    if counted_ns >= 0 and abs(stamped_ns - counted_ns) <= PC_JITTER_NS and not stood_still:
+        return True
+    log.warning(
+        "%s: its sample counter and its time stamps disagree. The stamps are used; "
+        "if the counter is right, check the sample rate.",
+        name,
+    )
+    return False
+
+
+def _stamped_gap_ns(name: str, stamped_ns: Fraction, slack_ns: Fraction) -> Fraction:
+    if abs(stamped_ns) <= slack_ns:
         return Fraction(0)
     if stamped_ns < -PC_JITTER_NS:
         raise RecordingError(
