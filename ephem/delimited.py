@@ -18,8 +18,11 @@ DELIMITERS = ",;\t| "
 #: Titles and comments may fill this many lines above the header.
 MAX_PREAMBLE_LINES = 1000
 MAX_LINE_CHARS = 20_000
-#: A spreadsheet would run a cell that starts so. A leading apostrophe keeps it as text.
-_FORMULA = re.compile(r"'*\s*[=+\-@]")
+MAX_LINES_IN_ROW = 20
+#: A line with this many cells that hold digits is data, not a title.
+MIN_VALUES_IN_ROW = 4
+#: A cell that starts so would be a formula or a comment. A leading apostrophe keeps it as text.
+_FORMULA = re.compile(r"'*\s*[=+\-@#]")
 
 
 @dataclass(frozen=True)
@@ -76,40 +79,46 @@ class Sheet:
 
 def find_header(text: str, known: Collection[str]) -> Header | None:
     """The first line that names two or more of the `known` columns."""
-    best, most = None, 1
+    commented = None  # NumPy's savetxt writes the header as a comment
     for index, line in enumerate(text.split("\n", MAX_PREAMBLE_LINES)[:MAX_PREAMBLE_LINES]):
         if len(line) > MAX_LINE_CHARS:
             break
-        if sum(name in _column_name(line) for name in known) < 2:
-            continue
-        # NumPy's savetxt writes the header as a comment, so one counts if nothing better follows.
-        commented = _is_comment(line)
-        for delimiter in DELIMITERS:
-            names = tuple(map(_column_name, _split(line.lstrip("# "), delimiter)))
-            count = sum(name in known for name in set(names))
-            if count > 1 and not commented and (delimiter != " " or 2 * count > len(names)):
-                return Header(index, delimiter, names)
-            if count > most and commented and delimiter != " ":
-                best, most = Header(index, delimiter, names), count
-    return best
+        header = _as_header(index, line.lstrip("# "), known)
+        if _is_comment(line):
+            commented = header or commented
+        elif header:
+            return header
+        elif commented and _looks_like_row(line, commented):
+            break
+    return commented
 
 
 def read_sheet(text: str, header: Header, source: str) -> Sheet:
-    """The rows below a header, less comments, blank rows and repeats of the header."""
+    """The rows below a header, less comments, blank rows, units and repeats of the header."""
+    lines = text.split("\n")
+    if sum(_looks_like_row(line, header) for line in lines[: header.index]) > 1:
+        raise CatalogueError(
+            f"{source}: has rows above its header, which is at line {header.index + 1}, as if the"
+            " header had been sorted with them. Move it to the top."
+        )
     width = len(header.names)
-    rows, line_numbers = [], []
-    last_line = text.count("\n") + 1
-    for number, cells in _records(text, header, source):
-        if not any(cells) or _repeats(cells, header):
+    rows: list[list[str]] = []
+    line_numbers = []
+    last_width = width
+    for number, cells in _records(lines, header, source):
+        is_units = not rows and not any(map(str.isdigit, "".join(cells)))
+        if not any(cells) or is_units or _repeats(cells, header):
             continue
-        if any(cells[width:]):
-            raise CatalogueError(
-                f"{source}: line {number}: has {len(cells)} cells under {width} column names."
-                " If numbers have decimal commas, separate the cells with semicolons."
-            )
-        if number == last_line and len(cells) < width:
+        if number == len(lines) and len(cells) < last_width:
             log.warning("%s: line %d, the last, is cut short and was left out.", source, number)
             continue
+        # Between spaces a blank cell leaves no trace, so there is no telling which is missing.
+        if any(cells[width:]) or (header.delimiter == " " and len(cells) < width):
+            raise CatalogueError(
+                f"{source}: line {number}: has {len(cells)} cells under {width} column names."
+                " Separate the cells with commas, or with semicolons if numbers have commas."
+            )
+        last_width = min(len(cells), width)
         rows.append(cells + [""] * (width - len(cells)))
         line_numbers.append(number)
     return Sheet(source, header, rows, line_numbers)
@@ -126,27 +135,46 @@ def label(cell: str) -> str:
 
 
 def _format_cell(value: object) -> str:
-    if value is None or (isinstance(value, float) and math.isnan(value)):
+    if value is None or (isinstance(value, float) and not math.isfinite(value)):
         return ""
     text = str(value)
     if isinstance(value, str) and _FORMULA.match(text) and not re.fullmatch(r"-?[\d.]+", text):
         text = "'" + text
-    if re.search(r'[",;\t\r\n]|^#', text):
+    if re.search(r'[",;\t\r\n]', text):
         return '"' + text.replace('"', '""') + '"'
     return text
 
 
-def _records(text: str, header: Header, source: str) -> Iterator[tuple[int, list[str]]]:
+def _as_header(index: int, line: str, known: Collection[str]) -> Header | None:
+    words = _column_name(line)
+    if sum(name in words for name in known) < 2:
+        return None
+    for delimiter in DELIMITERS:
+        names = tuple(map(_column_name, _split(line, delimiter)))
+        count = sum(name in known for name in set(names))
+        # Spaces also separate the words of a title, so with them most names must be known.
+        if count >= 2 and (delimiter != " " or 2 * count > len(names)):
+            return Header(index, delimiter, names)
+    return None
+
+
+def _looks_like_row(line: str, header: Header) -> bool:
+    cells = [] if _is_comment(line) else _split(line, header.delimiter)
+    with_digits = sum(any(map(str.isdigit, cell)) for cell in cells)
+    return len(cells) == len(header.names) and with_digits >= MIN_VALUES_IN_ROW
+
+
+def _records(lines: list[str], header: Header, source: str) -> Iterator[tuple[int, list[str]]]:
     """Each line's number and cells. A quoted cell may run over several lines."""
     pending = ""
-    for number, line in enumerate(text.split("\n")[header.index + 1 :], header.index + 2):
-        if not pending and (_is_comment(line) or line.startswith('"# ')):
+    for number, line in enumerate(lines[header.index + 1 :], header.index + 2):
+        if not pending and _is_comment(line):
             continue
         pending += line
-        if len(pending) > MAX_LINE_CHARS:
+        if len(pending) > MAX_LINE_CHARS or pending.count("\n") >= MAX_LINES_IN_ROW:
             raise CatalogueError(
-                f"{source}: line {number}: a row has over {MAX_LINE_CHARS:,} characters, the"
-                " limit. Look for a quote that is not closed, or lost line breaks."
+                f"{source}: line {number}: a row is over the limit of {MAX_LINE_CHARS:,} characters"
+                f" or {MAX_LINES_IN_ROW} lines. Look for an unclosed quote, or lost line breaks."
             )
         if '"' in pending and _ends_inside_quotes(pending, header.delimiter):
             pending += "\n"
@@ -169,7 +197,7 @@ def _ends_inside_quotes(line: str, delimiter: str) -> bool:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith("#")
+    return line.lstrip().startswith(("#", '"# '))  # a spreadsheet quotes one that has commas
 
 
 def _column_name(cell: str) -> str:

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 
 #: What spreadsheets, R, pandas and databases write for no value.
 BLANKS = frozenset({"", "-", "--", "#n/a", "n/a", "na", "nan", "-nan", "none", "null", "\\n"})
+#: A spreadsheet converts the cells that it understands, and so can leave both marks in one file.
+EITHER_MARK = ".,"
 
 
 def _numeral(mark: str, grouping: str) -> re.Pattern[str]:
@@ -13,10 +15,11 @@ def _numeral(mark: str, grouping: str) -> re.Pattern[str]:
     return re.compile(rf"[-+]?(?=[{mark}]?\d){whole}(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?", re.ASCII)
 
 
-_NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}
+_GROUPING = {".": ",", ",": ".", EITHER_MARK: ""}
+_NUMERALS = {mark: _numeral(mark, grouping) for mark, grouping in _GROUPING.items()}
 _TO_PYTHON = {
-    ".": str.maketrans("", "", ", '\u2019"),
-    ",": str.maketrans(",", ".", ". '\u2019"),
+    mark: str.maketrans(mark, "." * len(mark), grouping + " '\u2019")
+    for mark, grouping in _GROUPING.items()
 }
 
 
@@ -36,16 +39,20 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
     if not any("," in cell or cell.count(".") > 1 for cell in with_mark):
         return "."
     proof: dict[str, str] = {}
+    grouped = False
     for cell in with_mark:
-        marks = [mark for mark, numeral in _NUMERALS.items() if numeral.fullmatch(cell)]
+        marks = [mark for mark in ".," if _NUMERALS[mark].fullmatch(cell)]
         if len(marks) == 1:
             proof.setdefault(marks[0], cell)
+            grouped |= _GROUPING[marks[0]] in cell
     if len(proof) == 1:
         return next(iter(proof))
+    if proof and not grouped:
+        return EITHER_MARK
     if proof:
         raise ValueError(
-            f"mixes decimal points ({proof['.']!r}) with decimal commas ({proof[',']!r})."
-            " Use one or the other."
+            f"has numbers such as {proof['.']!r} and {proof[',']!r}, so a spreadsheet may have"
+            " taken decimal marks for thousands. Use the original file."
         )
     doubtful = [cell for cell in with_mark if "," in cell and _NUMERALS[","].fullmatch(cell)]
     if not doubtful:

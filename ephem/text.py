@@ -18,6 +18,8 @@ MAX_LINES = 4_000_000
 MAX_EXPANSION = 200
 FREE_EXPANSION_BYTES = 2**20
 HEAD_BYTES = 4096
+#: Control characters are a tenth of random bytes. Text has a stray one at most.
+MAX_CONTROL_SHARE = 0.01
 
 _DECOMPRESSORS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
 _MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
@@ -38,7 +40,12 @@ _PASTED = str.maketrans(
     | dict.fromkeys("\u2010\u2011\u2013\u2212", "-")
     | dict.fromkeys("\ufeff\u200b\u200e\u200f\u2060", "")
 )
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_LEGACY = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte)
+    for byte in range(0x80, 0x100)
+}
+_CODE_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f\x7f]")
 _WEB_PAGE = re.compile(r"<(!doctype\s+html|html|head|title|h1)[\s>]", re.IGNORECASE)
 
 
@@ -74,6 +81,8 @@ def decode_text(data: bytes, name: str, *, expected: str, max_bytes: int = MAX_B
         text = text.translate(_PASTED)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.startswith("```"):
+        text = _CODE_FENCE.sub("", text)
     text = text.rstrip("\x00\x1a")  # padding, and the end-of-file mark of DOS
     if not text or text.isspace():
         raise CatalogueError(f"{name}: is empty. Give {expected}.")
@@ -119,21 +128,21 @@ def _check_is_text(head: bytes, name: str, expected: str) -> None:
             raise CatalogueError(f"{name}: is {kind}.")
     if head[257:263] in (b"ustar\x00", b"ustar "):
         raise CatalogueError(f"{name}: is a tar archive. Unpack it.")
-    text = _decoded(head)
-    if _CONTROL.search(text.rstrip("\x00") or text):
+    padded = _decoded(head)
+    text = padded.rstrip("\x00") or padded
+    if len(_CONTROL.findall(text)) > MAX_CONTROL_SHARE * len(text):
         raise CatalogueError(f"{name}: is a binary file, not text. Give {expected}.")
 
 
 def _decoded(data: bytes) -> str:
+    """UTF-8 wherever it is valid, and Windows-1252 for the bytes that are left.
+
+    Numbers and keywords are ASCII in every code page, so only a label's spelling is at stake.
+    """
     if wide := _wide_encoding(data[:HEAD_BYTES]):
         return data.decode(wide, errors="replace")
-    for encoding in "utf-8", "cp1252":
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    # Numbers and keywords are ASCII in every code page, so only a label's spelling is at stake.
-    return data.decode("latin-1")
+    text = data.decode(errors="surrogateescape")
+    return text if text.isascii() else text.translate(_LEGACY)
 
 
 def _wide_encoding(head: bytes) -> str | None:

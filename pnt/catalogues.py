@@ -1,4 +1,4 @@
-"""Orbits for the public API: loading them."""
+"""Loading orbits, from any mix of files and folders."""
 
 import os
 from collections.abc import Callable, Iterable
@@ -23,9 +23,7 @@ def load_catalogue(
     if not several or "" in several:
         raise InputError("No orbits were given. Name a file with --ephemeris: see pnt ephem fetch.")
     parts = [
-        source
-        if isinstance(source, Catalogue)
-        else read_catalogue(Path(source).expanduser(), progress)
+        source if isinstance(source, Catalogue) else read_catalogue(Path(source), progress)
         for source in several
     ]
     return parts[0] if len(parts) == 1 else merged(parts)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from .ephem.delimited import format_rows
 from .errors import InputError
 
-_VERSION_LINE = re.compile(r"#\s*starlink-pnt ([a-z ]+?) format (\d{1,9})\b", re.IGNORECASE)
+_VERSION_LINE = re.compile(r'^"?# ?starlink-pnt ([a-z ]{1,40}) format (\d{1,9})', re.I | re.M)
 
 
 def format_csv(

@@ -137,8 +137,8 @@ def _check_not_refused(note: Path, url: str) -> None:
 
 def _wait_advice(refused_ns: int) -> str:
     return (
-        "CelesTrak allows one download in two hours from each address, so try again after"
-        f" {format_utc(refused_ns + INTERVAL_NS, 0)}."
+        "CelesTrak asks programs to stop when refused, and allows one download in two hours, so"
+        f" try again after {format_utc(refused_ns + INTERVAL_NS, 0)}."
     )
 
 
@@ -148,5 +148,5 @@ def _is_recent(time_ns: int) -> bool:
 
 def _folder(cache_dir: str | os.PathLike[str] | None) -> Path:
     if cache_dir is not None:
-        return Path(cache_dir).expanduser()
+        return Path(cache_dir)
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "starlink-pnt")

@@ -2,12 +2,14 @@
 
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from .csv_table import check_version, format_csv
-from .ephem.delimited import find_header, read_sheet
+from .ephem.delimited import DELIMITERS, find_header, read_sheet
+from .ephem.numerals import EITHER_MARK, parse_number
 from .ephem.text import read_text
 from .ephem.utc import format_utc, parse_utc
 from .errors import InputError, public_errors
@@ -27,9 +29,6 @@ COLUMNS = (
     "snr_sigma_db",
 )
 REQUIRED = ("track", "arrival_s", "carrier_hz")
-
-_FRAME_PERIOD = re.compile(r'^"?#\s*frame_s[:\s]+(\d+\.?\d*(?:e-?\d+)?)', re.MULTILINE | re.I)
-_START = re.compile(r'^"?#\s*start_utc[:\s]+([^\s,;"|]+)', re.MULTILINE | re.I)
 
 
 @public_errors()
@@ -72,17 +71,24 @@ def read_frames(path: str | os.PathLike[str]) -> Frames:
     )
 
 
+def _stated(text: str, key: str) -> str | None:
+    """The value in the comment `# key: value`, less the empty cells that a spreadsheet adds."""
+    match = re.search(rf'^"?# ?{key}:(.*)', text, re.MULTILINE | re.IGNORECASE)
+    return match[1].strip(DELIMITERS + '"') if match else None
+
+
 def _frame_s(text: str, source: str) -> float:
-    stated = _FRAME_PERIOD.search(text)
-    frame_s = float(stated[1]) if stated else 1 / FRAME_RATE_HZ
-    if not 0 < frame_s < np.inf:
-        raise InputError(f"{source}: frame_s is {frame_s}. Give the frame period in seconds.")
-    return frame_s
+    if (stated := _stated(text, "frame_s")) is None:
+        return 1 / FRAME_RATE_HZ
+    with suppress(ValueError):
+        if (frame_s := parse_number(stated, EITHER_MARK)) > 0:
+            return frame_s
+    raise InputError(f"{source}: frame_s is {stated[:40]!r}. Give the frame period in seconds.")
 
 
 def _start_ns(text: str, source: str) -> int | None:
-    stated = _START.search(text)
+    stated = _stated(text, "start_utc")
     try:
-        return parse_utc(stated[1], need_seconds=True) if stated else None
+        return None if stated is None else parse_utc(stated, need_seconds=True)
     except ValueError as error:
         raise InputError(f"{source}: start_utc {error}") from None

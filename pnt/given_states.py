@@ -24,6 +24,7 @@ REACH_M = 4_000e3
 GRID_POINTS = 41
 #: A second place is a rival unless its misfit is this many times the best one's.
 RIVAL_RATIO = 2.0
+TIME_SCALE_TOLERANCE = 0.1
 
 
 @public_errors()
@@ -68,6 +69,7 @@ def fix_from_states(
             "Carriers must be in hertz, and positions in metres from the Earth's centre."
         )
 
+    _check_time_scale(times_s, numbers, states)
     whole_s = int(times_s[0])
     epoch_ns, times_s, numbers = (
         epoch_ns + whole_s * 10**9,
@@ -99,6 +101,21 @@ def fix_from_states(
             problem, [TrackIdentity(k.arc.label, k.satellite, 1.0) for k in links], "doppler"
         )
     return replace(result, warnings=tuple(warnings))
+
+
+def _check_time_scale(times_s: Floats, numbers: Floats, states: Floats) -> None:
+    """Refuse times that disagree with how far the satellites move from row to row."""
+    order = np.lexsort((times_s, numbers))
+    steps_s = np.diff(times_s[order])
+    moved_m = np.linalg.norm(np.diff(states[order, :3], axis=0), axis=1)
+    expected_m = np.linalg.norm(states[order[1:], 3:], axis=1) * steps_s
+    comparable = (np.diff(numbers[order]) == 0) & (expected_m > 0) & (moved_m < REACH_M)
+    ratio = np.median(moved_m[comparable] / expected_m[comparable]) if comparable.any() else 1.0
+    if abs(ratio - 1) > TIME_SCALE_TOLERANCE:
+        raise InputError(
+            f"The satellites move {ratio:.3g} times as far as their velocities and `time_s` imply."
+            " Times must be in seconds, and velocities in metres per second."
+        )
 
 
 def _rough_place(

@@ -15,8 +15,8 @@ log = logging.getLogger(__name__)
 
 #: From VHF to W band. A value in GHz, MHz or kHz falls below it.
 CARRIER_RANGE_HZ = (1e8, 1.1e11)
-#: Doppler is under 30 parts per million and an LNB's error under 300. More is a frequency.
-MAX_DOPPLER_RATIO = 0.01
+#: Doppler is under 30 parts per million and an LNB's error under 300. More is a mistake.
+MAX_DOPPLER_RATIO = 1e-3
 #: The fastest that the range to a low satellite changes.
 RANGE_RATE_M_S = 7000.0
 #: Rounding times to this step puts 0.2 m RMS on a range, as much as a good receiver's noise.
@@ -51,7 +51,7 @@ def _faults(observables: Observables) -> list[tuple[Mask, str]]:
         (observables.track == "", "track is blank. Give every row its track's label."),
         (
             ~((carrier_hz >= low_hz) & (carrier_hz <= high_hz)),
-            "carrier_hz is not a radio frequency in Hz. Write 11.325 GHz as 11325000000.",
+            "carrier_hz is blank, or not a frequency in Hz. Write 11.325 GHz as 11325000000.",
         ),
         (
             np.abs(observables.doppler_hz) > MAX_DOPPLER_RATIO * carrier_hz,

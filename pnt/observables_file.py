@@ -39,6 +39,7 @@ NUMERIC = (
 )
 COLUMNS = ("time_utc", "track", *NUMERIC, "satellite")
 NEEDED = "time_utc, track, carrier_hz, and doppler_hz or pseudorange_m"
+MAX_LABEL_CHARS = 100
 EXPECTED = "an observables CSV or an STRF .dat file"
 
 _SECONDS = re.compile(r"(-?)(\d{1,9})(?:[.,](\d{0,30}))?", re.ASCII)
@@ -100,7 +101,7 @@ def _observables(sheet: Sheet) -> Observables:
     dated = "time_utc" in sheet
     return Observables(
         time_ns=_times_ns(sheet, dated),
-        track=np.array([label(cell) for cell in sheet.cells("track")], np.str_),
+        track=np.array(_tracks(sheet), np.str_),
         **{name: np.array(sheet.numbers(name, mark), np.float64) for name in NUMERIC},
         satellite=_satellites(sheet),
         dated=dated,
@@ -117,6 +118,16 @@ def _times_ns(sheet: Sheet, dated: bool) -> Ints:
         advice = " In a spreadsheet, import this column as text."
         raise sheet.error(len(times_ns), f"{name} {error}{advice}") from None
     return np.array(times_ns, np.int64)
+
+
+def _tracks(sheet: Sheet) -> list[str]:
+    labels = [label(cell) for cell in sheet.cells("track")]
+    for row, text in enumerate(labels):
+        if len(text) > MAX_LABEL_CHARS:
+            raise sheet.error(row, f"track has over {MAX_LABEL_CHARS} characters. Shorten it.")
+    if all(re.fullmatch(r"\d*([.,]0+)?", text) for text in set(labels)):
+        return [re.split("[.,]", text)[0] for text in labels]  # whole numbers saved as floats
+    return labels
 
 
 def _satellites(sheet: Sheet) -> Ints:

@@ -17,6 +17,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from .errors import InputError
+from .notices import collected_warnings
 
 #: A job that has killed this many workers is the cause, and not a bystander.
 ATTEMPTS = 3
@@ -43,27 +44,17 @@ class Reply:
         return self.result
 
 
-class _Collector(logging.Handler):
-    def __init__(self, warnings: list[str]) -> None:
-        super().__init__(logging.WARNING)
-        self.warnings, self.thread = warnings, threading.get_ident()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.thread == self.thread:
-            self.warnings.append(record.getMessage())
-
-
 def answer(task: Callable[[Any], Any], job: Any) -> Reply:
     """Run a job, keeping its error and its warnings for the caller's process."""
     reply, logger = Reply(), logging.getLogger("pnt")
-    logger.addHandler(collector := _Collector(reply.warnings))
-    try:
-        reply.result = task(job)
-    except Exception as error:
-        error.add_note(f"In the worker:\n{traceback.format_exc()}")
-        reply.error = error
-    finally:
-        logger.removeHandler(collector)
+    logger.addHandler(silence := logging.NullHandler())  # the caller is the one to print them
+    with collected_warnings() as reply.warnings:
+        try:
+            reply.result = task(job)
+        except Exception as error:
+            error.add_note(f"In the worker:\n{traceback.format_exc()}")
+            reply.error = error
+    logger.removeHandler(silence)
     return reply
 
 

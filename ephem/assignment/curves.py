@@ -103,9 +103,9 @@ class _Basis:
 
 
 def reduce_arc(index: int, arc: Arc, search: Search) -> Curve | None:
-    """None for an arc with too few measurements to show any curve."""
+    """None for an arc that says nothing of the range."""
     has_value = np.isfinite(arc.doppler_hz) | np.isfinite(arc.pseudorange_m)
-    if has_value.sum() < 3:
+    if not has_value.any():
         return None
     time_s = arc.time_s[has_value]
     kept = has_value & (np.abs(arc.time_s - time_s[len(time_s) // 2]) <= LONGEST_S / 2)
@@ -130,7 +130,7 @@ def reduce_arc(index: int, arc: Arc, search: Search) -> Curve | None:
         fit = _fit(basis, weights, measured, typical_m)
     if not measured.size:
         return None
-    on_grid = search.gps_clocks and len(frames.measured) > 2
+    on_grid = search.gps_clocks and frames.measured.size
     return Curve(
         index,
         arc.satellite,
@@ -201,8 +201,10 @@ def _compress(
     table = np.column_stack([design, np.concatenate([carrier.measured, frames.measured])])
     # A free frame clock's phase and rate say nothing of the range.
     clock = () if search.gps_clocks else FREE_CLOCK
+    stretch = () if search.gps_clocks else (disturbance.STRETCH_HZ,)
+    doppler = [basis.powers(hertz, first=1) for hertz in (disturbance.TRACK_DOPPLER_HZ, stretch)]
     apart = block_diag(
-        wavelength_m * basis.powers(disturbance.TRACK_DOPPLER_HZ, first=1),
+        wavelength_m * np.hstack(doppler),
         np.hstack([basis.powers(disturbance.TRACK_PSEUDORANGE_M), basis.powers(clock)]),
     )
     together = np.tile(basis.powers(disturbance.TRACK_DRIVING_M * search.moving), (2, 1))

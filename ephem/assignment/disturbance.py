@@ -19,6 +19,8 @@ POOR_CARRIER = (900.0, 0.4)  #: 3 ppm, and 16 Hz/s
 
 # Each track by itself, as derivatives at its middle, lowest order first.
 TRACK_DOPPLER_HZ = (30.0, 1.0, 0.03)
+#: A free frame clock's drift, 10 ppm, stretches the band and so moves the pilots at its edge.
+STRETCH_HZ = 1_200.0
 TRACK_PSEUDORANGE_M = (10.0, 0.1, 0.01, 0.001)
 #: Along the line of sight, from a road vehicle's turning and braking at about 0.1 g.
 TRACK_DRIVING_M = (800.0, 12.0, 0.6, 0.07, 0.015, 0.003)

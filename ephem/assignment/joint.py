@@ -16,15 +16,22 @@ from ..arrays import Floats, Ints
 from ..orbit_modes import NOMINAL_SPEED_M_S, Mode
 from .forms import integrate, log_evidence, posterior, prior_form
 from .options import CATALOGUED, SATELLITE_VARIABLES, STRANGER, Options
-from .places import CLUTTER_CHANCE, UNNAMED
+from .places import UNNAMED
 from .shared import BIAS, HORIZONTAL
 from .sky import KIND_CHANCES
 
 APART_CHANCE = 0.1  #: that a track has offsets of its own
 WRONG_LABEL_CHANCE = 0.01
+#: How much likelier a track is to continue an adjacent one than to be any other given satellite.
+REPEAT_ODDS = 15.0
+#: The share of strangers and clutter is learned, starting as if from one in this many.
+USUALLY_ONE_IN = 25
+#: A track is tried under a name this probable, so that its satellite's other tracks can join it.
+TRIAL_PROBABILITY = 0.03
 #: Recordings differ in their share of clutter: these shares, with these chances.
 CLUTTER_SHARES, SHARE_CHANCES = np.array([[0.02, 0.1, 0.3, 0.6], [0.4, 0.35, 0.2, 0.05]])
 MOST_SWEEPS = 4
+SUREST = 200.0  #: log odds that still leave room in a float
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,21 +40,22 @@ class Odds:
 
     visit: Ints  #: the last is UNNAMED
     probability: Floats
+    ratio: float = 0.0  #: the likelihood of all the names together, over that of clutter
 
     @classmethod
-    def of(cls, visit: Ints, log_weight: Floats, log_unnamed: float) -> Odds:
-        weight = np.append(log_weight, log_unnamed)
-        weight = np.exp(weight - weight.max())
+    def of(cls, visit: Ints, log_ratio: Floats, clutter_share: float) -> Odds:
         distinct, inverse = np.unique(visit, return_inverse=True)
-        total = np.append(np.bincount(inverse, weight[:-1], len(distinct)), weight[-1])
-        return cls(np.append(distinct, UNNAMED), total / total.sum())
+        ratio = np.exp(log_ratio - max(log_ratio.max() - SUREST, 0)) + 1e-200
+        weight = np.append(np.bincount(inverse, ratio), clutter_share / (1 - clutter_share))
+        return cls(np.append(distinct, UNNAMED), weight / weight.sum(), float(ratio.sum()))
 
     def __getitem__(self, visit: int) -> float:
         return float(self.probability[self.visit == visit].sum())
 
     @property
     def likeliest(self) -> int:
-        return int(self.visit[np.argmax(self.probability)])
+        """The likeliest visit, however likely clutter is."""
+        return int(self.visit[np.argmax(self.probability[:-1])])
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +80,7 @@ class Joint:
         self.options, self._priors, self._labels = options, priors, labels
         self._prior: Floats = priors[0]
         self._log_strangers = float(np.log(strangers))
+        self._clutter_share = 1 / USUALLY_ONE_IN
         self._size = len(self._prior) - 1
         self._shared = np.append(np.arange(self._size), -1)
         self._satellite_first = np.r_[self._size + np.arange(SATELLITE_VARIABLES), self._shared]
@@ -112,8 +121,19 @@ class Joint:
                 self._rename_group(visit)
             prior = self._prior
             self.choose_wander()
+            unnamed = [odds[UNNAMED] for odds in self._independent_odds()]
+            self._clutter_share = (1 + sum(unnamed)) / (USUALLY_ONE_IN + len(unnamed))
             if np.array_equal(before, self.visits) and np.array_equal(prior, self._prior):
                 return
+
+    def _independent_odds(self) -> list[Odds]:
+        """Of each satellite, and of each unnamed track that is sharp enough to count."""
+        visits = self.visits
+        lone = np.flatnonzero((visits == UNNAMED) & ~self.options.crowded)
+        return [self._odds_of(visit) for visit in self._groups] + [self.track_odds[k] for k in lone]
+
+    def _odds_of(self, visit: int) -> Odds:
+        return self.group_odds.get(visit) or self.track_odds[int(np.argmax(self.visits == visit))]
 
     def choose_wander(self) -> None:
         """Take the amount of LNB wander that suits the names best."""
@@ -158,21 +178,24 @@ class Joint:
             members = np.flatnonzero(visits == visit)
             if self.options.satellite[visit] not in [self._labels[track] for track in members]:
                 score -= self._log_strangers
-            if visit in self.group_odds:  # a stranger would do as well as this much of it
-                score -= np.log(max(1 - self.group_odds[visit][UNNAMED], 1e-300))
         score -= float(log_evidence(scattered[np.ix_(free, free)]))
 
-        unnamed = np.array([self.track_odds[k][UNNAMED] for k in np.flatnonzero(visits == UNNAMED)])
-        ratio = (1 / np.maximum(unnamed, CLUTTER_CHANCE) - 1) / (1 / CLUTTER_CHANCE - 1)
-        clutter = np.log(CLUTTER_SHARES + np.outer(ratio, 1 - CLUTTER_SHARES)).sum(axis=0)
-        clutter += len(self._groups) * np.log(1 - CLUTTER_SHARES) + np.log(SHARE_CHANCES)
+        # Each satellite and lone track could also be clutter, or another satellite.
+        clutter = np.log(SHARE_CHANCES)
+        for visit in self._groups:
+            odds = self._odds_of(visit)
+            named = odds.ratio * odds[visit] / max(1 - odds[UNNAMED], 1e-300)
+            clutter += np.log(CLUTTER_SHARES + (1 - CLUTTER_SHARES) * odds.ratio) - np.log(named)
+        for track in np.flatnonzero((visits == UNNAMED) & ~self.options.crowded):
+            ratio = min(self.track_odds[track].ratio, 1.0)
+            clutter += np.log(CLUTTER_SHARES + (1 - CLUTTER_SHARES) * ratio)
         return score + float(np.logaddexp.reduce(clutter))
 
     def _log_chance(self, row: int) -> float:
-        """An option's prior weight, on the scale where clutter's is its chance times `strangers`."""
+        """An option's prior weight, where that of all the strangers together is `strangers`."""
         options = self.options
         label = self._labels[options.track[row]]
-        chance = (1 - CLUTTER_CHANCE) * (APART_CHANCE if options.apart[row] else 1 - APART_CHANCE)
+        chance = APART_CHANCE if options.apart[row] else 1 - APART_CHANCE
         if label == options.satellite[options.visit[row]]:
             return float(np.log(chance / WRONG_LABEL_CHANCE)) + self._log_strangers
         return float(np.log(chance))
@@ -234,10 +257,15 @@ class Joint:
             apart, np.log(APART_CHANCE) + options.misfit[rows] / 2, np.log(1 - APART_CHANCE)
         )
         clutter = np.logaddexp(stranger[apart].max(), stranger[~apart].max())
-        weight = gain + self._log_prior[rows]
-        odds = Odds.of(visit, weight, clutter + np.log(CLUTTER_CHANCE) + self._log_strangers)
+        weight = gain + self._log_prior[rows] - clutter - self._log_strangers
+        weight += np.log(REPEAT_ODDS) * np.isin(visit, self.visits[options.adjacent[track]])
+        # The satellites that were not listed explain a blurred track about as well as strangers.
+        odds = Odds.of(visit, weight, 0.5 if options.crowded[track] else self._clutter_share)
         self.track_odds[track] = odds
-        if odds.likeliest != UNNAMED and odds[odds.likeliest] > 0.5:
+        # A trial must not drag the place, so it is for tracks that only one satellite comes near.
+        rivals = 1 - odds[odds.likeliest] - odds[UNNAMED]
+        least = 0.5 if options.crowded[track] or odds.likeliest in self._groups else TRIAL_PROBABILITY
+        if odds[odds.likeliest] > max(least, rivals):
             self.choice[track] = rows[np.argmax(np.where(visit == odds.likeliest, weight, -np.inf))]
         if self.choice[track] != old_choice:
             self._regroup(int(self.visits[track]))
@@ -259,9 +287,7 @@ class Joint:
         gain, stranger = self._gain(options.form[rows].sum(axis=1), rivals)
         offsets = np.where(options.apart[rows], APART_CHANCE, 1 - APART_CHANCE)
         weight = gain + (self._log_prior[rows] - np.log(offsets)).max(axis=1)
-        odds = Odds.of(
-            rivals, weight, stranger.max() + np.log(CLUTTER_CHANCE) + self._log_strangers
-        )
+        odds = Odds.of(rivals, weight - stranger.max() - self._log_strangers, self._clutter_share)
         best = int(np.argmax(weight))
         self.group_odds[int(rivals[best])] = odds
         if rivals[best] == visit:

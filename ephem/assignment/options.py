@@ -5,8 +5,9 @@ A form's variables are the `Shared` unknowns, then one satellite's orbit modes a
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -20,7 +21,7 @@ from .curves import CARRIER, FRAMES, Curve
 from .disturbance import CLOCK_DRIFT_M_S, OWN_OFFSET_HZ, OWN_STEPS_HZ, VEHICLE_SPEED_M_S
 from .footprints import LOWEST_SIN_ELEVATION
 from .passes import TYPICAL_SPEED_M_S, Pass, pass_residual
-from .shared import Shared
+from .shared import Estimate, Shared
 from .sky import KIND_CARRIERS, Sky, sin_elevation
 
 #: One satellite in a hundred is farther than this from a day-old element set: 450 km.
@@ -29,6 +30,8 @@ TRANSVERSE_TAIL_M = 3e3
 MOST_CANDIDATES = 8
 #: Tracks of one satellite this far apart belong to different orbits, with different errors.
 REVISIT_S = 1_200.0
+#: Beams are dealt out every 15 s, so a track within this of another often continues it.
+SAME_BEAM_S = 10.0
 #: A satellite that is not in the catalogue may be anywhere in view: this sigma, along and across.
 STRANGER_M = 400e3
 #: The chance that a true track fits its satellite so badly that it is judged on its misfit.
@@ -47,6 +50,8 @@ class Options:
     #: The track has a frequency offset and an arrival phase of its own, not the shared ones.
     apart: Mask
     misfit: Floats  #: chi-square beyond the usual, with the satellite free to move
+    crowded: Mask  #: (tracks,): too blurred for all the satellites that fit it to be listed
+    adjacent: Mask  #: (tracks, tracks): within SAME_BEAM_S of each other
     satellite: Ints  #: (visits,): index in the constellation
     #: (visits, 2, kinds, SATELLITE_VARIABLES): prior sigmas, as CATALOGUED and as a STRANGER.
     sigmas: Floats
@@ -67,7 +72,13 @@ def build_options(tracks: Sequence[Pass], sky: Sky, shared: Shared) -> Options |
     """None when no track has a candidate. `tracks` are in order of time."""
     estimate = shared.estimate
     known_s = {estimate.names[arc]: shift_s for arc, shift_s in estimate.shift_s.items()}
-    shortlists = [_shortlist(track, sky, shared, known_s) for track in tracks]
+    adjacent = _adjacency(tracks)
+    shortlists = [
+        _neighbours(track, compress(tracks, beside), sky, estimate)
+        if track.is_scrap
+        else _shortlist(track, sky, shared, known_s)
+        for track, beside in zip(tracks, adjacent, strict=True)
+    ]
     visits, satellite, first_s = _visits(tracks, [index for index, _ in shortlists])
     fits = {
         row: _linearise(tracks[row].curve, sky, shared, index, shift_s, first_s[visits[row]])
@@ -77,7 +88,9 @@ def build_options(tracks: Sequence[Pass], sky: Sky, shared: Shared) -> Options |
     if not fits:
         return None
     sigmas = _satellite_sigmas(sky.error_widths_m(satellite, shared.middle_s - estimate.bias_s))
-    phase_m, drift_m_s = _receiver_clock(list(fits.values()), shared)
+    phase_m, drift_m_s = _receiver_clock(
+        [fit for row, fit in fits.items() if not tracks[row].is_scrap], shared
+    )
     loosest = np.diag(shared.prior_forms(estimate.bias_sigma_s)[0])[:-1] ** -0.5
     parts = []
     for row, fit in fits.items():
@@ -92,7 +105,8 @@ def build_options(tracks: Sequence[Pass], sky: Sky, shared: Shared) -> Options |
         flags, misfit = np.repeat([False, True], len(visit)), _misfit(apart, loose)
         parts.append((form, np.full(len(form), row), np.tile(visit, 2), flags, np.tile(misfit, 2)))
     form, track, visit, flags, misfit = map(np.concatenate, zip(*parts, strict=True))
-    return Options(form, track, visit, flags, misfit, satellite, sigmas)
+    crowded = np.array([not track.is_sharp for track in tracks])
+    return Options(form, track, visit, flags, misfit, crowded, adjacent, satellite, sigmas)
 
 
 def _shortlist(
@@ -118,6 +132,24 @@ def _shortlist(
     late_s = np.where(np.abs(late_s) > 3 * age_sigma_s, late_s, 0.0).clip(-LATEST_S, LATEST_S)
     shift_s = [known_s.get(int(motion.index[row]), late_s[row]) for row in rows]
     return motion.index[rows], np.array(shift_s)
+
+
+def _neighbours(
+    scrap: Pass, adjacent: Iterable[Pass], sky: Sky, estimate: Estimate
+) -> tuple[Ints, Floats]:
+    """A scrap can be recognised only by its label, or as a satellite heard at about its time."""
+    label = scrap.curve.satellite
+    index = None if label is None else sky.constellation.index_of(label)
+    shift_s = {} if index is None else {index: 0.0}
+    for arc in estimate.names.keys() & {track.curve.arc for track in adjacent}:
+        shift_s[estimate.names[arc]] = estimate.shift_s.get(arc, 0.0)
+    return np.array(list(shift_s), np.int64), np.array(list(shift_s.values()))
+
+
+def _adjacency(tracks: Sequence[Pass]) -> Mask:
+    first_s, last_s = np.transpose([track.curve.nodes_s[[0, -1]] for track in tracks])
+    gap_s = first_s[:, None] - last_s
+    return np.asarray(np.maximum(gap_s, gap_s.T) < SAME_BEAM_S)
 
 
 def _visits(tracks: Sequence[Pass], shortlists: Sequence[Ints]) -> tuple[list[Ints], Ints, Floats]:

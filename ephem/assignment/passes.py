@@ -20,6 +20,7 @@ from .curves import Bend, Curve
 TYPICAL_SPEED_M_S, SPEED_SPREAD = 7_050.0, 0.025
 #: Between a satellite on the horizon and one overhead at 200 km, m/s^2.
 LEAST_BEND, MOST_BEND = 2.0, 300.0
+SCRAP_M_S2 = 10.0
 #: Over the ground, per second of age and per metre of miss.
 GROUND_SCALE = np.array([TYPICAL_SPEED_M_S, 1.5])
 #: The places that could explain one track are about this far apart, with 10,000 satellites.
@@ -54,6 +55,11 @@ class Pass:
         """Whether the track bends as a satellite in low orbit could make it."""
         slack = 4 * np.sqrt(self.bend.covariance[0, 0])
         return bool(LEAST_BEND - slack < self.bend.value[0] < MOST_BEND + slack)
+
+    @property
+    def is_scrap(self) -> bool:
+        """Too short or too noisy to show even its acceleration."""
+        return bool(self.bend.covariance[0, 0] > SCRAP_M_S2**2)
 
     @property
     def is_sharp(self) -> bool:

@@ -1,6 +1,8 @@
 """Orbit Mean-Elements Messages (CCSDS 502.0-B-3): what their keywords mean, in any syntax."""
 
-from collections.abc import Iterable
+import logging
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from ..catalogue import Elements
@@ -10,6 +12,10 @@ from ..utc import format_utc, parse_utc
 from .element_sets import SGP4_XP, Tally, checked
 from .tle import catalogue_number
 
+log = logging.getLogger(__name__)
+
+#: When this many epochs all lack a fraction of a second, it is not chance.
+MIN_EPOCHS_TO_JUDGE = 10
 NUMERIC_KEYWORDS = (
     "MEAN_MOTION",
     "ECCENTRICITY",
@@ -33,6 +39,8 @@ CSV_HEADER = (
     "MEAN_MOTION_DOT", "MEAN_MOTION_DDOT",
 )  # fmt: skip
 KEYWORDS = frozenset({*CSV_HEADER, *CONVENTIONS, "DECAY_DATE"})
+
+_FRACTION = re.compile(r"\d\d:?\d\d:?\d\d[.,]\d")
 
 
 @dataclass(frozen=True)
@@ -60,7 +68,7 @@ class Message:
             raise ValueError(f"{keyword} {error}") from None
 
 
-def parse_messages(messages: Iterable[Message], source: str) -> list[Elements]:
+def parse_messages(messages: Sequence[Message], source: str) -> list[Elements]:
     """Every good element set. Bad ones are counted in a warning."""
     tally = Tally(source)
     for message in messages:
@@ -68,6 +76,13 @@ def parse_messages(messages: Iterable[Message], source: str) -> list[Elements]:
             tally.good.append(_elements(message))
         except ValueError as problem:
             tally.skip(message.place, problem)
+    epochs = {message.optional("EPOCH") for message in messages}
+    if len(epochs) >= MIN_EPOCHS_TO_JUDGE and tally.good and not any(map(_FRACTION.search, epochs)):
+        log.warning(
+            "%s: no epoch has a fraction of a second. If a spreadsheet cut them off, each orbit is"
+            " kilometres out. Use the original file.",
+            source,
+        )
     return tally.finish()
 
 

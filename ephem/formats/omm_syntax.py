@@ -24,6 +24,8 @@ def find_messages(text: str, source: str) -> list[Message] | None:
         return _from_json(text, source) or None
     if text.lstrip().startswith("<"):
         return _XmlReader(source).read(text) or None
+    if _KVN_MARK.search(text):
+        return list(_from_kvn(text))
     if header := find_header(text, [keyword.lower() for keyword in KEYWORDS]):
         sheet = read_sheet(text, header, source)
         mark = sheet.decimal_mark(keyword.lower() for keyword in NUMERIC_KEYWORDS)
@@ -32,7 +34,7 @@ def find_messages(text: str, source: str) -> list[Message] | None:
             Message(f"line {number}", dict(zip(KEYWORDS, row, strict=True)), mark)
             for number, *row in zip(sheet.line_numbers, *columns, strict=True)
         ]
-    return list(_from_kvn(text)) if _KVN_MARK.search(text) else None
+    return None
 
 
 def _from_json(text: str, source: str) -> list[Message]:

@@ -20,7 +20,7 @@ FIRST_YEAR = 57
 MAX_LINE_CHARS = 120
 
 _NUMBER = r"(?P<number>[A-HJ-NP-Z]\d{4}|\d{1,5})"
-_ANGLE = r"\d{1,3}\.\d+"
+_ANGLE = r"\d{1,3}\.\d{4}"
 _LINE_1 = re.compile(
     rf"1 {_NUMBER}(?P<class>[A-Z]?) (?:.{{1,8}} )??(?P<year>\d\d) ?(?P<day>\d{{1,3}})"
     r"\.(?P<fraction>\d{8}) [-+0]?\.\d{8} (?:[-+0]?\d{5}[-+ 0]\d )?"
@@ -28,7 +28,7 @@ _LINE_1 = re.compile(
     re.ASCII,
 )
 _LINE_2 = re.compile(
-    rf"2 {_NUMBER} (?P<inclination>{_ANGLE}) (?P<raan>{_ANGLE}) (?P<eccentricity>\d{{1,7}})"
+    rf"2 {_NUMBER} (?P<inclination>{_ANGLE}) (?P<raan>{_ANGLE}) (?P<eccentricity>\d{{7}})"
     rf" (?P<perigee>{_ANGLE}) (?P<anomaly>{_ANGLE}) (?P<motion>\d\d?\.\d{{8}}) ?\d{{1,6}}",
     re.ASCII,
 )

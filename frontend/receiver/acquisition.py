@@ -13,6 +13,7 @@ from .detections import Detections
 from .hits import FLOOR, excess_tail
 from .measurement import GATE_SIGMAS, grid, measure
 from .motion import DELAY, DOPPLER, STRETCH, Motion
+from .plan import Plan
 from .replica import Replica
 from .span import Span
 from .symbols import MAX_DOPPLER_HZ, MAX_STRETCH
@@ -26,7 +27,9 @@ FLOORS = (1.5, 5.0, 12.0)
 LIKENESS_FRAMES = 16
 #: More known symbols are kept if they leave the score at least this share of what it was.
 #: Symbols that are not being sent cost much more.
-KEPT_SCORE = 0.9
+KEPT_SCORE = 0.85
+#: Pilots that score this much, at about -8 dB, give the Doppler to 20 Hz from the lean replica.
+LEAN_SCORE = 350.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,11 +124,14 @@ def settle(span: Span, lock: Lock, replica: Replica, slots: Ints) -> Lock | None
     return lock
 
 
-def widen(span: Span, lock: Lock, fullest: Replica, slots: Ints) -> Lock | None:
-    """The lock with all the known symbols if they are really there, else with those it has."""
-    if fullest is not lock.replica and (wider := settle(span, lock, fullest, slots)):
-        whole = np.isin(lock.frames.slot, held_slots(span, fullest, lock.motion, slots))
-        if wider.frames.score.sum() >= KEPT_SCORE * lock.frames.score[whole].sum():
+def widen(span: Span, lock: Lock, plan: Plan, slots: Ints) -> Lock | None:
+    """The lock with the other known symbols if they are really there, else with those it has."""
+    strong = lock.replica.has_pilots and lock.usual_score > LEAN_SCORE
+    replica = plan.lean if plan.lean and strong else plan.fullest
+    if replica is not lock.replica and (wider := settle(span, lock, replica, slots)):
+        whole = np.isin(lock.frames.slot, held_slots(span, replica, lock.motion, slots))
+        expected = min(replica.energy / lock.replica.energy, 1) * lock.frames.score[whole].sum()
+        if wider.frames.score.sum() >= KEPT_SCORE * expected:
             return wider
     return settle(span, lock, lock.replica, slots)
 

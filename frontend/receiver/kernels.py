@@ -79,7 +79,7 @@ def moments(cells: Samples, frequencies: Singles, delays: Singles, out: Samples)
 
 @kernel
 def fourth_powers(values: Samples, frequencies: Singles, delays: Singles, out: Samples) -> None:
-    """out[i] = sum over k of y^4 / |y|^2, over that of |y|^2; y = values[i, k] phasor(delays[i] f[k])."""
+    """out[i] = sum(y^4 / |y|^2) / sum(|y|^2), with y[k] = values[i, k] phasor(delays[i] f[k])."""
     for i in range(len(values)):
         row, delay = values[i], F(4) * delays[i]
         real, imag, total = F(0), F(0), F(1e-30)
@@ -145,10 +145,10 @@ def pick_peaks(
             before = F(0)
             for n in range(min(STRIDE, lags - first)):
                 power = _power(here[n], after[n], between)
-                if power > floor and power >= before and count < len(out):
-                    if power > _power(after[n], after[n + 1], between):
-                        out[count, 0], out[count, 1], out[count, 2] = i, first + n, power
-                        count += 1
+                rising = power > floor and power >= before and count < len(out)
+                if rising and power > _power(after[n], after[n + 1], between):
+                    out[count, 0], out[count, 1], out[count, 2] = i, first + n, power
+                    count += 1
                 before = power
     return count
 

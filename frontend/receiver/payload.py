@@ -27,16 +27,16 @@ from .symbols import MAX_DOPPLER_HZ
 POWER = 8
 #: How many subcarriers are demodulated: the first number that will do.
 SUBCARRIER_COUNTS = (96, 256, 512)
-MIN_SUBCARRIERS = 8
+MIN_SUBCARRIERS = 4
 #: Radios roll off towards the edges of the band.
 FLAT_SHARE = 0.9
 #: Enough to tell the tone from its aliases. At 10 dB they give the Doppler to about 3 Hz.
 MIN_SYMBOLS = 16
 #: The tone's SNR that symbols are added to reach, and the least that is worth trying for.
 WANTED_SNR, HOPELESS_SNR = 80.0, 12.0
-#: The work per frame, in symbols times subcarriers, beyond which only some frames are measured...
+#: The work per frame, in symbols times subcarriers, beyond which only some frames are measured.
+#: An arc of one batch costs little, and is always measured in full.
 BUDGET = 32 * 256
-#: ... though never fewer than this many of a batch.
 MIN_FRAMES = 8
 BATCH_SLOTS = 128
 #: The chance that a frame's Doppler comes from a peak of noise.
@@ -66,8 +66,9 @@ def with_payload_doppler(span: Span, replica: Replica, frames: Detections) -> De
     doppler_hz, sigma_hz = frames.doppler_hz.copy(), frames.doppler_sigma_hz.copy()
     slots = frames.slot[whole] - frames.slot[0]
     batch = slots * math.ceil((slots[-1] + 1) / BATCH_SLOTS) // (slots[-1] + 1)
+    budget = BUDGET if batch[-1] else math.inf
     for rows in np.split(whole, np.flatnonzero(np.diff(batch)) + 1):
-        measured, values_hz, sigmas_hz = _measure_batch(span, replica, frames.select(rows))
+        measured, values_hz, sigmas_hz = _measure_batch(span, replica, frames.select(rows), budget)
         doppler_hz[rows[measured]], sigma_hz[rows[measured]] = values_hz, sigmas_hz
     if np.array_equal(sigma_hz, frames.doppler_sigma_hz):
         return None
@@ -75,7 +76,7 @@ def with_payload_doppler(span: Span, replica: Replica, frames: Detections) -> De
     return frames.select(whole) if len(whole) >= MIN_FRAMES else frames
 
 
-def _measure_batch(span: Span, replica: Replica, frames: Detections) -> tuple[Ints, Floats, Floats]:
+def _measure_batch(span: Span, replica: Replica, frames: Detections, budget: float) -> tuple[Ints, Floats, Floats]:
     """The rows whose payload gave a Doppler, with its value and sigma."""
     signal = replica.tuning.signal
     weights = frames.doppler_sigma_hz**-2
@@ -86,8 +87,8 @@ def _measure_batch(span: Span, replica: Replica, frames: Detections) -> tuple[In
     if effort is None or reach_hz > 0.5 / (POWER * signal.symbol_s):
         return np.empty(0, np.int64), np.empty(0), np.empty(0)
     demodulator, symbols = effort
-    affordable = len(frames) * BUDGET // (len(symbols) * len(demodulator.frequencies_hz))
-    count = min(max(affordable, MIN_FRAMES), len(frames))
+    affordable = len(frames) * budget / (len(symbols) * len(demodulator.frequencies_hz))
+    count = round(min(max(affordable, MIN_FRAMES), len(frames)))
     rows = np.linspace(0, len(frames) - 1, count).round().astype(np.int64)
     group = max(CACHE_SAMPLES // (len(symbols) * len(demodulator.matrix)), 1)
     tones = [
@@ -121,7 +122,7 @@ def _effort(replica: Replica, snr: float) -> tuple[_Demodulator, Ints] | None:
 
 @lru_cache(maxsize=64)
 def _spread(count: int, available: int) -> Ints:
-    """About `count` of the symbols, symmetric about the middle, in the pattern with least aliasing."""
+    """About `count` of the symbols, symmetric about the middle, and placed to alias least."""
     half, rng = available // 2, np.random.default_rng(0)
     if count >= 2 * half:
         return np.arange(available)

@@ -32,6 +32,8 @@ FOLD_CELLS = 2.5
 PADDING = 3
 #: The folded search has broad sidelobes for this many symbols around a satellite.
 SHADOW_SYMBOLS = 1.5
+#: The root of the highest score among the far sidelobes of a satellite that drowns the noise.
+FAR_SIDELOBES = 3.0
 #: The median absolute value of a unit normal variable.
 MEDIAN_ABSOLUTE = 0.6745
 
@@ -51,6 +53,7 @@ class PilotSearch:
         # Folding needs a rate at which a frame is a whole number of samples.
         self._period = fft.next_fast_len(math.ceil(band.rate_hz * signal.frame_s))
         self._cell_s = signal.frame_s / self._period
+        self._fold_frames = max(FOLD_CELLS / (MAX_STRETCH * self._period), 1)
         self._lags = math.ceil(min(MAX_LAG_S, signal.frame_s / 4) / self._cell_s)
         self._size = fft.next_fast_len(PADDING * self._lags, real=True)
         bin_hz = 1 / (self._cell_s * self._size)
@@ -64,8 +67,7 @@ class PilotSearch:
         frame_s = self.replica.tuning.signal.frame_s
         samples, cell_s, start_s = self._resample(spectra)
         frames = math.ceil((spectra.end_s - spectra.begin_s) / frame_s)
-        longest = max(FOLD_CELLS / (MAX_STRETCH * self._period), 1)
-        edges = np.linspace(0, frames, math.ceil(frames / longest) + 1).round().astype(np.int64)
+        edges = np.linspace(0, frames, math.ceil(frames / self._fold_frames) + 1).round().astype(np.int64)
         samples = np.pad(samples, (0, self._period + self._lags))
         found = []
         for first, last in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
@@ -87,10 +89,11 @@ class PilotSearch:
             end_s=spectra.end_s,
         )
 
-    def sidelobes(self, lag_s: Floats) -> Floats:
-        """More than any score where a satellite's own sidelobes could pass for another."""
+    def sidelobes(self, lag_s: Floats, snr: Floats) -> Floats:
+        """Boundless close by. Further off they are noise, but the same noise in every frame."""
+        repeating = self._fold_frames * (snr / (1 + snr)) ** 2
         near = np.abs(lag_s) < SHADOW_SYMBOLS * self.replica.tuning.signal.symbol_s
-        return np.where(near, 1e6, 0.0)
+        return np.where(near, np.inf, FAR_SIDELOBES * np.sqrt(repeating / (1 + repeating)))
 
     def _resample(self, spectra: Spectra) -> tuple[Samples, float, float]:
         """The band as one run of samples at the folding rate, their period, and their start."""

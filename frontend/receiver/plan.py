@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Protocol
@@ -19,6 +20,10 @@ from .sync_search import SyncSearch
 
 #: A signal with scattered pilots is searched on the widest few of their bands.
 MAX_PILOT_SEARCHES = 2
+#: The lean replica has this share of the pilots at each end of the frame. That is a third of the
+#: samples, and 1.2 times the Doppler error.
+LEAN_SHARE = 1 / 6
+LEAN_RATE_HZ = 100e6
 
 
 class Search(Protocol):
@@ -29,8 +34,8 @@ class Search(Protocol):
 
     def hits(self, spectra: Spectra) -> Hits: ...
 
-    def sidelobes(self, lag_s: Floats) -> Floats:
-        """The share of a frame's power that may show at this lag from it."""
+    def sidelobes(self, lag_s: Floats, snr: Floats) -> Floats:
+        """The root of the score that a frame of some SNR may give at a lag from itself."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,8 @@ class Plan:
 
     searches: tuple[Search, ...]
     fullest: Replica
+    #: For strong signals in wide captures, where reading every pilot costs more than it gives.
+    lean: Replica | None
 
 
 @lru_cache(maxsize=4)
@@ -64,4 +71,11 @@ def _make_plan(tuning: Tuning, block: int) -> Plan | None:
     if not searches:
         return None
     only = len(known) == 1 and len(bands) <= 1
-    return Plan(tuple(searches), searches[0].replica if only else make_replica(tuning, known))
+    fullest = searches[0].replica if only else make_replica(tuning, known)
+    lean = None
+    if bands and tuning.rate_hz >= LEAN_RATE_HZ:
+        *rest, pilots = known
+        opening = replace(pilots, count=math.ceil(LEAN_SHARE * pilots.count))
+        closing = replace(opening, first=pilots.first + pilots.count - opening.count)
+        lean = make_replica(tuning, [*rest, opening, closing])
+    return Plan(tuple(searches), fullest, lean)

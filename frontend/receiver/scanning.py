@@ -15,7 +15,7 @@ from .detections import Detections
 from .dwell import read_bands
 from .following import follow
 from .hits import FLOOR, Hits
-from .motion import Motion
+from .motion import DELAY, STRETCH, Motion
 from .payload import with_payload_doppler
 from .plan import Plan, Search
 from .span import Span
@@ -26,8 +26,6 @@ DWELL_FRAMES = 32
 SHORT_SPAN_S = 0.25
 #: Candidates come in order of weight. After this many fail, the rest are not worth verifying.
 MAX_FAILURES = 4
-#: A sidelobe may be this much larger in amplitude than the ideal replica's, in a real radio.
-SIDELOBE_MARGIN = 1.3
 #: A signal casts its sidelobes on slots this near its frames, which may not all have been found.
 SHADOW_SLOTS = 8
 #: Arcs this near in Doppler, in steps of the replica's grid, are not told apart by it.
@@ -43,6 +41,13 @@ class Scan:
     arcs: tuple[Arc, ...]
     searched_s: float
     tones: int  #: how many were notched out
+
+
+@dataclass(eq=False)
+class _Channel:
+    plan: Plan
+    searches: tuple[Search, ...]  #: those that are still worth running
+    arcs: list[Arc]
 
 
 def dwells(span: Span, frame_s: float, interval_s: float) -> list[tuple[float, float]]:
@@ -67,39 +72,43 @@ def scan(span: Span, plans: tuple[Plan, ...], interval_s: float) -> Scan:
     span = span.surveyed()
     senses = [span, replace(span, inverted=True)]
     schedule = dwells(span, plans[0].fullest.tuning.signal.frame_s, interval_s)
-    arcs: list[Arc] = []
+    channels = [_Channel(plan, plan.searches, []) for plan in plans]
     for begin_s, end_s in schedule:
         for sense in senses:
-            _search_dwell(sense, plans, begin_s, end_s, arcs)
-            if arcs:
+            _search_dwell(sense, channels, begin_s, end_s)
+            if any(channel.arcs for channel in channels):
                 senses = [sense]
                 break
+    arcs = tuple(arc for channel in channels for arc in channel.arcs)
     searched_s = sum(end_s - begin_s for begin_s, end_s in schedule)
-    return Scan(tuple(arcs), searched_s, 0 if span.tones is None else len(span.tones))
+    return Scan(arcs, searched_s, 0 if span.tones is None else len(span.tones))
 
 
-def _search_dwell(
-    span: Span, plans: tuple[Plan, ...], begin_s: float, end_s: float, arcs: list[Arc]
-) -> None:
-    """Add to `arcs` each signal that a dwell shows and that is not among them."""
-    searches = [(plan, search) for plan in plans for search in plan.searches]
+def _search_dwell(span: Span, channels: list[_Channel], begin_s: float, end_s: float) -> None:
+    """Add to each channel the signals that a dwell shows and that it does not yet have."""
+    searches = [(channel, search) for channel in channels for search in channel.searches]
     bands = read_bands(span, begin_s, end_s, [search.band for _, search in searches])
-    for (plan, search), spectra in zip(searches, bands, strict=True):
-        hits, replica = search.hits(spectra), search.replica
-        frame_s = replica.tuning.signal.frame_s
-        known = [arc for arc in arcs if arc.channel_hz == replica.tuning.channel_hz]
-        failures = 0
-        while failures < MAX_FAILURES:
-            hits = hits.select(_clear(search, known, hits.arrival_s, hits.score) > FLOOR)
-            if (line := hits.best_line(frame_s, replica.reference_hz)) is None:
-                break
-            lock = _acquire(span, plan, search, hits, line, known)
-            hits = _without(hits, line)
-            if lock and (arc := _arc(span, search, lock, known)):
-                known.append(arc)
-                arcs.append(arc)
-            else:
-                failures += 1
+    for (channel, search), spectra in zip(searches, bands, strict=True):
+        if search in channel.searches and _take_arcs(span, channel, search, search.hits(spectra)):
+            # Satellites all send the same symbols, so less sensitive searches would find no more.
+            channel.searches = channel.searches[: channel.searches.index(search) + 1]
+
+
+def _take_arcs(span: Span, channel: _Channel, search: Search, hits: Hits) -> bool:
+    """Try the lines among the hits, heaviest first. Return whether any became an arc."""
+    replica, known = search.replica, channel.arcs
+    before, failures = len(known), 0
+    while failures < MAX_FAILURES:
+        hits = hits.select(_clear(search, known, hits.arrival_s, hits.score) > FLOOR)
+        if (line := hits.best_line(replica.tuning.signal.frame_s, replica.reference_hz)) is None:
+            break
+        lock = _acquire(span, channel.plan, search, hits, line, known)
+        hits = _without(hits, line)
+        if lock and (arc := _arc(span, search, lock, known)):
+            known.append(arc)
+        else:
+            failures += 1
+    return len(known) > before
 
 
 def _acquire(
@@ -121,7 +130,7 @@ def _acquire(
     ):
         return None
     lock = acquisition.lock_on(span, replica, line, held, acquisition.usual_score(scores))
-    return lock and acquisition.widen(span, lock, plan.fullest, slots)
+    return lock and acquisition.widen(span, lock, plan, slots)
 
 
 def _arc(span: Span, search: Search, lock: Lock, known: list[Arc]) -> Arc | None:
@@ -134,21 +143,16 @@ def _arc(span: Span, search: Search, lock: Lock, known: list[Arc]) -> Arc | None
         apart_hz = rival.frames.doppler_hz[nearest] - frames.doppler_hz
         apart_hz += (rival.reference_hz - replica.reference_hz) * frames.stretch
         distinct = np.abs(apart_hz) > SAME_DOPPLER_STEPS * replica.doppler_step_hz
-        scores = _score(search, frames.snr)
+        scores = search.replica.energy * np.log1p(frames.snr)
         clear = _clear(search, [rival], frames.arrival_s, scores) >= np.minimum(scores, CLEAR_SCORE)
         frames = frames.select(distinct | clear)
     if not len(frames):
         return None
-    symbols = tuple("sync" if each.is_sync else "pilots" for each in replica.symbols)
+    symbols = tuple(dict.fromkeys("sync" if each.is_sync else "pilots" for each in replica.symbols))
     if not replica.has_pilots and (whole := with_payload_doppler(span, replica, frames)):
         frames, symbols = whole, (*symbols, "payload")
     channel_hz = replica.tuning.channel_hz
     return Arc(frames, channel_hz, replica.reference_hz, symbols, span.inverted, head, tail)
-
-
-def _score(search: Search, snr: Floats) -> Floats:
-    """What a frame of this SNR would score against the search's replica."""
-    return np.asarray(search.replica.energy * np.log1p(snr))
 
 
 def _nearest(arc: Arc, arrival_s: Floats) -> Ints:
@@ -165,13 +169,13 @@ def _clear(search: Search, arcs: list[Arc], arrival_s: Floats, scores: Floats) -
         apart_s = arrival_s - arc.frames.arrival_s[nearest]
         period_s = frame_s * (1 + arc.frames.stretch[nearest])
         slots = np.rint(apart_s / period_s)
-        share = search.sidelobes(apart_s - slots * period_s) * (np.abs(slots) <= SHADOW_SLOTS)
-        shadow += np.sqrt(share * _score(search, arc.frames.snr[nearest]))
-    return np.asarray(np.maximum(np.sqrt(scores) - SIDELOBE_MARGIN * shadow, 0) ** 2)
+        cast = search.sidelobes(apart_s - slots * period_s, arc.frames.snr[nearest])
+        shadow += np.where(np.abs(slots) <= SHADOW_SLOTS, cast, 0)
+    return np.asarray(np.maximum(np.sqrt(scores) - shadow, 0) ** 2)
 
 
 def _without(hits: Hits, line: Motion) -> Hits:
     """The hits that are not on a line, at any Doppler."""
-    slots = np.rint((hits.arrival_s - line.aim(np.array([line.slot]), 0).arrival_s) / line.frame_s)
-    on_line_s = line.aim(line.slot + slots.astype(np.int64), 0).arrival_s
-    return hits.select(np.abs(hits.arrival_s - on_line_s) > 2 * hits.cell_s)
+    since_s = hits.arrival_s - line.slot * line.frame_s - line.state[DELAY]
+    period_s = line.frame_s * (1 + line.state[STRETCH])
+    return hits.select(np.abs(since_s - np.rint(since_s / period_s) * period_s) > 2 * hits.cell_s)

@@ -19,9 +19,9 @@ from .fourier import phasors
 NOTCH_S = 16e-6
 NOTCH_SAMPLES = 512
 SURVEY_BLOCKS = 32
-#: A tone stands this far over the median of the bins around it. Noise averaged over the survey's
-#: blocks never does.
-TONE_RATIO = 4.0
+#: A tone stands this far over the median of the bins around it. Pilots, whose spectrum is ragged
+#: and the same in every frame, do not. A weaker tone has under 1% of the power.
+TONE_RATIO = 10.0
 TONE_NEIGHBOURS = 16
 MAX_TONES = 16
 #: Levels within this factor of 1 can be squared and summed in single precision.

@@ -23,6 +23,8 @@ BIN_SPACING = 0.6
 CACHE_SAMPLES = 1 << 16
 #: Only interference makes more hits than this share of the cells. The rest of them are dropped.
 MAX_HIT_SHARE = 0.01
+#: A sidelobe may be this much larger in amplitude than the ideal replica's, in a real radio.
+SIDELOBE_MARGIN = 1.3
 
 
 class SyncSearch:
@@ -80,10 +82,10 @@ class SyncSearch:
             end_s=spectra.end_s,
         )
 
-    def sidelobes(self, lag_s: Floats) -> Floats:
-        """The most of a frame's power that can appear this far from it, at any Doppler."""
+    def sidelobes(self, lag_s: Floats, snr: Floats) -> Floats:
         index = np.abs(lag_s) * 2 * self.band.rate_hz
-        return np.interp(index, np.arange(len(self._envelope)), self._envelope, right=0)
+        share = np.interp(index, np.arange(len(self._envelope)), self._envelope, right=0)
+        return np.asarray(SIDELOBE_MARGIN * np.sqrt(share * self.replica.energy * np.log1p(snr)))
 
     @cached_property
     def _envelope(self) -> Floats:

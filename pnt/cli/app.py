@@ -12,10 +12,13 @@ from typing import NoReturn
 import typer
 
 from ..errors import PntError, RefusedError
+from .compare import compare
 from .ephem import ephem
 from .fix import fix
 from .flag_groups import with_flag_groups
 from .info import info
+from .replay import replay
+from .simulate import simulate
 from .terminal import printable, warnings
 from .track import track
 
@@ -31,6 +34,9 @@ COMMANDS = [
     info,
     track,
     fix,
+    simulate,
+    replay,
+    compare,
 ]
 for command in COMMANDS:
     app.command()(with_flag_groups(command))

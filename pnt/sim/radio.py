@@ -17,6 +17,7 @@ class Radio:
     noise_rms: float = 0.03  #: of the complex noise, where full scale is 1
     noiseless: bool = False  #: leave the noise out, and the signals at the level they would have
     #: The share of the sample rate that the filter passes flat. It falls to zero at the edge.
+    #: At 1 there is no filter, and whatever lies outside the band is aliased into it.
     passband: float = 0.96
     lnb_offset_hz: float = 0.0  #: adds to every Doppler
     lnb_drift_hz_s: float = 0.0

@@ -5,12 +5,14 @@ docs/scenarios.md explains each key.
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from ..ephem.utc import parse_utc
 from ..frontend.starlink import CHANNELS_HZ, PILOT_SUBCARRIERS, STARLINK
+from ..settings import Motion, SatClock, Use
 
 FORMAT_VERSION = 1
 MAX_DURATION_S = 6 * 3600
@@ -106,7 +108,7 @@ class Downlink(_Table):
 class Clocks(_Table):
     """The satellites' frame clocks and carriers. Under `gps` the other keys have no effect."""
 
-    model: Literal["free", "gps"] = "free"
+    model: SatClock = "free"
     offset_ms: float = Field(2.0, ge=0, le=100)
     drift_ppm: float = Field(10.0, ge=0, le=100)
     old_share: Share = 0.5
@@ -126,6 +128,7 @@ class Receiver(_Table):
     rate_hz: float = Field(25e6, ge=2e6, le=480e6)
     tuning: Literal["centre", "lower-pilots", "upper-pilots"] = "centre"
     offset_hz: float = Field(0.0, ge=-240e6, le=240e6)
+    passband: float = Field(0.96, ge=0.5, le=1)
     burst_s: float | None = Field(None, ge=0.002)
     period_s: float = Field(1.0, ge=0.05, le=60)
     bits: int | None = Field(12, ge=1, le=16)
@@ -174,11 +177,11 @@ class Solve(_Table):
     prior_error_km: float | None = Field(None, ge=0, le=5000)
     prior_radius_km: float = Field(100.0, gt=0, le=20_000)
     height_error_m: float | None = Field(None, ge=0, le=1000)
-    use: Literal["pseudorange", "doppler", "both"] = "both"
-    sat_clock: Literal["free", "gps"] | None = None
+    use: Use = "both"
+    sat_clock: SatClock | None = None
     orbit_sigma_m: float | None = Field(None, gt=0)
     time_sigma_s: float | None = Field(None, gt=0)
-    motion: Literal["static", "vehicle"] | None = None
+    motion: Motion | None = None
 
 
 class Scenario(_Table):
@@ -192,6 +195,7 @@ class Scenario(_Table):
     start_utc: str = "2026-05-05T00:00:00Z"
     start_spread_s: float = Field(3600.0, ge=0, le=86_400)
     duration_s: float = Field(60.0, ge=0.002, le=MAX_DURATION_S)
+    accuracy_m: float = Field(10.0, gt=0)
     site: Site = Site()
     sky: Sky = Sky()
     orbits: Orbits = Orbits()
@@ -217,6 +221,12 @@ class Scenario(_Table):
         if self.orbits.published is not None and self.sky.catalogue is None:
             raise ValueError("orbits.published needs sky.catalogue, for the same satellites' truth")
         return self
+
+    @property
+    def catalogue_paths(self) -> list[Path]:
+        """The user's own orbit files."""
+        names = self.sky.catalogue, self.orbits.published
+        return [Path(name).expanduser() for name in names if name is not None]
 
     @property
     def center_hz(self) -> float:

@@ -102,6 +102,7 @@ def _radio(scenario: Scenario, rng: np.random.Generator) -> Radio:
     tones = sum(10 ** (power_db / 10) for _, power_db in receiver.tones)
     return Radio(
         noise_rms=TOTAL_RMS / math.sqrt(1 + beams + tones),
+        passband=receiver.passband,
         lnb_offset_hz=receiver.lnb_offset_hz * rng.uniform(-1, 1),
         lnb_wander_hz_s=receiver.lnb_wander_hz_s,
         lnb_wander_phases_rad=(rng.uniform(0, math.tau), rng.uniform(0, math.tau)),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, TypedDict
+from typing import TypedDict
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -17,6 +17,7 @@ from ..frontend.arrays import Floats
 from ..frontend.recording import Recording
 from ..frontend.starlink import STARLINK
 from ..observables import Observables
+from ..settings import Motion, SatClock, Use
 from . import draws
 from .clocks import SatelliteClock, draw_clock
 from .constellation import true_orbits
@@ -47,12 +48,12 @@ class SolverOptions(TypedDict):
 
     near: tuple[float, float, float] | None
     height_m: float | None
-    use: Literal["pseudorange", "doppler", "both"]
-    sat_clock: Literal["free", "gps"]
+    use: Use
+    sat_clock: SatClock
     orbit_sigma_m: float | None
     time_sigma_s: float
     reference_at: tuple[float, float, float] | None
-    motion: Literal["static", "vehicle"]
+    motion: Motion
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,6 +28,7 @@ OVERSAMPLING = 2
 SPLINE_TAPS = 6
 #: The filter's ringing is kept for this many reciprocals of its roll-off's width.
 RINGING = 3.0
+SHARPEST_ROLL_OFF = 0.01
 #: Subcarriers modulated on each side beyond the captured band, for their leakage into it.
 SPARE_SUBCARRIERS = 6
 
@@ -44,7 +45,7 @@ class Waveform:
 
 def ringing_s(rate_hz: float, passband: float) -> float:
     """How far the radio's filter spreads a frame, on each side."""
-    return RINGING / (rate_hz * (1 - passband) / 2)
+    return RINGING / (rate_hz * max(1 - passband, SHARPEST_ROLL_OFF) / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,8 @@ class Modulator:
         period_s = self.blocks * self.signal.useful_symbol_s
         lines = self._payload_lines(payload, rng) * self.alignment + self.known
         lines *= self.shaping
-        self._filter(lines, offset_hz * period_s - self.bins[0], self.rate_hz * period_s)
+        if self.passband < 1:
+            self._filter(lines, offset_hz * period_s - self.bins[0], self.rate_hz * period_s)
         middle = len(lines) // 2
         spectrum = np.zeros(self.size, np.complex64)
         spectrum[: len(lines) - middle] = lines[middle:]
@@ -94,17 +96,17 @@ class Modulator:
     def _filter(self, lines: Samples, center: float, width: float) -> None:
         """Apply a raised-cosine roll-off. `center` and `width` count lines."""
         flat = self.passband * width / 2
-        low, high = np.clip([center - flat, center + flat], 0, len(lines)).astype(np.int64)
+        low, high = (min(max(round(center + side), 0), len(lines)) for side in (-flat, flat))
         for edge in (slice(0, low), slice(high, len(lines))):
             beyond = (np.abs(np.arange(edge.start, edge.stop) - center) - flat) / (width / 2 - flat)
-            lines[edge] *= np.cos(np.pi / 2 * np.clip(beyond, 0, 1)) ** 2
+            lines[edge] *= np.cos(np.pi / 2 * np.minimum(beyond, 1, dtype=np.float32)) ** 2
 
 
 @lru_cache(maxsize=16)
 def modulator(signal: Signal, rate_hz: float, passband: float, center: int) -> Modulator | None:
     """Plan for a band around the signed subcarrier `center`. None if it misses the channel."""
     half = signal.fft_size // 2
-    reach = math.ceil(rate_hz / signal.spacing_hz / 2) + 1
+    reach = math.ceil(rate_hz / signal.spacing_hz / 2) + 1 if passband < 1 else signal.fft_size
     low, high = max(center - reach, -half), min(center + reach, half)
     if low >= high:
         return None

@@ -116,6 +116,11 @@ def test_a_narrow_capture_demodulates_to_the_papers_constellations():
     assert np.std(values[2:, 488:496] - STARLINK.known[2:, 488:496]) < 0.05
 
 
+def test_with_no_filter_the_whole_channel_survives_at_its_own_rate():
+    values = frame_at_fs(STARLINK, 240e6, radio=replace(CLEAN, passband=1.0))
+    assert abs(values[1] - STARLINK.known[1]).max() < 0.01
+
+
 def test_pilots_can_be_switched_off():
     values = frame_at_fs(without_pilots(), 62.5e6, 88e6)[2:, 488:496]
     assert abs(np.mean(values * STARLINK.known[2:, 488:496].conj())) < 0.1

@@ -1,0 +1,163 @@
+"""The time and memory of the whole `pnt track` process, beside three baselines.
+
+    python -m benchmarks.track_speed [--cases 62.5 250 2.5] [--satellites 1 3] [--longer]
+
+Each recording is continuous ci16, written to a temporary folder: 4 GB for the wide ones, and ten
+times that with --longer. It repeats a simulated tile that holds a whole number of frames.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import fft
+
+from pnt.frontend.arrays import Samples
+from pnt.frontend.receiver.symbols import MAX_DOPPLER_HZ, Tuning, pilot_bands, sync_symbols
+from pnt.frontend.starlink import CHANNELS_HZ, STARLINK
+from pnt.sim.beams import SteadyBeam
+from pnt.sim.synthesis import synthesise
+
+CHANNEL_HZ = CHANNELS_HZ[4]
+FFT_SIZE = 4096
+#: 150 frames at this stretch are a whole number of samples at each rate.
+TILE_FRAMES, STRETCH = 150, -16e-6
+#: (first arrival, Doppler, SNR below the first satellite's)
+SATELLITES = ((20e-6, 190e3, 0.0), (450e-6, -80e3, 3.0), (910e-6, 35e3, 6.0))
+#: The plain search is timed on this many samples times Doppler bins, and scaled up.
+PLAIN_CELLS = 2e7
+
+
+@dataclass(frozen=True)
+class Case:
+    rate_hz: float
+    offset_hz: float
+    duration_s: float
+    snr_db: float
+
+
+CASES = {
+    "62.5": Case(62.5e6, 0.0, 16.0, 10.0),
+    "250": Case(250e6, 0.0, 4.0, 10.0),
+    "2.5": Case(2.5e6, -115_429_687.5, 120.0, -10.0),
+}
+
+
+def write_recording(folder: Path, case: Case, satellites: int, times: int) -> tuple[Path, int]:
+    """Write a recording. Return its metadata's path, and how many frames it holds."""
+    beams = [
+        SteadyBeam(first_arrival_s=s, doppler_hz=hz, snr_db=case.snr_db - db, stretch=STRETCH)
+        for s, hz, db in SATELLITES[:satellites]
+    ]
+    center_hz, tile_s = CHANNEL_HZ + case.offset_hz, TILE_FRAMES * STARLINK.frame_s * (1 + STRETCH)
+    recording = synthesise(beams, rate_hz=case.rate_hz, center_hz=center_hz, duration_s=2 * tile_s)
+    # The tile starts just before a frame of the first satellite, once all three are sending.
+    first = round((STARLINK.frame_s + SATELLITES[0][0] - 2e-6) * case.rate_hz)
+    samples = recording.source.read(first, round(tile_s * case.rate_hz))
+    tile = np.rint(samples.view(np.float32) * 2**14).astype("<i2").tobytes()
+    tiles = round(times * case.duration_s / tile_s)
+    with (folder / "sky.sigmf-data").open("wb") as file:
+        for _ in range(tiles):
+            file.write(tile)
+    metadata = {
+        "global": {
+            "core:datatype": "ci16_le",
+            "core:sample_rate": case.rate_hz,
+            "core:version": "1.2.0",
+        },
+        "captures": [{"core:sample_start": 0, "core:frequency": center_hz}],
+        "annotations": [],
+    }
+    (folder / "sky.sigmf-meta").write_text(json.dumps(metadata))
+    os.sync()  # so that writing it out does not compete with what is timed
+    return folder / "sky.sigmf-meta", tiles * TILE_FRAMES * satellites
+
+
+def run_track(meta: Path) -> tuple[float, float, float, int]:
+    """Wall seconds, CPU seconds, peak resident megabytes, and frames found."""
+    outputs = ["-o", str(meta.with_name("obs.csv")), "--frames", str(meta.with_name("frames.csv"))]
+    command = [sys.executable, "-m", "pnt", "track", str(meta), *outputs, "--json"]
+    began = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        assert process.stdout is not None
+        result = json.load(process.stdout)
+        _, _, usage = os.wait4(process.pid, 0)
+    wall_s = time.perf_counter() - began
+    return wall_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, result["frames"]
+
+
+def time_reading(path: Path) -> float:
+    """Seconds to read every sample once, as complex64."""
+    began = time.process_time()
+    with path.open("rb") as file:
+        while block := file.read(1 << 18):
+            np.frombuffer(block, "<i2").astype(np.float32)
+    return time.process_time() - began
+
+
+def time_fft_pass(count: int) -> float:
+    """Seconds for 4096-point complex64 FFTs of as many samples, on one thread and in cache."""
+    block = np.ones((16, FFT_SIZE), np.complex64)
+    began = time.process_time()
+    for _ in range(count // block.size):
+        fft.fft(block)
+    return time.process_time() - began
+
+
+def time_plain_search(case: Case, count: int) -> float:
+    """Seconds for NumPy to correlate every sample in every Doppler bin, scaled from a part."""
+    tuning = Tuning(STARLINK, case.rate_hz, CHANNEL_HZ + case.offset_hz, CHANNEL_HZ)
+    symbols = pilot_bands(tuning)[0] if case.offset_hz else sync_symbols(tuning)
+    assert symbols is not None
+    bins = round(2 * MAX_DOPPLER_HZ * 2 * symbols.duration_s)
+    size = 2 ** int(np.log2(16 * symbols.duration_s * case.rate_hz))
+    block: Samples = np.ones(size, np.complex64)
+    repeats = max(round(PLAIN_CELLS / size), 1)
+    began = time.process_time()
+    for shift in range(repeats):
+        np.argmax(np.abs(np.fft.ifft(np.roll(block, shift) * block)))
+    return (time.process_time() - began) * count * bins / (repeats * size)
+
+
+def report(case: Case, satellites: int, times: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        meta, sent = write_recording(Path(folder), case, satellites, times)
+        data = meta.with_suffix(".sigmf-data")
+        count = data.stat().st_size // 4
+        read_s, pass_s = time_reading(data), time_fft_pass(count)
+        # The best of two runs, the first of which may have had to compile.
+        wall_s, cpu_s, peak_mb, found = min(run_track(meta) for _ in range(2))
+    print(
+        f"| {case.rate_hz / 1e6:g} | {times * case.duration_s:g} | {satellites} | {wall_s:.1f}"
+        f" | {wall_s / pass_s:.1f} | {cpu_s:.1f} | {peak_mb:.0f} | {found / sent:.2%}"
+        f" | {read_s:.1f} | {pass_s:.2f} | {time_plain_search(case, count):.0f} |",
+        flush=True,
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--satellites", nargs="+", type=int, choices=(1, 2, 3), default=[1, 3])
+    parser.add_argument("--longer", action="store_true", help="also run ten times the length")
+    arguments = parser.parse_args()
+    print(
+        "| MS/s | Length, s | Satellites | Wall, s | FFT passes | CPU, s | Peak, MB | Frames found"
+        " | Read, s | FFT pass, s | Plain search, s |\n" + "|---" * 11 + "|"
+    )
+    for name in arguments.cases:
+        for satellites in arguments.satellites:
+            report(CASES[name], satellites, 1)
+        if arguments.longer:
+            report(CASES[name], 1, 10)
+
+
+if __name__ == "__main__":
+    main()

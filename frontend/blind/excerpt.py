@@ -1,0 +1,90 @@
+"""The bounded part of a recording that identification works on."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Samples
+from ..errors import NoSignalError
+from ..recording import Recording, Segment
+
+#: 100 MB of samples: tens of frames at the highest rates.
+MAX_SAMPLES = 12_000_000
+#: One second is the longest over which frame arrivals follow a parabola.
+MAX_DURATION_S = 1.0
+#: Over longer spans a LEO satellite's Doppler moves by a good part of a subcarrier.
+MAX_SPAN_S = 10.0
+#: Fewer cannot give a spectrum and an autocorrelation.
+MIN_SAMPLES = 4096
+#: Where in a long recording to look, in turn, until a signal is found.
+PLACES = (0.0, 0.5, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """Unbroken pieces at one tuning, laid end to end and scaled to unit power."""
+
+    rate_hz: float
+    center_hz: float | None
+    samples: Samples
+    bounds: Ints  #: each piece's first sample, and the end of the last
+
+    def piece_of(self, positions: Floats) -> Ints:
+        inner = self.bounds[1:-1]
+        return np.searchsorted(inner, positions, "right").astype(np.int64)
+
+
+def tunings(recording: Recording) -> list[list[Segment]]:
+    """A recording's segments, grouped by centre frequency. A sweep has several groups."""
+    groups: dict[float | None, list[Segment]] = {}
+    for segment in recording.segments:
+        groups.setdefault(segment.center_hz, []).append(segment)
+    return list(groups.values())
+
+
+def excerpt_starts(recording: Recording, segments: Sequence[Segment]) -> list[int]:
+    """The samples, counted through `segments`, at which excerpts are worth taking."""
+    total = sum(segment.sample_count for segment in segments)
+    length = sum(count for _, _, count in _pieces(recording, segments, 0))
+    starts = [0]
+    for place in PLACES:
+        if (start := round(place * (total - length))) - starts[-1] > length / 4:
+            starts.append(start)
+    return starts
+
+
+def read_excerpt(recording: Recording, segments: Sequence[Segment], start: int = 0) -> Excerpt:
+    pieces = [recording.read(*piece) for piece in _pieces(recording, segments, start)]
+    bounds = np.cumsum([0, *map(len, pieces)])
+    if bounds[-1] < MIN_SAMPLES:
+        raise NoSignalError(f"{bounds[-1]} samples are too few: at least {MIN_SAMPLES} are needed.")
+    samples = np.concatenate(pieces)
+    parts = samples.view(np.float32)
+    # Scaling by the peak first keeps squares finite, whatever unit the file is in.
+    parts /= max(parts.max(), -parts.min(), np.finfo(np.float32).tiny)
+    samples -= np.complex64(samples.mean(dtype=np.complex128))
+    power = 2 * float(np.square(parts).mean(dtype=np.float64))
+    if power == 0:
+        raise NoSignalError("every sample has the same value.")
+    parts /= np.float32(power**0.5)
+    return Excerpt(recording.rate_hz, segments[0].center_hz, samples, bounds)
+
+
+def _pieces(
+    recording: Recording, segments: Sequence[Segment], skip: int
+) -> Iterator[tuple[Segment, int, int]]:
+    """Yield (segment, offset, count) from sample `skip` on, until a limit is reached."""
+    left = min(MAX_SAMPLES, max(round(MAX_DURATION_S * recording.rate_hz), MAX_SAMPLES // 100))
+    first_s = None
+    for segment in segments:
+        if skip >= segment.sample_count:
+            skip -= segment.sample_count
+            continue
+        start_s = segment.start_s + skip / recording.rate_hz
+        first_s = start_s if first_s is None else first_s
+        if left == 0 or start_s - first_s > MAX_SPAN_S:
+            return
+        count = min(segment.sample_count - skip, left)
+        yield segment, skip, count
+        left, skip = left - count, 0

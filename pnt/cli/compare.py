@@ -1,0 +1,105 @@
+"""`pnt compare`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import RenderableType
+
+from ..study.words import LEGEND, case_rows, failure_lines
+from .capture_flags import CaptureFlags
+from .executor_flags import ExecutorFlags
+from .fix import Motion, SatClock, parse_place
+from .scenario_flags import SHIPPED, ScenarioFlags
+from .terminal import JsonFlag, progress_bars, show, table
+
+
+def _flag(metavar: str | None, summary: str = "As for pnt fix.") -> Any:
+    return typer.Option(metavar=metavar, help=summary, rich_help_panel="Your own data")
+
+
+@dataclass(frozen=True)
+class DataFlags:
+    truth: Annotated[str | None, _flag("LAT,LON,H", "Where the receiver really was.")] = None
+    ephemeris: Annotated[list[Path] | None, _flag("FILE")] = None
+    near: Annotated[str | None, _flag("LAT,LON[,KM]")] = None
+    height: Annotated[float | None, _flag("M")] = None
+    sat_clock: Annotated[SatClock | None, _flag(None)] = None
+    orbit_sigma: Annotated[float | None, _flag("M")] = None
+    time_sigma: Annotated[float | None, _flag("S")] = None
+    reference: Annotated[list[Path] | None, _flag("INPUT")] = None
+    reference_at: Annotated[str | None, _flag("LAT,LON,H")] = None
+    motion: Annotated[Motion | None, _flag(None)] = None
+    signal: Annotated[Path | None, _flag("FILE")] = None
+
+    def options(self) -> dict[str, Any]:
+        return {
+            "truth": parse_place("--truth", self.truth),
+            "ephemeris": self.ephemeris or None,
+            "near": parse_place("--near", self.near),
+            "height_m": self.height,
+            "sat_clock": self.sat_clock and self.sat_clock.value,
+            "orbit_sigma_m": self.orbit_sigma,
+            "time_sigma_s": self.time_sigma,
+            "reference": self.reference or None,
+            "reference_at": parse_place("--reference-at", self.reference_at),
+            "motion": self.motion and self.motion.value,
+            "signal": self.signal,
+        }
+
+
+def compare(
+    source: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="SCENARIO | INPUT...",
+            help=f"A TOML file, or {SHIPPED}. With --truth, your own captures or observables.",
+        ),
+    ],
+    flags: ScenarioFlags,
+    executor: ExecutorFlags,
+    data: DataFlags,
+    capture: CaptureFlags,
+    trials: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Draws of a scenario (50), or spans of your data (1)."),
+    ] = None,
+    sweep: Annotated[
+        str | None, typer.Option(metavar="KEY=A,B,C", help="Run the same trials at each value.")
+    ] = None,
+    accuracy: Annotated[
+        float | None, typer.Option(metavar="M", help="Time how long this accuracy takes.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="DIR", help="Write the trials and report here."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Compare pseudorange, Doppler and both, on the same trials."""
+    import pnt
+
+    from ..sim.scenario_file import parse_sweep
+
+    with progress_bars() as progress:
+        result = pnt.compare(
+            source,
+            trials=trials,
+            changes=flags.changes(),
+            sweep=None if sweep is None else parse_sweep(sweep),
+            accuracy_m=accuracy,
+            workers=executor.workers,
+            scheduler=executor.scheduler,
+            progress=progress,
+            **data.options(),
+            **capture.options(),
+        )
+    if output:
+        pnt.write_comparison(result, output)
+    parts: list[RenderableType] = []
+    for case in result.cases:
+        swept = f", {result.swept_key} = {case.value}" if result.swept_key else ""
+        header, rows = case_rows(case)
+        parts += [f"{result.name}{swept}", table(rows, header), *failure_lines(case), ""]
+    show(result.to_json(), as_json, *parts, LEGEND)

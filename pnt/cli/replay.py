@@ -1,0 +1,31 @@
+"""`pnt replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..study.words import score_facts
+from .fix_text import describe_fix
+from .scenario_flags import ScenarioArgument, ScenarioFlags, TrialFlag
+from .terminal import JsonFlag, progress_bars, show, table
+
+
+def replay(
+    scenario: ScenarioArgument,
+    flags: ScenarioFlags,
+    trial: TrialFlag = 0,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="DIR", help="Write the files and report here."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Simulate a scenario, fix it, and score the fix against the truth."""
+    import pnt
+
+    with progress_bars() as progress:
+        result = pnt.replay(scenario, changes=flags.changes(), trial=trial, progress=progress)
+    if output:
+        pnt.write_replay(result, output)
+    show(result.to_json(), as_json, *describe_fix(result.fix), "", table(score_facts(result.score)))

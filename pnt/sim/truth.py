@@ -1,0 +1,99 @@
+"""What really happened in a trial. Only scoring and the truth file read it."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..ephem.constants import FRAME_M
+from ..ephem.utc import format_utc
+from ..frontend.arrays import Floats, Ints
+from ..observables import Observables
+from .measurement import true_observables
+from .trial import Reception
+
+#: A track is a beam's if it is this close in both. Beams differ by 100 km and 100 kHz or so.
+MATCH_RANGE_M = 2e3
+MATCH_DOPPLER_HZ = 10e3
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """A simulated receiver's place and clock, by its own clock's readings in Unix nanoseconds."""
+
+    _reception: Reception
+
+    @property
+    def start_ns(self) -> int:
+        return self._reception.start_ns
+
+    def geodetic(self, time_ns: Ints) -> Floats:
+        """Rows of latitude, longitude and height."""
+        return self._reception.station.geodetic(self._true_s(time_ns))
+
+    def clock_bias_s(self, time_ns: Ints) -> Floats:
+        """The receiver's time minus the true time."""
+        return np.asarray(self._reception.station.clock_bias_s(self._true_s(time_ns)))
+
+    def satellites(self, observables: Observables) -> dict[str, int | None]:
+        """The satellite behind most of each track's rows. None for clutter and false tracks."""
+        reception = self._reception
+        time_s = (observables.time_ns - self.start_ns) / 1e9
+        nearest = np.full(len(time_s), -1)
+        least = np.ones(len(time_s))
+        for index, link in enumerate(reception.links):
+            rows = np.flatnonzero((time_s >= link.span_s[0]) & (time_s <= link.span_s[1]))
+            miss = self._miss(index, observables.select(rows), time_s[rows])
+            closer = miss < least[rows]
+            nearest[rows[closer]], least[rows[closer]] = index, miss[closer]
+        numbers = np.array([*(link.transmission.satellite for link in reception.links), None])
+        return {
+            track: Counter(numbers[nearest[observables.track == track]]).most_common(1)[0][0]
+            for track in observables.tracks
+        }
+
+    def to_json(self) -> dict[str, Any]:
+        """The state at the first sample, then its history by the second, and every beam."""
+        reception, station = self._reception, self._reception.station
+        elapsed_s = np.arange(np.ceil(reception.scenario.duration_s) + 1)
+        time_ns = self.start_ns + 10**9 * elapsed_s.astype(np.int64)
+        lat_deg, lon_deg, height_m = self.geodetic(time_ns).T.tolist()
+        history = {
+            "lat_deg": lat_deg,
+            "lon_deg": lon_deg,
+            "height_m": height_m,
+            "clock_bias_s": self.clock_bias_s(time_ns).tolist(),
+            "clock_drift": station.clock_bias_s(self._true_s(time_ns), 1).tolist(),
+            "lnb_offset_hz": station.radio.lnb_hz(elapsed_s).tolist(),
+        }
+        beams = [
+            {
+                "satellite": link.transmission.satellite,
+                "begin_s": link.span_s[0],
+                "end_s": link.span_s[1],
+                "snr_db": link.snr_db,
+            }
+            for link in reception.links
+        ]
+        return {
+            "start_utc": format_utc(self.start_ns),
+            **{name: values[0] for name, values in history.items()},
+            "history": {"elapsed_s": elapsed_s.tolist(), **history},
+            "beams": beams,
+        }
+
+    def _true_s(self, time_ns: Ints) -> Floats:
+        return self._reception.station.true_time_s((time_ns - self._reception.epoch_ns) / 1e9)
+
+    def _miss(self, index: int, rows: Observables, time_s: Floats) -> Floats:
+        """How far rows are from a beam, where 1 is too far."""
+        link, station = self._reception.links[index], self._reception.station
+        slot = link.slot_near(time_s)
+        center_hz = self._reception.scenario.center_hz
+        _, range_m, doppler_hz = true_observables(link, station, slot, center_hz)
+        range_miss_m = (rows.pseudorange_m - range_m + FRAME_M / 2) % FRAME_M - FRAME_M / 2
+        if station.radio.lost:  # which moves every pseudorange
+            range_miss_m *= 0
+        misses = range_miss_m / MATCH_RANGE_M, (rows.doppler_hz - doppler_hz) / MATCH_DOPPLER_HZ
+        return np.asarray(np.linalg.norm(np.nan_to_num(misses), axis=0))

@@ -1,0 +1,67 @@
+"""`replay`: one trial of a scenario, solved as a user's data would be, and scored."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import public_errors
+from ..fix_files import write_fix
+from ..frontend.arrays import Progress
+from ..output import check_not_input, write_text
+from ..positioning import fix
+from ..sim.scenario_file import ScenarioSource, load_scenario
+from ..sim.simulation import Simulation, simulate
+from ..solution import Fix
+from .scoring import Score, score_simulated
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    simulation: Simulation
+    fix: Fix
+    score: Score
+
+    def to_json(self) -> dict[str, Any]:
+        """The fix's keys, its errors, and the scenario that reproduces it."""
+        return {
+            **self.fix.to_json(),
+            "format": "starlink-pnt replay",
+            "format_version": FORMAT_VERSION,
+            **self.score.to_json(),
+            "trial": self.simulation.trial,
+            "scenario": self.simulation.scenario.model_dump(),
+        }
+
+
+@public_errors()
+def replay(
+    scenario: ScenarioSource,
+    *,
+    changes: Mapping[str, object] | None = None,
+    trial: int = 0,
+    progress: Progress | None = None,
+) -> Replay:
+    """Simulate a scenario at its own `level`, fix it, and score the fix against the truth.
+
+    The arguments are those of `simulate`. A fix that is refused raises `RefusedError`.
+    """
+    loaded = load_scenario(scenario, changes)
+    given = simulate(loaded, trial=trial, level=loaded.level)
+    result = fix(
+        given.rover, given.catalogue, reference=given.reference, progress=progress, **given.options
+    )
+    return Replay(given, result, score_simulated(result, given))
+
+
+@public_errors()
+def write_replay(result: Replay, folder: str | os.PathLike[str]) -> None:
+    """Write the fix's files, and its score as replay.json."""
+    path = Path(folder).expanduser() / "replay.json"
+    check_not_input(path, result.simulation.scenario.catalogue_paths)
+    write_fix(result.fix, folder)
+    write_text(path, json.dumps(result.to_json(), indent=2) + "\n")

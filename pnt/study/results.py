@@ -1,0 +1,129 @@
+"""The result of a comparison, and its files."""
+
+import json
+import os
+from dataclasses import astuple, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..csv_table import format_csv
+from ..errors import public_errors
+from ..frontend.arrays import Floats
+from ..output import check_not_input, write_text
+from ..settings import Use
+from ..sim.scenario import Scenario
+from .outcomes import METHODS, Outcome
+from .statistics import Summary, finite, summarise
+
+FORMAT_VERSION = 1
+_SCORE_COLUMNS = (
+    "horizontal_error_m", "vertical_error_m", "horizontal_95_m", "vertical_95_m", "covered",
+    "trajectory_rms_m", "clock_error_s", "clock_sigma_s", "clock_resolved", "consistency",
+    "lat_deg", "lon_deg", "height_m",
+)  # fmt: skip
+_OTHER_COLUMNS = ("time_to_accuracy_s", "tracks_right", "tracks_wrong", "tracks_unnamed")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """Every method on the same trials, at one value of the swept key."""
+
+    value: object  #: None without a sweep
+    scenario: Scenario | None  #: None for a user's own data
+    accuracy_m: float
+    outcomes: tuple[Outcome, ...]  #: by trial, then by method
+
+    @property
+    def methods(self) -> dict[Use, Summary]:
+        return {
+            method: summarise(
+                [o.score for o in self.outcomes if o.method == method], self.accuracy_m
+            )
+            for method in METHODS
+        }
+
+    def horizontal_errors_m(self, method: Use, elapsed_s: Floats) -> Floats:
+        """(trials, times): the latest estimate's error. Infinite before the first, or if failed."""
+        curves = []
+        for outcome in (o for o in self.outcomes if o.method == method):
+            curves.append(np.full(len(elapsed_s), np.inf))
+            if outcome.score is not None:
+                errors = outcome.score.errors
+                latest = np.searchsorted(errors.elapsed_s, elapsed_s, "right")
+                curves[-1] = np.append(np.inf, errors.horizontal_m)[latest]
+        return np.array(curves)
+
+    def to_json(self) -> dict[str, Any]:
+        return {method: summary.to_json() for method, summary in self.methods.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Pseudorange, Doppler and both, side by side."""
+
+    name: str
+    trials: int
+    swept_key: str | None
+    cases: tuple[Case, ...]  #: one for each value of a sweep, and otherwise one
+    files: tuple[Path, ...]  #: the user's inputs
+
+    @property
+    def methods(self) -> dict[Use, Summary]:
+        """The summaries of the first case, which without a sweep is the only one."""
+        return self.cases[0].methods
+
+    def to_json(self) -> dict[str, Any]:
+        first = self.cases[0]
+        points = [{"value": case.value, "methods": case.to_json()} for case in self.cases]
+        return {
+            "format": "starlink-pnt comparison",
+            "format_version": FORMAT_VERSION,
+            "name": self.name,
+            "trials": self.trials,
+            "accuracy_m": first.accuracy_m,
+            "methods": points[0]["methods"],
+            "sweep": self.swept_key and {"key": self.swept_key, "points": points},
+            "scenario": first.scenario and first.scenario.model_dump(),
+        }
+
+    def to_csv(self) -> str:
+        """One row for each method on each trial, failed or not."""
+        swept = [self.swept_key] if self.swept_key else []
+        header = [*swept, "trial", "method", *_SCORE_COLUMNS, *_OTHER_COLUMNS, "failure"]
+        rows = [
+            [
+                *[case.value] * len(swept),
+                o.trial,
+                o.method,
+                *_numbers(o, case.accuracy_m),
+                o.failure,
+            ]
+            for case in self.cases
+            for o in case.outcomes
+        ]
+        return format_csv(header, rows, kind="trials", version=FORMAT_VERSION)
+
+
+def _numbers(outcome: Outcome, accuracy_m: float) -> list[object]:
+    if (score := outcome.score) is None:
+        return [None] * (len(_SCORE_COLUMNS) + len(_OTHER_COLUMNS))
+    values = (getattr(score, name) for name in _SCORE_COLUMNS)
+    return [
+        *(int(value) if isinstance(value, bool) else value for value in values),
+        finite(score.errors.time_to_reach_s(accuracy_m)),
+        *(astuple(score.naming) if score.naming else [None] * 3),
+    ]
+
+
+@public_errors()
+def write_comparison(result: Comparison, folder: str | os.PathLike[str]) -> None:
+    """Write the summary as comparison.json, and each trial's numbers as trials.csv."""
+    summary, trials = (
+        Path(folder).expanduser() / name for name in ("comparison.json", "trials.csv")
+    )
+    for path in summary, trials:
+        check_not_input(path, result.files)
+    write_text(summary, json.dumps(result.to_json(), indent=2) + "\n")
+    write_text(trials, result.to_csv())

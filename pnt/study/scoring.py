@@ -1,0 +1,146 @@
+"""A fix against the truth."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..ephem.geodesy import ecef_from_geodetic, local_offset_m
+from ..frontend.arrays import Floats, Mask
+from ..sim.simulation import Simulation
+from ..solution import Fix
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """Estimate minus truth over time, beside what the solver claimed. NaN where unknown."""
+
+    elapsed_s: Floats  #: from the start of the data
+    enu_m: Floats  #: (rows, 3): east, north, up
+    horizontal_95_m: Floats
+    clock_s: Floats
+    clock_sigma_s: Floats
+
+    @property
+    def horizontal_m(self) -> Floats:
+        return np.asarray(np.hypot(self.enu_m[:, 0], self.enu_m[:, 1]))
+
+    def time_to_reach_s(self, accuracy_m: float) -> float:
+        """When the horizontal error came within an accuracy for good. Infinite if it never did."""
+        return self._settled_s(self.horizontal_m <= accuracy_m)
+
+    def time_to_claim_s(self, accuracy_m: float) -> float:
+        """The same for the 95% radius, which is all that a user without the truth can see."""
+        return self._settled_s(self.horizontal_95_m <= accuracy_m)
+
+    def _settled_s(self, within: Mask) -> float:
+        first = np.max(np.flatnonzero(~within), initial=-1) + 1
+        return float(np.append(self.elapsed_s, np.inf)[first])
+
+
+@dataclass(frozen=True)
+class Naming:
+    """How the tracks' identities came out. They sum to the number of tracks."""
+
+    right: int  #: including clutter and uncatalogued satellites that were called "no satellite"
+    wrong: int
+    unnamed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """The errors of a fix at its end, and on the way. None stands for what is not known."""
+
+    lat_deg: float  #: of the truth
+    lon_deg: float
+    height_m: float
+    horizontal_error_m: float
+    vertical_error_m: float  #: positive when the fix is too high
+    horizontal_95_m: float
+    vertical_95_m: float
+    covariance_enu_m2: Floats
+    trajectory_rms_m: float | None  #: a vehicle's horizontal error over its whole path
+    clock_error_s: float | None
+    clock_sigma_s: float | None
+    clock_resolved: bool
+    consistency: float
+    naming: Naming | None
+    errors: Errors
+
+    @property
+    def covered(self) -> bool:
+        """Whether the 95% radius holds the truth."""
+        return self.horizontal_error_m <= self.horizontal_95_m
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "horizontal_error_m": self.horizontal_error_m,
+            "vertical_error_m": self.vertical_error_m,
+            "within_95": self.covered,
+            "trajectory_rms_m": self.trajectory_rms_m,
+            "clock_error_s": self.clock_error_s,
+            "assignment": self.naming and asdict(self.naming),
+            "truth": {"lat_deg": self.lat_deg, "lon_deg": self.lon_deg, "height_m": self.height_m},
+        }
+
+
+def score_simulated(fix: Fix, simulation: Simulation) -> Score:
+    truth, time_ns = simulation.truth, fix.history.time_ns
+    assert fix.provenance is not None
+    satellites = truth.satellites(fix.provenance.rover.observables)
+    naming = _naming(fix, satellites, {orbit.number for orbit in simulation.catalogue.orbits})
+    return _score(fix, truth.start_ns, truth.geodetic(time_ns), truth.clock_bias_s(time_ns), naming)
+
+
+def score_surveyed(fix: Fix, site: tuple[float, float, float], start_ns: int) -> Score:
+    """Against a known place, with the true clock and identities unknown."""
+    rows = len(fix.history.time_ns)
+    return _score(fix, start_ns, np.tile(site, (rows, 1)), np.full(rows, np.nan), None)
+
+
+def _score(
+    fix: Fix, start_ns: int, places: Floats, clock_bias_s: Floats, naming: Naming | None
+) -> Score:
+    history = fix.history
+    estimated_m = ecef_from_geodetic(history.lat_deg, history.lon_deg, history.height_m)
+    errors = Errors(
+        (history.time_ns - start_ns) / 1e9,
+        local_offset_m(estimated_m, ecef_from_geodetic(*places.T)),
+        history.horizontal_95_m,
+        history.clock_bias_s - clock_bias_s,
+        history.clock_bias_sigma_s,
+    )
+    clock_error_s = None
+    if fix.clock_bias_s is not None and np.isfinite(clock_bias_s[-1]):
+        clock_error_s = fix.clock_bias_s - float(clock_bias_s[-1])
+    rms_m = float(np.sqrt(np.mean(errors.horizontal_m**2)))
+    lat_deg, lon_deg, height_m = places[-1].tolist()
+    return Score(
+        lat_deg=lat_deg,
+        lon_deg=lon_deg,
+        height_m=height_m,
+        horizontal_error_m=float(errors.horizontal_m[-1]),
+        vertical_error_m=float(errors.enu_m[-1, 2]),
+        horizontal_95_m=fix.horizontal_95_m,
+        vertical_95_m=fix.vertical_95_m,
+        covariance_enu_m2=fix.covariance_enu_m2,
+        trajectory_rms_m=rms_m if fix.motion == "vehicle" else None,
+        clock_error_s=clock_error_s,
+        clock_sigma_s=fix.clock_bias_sigma_s,
+        clock_resolved=fix.clock_resolved,
+        consistency=fix.consistency,
+        naming=naming,
+        errors=errors,
+    )
+
+
+def _naming(fix: Fix, satellites: Mapping[str, int | None], catalogued: set[int]) -> Naming:
+    right = wrong = 0
+    for track in fix.tracks:
+        true = satellites[track.track]
+        if track.satellite == (true if true in catalogued else None):
+            right += 1
+        elif track.satellite is not None:
+            wrong += 1
+    return Naming(right, wrong, len(fix.tracks) - right - wrong)

@@ -1,0 +1,126 @@
+"""What many trials of one method add up to. A failed trial counts as an infinite error."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import bdtr, betaincinv
+
+from ..frontend.arrays import Floats
+from .scoring import Score
+
+#: Each end of a 95% confidence interval leaves this much outside.
+TAIL = 0.025
+_ANGLES = (np.arange(32) + 0.5) * np.pi / 64
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A statistic with its 95% confidence interval. Infinite where the trials give no bound."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Each `bound` is what the solver's own covariances predict for the figure before it."""
+
+    trials: int
+    failed_trials: int
+    horizontal_median_m: Estimate
+    bound_median_m: float
+    horizontal_95_m: Estimate  #: the 95th percentile of the errors
+    bound_95_m: float
+    vertical_median_m: Estimate
+    coverage_95: Estimate  #: the share of the fixes whose 95% radius holds the truth
+    time_to_accuracy_s: Estimate  #: median
+    bound_time_to_accuracy_s: float  #: until the 95% radius is within the accuracy; median
+    clock_median_s: Estimate
+    bound_clock_median_s: float
+    clock_95_s: Estimate
+    clock_resolved_trials: int
+
+    def to_json(self) -> dict[str, Any]:
+        content: dict[str, Any] = {}
+        for name in (field.name for field in fields(self)):
+            if isinstance(item := getattr(self, name), Estimate):
+                content[name] = finite(item.value)
+                content[f"{name}_interval"] = [finite(item.low), finite(item.high)]
+            else:
+                content[name] = finite(item)
+        return content
+
+
+def finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def summarise(scores: Sequence[Score | None], accuracy_m: float) -> Summary:
+    fixes = [score for score in scores if score is not None]
+
+    def over_trials(values: Sequence[float | None], share: float = 0.5) -> Estimate:
+        sizes = [abs(value) for value in values if value is not None]
+        return percentile(np.array(sizes + [np.inf] * (len(scores) - len(sizes))), share)
+
+    horizontal_m = [fix.horizontal_error_m for fix in fixes]
+    clock_s = [fix.clock_error_s for fix in fixes]
+    variances_m2 = np.linalg.eigvalsh(
+        np.reshape([f.covariance_enu_m2[:2, :2] for f in fixes], (-1, 2, 2))
+    )
+    clock_variances_s2 = np.reshape(
+        [(0, f.clock_sigma_s**2) for f in fixes if f.clock_sigma_s], (-1, 2)
+    )
+    return Summary(
+        trials=len(scores),
+        failed_trials=len(scores) - len(fixes),
+        horizontal_median_m=over_trials(horizontal_m),
+        bound_median_m=predicted_percentile(variances_m2, 0.5),
+        horizontal_95_m=over_trials(horizontal_m, 0.95),
+        bound_95_m=predicted_percentile(variances_m2, 0.95),
+        vertical_median_m=over_trials([fix.vertical_error_m for fix in fixes]),
+        coverage_95=proportion(sum(fix.covered for fix in fixes), len(fixes)),
+        time_to_accuracy_s=over_trials([fix.errors.time_to_reach_s(accuracy_m) for fix in fixes]),
+        bound_time_to_accuracy_s=over_trials(
+            [f.errors.time_to_claim_s(accuracy_m) for f in fixes]
+        ).value,
+        clock_median_s=over_trials(clock_s),
+        bound_clock_median_s=predicted_percentile(clock_variances_s2, 0.5),
+        clock_95_s=over_trials(clock_s, 0.95),
+        clock_resolved_trials=sum(fix.clock_resolved for fix in fixes),
+    )
+
+
+def percentile(sizes: Floats, share: float) -> Estimate:
+    """Of values that are not negative, with the distribution-free interval of order statistics."""
+    count = len(sizes)
+    ranked = np.concatenate([[0.0], np.sort(sizes), [np.inf]])
+    place = 1 + share * (count - 1)
+    below, above = ranked[[math.floor(place), math.ceil(place)]].tolist()
+    value = above if math.isinf(above) else below + (above - below) * (place % 1)
+    low, high = np.searchsorted(bdtr(np.arange(count + 1), count, share), [TAIL, 1 - TAIL])
+    return Estimate(value, float(ranked[low]), float(ranked[high + 1]))
+
+
+def proportion(hits: int, count: int) -> Estimate:
+    """With the exact interval of Clopper and Pearson."""
+    low = float(betaincinv(hits, count - hits + 1, TAIL)) if hits else 0.0
+    high = float(betaincinv(hits + 1, count - hits, 1 - TAIL)) if hits < count else 1.0
+    return Estimate(hits / count if count else math.nan, low, high)
+
+
+def predicted_percentile(variances: Floats, share: float) -> float:
+    """A percentile of the miss distance, over 2-D Gaussians with these principal variances."""
+    if not len(variances):
+        return math.inf
+    # Along each direction of the whitened error, the squared miss is exponential.
+    means = 2 * np.abs(variances) @ [np.cos(_ANGLES) ** 2, np.sin(_ANGLES) ** 2]
+    scales = np.log(-math.log1p(-share) * np.array([means.min() / 2, means.max() * 2]))
+    found = brentq(lambda log_r2: 1 - np.exp(-np.exp(log_r2) / means).mean() - share, *scales)
+    return math.exp(found / 2)

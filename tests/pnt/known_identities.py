@@ -1,0 +1,66 @@
+"""The estimator alone on a simulated trial: identities are given, and the start is km off."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pnt.ephem.geodesy import ecef_from_geodetic, local_offset_m
+from pnt.ephem.selection import select_orbits
+from pnt.estimator.estimate import estimate
+from pnt.estimator.orbits import CatalogueOrbits
+from pnt.estimator.problem import Link, Problem, Station
+from pnt.screening import has_measurements, restrict, screen
+from pnt.sim.scenario_file import load_scenario
+from pnt.sim.trial import draw_trial
+
+
+def trial_of(name, number=0, **changes):
+    return draw_trial(load_scenario(name, changes), number)
+
+
+def problem_of(trial, use="both", spoil=lambda observables: observables, **overrides):
+    options, epoch_ns = trial.options, trial.rover.epoch_ns
+    constellation = select_orbits(trial.catalogue, epoch_ns, trial.scenario.duration_s)
+
+    def station(reception, observables, offset_m):
+        links = []
+        for arc in screen(observables, epoch_ns):
+            satellite, kept = reception.links[int(arc.label)].transmission.satellite, restrict(arc, use)
+            if satellite in constellation.numbers and has_measurements(kept):
+                links.append(Link(kept, satellite))
+        place_m = ecef_from_geodetic(*reception.station.geodetic(0.0))
+        return Station(tuple(links), place_m + offset_m)
+
+    problem = Problem(
+        CatalogueOrbits(constellation, options["orbit_sigma_m"]),
+        station(trial.rover, spoil(trial.rover.observables()), np.array([1500, -2000, 900])),
+        trial.reference and station(trial.reference, trial.reference.observables(), 0),
+        options["height_m"],
+        options["time_sigma_s"],
+        options["sat_clock"] == "gps",
+        options["motion"] == "vehicle",
+    )
+    return replace(problem, **overrides)
+
+
+def solve(trial, use="both", **keywords):
+    return estimate(problem_of(trial, use, **keywords), [], use)
+
+
+def true_times_s(trial, solution):
+    return trial.rover.station.true_time_s((solution.time_ns - trial.rover.epoch_ns) / 1e9)
+
+
+def error_enu_m(trial, solution):
+    """Of a fix, or of each row of its history."""
+    place = trial.rover.station.geodetic(true_times_s(trial, solution))
+    found_m = ecef_from_geodetic(solution.lat_deg, solution.lon_deg, solution.height_m)
+    return local_offset_m(found_m, ecef_from_geodetic(*place.T))
+
+
+def horizontal_error_m(trial, solution):
+    return np.linalg.norm(error_enu_m(trial, solution)[..., :2], axis=-1)
+
+
+def clock_error_s(trial, fix):
+    return fix.clock_bias_s - trial.rover.station.clock_bias_s(true_times_s(trial, fix))
