@@ -23,6 +23,7 @@ _HOMES = {
     "Simulation": "sim.simulation",
     "Tracking": "tracking",
     "compare": "study.comparing",
+    "demo": "study.demonstration",
     "fetch_catalogue": "downloads",
     "fix": "positioning",
     "fix_from_states": "given_states",

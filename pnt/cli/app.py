@@ -13,6 +13,7 @@ import typer
 
 from ..errors import PntError, RefusedError
 from .compare import compare
+from .demo import demo
 from .ephem import ephem
 from .fix import fix
 from .flag_groups import with_flag_groups
@@ -31,6 +32,7 @@ app = typer.Typer(
 )
 
 COMMANDS = [
+    demo,
     info,
     track,
     fix,

@@ -1,14 +1,25 @@
 """`pnt replay`."""
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+from rich.console import RenderableType
 
-from ..study.words import score_facts
+from ..study.words import scenario_line, score_facts
 from .fix_text import describe_fix
 from .scenario_flags import ScenarioArgument, ScenarioFlags, TrialFlag
 from .terminal import JsonFlag, progress_bars, show, table
+
+if TYPE_CHECKING:
+    from ..study.replaying import Replay
+
+
+def describe_replay(result: Replay) -> list[RenderableType]:
+    heading = scenario_line(result.simulation.scenario)
+    return [heading, "", *describe_fix(result.fix), "", table(score_facts(result.score))]
 
 
 def replay(
@@ -28,4 +39,4 @@ def replay(
         result = pnt.replay(scenario, changes=flags.changes(), trial=trial, progress=progress)
     if output:
         pnt.write_replay(result, output)
-    show(result.to_json(), as_json, *describe_fix(result.fix), "", table(score_facts(result.score)))
+    show(result.to_json(), as_json, *describe_replay(result))

@@ -132,8 +132,8 @@ class Trial:
         return SolverOptions(
             near=None
             if solve.prior_error_km is None
-            else (lat_deg, lon_deg, solve.prior_radius_km),
-            height_m=None if solve.height_error_m is None else height_m,
+            else (round(lat_deg, 3), round(lon_deg, 3), solve.prior_radius_km),
+            height_m=None if solve.height_error_m is None else round(height_m, 2),
             use=solve.use,
             sat_clock=solve.sat_clock or scenario.clocks.model,
             orbit_sigma_m=orbit_sigma_m,

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from ..fix_words import format_metres, format_seconds
 
 if TYPE_CHECKING:
+    from ..sim.scenario import Scenario
     from .results import Case
     from .scoring import Score
     from .statistics import Estimate, Summary
@@ -19,6 +20,12 @@ LEGEND = (
     "Brackets hold 95% confidence intervals. A bound is what the solver's covariance predicts."
     " A failed trial counts as an infinite error; a dash is a figure with no finite value."
 )
+
+
+def scenario_line(scenario: Scenario) -> str:
+    """Says that what follows is simulated, and of what."""
+    level = "samples" if scenario.level == "iq" else "observables"
+    return f"Simulated {level} of {scenario.name}. {scenario.description}".strip()
 
 
 def score_facts(score: Score) -> list[tuple[str, str]]:
