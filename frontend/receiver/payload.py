@@ -76,7 +76,9 @@ def with_payload_doppler(span: Span, replica: Replica, frames: Detections) -> De
     return frames.select(whole) if len(whole) >= MIN_FRAMES else frames
 
 
-def _measure_batch(span: Span, replica: Replica, frames: Detections, budget: float) -> tuple[Ints, Floats, Floats]:
+def _measure_batch(
+    span: Span, replica: Replica, frames: Detections, budget: float
+) -> tuple[Ints, Floats, Floats]:
     """The rows whose payload gave a Doppler, with its value and sigma."""
     signal = replica.tuning.signal
     weights = frames.doppler_sigma_hz**-2

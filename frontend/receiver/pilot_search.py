@@ -67,7 +67,11 @@ class PilotSearch:
         frame_s = self.replica.tuning.signal.frame_s
         samples, cell_s, start_s = self._resample(spectra)
         frames = math.ceil((spectra.end_s - spectra.begin_s) / frame_s)
-        edges = np.linspace(0, frames, math.ceil(frames / self._fold_frames) + 1).round().astype(np.int64)
+        edges = (
+            np.linspace(0, frames, math.ceil(frames / self._fold_frames) + 1)
+            .round()
+            .astype(np.int64)
+        )
         samples = np.pad(samples, (0, self._period + self._lags))
         found = []
         for first, last in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
