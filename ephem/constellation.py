@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import cached_property
 from math import radians, tau
 
@@ -40,6 +40,9 @@ class Constellation:
         found = np.flatnonzero(self.numbers == number)
         return int(found[0]) if found.size else None
 
+    def only(self, numbers: Container[int | None]) -> Constellation:
+        return Constellation([o for o in self.orbits if o.number in numbers], self.epoch_ns)
+
     def states_ecef(self, time_s: ArrayLike, indices: Ints | None = None) -> tuple[Floats, Floats]:
         """Earth-fixed positions and velocities, each (satellites, times, 3)."""
         return self.earth.to_ecef(np.atleast_1d(time_s), *self.states_teme(time_s, indices))
@@ -47,8 +50,8 @@ class Constellation:
     def states_teme(self, time_s: ArrayLike, indices: Ints | None = None) -> tuple[Floats, Floats]:
         """TEME positions and velocities, each (satellites, times, 3).
 
-        SGP4's velocity is about 13 mm/s from its position's derivative. `Trajectory` has no such
-        error, and serves for precise work.
+        SGP4's velocity is about 13 mm/s from its position's derivative, so precise work
+        differences positions.
         """
         times_s = np.atleast_1d(np.asarray(time_s, np.float64))
         chosen = np.arange(len(self)) if indices is None else np.asarray(indices)

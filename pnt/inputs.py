@@ -8,8 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .captures import Capture, CaptureOptions, is_capture, open_recordings
-from .captures import start_ns_of
+from .captures import Capture, CaptureOptions, is_capture, open_recordings, start_ns_of
 from .errors import InputError
 from .frontend.arrays import Progress
 from .frontend.frames import Frames
@@ -26,8 +25,9 @@ class Heard:
     """What one receiver measured, and where it came from."""
 
     observables: Observables
-    captures: tuple[tuple[Recording, Frames], ...]
+    captures: tuple[tuple[Recording, Frames], ...]  #: frames are timed from their own recording
     files: tuple[Path, ...]
+    given: tuple[str, ...]  #: the paths as typed; empty if any input was an object in memory
 
 
 class Inputs:
@@ -41,6 +41,8 @@ class Inputs:
         )
         if not several:
             raise InputError("No input was given. Name a capture or an observables file.")
+        paths = tuple(os.fspath(item) for item in several if isinstance(item, str | os.PathLike))
+        self._given = paths if len(paths) == len(several) else ()
         self._tables: list[Observables] = []
         self.files: list[Path] = []
         captures: list[Capture] = []
@@ -68,15 +70,15 @@ class Inputs:
             times_ns += [start_ns, start_ns + round(recording.span_s * 1e9)]
         return min(times_ns), max(times_ns)
 
-    def hear(self, signal: Signal | None, progress: Progress | None) -> Heard:
+    def hear(self, signal: Signal | Path | None, progress: Progress | None) -> Heard:
         tables, captures = list(self._tables), []
         if self._recordings:
             from .tracking import track  # observables alone need no receiver, nor its compiler
 
             tracking = track(self._recordings, signal=signal, progress=progress)
             tables.append(tracking.observables)
-            captures.append((self._recordings[0], tracking.frames))
-        return Heard(_merged(tables), tuple(captures), tuple(self.files))
+            captures = [(each, _frames_in(each, tracking.frames)) for each in self._recordings]
+        return Heard(_merged(tables), tuple(captures), tuple(self.files), self._given)
 
     def _add_table(self, table: Observables, name: str, options: CaptureOptions) -> None:
         if not len(table):
@@ -86,6 +88,15 @@ class Inputs:
                 raise InputError(_undated(name))
             table = with_start(table, start_ns)
         self._tables.append(table.select(np.argsort(table.time_ns, kind="stable")))
+
+
+def _frames_in(recording: Recording, frames: Frames) -> Frames:
+    arrival_s = frames.arrival_s - ((recording.start_ns or 0) - (frames.start_ns or 0)) / 1e9
+    during = (arrival_s >= 0) & (arrival_s <= recording.span_s)
+    tunings_hz = np.unique([segment.center_hz or 0.0 for segment in recording.segments])
+    in_band = (np.abs(frames.carrier_hz[:, None] - tunings_hz) <= recording.rate_hz / 2).any(axis=1)
+    retimed = replace(frames, arrival_s=arrival_s, start_ns=recording.start_ns)
+    return retimed.select(during & in_band)
 
 
 def _holds_samples(path: str | os.PathLike[str], options: CaptureOptions) -> bool:

@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Unpack
 
 from .captures import CaptureOptions
@@ -86,15 +87,19 @@ def fix(
         first_ns, last_ns = receivers[0].extent_ns
         epoch_ns = first_ns // 10**9 * 10**9
         constellation = select_orbits(catalogue, epoch_ns, (last_ns - epoch_ns) / 1e9)
-        if isinstance(signal, str | os.PathLike):
-            from .identification import load_signal
-
-            signal = load_signal(signal)
+        signal = Path(signal) if isinstance(signal, str | os.PathLike) else signal
         heard = [receiver.hear(signal, progress) for receiver in receivers]
         result = _solve(heard, constellation, settings, progress)
-    provenance = Provenance(
-        settings, heard[0], heard[1] if reference is not None else None, catalogue.files
-    )
+        named = {track.satellite for track in result.tracks}
+        provenance = Provenance(
+            settings=settings,
+            rover=heard[0],
+            reference=heard[1] if reference is not None else None,
+            ephemeris=catalogue.files,
+            constellation=constellation.only(named),
+            capture=capture,
+            signal=signal,
+        )
     return replace(result, warnings=tuple(warnings), provenance=provenance)
 
 

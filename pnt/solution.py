@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .captures import CaptureOptions
 from .ephem.arrays import Floats, Ints, Mask
+from .ephem.constellation import Constellation
 from .ephem.utc import format_utc
+from .frontend.signal import Signal
 from .inputs import Heard
 from .settings import Motion, SatClock, Settings, Use
 
@@ -80,11 +83,15 @@ class Provenance:
     rover: Heard
     reference: Heard | None
     ephemeris: tuple[str, ...]
+    constellation: Constellation  #: the satellites that tracks were named as
+    capture: CaptureOptions
+    signal: Signal | Path | None  #: None for Starlink's
 
     @property
     def files(self) -> tuple[Path, ...]:
         reference = self.reference.files if self.reference else ()
-        return (*self.rover.files, *reference, *map(Path, self.ephemeris))
+        signal = (self.signal,) if isinstance(self.signal, Path) else ()
+        return (*self.rover.files, *reference, *map(Path, self.ephemeris), *signal)
 
 
 @dataclass(frozen=True, eq=False)

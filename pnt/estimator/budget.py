@@ -4,8 +4,11 @@ Nobody states how good their LNB or a satellite's oscillator is, so most sigmas 
 the data, within physical bounds. Process noises are per square root of a second.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
+
+#: Leans of the priors on learned sigmas. See `Source.lean`.
+CAUTIOUS, SCEPTICAL = 0.5, -1.0
 
 
 class Tail(Enum):
@@ -25,8 +28,9 @@ class Source:
     tail: Tail = Tail.GAUSSIAN
     #: Each variable or track has a sigma of its own, not one for the whole source.
     individual: bool = False
-    #: The sigma multiplies a stated one, which is believed until the data contradict it.
-    stated: bool = False
+    #: The prior on a learned sigma goes as this power of it, per unit of its logarithm. Positive,
+    #: a noise that the data cannot rule out is taken to be there. Negative, it has to be shown.
+    lean: float = 0.0
 
 
 def fixed(name: str, sigma: float) -> Source:
@@ -39,7 +43,13 @@ def flat(name: str, sigma: float) -> Source:
 
 def learned(name: str, low: float, start: float, high: float, individual: bool = False) -> Source:
     """Learning starts on the high side, where mistakes cost precision and not truth."""
-    return Source(name, start, (low, high), Tail.JUMPS, individual)
+    return Source(name, start, (low, high), Tail.JUMPS, individual, CAUTIOUS)
+
+
+def presumed_absent(source: Source) -> Source:
+    """The same noise, held at its least until the data show it."""
+    assert source.bounds
+    return replace(source, sigma=source.bounds[0], lean=SCEPTICAL)
 
 
 # The receiver's place.
@@ -68,8 +78,8 @@ LNB_WANDER = learned("LNB drift noise, Hz/s", 0.001, 2.0, 20.0)
 TROPOSPHERE = fixed("troposphere", 0.08)
 
 # Each satellite. Orbit sigmas multiply the scales that its source and age imply.
-ORBIT = Source("orbit", 1.0, (1.0, 30.0), Tail.STUDENT, stated=True)
-STATED_ORBIT = Source("stated orbit", 1.0, (1.0, 1e5), stated=True)
+ORBIT = Source("orbit", 1.0, (1.0, 30.0), Tail.STUDENT)
+STATED_ORBIT = Source("stated orbit", 1.0, (1.0, 1e5), lean=SCEPTICAL)
 CARRIER_OFFSET = learned("satellite carrier offset, m/s", 0.001, 3e3, 1e4)
 CARRIER_DRIFT = learned("satellite carrier drift, m/s^2", 1e-5, 0.1, 1.0)
 CARRIER_NOISE = learned("satellite carrier noise, m/s", 1e-4, 0.05, 10.0)
@@ -77,6 +87,7 @@ CARRIER_NOISE = learned("satellite carrier noise, m/s", 1e-4, 0.05, 10.0)
 # Each track. Tones, aliases and beams have frequency offsets of their own.
 TRACK_OFFSET = learned("track frequency offset, Hz", 0.01, 100e3, 1e6)
 RANGE_BIAS = learned("track range bias, m", 0.01, 3.0, 1e3)
+CARRIER_ERRORS = CARRIER_OFFSET, CARRIER_NOISE, CARRIER_DRIFT, TRACK_OFFSET
 
 # Each track's frame clock, unless it is on the GPS grid.
 FRAME_CLOCK = flat("frame clock phase, m", 30e3)
@@ -85,4 +96,4 @@ FRAME_STEPS = learned("frame clock steps, m", 0.01, 30.0, 300.0, individual=True
 FRAME_WANDER = learned("frame clock drift noise, m/s", 1e-4, 0.05, 3.0)
 
 # Multiplies the sigmas that came with a track.
-MEASUREMENT = Source("measurement", 1.0, (1.0, 1e4), Tail.JUMPS, individual=True, stated=True)
+MEASUREMENT = Source("measurement", 1.0, (1.0, 1e4), Tail.JUMPS, individual=True)

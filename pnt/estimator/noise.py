@@ -97,15 +97,13 @@ class Noises:
         self._rescale(seen, expected)
 
     def _rescale(self, seen: Floats, expected: Floats) -> None:
-        """MacKay's fixed point for each source's variance, hastened while it keeps its heading.
-
-        A sigma that nobody stated has a flat prior, which adds 1 to `seen`. So a noise that the
-        data cannot rule out is taken to be there.
-        """
-        count = len(self._scale)
-        caution = np.array([not source.stated for source in self._sources])
-        total_seen = np.bincount(self._group, seen, count) + caution + 1e-12
-        step = np.log(total_seen / (np.bincount(self._group, expected, count) + 1e-12))
+        """MacKay's fixed point for each source's variance, hastened while it keeps its heading."""
+        lean = np.array([source.lean for source in self._sources])
+        seen, expected = (
+            np.bincount(self._group, term, len(lean)) + np.maximum(prior, 1e-12)
+            for term, prior in ((seen, lean), (expected, -lean))
+        )
+        step = np.log(seen / expected)
         steady = (step * self._last_step > 0) & (np.abs(step) > np.abs(self._last_step) / 2)
         self._gain = np.where(steady, np.minimum(2 * self._gain, 4), 1.0)
         self._last_step = step

@@ -59,17 +59,19 @@ class Unknowns:
             self.orbit[rows] = [self._add(f"orbit {m.name.lower()}", rows, source) for m in Mode]
 
         dopplers, ranges = ~data.is_range & (not problem.steady_carriers), data.is_range
+        # A satellite that keeps GPS time is expected to keep its carrier on frequency too.
+        offset, noise, drift, own_offset = (
+            budget.presumed_absent(source) if problem.gps_clocks else source
+            for source in budget.CARRIER_ERRORS
+        )
         self.carrier, self.carrier_drift = self._add_each(
-            "carrier", data.satellite_pass, dopplers,
-            (budget.CARRIER_OFFSET, budget.CARRIER_NOISE), (budget.CARRIER_DRIFT, None),
-        )  # fmt: skip
+            "carrier", data.satellite_pass, dopplers, (offset, noise), (drift, None)
+        )
         self.frame_clock, self.frame_drift = self._add_each(
             "frame clock", data.signal, ranges & (not problem.gps_clocks),
             (budget.FRAME_CLOCK, budget.FRAME_STEPS), (budget.FRAME_DRIFT, budget.FRAME_WANDER),
         )  # fmt: skip
-        self.track_offset, _ = self._add_each(
-            "offset", data.link, dopplers, (budget.TRACK_OFFSET, None)
-        )
+        self.track_offset, _ = self._add_each("offset", data.link, dopplers, (own_offset, None))
         # A frame clock that only one track sees would absorb that track's bias.
         biased = ranges & ((data.signal != data.link) | problem.gps_clocks)
         self.range_bias, _ = self._add_each("bias", data.link, biased, (budget.RANGE_BIAS, None))

@@ -25,7 +25,10 @@ def problem_of(trial, use="both", spoil=lambda observables: observables, **overr
     def station(reception, observables, offset_m):
         links = []
         for arc in screen(observables, epoch_ns):
-            satellite, kept = reception.links[int(arc.label)].transmission.satellite, restrict(arc, use)
+            satellite, kept = (
+                reception.links[int(arc.label)].transmission.satellite,
+                restrict(arc, use),
+            )
             if satellite in constellation.numbers and has_measurements(kept):
                 links.append(Link(kept, satellite))
         place_m = ecef_from_geodetic(*reception.station.geodetic(0.0))
