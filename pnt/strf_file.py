@@ -6,6 +6,7 @@ and site number. The file has neither tracks nor a nominal carrier, so both are 
 
 import re
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -18,8 +19,10 @@ from .observables import UNKNOWN_SATELLITE, Observables
 KU_BAND_HZ = (10.69e9, 12.76e9)
 #: Starlink's tones are at the middles of its channels, which are multiples of this.
 CARRIER_GRID_HZ = 5e6
-#: A longer silence ends a track. Over it, the Doppler curve bends too far to be followed surely.
-MAX_GAP_S = 30.0
+#: Over the shorter silence a curve can be predicted to about 5 kHz. Beyond it, another satellite
+#: often starts where this one might have got to, and a split track costs far less than a mixed one.
+#: A curve that was marked sparsely may be silent for a few of its own steps, up to the longer.
+SURE_GAP_S, MAX_GAP_S, MAX_GAP_STEPS = 5.0, 30.0, 3
 #: Bounds on the Doppler's first and second derivatives, for a pass overhead at 340 km and 12.7 GHz.
 MAX_RATE_HZ_S = 7500.0
 MAX_CURVATURE_HZ_S2 = 150.0
@@ -28,6 +31,8 @@ SCATTER_HZ = 1000.0
 #: A curve's slope is taken over about this long, so that scatter does not swamp it.
 SLOPE_SPAN_S = 3.0
 MAX_OPEN_TRACKS = 200
+
+_Curve: TypeAlias = list[tuple[float, float]]  # its latest times and frequencies
 
 _DECIMAL = r"\d+(?:[.,]\d*)?(?:[eE][-+]?\d\d?)?"
 _POINT = re.compile(
@@ -97,10 +102,10 @@ def _points(text: str, path: Path) -> tuple[Ints, Floats]:
 def _link(time_s: Floats, frequency_hz: Floats, path: Path) -> Ints:
     """A track number for each point: of the open curve that it continues best, or a new one."""
     track = np.empty(len(time_s), np.int64)
-    curves: dict[int, list[tuple[float, float]]] = {}
+    curves: dict[int, _Curve] = {}
     count = 0
     for index, (now_s, hz) in enumerate(zip(time_s.tolist(), frequency_hz.tolist(), strict=True)):
-        curves = {key: curve for key, curve in curves.items() if now_s - curve[-1][0] <= MAX_GAP_S}
+        curves = {key: curve for key, curve in curves.items() if _is_open(curve, now_s)}
         if len(curves) > MAX_OPEN_TRACKS:
             raise InputError(
                 f"{path}: has over {MAX_OPEN_TRACKS} curves at once, so its points are mostly"
@@ -116,7 +121,13 @@ def _link(time_s: Floats, frequency_hz: Floats, path: Path) -> Ints:
     return track
 
 
-def _cost(curve: list[tuple[float, float]], now_s: float, hz: float) -> float | None:
+def _is_open(curve: _Curve, now_s: float) -> bool:
+    first_s, last_s = curve[0][0], curve[-1][0]
+    step_s = (last_s - first_s) / (len(curve) - 1) if len(curve) > 1 else MAX_GAP_S
+    return now_s - last_s <= min(max(SURE_GAP_S, MAX_GAP_STEPS * step_s), MAX_GAP_S)
+
+
+def _cost(curve: _Curve, now_s: float, hz: float) -> float | None:
     """How badly a point continues a curve's last few seconds, or None if it cannot."""
     (first_s, first_hz), (last_s, last_hz) = curve[0], curve[-1]
     ahead_s, span_s = now_s - last_s, last_s - first_s

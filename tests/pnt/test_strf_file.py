@@ -51,6 +51,12 @@ def test_tones_side_by_side_and_later_passes_get_their_own_tracks(read):
     assert observables.carrier_hz[-1] == 11.575e9
 
 
+def test_a_satellite_that_starts_where_another_might_have_got_to_is_not_joined_to_it(read):
+    first = strf(TIMES_S[:40], 11.325e9 + doppler_hz(TIMES_S[:40] - 160))
+    second = strf(TIMES_S[55:], 11.325e9 + doppler_hz(TIMES_S[55:] - 158, miss_m=650e3))
+    assert list(Counter(read(first + second).track).values()) == [40, 65]
+
+
 def test_frequencies_at_if_need_the_oscillator(read):
     at_if = strf(TIMES_S, 1.575e9 + doppler_hz(TIMES_S - 160))
     with pytest.raises(InputError, match="--lo"):
@@ -83,9 +89,8 @@ def test_real_tracks_are_found_again_without_their_labels(read, data):
     real = read_observables(data / "doppler" / "seattle.csv")
     time_s = (real.time_ns - 1_777_852_800 * 10**9) / 1e9
     found = read(strf(time_s, real.carrier_hz + real.doppler_hz))
-    truth = dict(zip(real.doppler_hz.round(2), real.track, strict=True))
-    pairs = {
-        (ours, truth[hz]) for ours, hz in zip(found.track, found.doppler_hz.round(2), strict=True)
-    }
+    ours, theirs = (table.select(np.argsort(table.doppler_hz)) for table in (found, real))
+    np.testing.assert_allclose(ours.doppler_hz, theirs.doppler_hz, atol=1e-5, rtol=0)
+    pairs = set(zip(ours.track, theirs.track, strict=True))
     assert len(pairs) == len(found.tracks), "a track mixes two signals"
     assert len(found.tracks) <= len(real.tracks) + 4
