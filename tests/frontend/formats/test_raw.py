@@ -48,7 +48,7 @@ def test_a_cut_sample_and_nans(tmp_path, caplog):
     assert "NaN" in caplog.text
 
 
-@pytest.mark.parametrize("sigma", [0.02, 0.1, 0.25])
+@pytest.mark.parametrize("sigma", [0.008, 0.1, 0.25])
 @pytest.mark.parametrize(
     ("dtype", "label", "message"),
     [
@@ -61,8 +61,12 @@ def test_a_cut_sample_and_nans(tmp_path, caplog):
         ("<f4", "cu8", "--format cf32"),
         ("<i2", "cf32", "absurdly"),
         ("u1", "cf32", "absurdly"),
-        (">f4", "cf32", "absurdly"),
-        ("<f8", "cf32", "absurdly"),
+        (">f4", "cf32", "--format cf32_be"),
+        ("<f8", "cf32", "--format cf64"),
+        ("<f8", "ci16", "--format cf64"),
+        ("<f4", "cf64", "--format cf32"),
+        ("<u2", "ci16", "are unsigned.*--format cu16_le"),
+        ("<i2", "cu16", "are signed.*--format ci16_le"),
     ],
 )
 def test_a_wrong_type_is_caught(tmp_path, caplog, sigma, dtype, label, message):
@@ -73,19 +77,30 @@ def test_a_wrong_type_is_caught(tmp_path, caplog, sigma, dtype, label, message):
     assert caplog.messages == [str(caught.value)]
 
 
+@pytest.mark.parametrize("label", ["ci8", "cu8"])
+@pytest.mark.parametrize("sigma_codes", [2, 30, 70, 100])
+def test_quiet_shorts_are_not_taken_for_bytes(tmp_path, label, sigma_codes):
+    path = write(tmp_path / f"a.{label}", stored_as(noise(sigma=sigma_codes / 2**15), "<i2"))
+    with pytest.raises(InputError, match="--format ci16"):
+        open_recording(path, rate_hz=RATE_HZ)
+
+
 def test_a_wrong_byte_order_is_caught(tmp_path):
     with pytest.raises(InputError, match="--format ci16_be"):
         open_recording(write(tmp_path / "a.ci16", stored_as(SAMPLES, ">i2")), rate_hz=RATE_HZ)
 
 
 @pytest.mark.parametrize(
-    ("label", "dtype"), [("ci8", "i1"), ("cu8", "u1"), ("ci16", "<i2"), ("cf32", "<f4")]
-)
+    ("label", "dtype"),
+    [("ci8", "i1"), ("cu8", "u1"), ("ci16", "<i2"), ("ci16_be", ">i2"), ("cu16", "<u2"),
+     ("ci32", "<i4"), ("cf32", "<f4"), ("cf64", "<f8")],
+)  # fmt: skip
 def test_a_right_type_is_never_doubted(tmp_path, label, dtype):
     tone = np.exp(0.37j * np.arange(4096)).astype(np.complex64)
     signals = [noise(sigma=sigma) for sigma in np.geomspace(1e-5, 100, 29)]  # silent to one-bit
     signals += [0.99 * tone, 0.5 * tone, 0 * tone, (0.8 * tone).real + 0j, SAMPLES + 0.3]
     signals += [np.round(128 * SAMPLES) / 128]  # from an 8-bit converter
+    signals += [np.sign(SAMPLES.real) / 2 + 1j * np.sign(SAMPLES.imag) / 2]  # bare QPSK
     for signal in signals:
         path = write(tmp_path / f"a.{label}", stored_as(signal, dtype))
         assert open_recording(path, rate_hz=RATE_HZ).sample_count == 4096
