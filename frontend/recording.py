@@ -40,6 +40,7 @@ class Recording:
     source: SampleSource
     format: str = "cf32"  #: how the samples are stored, for people to read
     files: tuple[Path, ...] = ()  #: every file behind the recording, by absolute path
+    description: str = ""  #: in the words of whoever made it, where the format keeps any
 
     @property
     def sample_count(self) -> int:

@@ -7,6 +7,7 @@ import logging
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from numbers import Real
@@ -56,11 +57,11 @@ def open_recording(
 ) -> Recording:
     """Open a path, the paths of one split recording, or an array. No samples are loaded.
 
-    A Recording is returned as it is. For the options, see `CaptureOptions`.
+    For the options, see `CaptureOptions`. Of them, only `start` applies to an open Recording.
     """
     checked = _check(options)
     if isinstance(source, Recording):
-        return source
+        return _reopened(source, options)
     if isinstance(source, np.ndarray):
         return opening.open_array(source, checked)
     parts = [source] if isinstance(source, str | os.PathLike) else source
@@ -109,7 +110,7 @@ def write_sigmf(
     meta, data = (Path(sigmf_stem(_path(stem)) + end) for end in (META_SUFFIX, DATA_SUFFIX))
     for output in (meta, data):
         check_not_input(output, recording.files)
-    metadata = sigmf_writer.describe(recording, encoding, description)
+    metadata = sigmf_writer.describe(recording, encoding, description or recording.description)
     validate(metadata)
     gain = sigmf_writer.fitting_gain(recording, encoding) if gain is None else gain
     with atomic_path(meta) as new_meta:
@@ -123,6 +124,17 @@ def write_sigmf(
     if clipped > _HARMLESS_CLIPPING:
         log.warning("%s: %.1f%% of the values were clipped. Save as cf32.", data, 100 * clipped)
     return meta
+
+
+def _reopened(recording: Recording, options: CaptureOptions) -> Recording:
+    if unused := [name for name, value in options.items() if value and name != "start"]:
+        log.warning(
+            "%s: is already open, so %s changed nothing. Open it again with that option.",
+            recording.name,
+            ", ".join(unused),
+        )
+    start_ns = start_ns_of(options.get("start"))
+    return recording if start_ns is None else replace(recording, start_ns=start_ns)
 
 
 def _path(name: object) -> Path:

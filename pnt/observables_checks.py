@@ -9,6 +9,7 @@ from .ephem.arrays import Ints, Mask
 from .ephem.constants import FRAME_M, LIGHT_M_S
 from .ephem.delimited import Sheet
 from .errors import InputError
+from .frontend.tuning import HIGHEST_IF_HZ
 from .observables import COLUMNS, UNKNOWN_SATELLITE, Observables
 
 log = logging.getLogger(__name__)
@@ -40,6 +41,7 @@ def checked(observables: Observables, sheet: Sheet) -> Observables:
     usable = observables.select(rows[np.lexsort((rows, observables.time_ns[rows]))])
     _warn_of_rounded_times(usable, sheet.source)
     _warn_of_rounded_carrier(sheet)
+    _warn_of_carrier_at_if(usable, sheet.source)
     return usable
 
 
@@ -81,7 +83,7 @@ def _without_repeats(observables: Observables, rows: Ints, sheet: Sheet) -> Ints
             )
     if copy.any():
         log.warning("%s: left out %d rows that repeat others.", sheet.source, copy.sum())
-    return rows[np.append(True, ~copy)]
+    return np.delete(rows, 1 + np.flatnonzero(copy))
 
 
 def _check_identities(observables: Observables, rows: Ints, sheet: Sheet) -> None:
@@ -109,8 +111,8 @@ def _warn_of_rounded_times(observables: Observables, source: str) -> None:
     if np.all(wrapped_m < LIGHT_M_S * 1e-6):
         return
     log.warning(
-        "%s: the times have a precision of only %g ms. If they were rounded, as a spreadsheet"
-        " does, each pseudorange is up to %g m off. Use the original file, or --use doppler.",
+        "%s: the times are all multiples of %g ms. If they lost their precision, as in a"
+        " spreadsheet, each pseudorange is up to %g m off. Use the original, or --use doppler.",
         source,
         step_ns / 1e6,
         RANGE_RATE_M_S * step_ns / 2e9,
@@ -128,3 +130,14 @@ def _warn_of_rounded_carrier(sheet: Sheet) -> None:
                 cell,
             )
             return
+
+
+def _warn_of_carrier_at_if(observables: Observables, source: str) -> None:
+    """An IF taken for the carrier makes every speed several times too large."""
+    if (lowest_hz := observables.carrier_hz.min()) <= HIGHEST_IF_HZ:
+        log.warning(
+            "%s: carrier_hz, at %.9g MHz, is below the Ku band. If it is an IF, give the LNB's"
+            " oscillator with --lo, such as --lo 9750M.",
+            source,
+            lowest_hz / 1e6,
+        )

@@ -5,10 +5,12 @@ import logging
 import os
 import re
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
+from .captures import start_ns_of
 from .csv_table import check_version, format_csv
 from .ephem.arrays import Ints
 from .ephem.constants import FRAME_M, LIGHT_M_S
@@ -19,8 +21,9 @@ from .ephem.numerals import BLANKS
 from .ephem.text import HEAD_BYTES, excerpt, is_web_page, read_text
 from .ephem.utc import format_utc, fraction_ns, parse_utc
 from .errors import InputError, public_errors
+from .frontend.tuning import HIGHEST_IF_HZ
 from .observables import UNKNOWN_SATELLITE, Observables
-from .observables_checks import checked
+from .observables_checks import CARRIER_RANGE_HZ, checked
 from .output import write_text
 from .strf_file import is_strf, parse_strf
 
@@ -62,25 +65,26 @@ def write_observables(observables: Observables, path: str | os.PathLike[str]) ->
 
 @public_errors()
 def read_observables(
-    path: str | os.PathLike[str], *, start: str | None = None, lo_hz: float | None = None
+    path: str | os.PathLike[str],
+    *,
+    start: str | datetime | int | None = None,
+    lo_hz: float | None = None,
 ) -> Observables:
     """Read an observables CSV or an STRF Doppler file, in order of time.
 
     `start` is the time of the recording's first sample, for a file that has no dates. `lo_hz` is
-    the LNB's oscillator, for an STRF file at IF. A file that has no need of one ignores it.
+    the LNB's oscillator, which is added to frequencies that are at IF and to no others.
     """
-    source = str(path)
-    text = read_text(Path(path), expected=EXPECTED)
-    check_version(text, source, KIND, VERSION)
-    header = find_header(text, (*COLUMNS, ELAPSED))
-    if header is None:
-        if is_strf(text):
-            return parse_strf(text, Path(path), lo_hz)
-        raise InputError(f"{source}: {_what_it_is(text)}")
-    _check_columns(header, source)
-    sheet = read_sheet(text, header, source)
-    observables = checked(_observables(sheet), sheet)
-    return observables if start is None else with_start(observables, parse_utc(start))
+    observables = _read(Path(path), lo_hz)
+    if (start_ns := start_ns_of(start)) is None:
+        return observables
+    if observables.dated:
+        log.warning(
+            "%s: has its own times, which --start does not change. To correct them, run"
+            " `pnt track` again with --start.",
+            path,
+        )
+    return with_start(observables, start_ns)
 
 
 def with_start(observables: Observables, start_ns: int) -> Observables:
@@ -96,6 +100,20 @@ def with_start(observables: Observables, start_ns: int) -> Observables:
     return replace(observables, time_ns=time_ns, pseudorange_m=pseudorange_m, dated=True)
 
 
+def _read(path: Path, lo_hz: float | None) -> Observables:
+    source = str(path)
+    text = read_text(path, expected=EXPECTED)
+    check_version(text, source, KIND, VERSION)
+    header = find_header(text, (*COLUMNS, ELAPSED))
+    if header is None:
+        if is_strf(text):
+            return parse_strf(text, path, lo_hz)
+        raise InputError(f"{source}: {_what_it_is(text)}")
+    _check_columns(header, source)
+    sheet = read_sheet(text, header, source)
+    return checked(_at_rf(_observables(sheet), lo_hz), sheet)
+
+
 def _observables(sheet: Sheet) -> Observables:
     mark = sheet.decimal_mark(NUMERIC)
     dated = "time_utc" in sheet
@@ -106,6 +124,12 @@ def _observables(sheet: Sheet) -> Observables:
         satellite=_satellites(sheet),
         dated=dated,
     )
+
+
+def _at_rf(observables: Observables, lo_hz: float | None) -> Observables:
+    carrier_hz = observables.carrier_hz
+    at_if = (carrier_hz >= CARRIER_RANGE_HZ[0]) & (carrier_hz <= HIGHEST_IF_HZ)
+    return replace(observables, carrier_hz=carrier_hz + at_if * (lo_hz or 0.0))
 
 
 def _times_ns(sheet: Sheet, dated: bool) -> Ints:

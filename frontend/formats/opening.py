@@ -84,6 +84,7 @@ def _finish(stored: Stored, options: Options) -> Recording:
         source=stored.source,
         format=f"{stored.container} {stored.encoding.name}",
         files=stored.files,
+        description=stored.description,
     )
     return recording if stored.encoding.is_complex else to_complex(recording)
 

@@ -102,6 +102,7 @@ def read_dataset(name: str, metadata: Metadata, data: Extent, options: Options) 
         runs=runs,
         rate_hz=metadata.rate_hz,
         files=(data.store.path,),
+        description=metadata.description,
         probe=source,
         start_doubt="core:datetime has no time zone, and is read as UTC." if zoneless else None,
         notes=notes + cut_sample_note(source),

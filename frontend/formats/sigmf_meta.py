@@ -38,6 +38,7 @@ class Metadata:
     trailing_bytes: int
     dataset: str | None
     sha512: str | None
+    description: str
     captures: tuple[Capture, ...]
 
 
@@ -99,8 +100,16 @@ def parse_metadata(name: str, extent: Extent, parse_utc: Callable[[str], int]) -
         trailing_bytes=header.count("trailing_bytes") or 0,
         dataset=header.text("dataset"),
         sha512=header.text("sha512"),
+        description=_description(header),
         captures=_captures(name, document.get("captures") or [{}], parse_utc),
     )
+
+
+def _description(header: _Fields) -> str:
+    """It is only shown, so no fault in it is worth refusing the samples."""
+    text = header.values.get("core:description")
+    # JSON can spell half of a surrogate pair, which no output could encode.
+    return text.encode(errors="replace").decode().strip() if isinstance(text, str) else ""
 
 
 def _load_json(name: str, extent: Extent) -> Any:

@@ -52,6 +52,7 @@ class Stored:
     runs: tuple[Run, ...]
     rate_hz: float | None = None
     files: tuple[Path, ...] = ()
+    description: str = ""
     #: The bytes to hold against `encoding`, where that is a label which people get wrong.
     probe: PackedSource | None = None
     #: How well the start is known where it comes from a name or a PC's clock; 0 for sample times.

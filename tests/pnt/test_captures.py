@@ -117,6 +117,18 @@ def test_recordings_pass_through_beside_paths(tmp_path):
     assert_holds(opened, SAMPLES)
 
 
+def test_options_beside_an_open_recording_apply_or_are_reported(caplog):
+    assert open_recording(BURSTS, start=START_NS + 1).start_ns == START_NS + 1
+    assert not caplog.text
+    assert open_recording(BURSTS, lo_hz=9.75e9) is BURSTS
+    assert "lo_hz changed nothing" in caplog.text
+
+
+def test_a_description_survives_copying(tmp_path):
+    first = open_recording(write_sigmf(BURSTS, tmp_path / "a", description="Simulated, \ud800"))
+    assert open_recording(write_sigmf(first, tmp_path / "b")).description == "Simulated, ?"
+
+
 @pytest.mark.parametrize(
     "start",
     [

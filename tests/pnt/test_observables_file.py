@@ -1,6 +1,7 @@
 import csv
 import io
 import os
+import re
 from contextlib import suppress
 from dataclasses import replace
 
@@ -129,8 +130,9 @@ def test_an_unusable_file_is_named_with_its_cause(read, cause):
         (CLEAN + CLEAN, "left out 5 rows that repeat"),
         (CLEAN + "2026-05-05T00:32:01Z,0,11825117187.5,99", "line 7, the last, is cut short"),
         (CLEAN.replace("11825117187.5", "1.18E+10"), "carrier_hz 1.18E+10 may have been rounded"),
-        (CLEAN.replace("pseudorange_m", "psuedorange_m"), "meant to be pseudorange_m?"),
-        (lines(HEADER, *(row[:23] + row[29:] for row in ROWS)), "precision of only 1 ms"),
+        (CLEAN.replace("sigma_m", "simga_m"), "meant to be pseudorange_sigma_m?"),
+        (CLEAN.replace("11825117187.5", "2075117187.5"), "If it is an IF"),
+        (re.sub(r"\.490\d+Z", ".491Z", CLEAN), "multiples of 1 ms"),
         (lines(HEADER, *(row[:19] + row[29:] for row in ROWS)), "up to 3500 m off"),
     ],
     ids=lambda value: value[-20:],
@@ -177,7 +179,19 @@ def test_a_start_time_dates_both_the_times_and_the_pseudoranges(read):
     assert dated.time_ns[0] == 1_777_939_200_501_400_000
     reading_m = LIGHT_M_S * (dated.time_ns % 10**9) / 1e9
     np.testing.assert_allclose(dated.pseudorange_m, reading_m % FRAME_M, atol=1e-3)
+
+
+def test_a_start_time_that_cannot_apply_is_reported(read, caplog):
     assert_same(read(CLEAN, start="2020-01-01"), read(CLEAN))
+    assert "--start does not change" in caplog.text
+
+
+def test_the_oscillator_is_added_only_to_carriers_at_if(read, caplog):
+    partly_at_if = CLEAN.replace("11825117187.5", "2075117187.5", 2)
+    assert_same(read(partly_at_if, lo_hz=9.75e9), read(CLEAN))
+    assert not caplog.text
+    with pytest.raises(InputError, match="not a frequency in Hz"):
+        read(CLEAN.replace("11825117187.5", "2075.117"), lo_hz=9.75e9)
 
 
 def test_text_never_becomes_a_formula_or_a_comment():
