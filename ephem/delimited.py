@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import SupportsIndex
 
 from .errors import CatalogueError
 from .numerals import decimal_mark, parse_number
@@ -73,7 +74,7 @@ class Sheet:
             raise self.error(len(values), f"{name} {error}. Correct it, or clear it.") from None
         return values
 
-    def error(self, row: int, problem: str) -> CatalogueError:
+    def error(self, row: SupportsIndex, problem: str) -> CatalogueError:
         return CatalogueError(f"{self.source}: line {self.line_numbers[row]}: {problem}")
 
 

@@ -6,7 +6,8 @@ import gzip
 import lzma
 import re
 import zlib
-from io import BytesIO
+from collections.abc import Callable
+from io import BufferedIOBase, BytesIO
 from pathlib import Path
 
 from .errors import CatalogueError
@@ -21,7 +22,11 @@ HEAD_BYTES = 4096
 #: Control characters are a tenth of random bytes. Text has a stray one at most.
 MAX_CONTROL_SHARE = 0.01
 
-_DECOMPRESSORS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
+_DECOMPRESSORS: dict[bytes, Callable[[BytesIO], BufferedIOBase]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+}
 _MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

@@ -72,7 +72,7 @@ def _clipped_share(values: NDArray[np.float32]) -> float:
     for signed in values, -values:
         inner = signed[signed < signed.max()]
         count = len(signed) - len(inner)
-        if len(inner) and count >= max(_FEWEST_CLIPPED, np.count_nonzero(inner == inner.max())):
+        if len(inner) and count >= max(_FEWEST_CLIPPED, int(np.sum(inner == inner.max()))):
             clipped += count if signed.max() > 0 else 0
     return clipped / len(values)
 

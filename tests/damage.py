@@ -3,7 +3,8 @@
 from hypothesis import strategies as st
 
 SPLINTERS = (
-    *"\n\r\t\0\"',;#.-+=<>[]{}0 9eE\u0663\xb2", "", "nan", "inf", "1e999", "9" * 30, "null", "\\ud800",
+    *"\n\r\t\0\"',;#.-+=<>[]{}0 9eE\u0663\xb2", "",
+    "nan", "inf", "1e999", "9" * 30, "null", "\\ud800",
 )  # fmt: skip
 
 
