@@ -1,5 +1,7 @@
 """The catalogue as the search needs it: who is near, how they move, and how wrong they may be."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cache
 
@@ -11,13 +13,14 @@ from ..arrays import Floats, Ints
 from ..constants import EARTH_MEAN_RADIUS_M
 from ..constellation import Constellation
 from ..orbit_error import ALONG_TRACK_DOF, TRANSVERSE_DOF, orbit_error
-from ..sight import gravity_m_s2
+from ..sight import EARTH_GM_M3_S2
 from .disturbance import CARRIER, POOR_CARRIER
 from .passes import Motion, dot
 
 #: Over the ground to a satellite 5 degrees up, at Starlink's greatest height.
 HORIZON_M = 2_200e3
 SNAPSHOT_S = 120.0
+MOST_SNAPSHOTS = 24  #: kept at a time: twice what one window of tracks can span
 GROUND_SPEED_M_S = 7_500.0
 #: A Student-t error is a Gaussian of random width. These are the chances of five widths.
 ORBIT_CHANCES = np.array([0.45, 0.35, 0.14, 0.045, 0.015])
@@ -48,38 +51,69 @@ class Path:
         return terms @ self.coefficients, terms[..., :-1] @ slopes
 
 
+@dataclass(frozen=True, eq=False)
+class _Snapshot:
+    """Every satellite at one time."""
+
+    time_s: float
+    position_teme_m: Floats
+    velocity_teme_m_s: Floats
+    direction: Floats  #: Earth-fixed, from the Earth's centre
+    motion_rad_s: Floats  #: of a circular orbit at that radius
+
+    @classmethod
+    def of(cls, constellation: Constellation, time_s: float) -> _Snapshot:
+        position_m, velocity_m_s = (state[:, 0] for state in constellation.states_teme(time_s))
+        radius_m = np.sqrt(dot(position_m, position_m))
+        direction = position_m @ constellation.earth.rotation(time_s).T / radius_m[:, None]
+        motion_rad_s = np.sqrt(EARTH_GM_M3_S2 / radius_m**3)
+        return cls(time_s, position_m, velocity_m_s, direction, motion_rad_s)
+
+
 class Sky:
     """A constellation, with the results that are asked for again and again kept."""
 
     def __init__(self, constellation: Constellation, orbit_sigma_m: float | None) -> None:
         self.constellation = constellation
         self._orbit_sigma_m = orbit_sigma_m
-        self._directions: dict[int, Floats] = {}
+        self._snapshots: dict[int, _Snapshot] = {}
         self._widths = np.full((len(constellation), len(KIND_CHANCES), 3), np.nan)
 
     def within(self, centre_m: Floats, radius_m: float, time_s: float) -> Ints:
         """The satellites over a disc on the ground, at the nearest multiple of SNAPSHOT_S."""
-        slot = round(time_s / SNAPSHOT_S)
-        if slot not in self._directions:
-            position_m = self.constellation.states_ecef(slot * SNAPSHOT_S)[0][:, 0]
-            self._directions[slot] = position_m / np.linalg.norm(position_m, axis=1)[:, None]
-        cosine = self._directions[slot] @ centre_m / np.linalg.norm(centre_m)
+        cosine = self._snapshot(time_s).direction @ centre_m / np.linalg.norm(centre_m)
         return np.flatnonzero(cosine >= np.cos(min(radius_m / EARTH_MEAN_RADIUS_M, np.pi)))
 
     def over(self, centre_m: Floats, radius_m: float, time_s: float) -> Motion:
         """Every satellite that could be heard from somewhere in a disc, and some more."""
-        lag_s = abs(time_s - SNAPSHOT_S * round(time_s / SNAPSHOT_S))
+        lag_s = abs(time_s - self._snapshot(time_s).time_s)
         reach_m = radius_m + HORIZON_M + GROUND_SPEED_M_S * lag_s
         return self.motion(time_s, self.within(centre_m, reach_m, time_s))
 
     def motion(self, time_s: float, index: Ints) -> Motion:
-        """The given satellites, less those that cannot be propagated."""
-        position_m, velocity_m_s = self.constellation.states_ecef(time_s, index)
-        valid = np.isfinite(position_m[:, 0, 0])
-        position_m, velocity_m_s = position_m[valid, 0], velocity_m_s[valid, 0]
-        spin = np.cross(np.eye(3), self.constellation.earth.spin_ecef_rad_s)
+        """The given satellites, less those that cannot be propagated.
+
+        They fly on from the nearest snapshot as if on circles, which is good to about 30 m.
+        """
+        snapshot, earth = self._snapshot(time_s), self.constellation.earth
+        index = index[np.isfinite(snapshot.motion_rad_s[index])]
+        from_m, from_m_s = snapshot.position_teme_m[index], snapshot.velocity_teme_m_s[index]
+        motion_rad_s = snapshot.motion_rad_s[index, None]
+        angle = motion_rad_s * (time_s - snapshot.time_s)
+        cos, sin, to_ecef = np.cos(angle), np.sin(angle), earth.rotation(time_s).T
+        spin = np.cross(np.eye(3), earth.spin_ecef_rad_s)
+        position_m = (cos * from_m + sin / motion_rad_s * from_m_s) @ to_ecef
+        velocity_m_s = (cos * from_m_s - sin * motion_rad_s * from_m) @ to_ecef + position_m @ spin
         turning = (2 * velocity_m_s - position_m @ spin) @ spin  # Coriolis and centrifugal
-        return Motion(index[valid], position_m, velocity_m_s, gravity_m_s2(position_m) + turning)
+        return Motion(index, position_m, velocity_m_s, turning - motion_rad_s**2 * position_m)
+
+    def _snapshot(self, time_s: float) -> _Snapshot:
+        slot = round(time_s / SNAPSHOT_S)
+        if slot not in self._snapshots:
+            if len(self._snapshots) == MOST_SNAPSHOTS:
+                del self._snapshots[next(iter(self._snapshots))]
+            self._snapshots[slot] = _Snapshot.of(self.constellation, slot * SNAPSHOT_S)
+        return self._snapshots[slot]
 
     def path(self, index: Ints, first_s: float, last_s: float) -> Path:
         middle_s, half_s = (first_s + last_s) / 2, (last_s - first_s) / 2
