@@ -28,7 +28,7 @@ class TrueFrames:
     def __len__(self) -> int:
         return len(self.slot)
 
-    def doppler_at(self, carrier_hz: float) -> Floats:
+    def doppler_at(self, carrier_hz: Floats | float) -> Floats:
         """The Doppler at another frequency in the channel, which the stretch moves as well."""
         return self.doppler_hz - (carrier_hz - self.channel_hz) * self.stretch / (1 + self.stretch)
 

@@ -1,6 +1,8 @@
 """The observable level: what the receiver would measure, drawn without making any samples."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -18,8 +20,28 @@ INTERVAL_S = 1.0
 TRACKED_ENERGY = 10.0
 
 
+@dataclass(frozen=True, eq=False)
+class _Crowd:
+    """All the beams. They share one channel, so that each one's payload is noise to the others."""
+
+    spans_s: Floats
+    powers: Floats  #: over the thermal noise, as means over full and empty slots
+    occupancy: float
+
+    @classmethod
+    def of(cls, links: Sequence[Link], occupancy: float) -> Self:
+        powers = occupancy * 10 ** (np.array([link.snr_db for link in links]) / 10)
+        return cls(np.reshape([link.span_s for link in links], (-1, 2)), powers, occupancy)
+
+    def snr(self, link: Link, time_s: Floats) -> Floats:
+        """A beam's power over that of the noise and the other beams, at times in its span."""
+        own = 10 ** (link.snr_db / 10)
+        sending = (self.spans_s[:, 0] <= time_s[:, None]) & (time_s[:, None] <= self.spans_s[:, 1])
+        return np.asarray(own / (1 + np.maximum(sending @ self.powers - self.occupancy * own, 0)))
+
+
 def true_observables(
-    link: Link, station: Station, slot: Ints, carrier_hz: float
+    link: Link, station: Station, slot: Ints, carrier_hz: Floats | float
 ) -> tuple[Floats, Floats, Floats]:
     """Arrival from the first sample, pseudorange, and the Doppler at that instant, by slot."""
     frames = link.smooth_frames(slot)
@@ -39,10 +61,10 @@ def measure(
     """One row a second, or a burst, for each link. None if nothing is heard."""
     receiver = scenario.receiver
     precision = frame_precision(signal, receiver.tuned_offset_hz, receiver.rate_hz)
+    crowd = _Crowd.of(links, scenario.signal.occupancy)
     tracks = [
-        _track(scenario, precision, station, link, str(label), start_ns, rng)
+        _track(scenario, precision, station, link, crowd, str(label), start_ns, rng)
         for label, link in enumerate(links)
-        if precision.energy * 10 ** (link.snr_db / 10) >= TRACKED_ENERGY
     ]
     if not any(tracks):
         return None
@@ -55,6 +77,7 @@ def _track(
     precision: FramePrecision,
     station: Station,
     link: Link,
+    crowd: _Crowd,
     label: str,
     start_ns: int,
     rng: np.random.Generator,
@@ -64,11 +87,14 @@ def _track(
     frames = rng.binomial(
         np.floor(slots + rng.random(len(slots))).astype(int), scenario.signal.occupancy
     )
-    slot, frames = link.slot_near(middle_s[frames > 0]), frames[frames > 0]
-    arrival_s, pseudorange_m, doppler_hz = true_observables(link, station, slot, scenario.center_hz)
+    snr = crowd.snr(link, middle_s)
+    heard = (frames > 0) & (precision.energy * snr >= TRACKED_ENERGY)
+    slot, frames, snr = link.slot_near(middle_s[heard]), frames[heard], snr[heard]
+    carrier_hz = scenario.signal.channel_hz  # to which the receiver moves every Doppler
+    arrival_s, pseudorange_m, doppler_hz = true_observables(link, station, slot, carrier_hz)
 
     ones = np.ones(len(slot))
-    frame_s, frame_hz = precision.sigmas(link.snr_db)
+    frame_s, frame_hz = precision.sigmas(snr)
     sigma_m = LIGHT_M_S * np.hypot(frame_s, link.transmission.jitter_s(slot)) / np.sqrt(frames)
     if receiver.pseudorange_sigma_m is not None:
         sigma_m = receiver.pseudorange_sigma_m * ones
@@ -84,12 +110,12 @@ def _track(
     return Observables(
         start_ns + np.rint(1e9 * arrival_s).astype(np.int64),
         np.full(len(slot), label),
-        scenario.center_hz * ones,
+        carrier_hz * ones,
         rng.normal(doppler_hz, sigma_hz),
         sigma_hz,
         pseudorange_m - pseudorange_m[:1] // frame_m * frame_m,
         sigma_m,
-        link.snr_db * ones,
+        10 * np.log10(snr),
         np.full(len(slot), UNKNOWN_SATELLITE),
     )
 

@@ -10,8 +10,11 @@ from ..frontend.arrays import Floats
 from ..frontend.signal import Signal
 from .radio import Radio
 
-#: Below this, the stripped payload's tone cannot be told from the noise's peaks.
-STRIPPED_TONE_SNR = 20.0
+#: The receiver strips the payload's data by taking it to this power, which leaves a tone.
+PAYLOAD_POWER = 8
+#: Below the first SNR that tone is lost among the noise's peaks. At the second the receiver has
+#: demodulated enough, and stops.
+TONE_SNRS = (40.0, 130.0)
 
 
 @dataclass(frozen=True)
@@ -21,19 +24,20 @@ class FramePrecision:
     energy: float  #: over the noise's spectral density
     arrival_s: float
     doppler_hz: float
-    payload_values: float  #: how many unknown subcarrier values a frame has in band
+    subcarriers: int  #: whose payload gives the Doppler: none where there are pilots
+    symbols: int
     frame_s: float
 
-    def sigmas(self, snr_db: float) -> tuple[float, float]:
+    def sigmas(self, snr: Floats) -> tuple[Floats, Floats]:
         """Of a frame's arrival in seconds, and of its Doppler in hertz."""
-        scale = 10 ** (-snr_db / 20)
-        # Raising 4QAM to the fourth power strips its data, and leaves a tone with this much noise.
-        snr = scale**-2
-        tone = self.payload_values * snr / (1 + 4.5 / snr + 6 / snr**2 + 1.5 / snr**3)
-        doppler_hz = self.doppler_hz * scale
-        if tone / 16 > STRIPPED_TONE_SNR:
-            doppler_hz = min(doppler_hz, math.sqrt(6 / tone) / (2 * math.pi * self.frame_s))
-        return self.arrival_s * scale, doppler_hz
+        # A fourth power of each subcarrier, summed over a symbol, and then squared.
+        summed = self.subcarriers / (16 / snr + 72 / snr**2 + 96 / snr**3 + 24 / snr**4)
+        tone = self.symbols * summed**2 / (4 * summed + 2)
+        payload_hz = np.sqrt(6 / np.clip(tone, *TONE_SNRS)) / (
+            math.tau * PAYLOAD_POWER * self.frame_s
+        )
+        doppler_hz = np.where(tone > TONE_SNRS[0], payload_hz, self.doppler_hz / np.sqrt(snr))
+        return self.arrival_s / np.sqrt(snr), doppler_hz
 
 
 def frame_precision(signal: Signal, offset_hz: float, rate_hz: float) -> FramePrecision:
@@ -52,7 +56,8 @@ def frame_precision(signal: Signal, offset_hz: float, rate_hz: float) -> FramePr
         float(energy.sum()),
         1 / math.sqrt(information * band_hz2),
         1 / math.sqrt(information * duration_s2),
-        float(np.sum((power == 0) * in_band * signal.loaded)),
+        0 if energy[2:].any() else int(np.sum(in_band * signal.loaded)),
+        signal.symbols_per_frame,
         signal.frame_s,
     )
 

@@ -158,11 +158,13 @@ class Receiver(_Table):
     @property
     def tuned_offset_hz(self) -> float:
         """The radio's centre, from the channel's."""
-        pilots_hz = STARLINK.subcarriers_hz[list(PILOT_SUBCARRIERS)]
         if self.tuning == "centre":
             return self.offset_hz
-        band_hz = pilots_hz[(pilots_hz > 0) == (self.tuning == "upper-pilots")]
-        return float(band_hz.mean()) + self.offset_hz
+        side = 1 if self.tuning == "upper-pilots" else -1
+        pilots_hz = side * STARLINK.subcarriers_hz[list(PILOT_SUBCARRIERS)]
+        # A wide radio moves inwards, until it wastes none of its band outside the channel.
+        filled_hz = max(STARLINK.bandwidth_hz - self.passband * self.rate_hz, 0) / 2
+        return side * min(float(pilots_hz[pilots_hz > 0].mean()), filled_hz) + self.offset_hz
 
 
 class Reference(_Table):

@@ -10,6 +10,7 @@ from ..ephem.constants import FRAME_M
 from ..ephem.utc import format_utc
 from ..frontend.arrays import Floats, Ints
 from ..observables import Observables
+from .links import Link
 from .measurement import true_observables
 from .trial import Reception
 
@@ -38,20 +39,17 @@ class Truth:
 
     def satellites(self, observables: Observables) -> dict[str, int | None]:
         """The satellite behind most of each track's rows. None for clutter and false tracks."""
-        reception = self._reception
-        time_s = (observables.time_ns - self.start_ns) / 1e9
-        nearest = np.full(len(time_s), -1)
-        least = np.ones(len(time_s))
-        for index, link in enumerate(reception.links):
-            rows = np.flatnonzero((time_s >= link.span_s[0]) & (time_s <= link.span_s[1]))
-            miss = self._miss(index, observables.select(rows), time_s[rows])
-            closer = miss < least[rows]
-            nearest[rows[closer]], least[rows[closer]] = index, miss[closer]
-        numbers = np.array([*(link.transmission.satellite for link in reception.links), None])
+        beam, _ = self._matched(observables)
+        links = self._reception.links
+        numbers = np.array([*(link.transmission.satellite for link in links), None])
         return {
-            track: Counter(numbers[nearest[observables.track == track]]).most_common(1)[0][0]
+            track: Counter(numbers[beam[observables.track == track]]).most_common(1)[0][0]
             for track in observables.tracks
         }
+
+    def observable_errors(self, observables: Observables) -> Floats:
+        """Rows of pseudorange error in metres and Doppler error in hertz. NaN if from no beam."""
+        return self._matched(observables)[1]
 
     def to_json(self) -> dict[str, Any]:
         """The state at the first sample, then its history by the second, and every beam."""
@@ -86,14 +84,26 @@ class Truth:
     def _true_s(self, time_ns: Ints) -> Floats:
         return self._reception.station.true_time_s((time_ns - self._reception.epoch_ns) / 1e9)
 
-    def _miss(self, index: int, rows: Observables, time_s: Floats) -> Floats:
-        """How far rows are from a beam, where 1 is too far."""
-        link, station = self._reception.links[index], self._reception.station
-        slot = link.slot_near(time_s)
-        center_hz = self._reception.scenario.center_hz
-        _, range_m, doppler_hz = true_observables(link, station, slot, center_hz)
-        range_miss_m = (rows.pseudorange_m - range_m + FRAME_M / 2) % FRAME_M - FRAME_M / 2
-        if station.radio.lost:  # which moves every pseudorange
-            range_miss_m *= 0
-        misses = range_miss_m / MATCH_RANGE_M, (rows.doppler_hz - doppler_hz) / MATCH_DOPPLER_HZ
-        return np.asarray(np.linalg.norm(np.nan_to_num(misses), axis=0))
+    def _matched(self, observables: Observables) -> tuple[Ints, Floats]:
+        """The beam that is nearest to each row, or -1, and the row's errors from that beam."""
+        time_s = (observables.time_ns - self.start_ns) / 1e9
+        beam = np.full(len(time_s), -1)
+        errors = np.full((len(time_s), 2), np.nan)
+        least = np.ones(len(time_s))
+        lossy = bool(self._reception.station.radio.lost)  # which moves every pseudorange
+        scales = np.inf if lossy else MATCH_RANGE_M, MATCH_DOPPLER_HZ
+        for index, link in enumerate(self._reception.links):
+            rows = np.flatnonzero((time_s >= link.span_s[0]) & (time_s <= link.span_s[1]))
+            found = self._errors(link, observables.select(rows), time_s[rows])
+            miss = np.linalg.norm(np.nan_to_num(found / scales), axis=1)
+            closer = miss < least[rows]
+            rows = rows[closer]
+            beam[rows], least[rows], errors[rows] = index, miss[closer], found[closer]
+        return beam, errors
+
+    def _errors(self, link: Link, rows: Observables, time_s: Floats) -> Floats:
+        _, range_m, doppler_hz = true_observables(
+            link, self._reception.station, link.slot_near(time_s), rows.carrier_hz
+        )
+        range_error_m = (rows.pseudorange_m - range_m + FRAME_M / 2) % FRAME_M - FRAME_M / 2
+        return np.column_stack([range_error_m, rows.doppler_hz - doppler_hz])
