@@ -33,7 +33,7 @@ def fix_facts(fix: Fix) -> list[tuple[str, str]]:
     """Labelled lines, the answer first."""
     used = [track for track in fix.tracks if track.used]
     height = f"{fix.height_m:.{_decimals(fix.vertical_95_m)}f} m above the ellipsoid"
-    observables = {"both": "pseudorange and Doppler", "doppler": "Doppler"}.get(fix.use, fix.use)
+    kinds = [kind for kind in ("pseudorange", "Doppler") if kind.lower() in fix.residuals.kind]
     facts = [
         ("Position", f"{format_place(fix)}, within {format_metres(fix.horizontal_95_m)} (95%)"),
         ("Height", f"{height}, within {format_metres(fix.vertical_95_m)} (95%)"),
@@ -42,7 +42,7 @@ def fix_facts(fix: Fix) -> list[tuple[str, str]]:
         (
             "From",
             f"{len(used)} of {len(fix.tracks)} tracks, {len({t.satellite for t in used})}"
-            f" satellites; {observables}; {fix.sat_clock} clocks",
+            f" satellites; {' and '.join(kinds)}; {fix.sat_clock} clocks",
         ),
         ("Consistency", f"{fix.consistency:.2f} (1 is as modelled)"),
     ]
@@ -70,16 +70,23 @@ def satellite_rows(fix: Fix) -> tuple[tuple[str, ...], list[tuple[object, ...]]]
 
 
 def _clock(fix: Fix) -> str:
-    if fix.clock_bias_s is None or fix.clock_bias_sigma_s is None:
-        return "its error cannot be told from these data"
-    bias = format_seconds(abs(fix.clock_bias_s), fix.clock_bias_sigma_s)
-    side = "ahead of" if fix.clock_bias_s >= 0 else "behind"
-    text = f"{bias} {side} UTC, sigma {format_seconds(fix.clock_bias_sigma_s)}"
+    text = "its error cannot be told from these data"
+    if fix.clock_bias_s is not None and fix.clock_bias_sigma_s is not None:
+        text = _offset(fix.clock_bias_s, fix.clock_bias_sigma_s, "UTC")
     if fix.clock_drift is not None:
-        text += f", drift {fix.clock_drift * 1e6:+.4f} ppm"
-    if fix.sat_clock == "gps":
-        text += f"; whole frames {'resolved' if fix.clock_resolved else 'not resolved'}"
+        text += f"; drift {fix.clock_drift * 1e6:+.4f} ppm"
+    if fix.clock_resolved:
+        return f"{text}; whole frames resolved"
+    if fix.clock_phase_s is not None and fix.clock_phase_sigma_s is not None:
+        phase = _offset(fix.clock_phase_s, fix.clock_phase_sigma_s, "the 1/750 s grid")
+        return f"{text}; whole frames not resolved, but {phase}"
     return text
+
+
+def _offset(offset_s: float, sigma_s: float, origin: str) -> str:
+    side = "ahead of" if offset_s >= 0 else "behind"
+    size = format_seconds(abs(offset_s), sigma_s)
+    return f"{size} {side} {origin}, sigma {format_seconds(sigma_s)}"
 
 
 def _decimals(uncertainty: float) -> int:

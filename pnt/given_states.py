@@ -95,7 +95,7 @@ def fix_from_states(
             None,
             height_m,
             time_sigma_s,
-            steady_carriers=steady_carriers,
+            carriers="steady" if steady_carriers else "free",
         )
         result = estimate(
             problem, [TrackIdentity(k.arc.label, k.satellite, 1.0) for k in links], "doppler"

@@ -51,7 +51,9 @@ class Inputs:
                 self._add_table(item, "The observables", options)
             elif isinstance(item, str | os.PathLike) and not _holds_samples(item, options):
                 self.files.append(Path(item).expanduser())
-                table = read_observables(self.files[-1], lo_hz=options.get("lo_hz"))
+                table = read_observables(
+                    self.files[-1], start=options.get("start"), lo_hz=options.get("lo_hz")
+                )
                 self._add_table(table, os.fspath(item), options)
             else:
                 captures.append(item)

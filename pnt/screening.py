@@ -26,6 +26,7 @@ FASTEST_RANGE_M_S = 30e3
 #: An overhead pass has about 100 m/s^2.
 OSCILLATOR_ACCELERATION_M_S2 = 3.0
 MAD_TO_SIGMA = 1.4826
+SCATTER_GATE = 5.0
 
 
 def screen(observables: Observables, epoch_ns: int) -> list[Arc]:
@@ -92,7 +93,9 @@ def scatter(time_s: Floats, values: Floats) -> float | None:
     )
     weights = 1 / (times_s[:, :, None] - times_s[:, None, :] + np.eye(5)).prod(axis=2)
     departures = (weights * windows).sum(axis=1) / np.linalg.norm(weights, axis=1)
-    return float(MAD_TO_SIGMA * np.median(np.abs(departures)))
+    # Neighbouring departures share points, so their median is too noisy to do more than gate.
+    inliers = np.abs(departures) <= SCATTER_GATE * MAD_TO_SIGMA * np.median(np.abs(departures))
+    return float(np.sqrt(np.mean(departures[inliers] ** 2)))
 
 
 def _arc(label: str, rows: Observables, epoch_ns: int) -> Arc:

@@ -34,7 +34,7 @@ class TrackIdentity:
 
 @dataclass(frozen=True)
 class Dop:
-    """Dilution of precision of one pseudorange at the middle of each track; None if singular."""
+    """Dilution of precision of one pseudorange at each end of each track; None if singular."""
 
     horizontal: float | None
     vertical: float | None
@@ -108,6 +108,9 @@ class Fix:
     clock_bias_s: float | None  #: receiver minus true time
     clock_bias_sigma_s: float | None
     clock_drift: float | None
+    #: The bias less its whole frames, within 1/1500 s of zero. It needs pseudorange and gps clocks.
+    clock_phase_s: float | None
+    clock_phase_sigma_s: float | None
     clock_resolved: bool  #: whether the clock's whole number of frames is known
     tracks: tuple[TrackIdentity, ...]
     use: Use
@@ -141,6 +144,8 @@ class Fix:
             "clock_bias_s": self.clock_bias_s,
             "clock_bias_sigma_s": self.clock_bias_sigma_s,
             "clock_drift": self.clock_drift,
+            "clock_phase_s": self.clock_phase_s,
+            "clock_phase_sigma_s": self.clock_phase_sigma_s,
             "clock_resolved": self.clock_resolved,
             "use": self.use,
             "sat_clock": self.sat_clock,

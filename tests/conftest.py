@@ -1,8 +1,12 @@
+import json
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from pnt.cli import main
 
 # The tests run side by side, and small matrices gain nothing from BLAS threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -26,3 +30,25 @@ def data():
     if not folder.is_dir():
         pytest.skip("no reference data: set PNT_REFERENCE_DATA")
     return folder
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs `pnt` in this process."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Outcome(stop.value.code, *capsys.readouterr())
+
+    return run

@@ -55,7 +55,7 @@ def presumed_absent(source: Source) -> Source:
 # The receiver's place.
 POSITION = flat("position, m", 30e3)
 HEIGHT = fixed("height, m", 4e3)  # about sea level; the highest roads are at 5 km
-KNOWN_HEIGHT = fixed("known height, m", 0.1)
+KNOWN_HEIGHT = Source("known height, m", 0.1, tail=Tail.JUMPS)  # it may be a mistake
 SPEED = fixed("initial speed, m/s", 30.0)
 CLIMB = fixed("initial climb, m/s", 2.0)
 ACCELERATION = learned("horizontal acceleration, m/s", 0.02, 1.0, 5.0)
@@ -80,6 +80,9 @@ TROPOSPHERE = fixed("troposphere", 0.08)
 # Each satellite. Orbit sigmas multiply the scales that its source and age imply.
 ORBIT = Source("orbit", 1.0, (1.0, 30.0), Tail.STUDENT)
 STATED_ORBIT = Source("stated orbit", 1.0, (1.0, 1e5), lean=SCEPTICAL)
+# Drag is mispredicted for all satellites at once, which looks much like a clock error. Between
+# real catalogues, the median along-track error was 0.2 to 0.65 of the scale.
+COMMON_LAG = fixed("common along-track error", 0.6)
 CARRIER_OFFSET = learned("satellite carrier offset, m/s", 0.001, 3e3, 1e4)
 CARRIER_DRIFT = learned("satellite carrier drift, m/s^2", 1e-5, 0.1, 1.0)
 CARRIER_NOISE = learned("satellite carrier noise, m/s", 1e-4, 0.05, 10.0)

@@ -4,7 +4,6 @@ import logging
 
 import numpy as np
 
-from ..ephem.arrays import Floats
 from ..errors import RefusedError
 from . import budget
 from .measurements import groups
@@ -16,12 +15,14 @@ log = logging.getLogger(__name__)
 #: Beyond this sigma the flat prior is no longer flat, nor the model linear.
 WIDEST_SIGMA_M = 8e3
 MAX_OUTLIER_SHARE = 0.25
-#: The user's height or time is wrong when the data put it this many sigmas away.
+#: The user's time is wrong when the data put it this many sigmas away.
 CONTRADICTION_SIGMAS = 4.5
 #: Under gps clocks, unexplained ranges beyond this and beyond their sigmas are the satellites'.
 MAX_GPS_MISFIT_M = 5.0
 #: A stated sigma that had to be widened this much is worth a warning.
 NOTABLE_WIDENING = 3.0
+#: A noise that was presumed absent is there when it is this far above its least.
+ASTRAY_WIDENING = 300.0
 
 
 def check(solver: Solver) -> None:
@@ -46,6 +47,12 @@ def check(solver: Solver) -> None:
             log.warning(f"{advice}. The fix's uncertainty allows for that.", widening)
 
 
+def carriers_are_astray(solver: Solver) -> bool:
+    """Whether the data belie carriers that were presumed to be on frequency."""
+    sources = map(budget.presumed_absent, budget.CARRIER_ERRORS)
+    return any(solver.noises.largest(source) > ASTRAY_WIDENING * source.sigma for source in sources)
+
+
 def _check_gps_clocks(solver: Solver) -> None:
     data = solver.data
     if not (solver.model.problem.gps_clocks and data.is_range.any()):
@@ -55,7 +62,7 @@ def _check_gps_clocks(solver: Solver) -> None:
     scatter_m = smoothed[-len(data) :]
     bias_m = smoothed[layout.birth_cell[solver.unknowns.range_bias]]
     misfits_m = [
-        _rms(scatter_m[rows] + bias_m[rows]) - NOTABLE_WIDENING * _rms(data.sigma[rows])
+        np.median(np.abs(scatter_m[rows] + bias_m[rows]) - NOTABLE_WIDENING * data.sigma[rows])
         for rows in groups(data.link, data.is_range)
     ]
     if (misfit_m := np.quantile(misfits_m, 0.6)) > MAX_GPS_MISFIT_M:
@@ -64,11 +71,13 @@ def _check_gps_clocks(solver: Solver) -> None:
 
 def _check_priors(solver: Solver) -> None:
     problem, unknowns = solver.model.problem, solver.unknowns
-    if problem.height_m is not None and (off_m := _contradiction(solver, unknowns.position[2])):
-        raise RefusedError(
-            f"The tracks put the receiver at a height of {problem.height_m + off_m:.1f} m, not"
-            f" {problem.height_m:g} m. --height is above the WGS 84 ellipsoid, which is up to 100 m"
-            " from sea level. Correct it, or leave it out."
+    height = unknowns.position[2]
+    if solver.noises.jumped[solver.layout.birth_cell[height]]:
+        log.warning(
+            "The tracks put the receiver at a height of %.1f m, so --height %g was set aside. It is"
+            " measured from the WGS 84 ellipsoid, which is up to 100 m from sea level.",
+            solver.estimate.final[height],
+            problem.height_m,
         )
     time = unknowns.clocks[0].time
     if time not in solver.resolved and (off_s := _contradiction(solver, time)):
@@ -85,7 +94,3 @@ def _contradiction(solver: Solver, variable: int) -> float | None:
     return (
         float(score / information) if score**2 > CONTRADICTION_SIGMAS**2 * information > 0 else None
     )
-
-
-def _rms(values: Floats) -> float:
-    return float(np.sqrt(np.mean(values**2)))

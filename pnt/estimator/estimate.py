@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from ..settings import Use
 from ..solution import Fix, TrackIdentity
 from . import summary
-from .checks import check
+from .checks import carriers_are_astray, check
 from .problem import Problem
 from .solver import Solver
 
@@ -21,8 +21,7 @@ def estimate(
     progress: Callable[[str, float], None] | None = None,
 ) -> Fix:
     with threadpool_limits(1, "blas"):  # on matrices this small, threads only wait for each other
-        solver = Solver(problem)
-        solver.solve(progress)
+        solver = _solved(problem, progress)
     check(solver)
     history, covariance_m2 = summary.history(solver)
     clock, residuals = summary.clock(solver, history), summary.residuals(solver)
@@ -39,6 +38,8 @@ def estimate(
         clock_bias_s=clock.bias_s,
         clock_bias_sigma_s=clock.bias_sigma_s,
         clock_drift=clock.drift,
+        clock_phase_s=clock.phase_s,
+        clock_phase_sigma_s=clock.phase_sigma_s,
         clock_resolved=clock.resolved,
         tracks=tuple(replace(track, used=track.track in contributed) for track in tracks),
         use=use,
@@ -50,3 +51,12 @@ def estimate(
         residuals=residuals,
         score_map=np.empty((0, 3)),
     )
+
+
+def _solved(problem: Problem, progress: Callable[[str, float], None] | None) -> Solver:
+    solver = Solver(problem)
+    solver.solve(progress)
+    if problem.carriers == "disciplined" and carriers_are_astray(solver):
+        # By now the orbits may have been bent to hide it, so begin again without the presumption.
+        return _solved(replace(problem, carriers="free"), progress)
+    return solver

@@ -102,6 +102,7 @@ class Model:
         )
         true_s = data.time_s - clock_error_s
         modes_m = estimate.final[unknowns.orbit]
+        modes_m[:, Mode.ALONG] += estimate.final[unknowns.common_lag] * unknowns.common_lag_m
         position_m, velocity_m_s, mode_m, mode_m_s = self._satellites(true_s, modes_m)
         observer, axes = self._observers(estimate)
         sight = line_of_sight(
@@ -121,6 +122,7 @@ class Model:
         )
         for variable, slope in zip(unknowns.orbit.T, by_mode, strict=True):
             terms.expand(variable, slope)
+        terms.expand(unknowns.common_lag, by_mode[Mode.ALONG] * unknowns.common_lag_m)
         by_speed = by_velocity + by_position * data.lag_s[:, None]
         for variables, gradient in (
             (unknowns.position, by_position),

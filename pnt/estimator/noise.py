@@ -20,6 +20,7 @@ JUMP_SIGMAS = 4.0
 #: spike or two steps, hide each other; fading lets the best one win. If they take turns instead,
 #: each is kept from its second turn on.
 JUMP_DECAY = 0.1
+MAX_JUMP_SHARE = 0.25
 MAX_LOG_STEP = np.log(1e3)
 #: A Student-t variable is a Gaussian whose variance is one of these multiples, at random.
 _MULTIPLES = np.logspace(-1.5, 7, 35)
@@ -72,6 +73,11 @@ class Noises:
         """The sigmas learned so far for a source; none if the model does not use it."""
         return np.asarray(np.sqrt(self._scale[[known == source for known in self._sources]]))
 
+    def largest(self, source: Source) -> float:
+        """The widest sigma that any of a source's noises now has, jumps included."""
+        own = np.array([known == source for known in self._sources])[self._group]
+        return float(np.sqrt(np.max(self.variance[own] / self.base[own], initial=0.0)))
+
     def learn(self, evidence: Evidence) -> None:
         information = np.maximum(evidence.information, 1e-30)
         typical = self.typical_variance
@@ -82,12 +88,18 @@ class Noises:
         seen, expected = typical * evidence.score**2, typical * information
 
         evident = self._can_jump & (size > JUMP_SIGMAS**2 * (doubt + typical))
-        self._accusations += evident & ~self.jumped
-        self.jumped = evident | (self._accusations > 1)
+        # Where jumps are the rule, they are no jumps: their source's sigma is too small.
+        common = self._are_common(evident)
+        seen[common] = (typical * size / (doubt + typical) ** 2)[common]
+        expected[common] = (typical / (doubt + typical))[common]
+        self._accusations[common] = 0
+        accused = evident & ~common
+        self._accusations += accused & ~self.jumped
+        self.jumped = accused | (self._accusations > 1)
         decay = np.where(self.jumped, 1.0, np.minimum(size * information, 1) * JUMP_DECAY)
         self._jump_variance = np.where(evident, size, self._jump_variance * decay)
-        # Jumps count mildly towards a larger sigma, in case they are the rule.
-        seen[evident], expected[evident] = 1.0, 0.5
+        # Jumps count only mildly towards a larger sigma.
+        seen[accused], expected[accused] = 1.0, 0.5
 
         heavy = self._student
         multiple, seen[heavy], expected[heavy] = _student_posterior(
@@ -95,6 +107,14 @@ class Noises:
         )
         self._multiple[heavy] = multiple**0.7 * self._multiple[heavy] ** 0.3
         self._rescale(seen, expected)
+
+    def _are_common(self, evident: Mask) -> Mask:
+        """The noises of every source that could be wider, and in which many values jump."""
+        jumps, members = (
+            np.bincount(self._group, weights, len(self._scale)) for weights in (evident, None)
+        )
+        crowded = jumps > np.maximum(MAX_JUMP_SHARE * members, 2)
+        return np.asarray((crowded & (self._scale < self._bounds[1]))[self._group])
 
     def _rescale(self, seen: Floats, expected: Floats) -> None:
         """MacKay's fixed point for each source's variance, hastened while it keeps its heading."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 from ..ephem.arc import Arc
 from ..ephem.arrays import Floats
@@ -53,7 +53,9 @@ class Problem:
     time_sigma_s: float = 0.1
     gps_clocks: bool = False
     moving: bool = False
-    steady_carriers: bool = False  #: every Doppler has the same, constant frequency offset
+    #: "disciplined" carriers are presumed to be on frequency. "steady" ones are known to be, and
+    #: the receiver's offset is known to be constant.
+    carriers: Literal["free", "disciplined", "steady"] = "free"
 
     @property
     def stations(self) -> tuple[Station, ...]:

@@ -65,11 +65,8 @@ class Solver:
         )
 
         first_rows = [rows[0] for rows in self.unknowns.passes]
-        self._orbit = self.unknowns.orbit[first_rows]
-        errors = [
-            problem.orbits.error(data.links[data.link[r]].satellite, data.time_s[r])
-            for r in first_rows
-        ]
+        self._orbit, errors = self.unknowns.orbit[first_rows], self.unknowns.orbit_errors
+        self._common_lag_m = self.unknowns.common_lag_m[first_rows, None]
         scales_m = [(e.along_m, *[e.radial_m] * 3, e.cross_m, e.cross_m) for e in errors]
         self._orbit_variance = VARIANCE_SHARE * np.square(scales_m)
         dof = [orbit_error.ALONG_TRACK_DOF] + [orbit_error.TRANSVERSE_DOF] * (len(Mode) - 1)
@@ -137,6 +134,7 @@ class Solver:
         """The priors that depend on the estimate."""
         base, born = self.noises.base, self.layout.birth_cell
         along_m = self.estimate.final[self._orbit[:, [Mode.ALONG]]]
+        along_m += self.estimate.final[self.unknowns.common_lag] * self._common_lag_m
         base[born[self._orbit]] = self._orbit_variance + (MANOEUVRE_SHARE * along_m) ** 2
         # The user's time sigma is about the whole error, of which `phase` is a part.
         phase_before_s = 0.0

@@ -1,11 +1,12 @@
 """From the filter's variables to the quantities that users ask for."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..ephem.arrays import Floats, Ints
-from ..ephem.constants import LIGHT_M_S
+from ..ephem.constants import FRAME_S, LIGHT_M_S
 from ..ephem.geodesy import geodetic_from_ecef, local_axes
 from ..solution import Dop, History, Residuals
 from ..uncertainty import SIGMAS_95, radius_95_m
@@ -26,6 +27,8 @@ class ClockSummary:
     bias_s: float | None
     bias_sigma_s: float | None
     drift: float | None
+    phase_s: float | None
+    phase_sigma_s: float | None
     resolved: bool
 
 
@@ -80,8 +83,22 @@ def clock(solver: Solver, columns: History) -> ClockSummary:
         bias_s if timed else None,
         sigma_s if timed else None,
         float(drift) if rated else None,
+        *_phase(solver),
         resolved,
     )
+
+
+def _phase(solver: Solver) -> tuple[float | None, float | None]:
+    """The clock's bias less its whole frames, which pseudoranges on the GPS grid always give."""
+    own, data = solver.unknowns.clocks[0], solver.data
+    if not own.whole_frames:
+        return None, None
+    last = np.flatnonzero(data.station == 0)[-1:]
+    terms: dict[int, Floats | float] = {own.phase: 1.0, own.drift: data.lag_s[last]}
+    (phase_m,), (sigma_m,) = _combine(
+        solver.result.smoothed, data.epoch[last], _weights(solver, 1, terms)
+    )
+    return math.remainder(phase_m / LIGHT_M_S, FRAME_S), float(sigma_m / LIGHT_M_S)
 
 
 def residuals(solver: Solver) -> Residuals:
@@ -103,8 +120,9 @@ def residuals(solver: Solver) -> Residuals:
 
 
 def dop(solver: Solver) -> Dop:
-    middles = [rows[len(rows) // 2] for rows in groups(solver.data.link, solver.data.station == 0)]
-    design = np.column_stack([_directions_enu(solver)[middles], np.ones(len(middles))])
+    tracks = groups(solver.data.link, solver.data.station == 0)
+    ends = np.concatenate([rows[[0, -1]] for rows in tracks])
+    design = np.column_stack([_directions_enu(solver)[ends], np.ones(len(ends))])
     if np.linalg.matrix_rank(design, tol=1e-6) < 4:
         return Dop(None, None, None)
     east, north, up, time = np.diag(np.linalg.inv(design.T @ design)).tolist()

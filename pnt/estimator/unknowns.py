@@ -48,20 +48,25 @@ class Unknowns:
             self._add_clocks(problem, i, everything) for i in range(len(problem.stations))
         ]
         self.troposphere = self._add("troposphere", everything, budget.TROPOSPHERE)
+        self.common_lag = self._add("common lag", everything, budget.COMMON_LAG)
         core_size = len(self._variables)
 
-        self.orbit = np.empty((len(data), len(Mode)), np.int64)
         self.passes = groups(data.satellite_pass)
-        for rows in self.passes:
-            link = data.links[data.link[rows[0]]]
-            heavy = problem.orbits.error(link.satellite, data.time_s[rows[0]]).heavy_tailed
-            source = budget.ORBIT if heavy else budget.STATED_ORBIT
+        self.orbit_errors = [
+            problem.orbits.error(data.links[data.link[rows[0]]].satellite, data.time_s[rows[0]])
+            for rows in self.passes
+        ]
+        self.orbit = np.empty((len(data), len(Mode)), np.int64)
+        #: How far along its orbit one unit of `common_lag` moves each row's satellite.
+        self.common_lag_m = np.empty(len(data))
+        for rows, error in zip(self.passes, self.orbit_errors, strict=True):
+            source = budget.ORBIT if error.heavy_tailed else budget.STATED_ORBIT
+            self.common_lag_m[rows] = error.along_m * error.heavy_tailed
             self.orbit[rows] = [self._add(f"orbit {m.name.lower()}", rows, source) for m in Mode]
 
-        dopplers, ranges = ~data.is_range & (not problem.steady_carriers), data.is_range
-        # A satellite that keeps GPS time is expected to keep its carrier on frequency too.
+        dopplers, ranges = ~data.is_range & (problem.carriers != "steady"), data.is_range
         offset, noise, drift, own_offset = (
-            budget.presumed_absent(source) if problem.gps_clocks else source
+            budget.presumed_absent(source) if problem.carriers == "disciplined" else source
             for source in budget.CARRIER_ERRORS
         )
         self.carrier, self.carrier_drift = self._add_each(
@@ -113,7 +118,7 @@ class Unknowns:
                 (start[0], budget.CLOCK_NOISE),
                 (start[1], budget.CLOCK_WANDER),
             )
-        if problem.steady_carriers:
+        if problem.carriers == "steady":
             lnb = self._add_pair(f"{name} LNB", rows, (budget.LNB_OFFSET, None), None)
         elif not data.is_range[data.station == station].all():
             lnb = self._add_pair(

@@ -1,6 +1,8 @@
 """The estimator alone on a simulated trial: identities are given, and the start is km off."""
 
+import json
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,7 +17,12 @@ from pnt.sim.trial import draw_trial
 
 
 def trial_of(name, number=0, **changes):
-    return draw_trial(load_scenario(name, changes), number)
+    return _trial(name, number, json.dumps(changes))
+
+
+@lru_cache(16)
+def _trial(name, number, changes):
+    return draw_trial(load_scenario(name, json.loads(changes)), number)
 
 
 def problem_of(trial, use="both", spoil=lambda observables: observables, **overrides):
@@ -43,7 +50,8 @@ def problem_of(trial, use="both", spoil=lambda observables: observables, **overr
         options["sat_clock"] == "gps",
         options["motion"] == "vehicle",
     )
-    return replace(problem, **overrides)
+    problem = replace(problem, **overrides)
+    return replace(problem, carriers="disciplined" if problem.gps_clocks else "free")
 
 
 def solve(trial, use="both", **keywords):

@@ -1,0 +1,166 @@
+"""The estimator on simulated observables, with identities given."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import chi2
+
+from pnt import RefusedError
+from pnt.ephem.constants import FRAME_M, FRAME_S
+from tests.pnt.known_identities import (
+    clock_error_s,
+    error_enu_m,
+    horizontal_error_m,
+    solve,
+    trial_of,
+)
+
+
+def changed(column, change):
+    """Spoils one column of the observables by a function of them all."""
+    return lambda heard: replace(heard, **{column: getattr(heard, column) + change(heard)})
+
+
+def assert_honest(trial, fix, within_m):
+    assert horizontal_error_m(trial, fix) < min(within_m, 1.5 * fix.horizontal_95_m)
+
+
+@pytest.mark.parametrize("use", ["pseudorange", "doppler", "both"])
+def test_gps_clocks_give_errors_the_size_of_their_covariance(use):
+    squares = []
+    for number in range(10):
+        trial = trial_of("disciplined", number)
+        fix = solve(trial, use)
+        error_m = error_enu_m(trial, fix)
+        squares.append(error_m @ np.linalg.solve(fix.covariance_enu_m2, error_m))
+        assert abs(clock_error_s(trial, fix)) < 4 * fix.clock_bias_sigma_s
+    low, high = chi2(3 * len(squares)).interval(0.995)
+    assert low < sum(squares) < high
+
+
+@pytest.mark.parametrize("bias_s", [0.0003, 0.05])
+def test_whole_frames_of_the_clock_are_resolved_by_exact_orbits(bias_s):
+    trial = trial_of("disciplined", 1, **{"orbits.sigma_m": 0.1, "receiver.clock_bias_s": bias_s})
+    fix = solve(trial, "pseudorange")
+    assert fix.clock_resolved
+    assert abs(clock_error_s(trial, fix)) < 5e-9
+
+
+def test_whole_frames_are_left_open_by_poor_orbits():
+    trial = trial_of("disciplined", 1, **{"orbits.sigma_m": 50.0, "receiver.clock_bias_s": 0.05})
+    fix = solve(trial, "pseudorange")
+    assert not fix.clock_resolved
+    assert fix.clock_bias_sigma_s > FRAME_S / 4
+    assert abs(clock_error_s(trial, fix)) < 3 * fix.clock_bias_sigma_s
+    true_bias_s = fix.clock_bias_s - clock_error_s(trial, fix)
+    phase_error_s = math.remainder(fix.clock_phase_s - true_bias_s, FRAME_S)
+    assert abs(phase_error_s) < 3 * fix.clock_phase_sigma_s < 2e-6
+
+
+def test_whole_frames_in_a_pseudorange_change_nothing():
+    trial = trial_of("disciplined")
+    shifted = changed("pseudorange_m", lambda heard: FRAME_M * (heard.track.astype(int) % 3))
+    assert error_enu_m(trial, solve(trial, spoil=shifted)) == pytest.approx(
+        error_enu_m(trial, solve(trial)), abs=0.01
+    )
+
+
+def test_outliers_are_left_out():
+    trial = trial_of("disciplined")
+    wild = changed("pseudorange_m", lambda heard: 700.0 * (np.arange(len(heard)) % 23 == 11))
+    fix = solve(trial, spoil=wild)
+    assert_honest(trial, fix, 4)
+    rejected = fix.residuals.residual[~fix.residuals.used]
+    assert rejected == pytest.approx([700] * 8, abs=5)
+
+
+def test_sigmas_that_flatter_are_widened(caplog):
+    trial = trial_of("disciplined")
+    noise = changed("doppler_hz", lambda heard: np.random.default_rng(0).normal(0, 30, len(heard)))
+    assert_honest(trial, solve(trial, "doppler", spoil=noise), 300)
+    assert "scatter about" in caplog.text
+
+
+def test_carrier_offsets_under_gps_clocks_are_noticed():
+    trial = trial_of("disciplined")
+    offsets_hz = np.random.default_rng(0).normal(0, 2000, 100)
+    offset = changed("doppler_hz", lambda heard: offsets_hz[heard.track.astype(int)])
+    assert_honest(trial, solve(trial, "doppler", spoil=offset), 500)
+    assert_honest(trial, solve(trial, "both", spoil=offset), 4)
+
+
+def test_lost_samples_are_a_jump_of_the_clock():
+    changes = {"receiver.burst_s": None, "receiver.lost": [[31.2, 5000]]}
+    trial = trial_of("disciplined", **changes)
+    assert_honest(trial, solve(trial), 4)
+
+
+@pytest.mark.parametrize(
+    "clocks",
+    [
+        {"clocks.old_share": 1.0, "clocks.old_step_ns": 500.0},
+        {"clocks.noisy_share": 0.4, "clocks.noisy_jitter_ns": 100.0},
+        {"clocks.precompensated_share": 0.6},
+    ],
+    ids=["steps", "noisy intervals", "precompensation"],
+)
+def test_free_pseudorange_never_spoils_a_doppler_fix(clocks):
+    trial = trial_of("today", 3, duration_s=120, **clocks)
+    doppler, both = solve(trial, "doppler"), solve(trial, "both")
+    assert both.horizontal_95_m < 1.1 * doppler.horizontal_95_m
+    assert horizontal_error_m(trial, both) < (
+        horizontal_error_m(trial, doppler) + 0.1 * doppler.horizontal_95_m
+    )
+    assert_honest(trial, both, 2000)
+
+
+@pytest.mark.parametrize("use", ["pseudorange", "doppler", "both"])
+def test_free_clocks_called_gps_never_give_a_confident_wrong_fix(use):
+    trial = trial_of("today", duration_s=90)
+    if use == "doppler":
+        assert_honest(trial, solve(trial, use, gps_clocks=True), 3000)
+    else:
+        with pytest.raises(RefusedError, match="contradict --sat-clock gps"):
+            solve(trial, use, gps_clocks=True)
+
+
+def test_a_wrong_height_is_set_aside(caplog):
+    trial = trial_of("disciplined")
+    height_m = trial.rover.station.geodetic(0.0)[2]
+    assert_honest(trial, solve(trial, height_m=height_m), 4)
+    assert not caplog.text
+    fix = solve(trial, height_m=height_m + 40)
+    assert_honest(trial, fix, 4)
+    assert fix.height_m == pytest.approx(height_m, abs=1.5 * fix.vertical_95_m)
+    assert "ellipsoid" in caplog.text
+    assert "orbits" not in caplog.text
+
+
+def test_a_reference_turns_hundreds_of_metres_into_metres():
+    trial = trial_of("differential", duration_s=150)
+    assert_honest(trial, solve(trial), 5)
+    assert solve(trial, reference=None).horizontal_95_m > 100
+
+
+@pytest.mark.parametrize(("use", "rms_m"), [("both", 3), ("doppler", 60)])
+def test_a_vehicle_is_followed(use, rms_m):
+    trial = trial_of("vehicle", 2)
+    path = solve(trial, use).history
+    errors_m = horizontal_error_m(trial, path)
+    assert np.sqrt(np.mean(errors_m**2)) < rms_m
+    assert np.mean(errors_m < 1.5 * path.horizontal_95_m) > 0.9
+    assert np.linalg.norm(path.velocity_enu_m_s, axis=1) == pytest.approx(25, abs=1.5)
+
+
+@pytest.mark.parametrize(("lat_deg", "lon_deg"), [(-88.0, 10.0), (3.0, 180.0)])
+def test_poles_and_the_antimeridian_are_like_anywhere_else(lat_deg, lon_deg):
+    site = {"site.lat_deg": lat_deg, "site.lon_deg": lon_deg, "sky.min_elevation_deg": 10.0}
+    trial = trial_of("disciplined", **site)
+    assert_honest(trial, solve(trial), 10)
+
+
+def test_too_little_data_is_refused():
+    with pytest.raises(RefusedError, match="no better than"):
+        solve(trial_of("today", duration_s=5, **{"sky.satellites": 1}), "doppler")
