@@ -19,6 +19,7 @@ from .fix import fix
 from .flag_groups import with_flag_groups
 from .info import info
 from .replay import replay
+from .scenario import scenario
 from .simulate import simulate
 from .terminal import printable, warnings
 from .track import track
@@ -36,6 +37,7 @@ COMMANDS = [
     info,
     track,
     fix,
+    scenario,
     simulate,
     replay,
     compare,

@@ -22,7 +22,11 @@ class Level(StrEnum):
 class ScenarioFlags:
     assignments: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. Can be repeated."),
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Change a key. Can be repeated. 'pnt scenario NAME' lists the keys.",
+        ),
     ] = None
     seed: Annotated[int | None, typer.Option(metavar="N", help="The same as --set seed=N.")] = None
     level: Annotated[

@@ -21,14 +21,13 @@ def simulate(
     """Write a scenario's SigMF recording, its catalogue and its truth."""
     import pnt
 
-    changes = flags.changes()
-    level = changes.get("level") or "iq"
     with progress_bars() as progress:
         result = pnt.simulate(
-            scenario, output, changes=changes, trial=trial, level=level, progress=progress
+            scenario, output, changes=flags.changes(), trial=trial, progress=progress
         )
     summary = result.to_json()
     place = "{lat_deg:.7f}, {lon_deg:.7f}, {height_m:.2f} m".format(**summary["truth"])
-    files = [(name.capitalize(), path) for name, path in summary["files"].items() if path]
+    labels = {"rover": "Recording" if result.scenario.level == "iq" else "Observables"}
+    files = [(labels.get(key, key.title()), path) for key, path in summary["files"].items() if path]
     facts = table([*files, ("Site", place)])
     show(summary, as_json, facts, "", "To solve it:", result.fix_command)

@@ -27,6 +27,9 @@ AGE_LIMITS_H = (1.0, 72.0)
 TAIL_LIMIT = ndtri(1 - 0.001 / 2)
 #: A manoeuvre spoils every axis, so the errors' sizes share this much of their variance.
 SHARED_SEVERITY = 0.5
+#: Drag is misjudged for the whole constellation at once, so a share of the along-track errors lean
+#: one way. These make the median error 0.2 to 0.65 of the median size, as in real catalogues.
+LEANING_SHARES = (0.1, 0.5)
 
 
 def published_catalogue(
@@ -68,7 +71,9 @@ def element_errors_m(age_h: Floats, rng: np.random.Generator) -> Floats:
     log_km = by_age(np.clip(age_h, *AGE_LIMITS_H))[:, axes]
     weights = make_interp_spline(knots, np.eye(len(knots)), k=1)(np.maximum(deviate, knots[0]))
     size_km = np.exp(np.einsum("anp,nap->an", weights, log_km)) * np.minimum(deviate / knots[0], 1)
-    return np.asarray(1e3 * size_km * rng.choice([-1, 1], size_km.shape))
+    signs = rng.choice([-1, 1], size_km.shape)
+    signs[0, rng.random(len(age_h)) < rng.uniform(*LEANING_SHARES)] = rng.choice([-1, 1])
+    return np.asarray(1e3 * size_km * signs)
 
 
 def _displaced(columns: Floats, age_s: Floats, errors_m: Floats) -> Floats:

@@ -18,6 +18,7 @@ from ..frontend.recording import Recording
 from ..observables import Observables
 from ..observables_file import write_observables
 from ..output import check_not_input, write_text
+from ..settings import Settings
 from .scenario import Scenario
 from .scenario_file import ScenarioSource, load_scenario
 from .trial import Reception, SolverOptions, draw_trial
@@ -63,14 +64,13 @@ class Simulation:
         if (files := self.files) is None:
             return None
         values: dict[str, object] = {"--ephemeris": files.catalogue, "--reference": files.reference}
-        values |= {_FLAGS[name]: value for name, value in self.options.items()}
+        usual = vars(Settings())
+        values |= {_FLAGS[key]: value for key, value in self.options.items() if value != usual[key]}
         words = ["pnt", "fix", str(files.rover)]
         for flag, value in values.items():
             if value is not None:
-                words += [
-                    flag,
-                    ",".join(map(str, value)) if isinstance(value, tuple) else str(value),
-                ]
+                parts = value if isinstance(value, tuple) else (value,)
+                words += [flag, ",".join(map(str, parts))]
         return shlex.join(words)
 
     def to_json(self) -> dict[str, Any]:
@@ -92,7 +92,7 @@ def simulate(
     *,
     changes: Mapping[str, object] | None = None,
     trial: int = 0,
-    level: Literal["iq", "observables"] = "iq",
+    level: Literal["iq", "observables"] | None = None,
     progress: Progress | None = None,
 ) -> Simulation:
     """Simulate one trial of a scenario. Samples are made only as they are read or written.
@@ -103,12 +103,14 @@ def simulate(
         changes: keys to override, such as {"signal.snr_db": 0}.
         trial: which draw of the scenario, numbered as `compare` numbers them.
         level: "observables" gives what the receiver would measure, in place of samples.
+            A scenario's own `level` counts only if it is among the `changes`.
     """
     if not isinstance(trial, int) or trial < 0:
         raise InputError(f"--trial is {trial!r}. Trials are numbered from 0.")
-    loaded = load_scenario(load_scenario(scenario, changes), {"level": level})
+    changes = {"level": "iq", **(changes or {}), **({"level": level} if level else {})}
+    loaded = load_scenario(scenario, changes)
     drawn = draw_trial(loaded, trial)
-    hear = Reception.recording if level == "iq" else Reception.observables
+    hear = Reception.recording if loaded.level == "iq" else Reception.observables
     reference = None if drawn.reference is None else hear(drawn.reference)
     simulation = Simulation(
         loaded,
@@ -162,8 +164,8 @@ def _write_heard(
     existing = next(folder for folder in stem.resolve().parents if folder.exists())
     if (needed := size * heard.sample_count) > (free := shutil.disk_usage(existing).free):
         raise InputError(
-            f"{stem.parent}: the recording needs {needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB is"
-            " free. Shorten duration_s or receiver.burst_s, or use --level observables."
+            f"{stem.parent}: the recording needs {needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB"
+            " is free. Shorten duration_s or receiver.burst_s, or use --level observables."
         )
     description = f"Simulated by starlink-pnt from the scenario {scenario.name}"
     return write_sigmf(heard, stem, datatype, gain=1.0, description=description, progress=progress)

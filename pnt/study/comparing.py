@@ -19,7 +19,8 @@ from ..frontend.arrays import Progress
 from ..inputs import Input, Inputs
 from ..settings import Settings, check_site
 from ..sim.scenario import Scenario, Solve
-from ..sim.scenario_file import ScenarioSource, full_key, load_scenario
+from ..sim.scenario_file import ScenarioSource, load_scenario
+from ..sim.scenario_keys import full_key
 from .outcomes import Outcome, SurveyedData, simulated_trial, surveyed_trial
 from .results import Case, Comparison
 
