@@ -31,6 +31,7 @@ _HOMES = {
     "load_catalogue": "catalogues",
     "load_scenario": "sim.scenario_file",
     "open_recording": "captures",
+    "plot": "report.writing",
     "read_frames": "frames_file",
     "read_observables": "observables_file",
     "replay": "study.replaying",
@@ -42,6 +43,7 @@ _HOMES = {
     "write_frames": "frames_file",
     "write_observables": "observables_file",
     "write_replay": "study.replaying",
+    "write_report": "report.writing",
     "write_sigmf": "captures",
 }
 

@@ -13,6 +13,7 @@ from .csv_table import format_csv
 from .ephem.utc import format_utc
 from .errors import public_errors
 from .output import check_not_input, write_text
+from .report.writing import write_report
 from .solution import FORMAT_VERSION, Fix, History, Residuals
 
 FILE_NAMES = ("fix.json", "solution.csv", "residuals.csv", "fix.geojson")
@@ -21,8 +22,12 @@ _CIRCLE_DEG = np.linspace(360, 0, 73)  # GeoJSON's outer rings run anticlockwise
 
 @public_errors()
 def write_fix(fix: Fix, folder: str | os.PathLike[str]) -> list[Path]:
-    """Write the four files into a folder, and return their paths."""
-    paths = [Path(folder) / name for name in FILE_NAMES]
+    """Write the four data files and the report into a folder, and return their paths."""
+    return [*write_fix_data(fix, folder), write_report(fix, folder)]
+
+
+def write_fix_data(fix: Fix, folder: str | os.PathLike[str]) -> list[Path]:
+    paths = [Path(folder).expanduser() / name for name in FILE_NAMES]
     texts = (
         json.dumps(fix.to_json(), indent=2, allow_nan=False) + "\n",
         _csv(fix.history, "solution"),

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import public_errors
-from ..fix_files import write_fix
+from ..fix_files import write_fix_data
 from ..frontend.arrays import Progress
 from ..output import check_not_input, write_text
 from ..positioning import fix
+from ..report.writing import write_report
 from ..sim.scenario_file import ScenarioSource, load_scenario
 from ..sim.simulation import Simulation, simulate
 from ..solution import Fix
@@ -60,8 +61,9 @@ def replay(
 
 @public_errors()
 def write_replay(result: Replay, folder: str | os.PathLike[str]) -> None:
-    """Write the fix's files, and its score as replay.json."""
+    """Write the fix's files, its score as replay.json, and the report."""
     path = Path(folder).expanduser() / "replay.json"
     check_not_input(path, result.simulation.scenario.catalogue_paths)
-    write_fix(result.fix, folder)
+    write_fix_data(result.fix, folder)
     write_text(path, json.dumps(result.to_json(), indent=2) + "\n")
+    write_report(result, folder)

@@ -1,0 +1,144 @@
+"""The methods side by side, at one setting: how large their errors are, how soon, how honest."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+
+from ..ephem.arrays import Floats
+from ..fix_words import format_metres
+from ..settings import Use
+from ..study.results import Case
+from ..study.scoring import Score
+from . import style
+from .page import Chart
+from .style import GREY, INK
+
+NAMES: dict[Use, str] = {"pseudorange": "Pseudorange", "doppler": "Doppler", "both": "Both"}
+COLOURS: dict[Use, str] = {"pseudorange": style.SKY, "doppler": style.VERMILION, "both": INK}
+MARKERS: dict[Use, str] = {"pseudorange": "s", "doppler": "^", "both": "o"}
+#: Fusion often lies exactly on the better method, so it is drawn thin, over the others.
+WIDTHS_PT: dict[Use, float] = {"pseudorange": 2.6, "doppler": 1.7, "both": 0.9}
+TIME_POINTS = 240
+
+
+def horizontal_errors(case: Case) -> Chart:
+    def draw(figure: FigureBase) -> None:
+        axes = _cumulative(figure, case, lambda score: score.horizontal_error_m, style.METRES)
+        axes.set_xlabel("Horizontal error")
+
+    caption = (
+        "The share of trials whose final error is within a distance: further left is better. The"
+        " median is at 50%. A curve that stops short of the top has failed trials."
+    )
+    return Chart("errors", "Horizontal error", caption, draw)
+
+
+def clock_errors(case: Case) -> Chart | None:
+    if all(score.clock_error_s is None for use in NAMES for score in _scores(case, use)):
+        return None
+
+    def draw(figure: FigureBase) -> None:
+        axes = _cumulative(figure, case, lambda score: score.clock_error_s, style.SECONDS)
+        axes.set_xlabel("Clock error")
+
+    caption = (
+        "The share of trials that found the receiver's clock to within a time. A trial that could"
+        " not tell the time never counts, so a curve may stop short of the top."
+    )
+    return Chart("clock-errors", "Clock error", caption, draw)
+
+
+def convergence(case: Case) -> Chart | None:
+    ends_s = [score.errors.elapsed_s[-1] for use in NAMES for score in _scores(case, use)]
+    if not ends_s:
+        return None
+
+    def draw(figure: FigureBase) -> None:
+        elapsed_s = np.linspace(0, max(*ends_s, 1.0), TIME_POINTS)
+        scale, unit = style.elapsed_unit(elapsed_s[-1])
+        axes = figure.add_subplot(yscale="log", xlabel=f"Time from the start ({unit})")
+        bands_m = {use: quartiles(case.horizontal_errors_m(use, elapsed_s)) for use in NAMES}
+        limits_m = style.log_limits([*bands_m.values(), np.array(case.accuracy_m)])
+        for use, (low_m, median_m, high_m) in bands_m.items():
+            shade = elapsed_s / scale, low_m, np.minimum(high_m, limits_m[1])
+            axes.fill_between(*shade, np.isfinite(median_m), color=COLOURS[use], alpha=0.13, lw=0)
+            axes.plot(
+                elapsed_s / scale, median_m, c=COLOURS[use], lw=WIDTHS_PT[use], label=NAMES[use]
+            )
+        axes.axhline(case.accuracy_m, color=GREY, ls=":", lw=1)
+        axes.set(xlim=(0, elapsed_s[-1] / scale), ylim=limits_m, ylabel="Horizontal error")
+        style.log_ticks(axes.yaxis, style.METRES)
+        style.legend_above(axes)
+
+    caption = (
+        "The median error as data come in, with the middle half of the trials shaded. A line starts"
+        f" once half of them have an estimate. The dotted line is {format_metres(case.accuracy_m)},"
+        " the accuracy that the table times."
+    )
+    return Chart("convergence", "Convergence", caption, draw)
+
+
+def coverage(case: Case) -> Chart | None:
+    if not any(outcome.score for outcome in case.outcomes):
+        return None
+
+    def draw(figure: FigureBase) -> None:
+        axes = figure.add_subplot(xscale="log", yscale="log")
+        pairs_m = {
+            use: np.array([(s.horizontal_95_m, s.horizontal_error_m) for s in scores]).T
+            for use in NAMES
+            if (scores := _scores(case, use))
+        }
+        for use, pair_m in pairs_m.items():
+            inside = f"{NAMES[use]}, {np.mean(pair_m[1] <= pair_m[0]):.0%}"
+            size_pt = 2.5 if use == "both" else 4.5
+            axes.plot(*pair_m, MARKERS[use], c=COLOURS[use], ms=size_pt, mew=0, label=inside)
+        claims_m = style.log_limits(pair_m[0] for pair_m in pairs_m.values())
+        errors_m = style.log_limits(pairs_m.values())
+        axes.fill_between(claims_m, claims_m, errors_m[1], color=GREY, alpha=0.15, lw=0)
+        axes.set(xlim=claims_m, ylim=errors_m, xlabel="95% radius claimed", ylabel="True error")
+        for axis in axes.xaxis, axes.yaxis:
+            style.log_ticks(axis, style.METRES)
+        style.legend_above(axes)
+
+    caption = (
+        "Each fix's true error against the radius that it claimed. About one in twenty should lie in"
+        " the shade, where the error is the larger. The legend gives the share that is inside."
+    )
+    return Chart("coverage", "Is the uncertainty honest?", caption, draw)
+
+
+def quartiles(errors_m: Floats) -> Floats:
+    """Over trials, by rank, so that the infinite error of a failed one needs no arithmetic."""
+    return np.quantile(errors_m, [0.25, 0.5, 0.75], axis=0, method="inverted_cdf")
+
+
+def _scores(case: Case, use: Use) -> list[Score]:
+    return [each.score for each in case.outcomes if each.method == use and each.score]
+
+
+def _cumulative(
+    figure: FigureBase, case: Case, error_of: Callable[[Score], float | None], units: style.Units
+) -> Axes:
+    axes = figure.add_subplot(xscale="log", ylim=(0, 102), ylabel="Trials within it (%)")
+    sizes = {
+        use: np.sort(
+            [abs(error) for error in map(error_of, _scores(case, use)) if error is not None]
+        )
+        for use in NAMES
+    }
+    low, high = style.log_limits(sizes.values())
+    for use, ranked in sizes.items():
+        trials = sum(outcome.method == use for outcome in case.outcomes)
+        percent = 100 * np.r_[0 : len(ranked) + 1, len(ranked)] / trials
+        steps = np.r_[low, np.maximum(ranked, low), high], percent
+        axes.step(*steps, where="post", color=COLOURS[use], lw=WIDTHS_PT[use], label=NAMES[use])
+    axes.set(xlim=(low, high), yticks=(0, 25, 50, 75, 95))
+    style.log_ticks(axes.xaxis, units)
+    style.legend_above(axes)
+    if not any(map(len, sizes.values())):
+        axes.set_xticks([])
+        style.say_empty(axes, "Every trial failed")
+    return axes

@@ -1,0 +1,106 @@
+"""The page of a comparison, with or without a sweep."""
+
+import math
+from dataclasses import replace
+
+from ..fix_words import format_metres
+from ..settings import Use
+from ..study.results import Case, Comparison
+from ..study.statistics import Summary
+from ..study.words import LEGEND, case_rows, failure_lines
+from . import comparison_charts
+from .comparison_charts import NAMES
+from .page import Headline, Page, Recipe, Section, Table
+from .recipes import data_recipe, origin_of
+from .scenario_recipes import scenario_origin, scenario_recipe, toml_value
+from .sweep_charts import Sweep, value_text
+
+
+def comparison_page(result: Comparison) -> Page:
+    first, key = result.cases[0], result.swept_key
+    methods = first.methods
+    at = f" at {key} = {value_text(first.value)}" if key else ""
+    charts = [
+        comparison_charts.horizontal_errors(first),
+        comparison_charts.convergence(first),
+        comparison_charts.clock_errors(first),
+        comparison_charts.coverage(first),
+    ]
+    tables = [_table(case, key) for case in result.cases]
+    sections = [Section(f"The trials{at}", charts), Section("The numbers", tables=tables)]
+    if key:
+        sections.insert(0, Section(f"Against {key}", Sweep(result).charts()))
+    if first.scenario:
+        simulated, origin = True, scenario_origin(first.scenario)
+    else:
+        captures = result.provenance.rover.captures if result.provenance else ()
+        simulated, origin = origin_of([recording for recording, _ in captures])
+    trials = f"{result.trials:,} trial{'s' * (result.trials > 1)}"
+    return Page(
+        title="Pseudorange against Doppler",
+        subject=f"{result.name}, sweeping {key}" if key else result.name,
+        simulated=simulated,
+        origin=origin,
+        summary=trials + " at each value" * bool(key),
+        headlines=[
+            _range(use, result) if key else _median(use, summary)
+            for use, summary in methods.items()
+        ],
+        facts=[("Trials", f"{trials}{' at each value' * bool(key)}, the same for every method")],
+        warnings=_failures(result),
+        sections=sections,
+        recipe=replace(_recipe(result), files=result.files),
+        highlights=[chart.name for chart in sections[0].charts if chart],
+    )
+
+
+def _distance(length_m: float) -> str:
+    return format_metres(length_m) if math.isfinite(length_m) else "no fix"
+
+
+def _median(use: Use, summary: Summary) -> Headline:
+    median = summary.horizontal_median_m
+    if not math.isfinite(median.value):
+        note = f"{summary.failed_trials} of {summary.trials} trials failed"
+    elif math.isfinite(median.high):
+        note = f"{format_metres(median.low)} to {format_metres(median.high)} (95% confidence)"
+    else:
+        note = "too few fixes for a confidence interval"
+    return Headline(f"{NAMES[use]}: median error", _distance(median.value), note)
+
+
+def _range(use: Use, result: Comparison) -> Headline:
+    ends = result.cases[0], result.cases[-1]
+    medians = (_distance(case.methods[use].horizontal_median_m.value) for case in ends)
+    values = " → ".join(value_text(case.value) for case in ends)
+    return Headline(f"{NAMES[use]}: median error", " → ".join(medians), f"at {values}")
+
+
+def _failures(result: Comparison) -> list[str]:
+    failed = [outcome.score is None for case in result.cases for outcome in case.outcomes]
+    warning = (
+        f"{sum(failed):,} of {len(failed):,} solutions gave no fix. Each counts as an infinite"
+        " error, and the reasons are under the tables."
+    )
+    return [warning] if any(failed) else []
+
+
+def _table(case: Case, key: str | None) -> Table:
+    header, rows = case_rows(case)
+    title = f"{key} = {value_text(case.value)}" if key else "By method"
+    return Table(
+        title, [name.capitalize() for name in header], rows, [*failure_lines(case), LEGEND]
+    )
+
+
+def _recipe(result: Comparison) -> Recipe:
+    first = result.cases[0]
+    options: dict[str, object] = {"trials": result.trials}
+    if first.scenario is None:
+        assert result.provenance is not None
+        options |= {"truth": result.truth, "accuracy_m": first.accuracy_m}
+        return data_recipe("compare", result.provenance, options)
+    if result.swept_key:
+        values = ",".join(toml_value(case.value) for case in result.cases)
+        options["sweep"] = f"{result.swept_key}={values}"
+    return scenario_recipe("compare", first.scenario, options)

@@ -1,0 +1,92 @@
+"""The page of a fix."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..fix_words import fix_facts, format_metres, format_place, format_seconds, satellite_rows
+from ..frontend.signal import Signal
+from ..frontend.starlink import STARLINK
+from ..solution import Fix, Provenance
+from . import position_charts, residual_charts, signal_charts, track_charts
+from .page import Chart, Headline, Page, Recipe, Section, Table
+from .recipes import data_recipe, origin_of
+from .search_chart import search
+from .tracks import Tracks
+
+if TYPE_CHECKING:
+    from ..study.scoring import Errors
+
+
+def fix_page(fix: Fix, errors: Errors | None = None) -> Page:
+    """With `errors`, the figures show the truth too."""
+    source = fix.provenance
+    simulated, origin = origin_of([each for each, _ in source.rover.captures] if source else [])
+    names = [Path(name).name for name in source.rover.given] if source else []
+    more = f" and {len(names) - 1} more" if len(names) > 1 else ""
+    within = f"within {format_metres(fix.horizontal_95_m)} (95%)"
+    unrepeatable = Recipe(None, [("Input", "Dopplers with their satellites' states")], ())
+    return Page(
+        title="Position and time",
+        subject=names[0] + more if names else "Fix",
+        simulated=simulated,
+        origin=origin,
+        summary=f"{format_place(fix)}, {within}",
+        headlines=[Headline("Latitude, longitude", format_place(fix), within), _clock(fix)],
+        facts=[fact for fact in fix_facts(fix) if fact[0] != "Position"],
+        warnings=fix.warnings,
+        sections=_sections(fix, errors),
+        recipe=data_recipe("fix", source, {}) if source else unrepeatable,
+        highlights=("doppler", "sky", "trajectory", "position", "convergence"),
+    )
+
+
+def _clock(fix: Fix) -> Headline:
+    if fix.clock_bias_s is None or fix.clock_bias_sigma_s is None:
+        return Headline("Receiver's clock", "not determined", "these data cannot improve on it")
+    bias = format_seconds(abs(fix.clock_bias_s), fix.clock_bias_sigma_s)
+    side = "ahead" if fix.clock_bias_s >= 0 else "behind"
+    sigma = format_seconds(fix.clock_bias_sigma_s)
+    return Headline("Receiver's clock, against UTC", f"{bias} {side}", f"sigma {sigma}")
+
+
+def _sections(fix: Fix, errors: Errors | None) -> list[Section]:
+    tracks = Tracks(fix)
+    header, rows = satellite_rows(fix)
+    used = sum(track.used for track in fix.tracks)
+    identities = Table(f"Tracks by satellite: {used} of {len(fix.tracks)} used", header, rows)
+    answer = [
+        position_charts.position(fix, errors),
+        position_charts.trajectory(fix, errors),
+        position_charts.convergence(fix, errors, tracks.timeline),
+        position_charts.clock(fix, errors, tracks.timeline),
+        search(fix),
+    ]
+    fit = [residual_charts.residuals(tracks), residual_charts.distribution(tracks)]
+    samples = _sample_charts(fix.provenance) if fix.provenance else []
+    return [
+        Section("The answer", answer),
+        Section(
+            "Satellites", [track_charts.doppler(tracks), track_charts.sky(tracks)], [identities]
+        ),
+        Section("The fit", fit),
+        Section("The signal", [*samples, track_charts.snr(tracks)]),
+    ]
+
+
+def _sample_charts(source: Provenance) -> list[Chart | None]:
+    """Of the capture that holds the most frames."""
+    if not source.rover.captures:
+        return []
+    recording, frames = max(source.rover.captures, key=lambda capture: len(capture[1]))
+    comb = signal_charts.correlation(recording, frames, _signal(source.signal))
+    return [signal_charts.spectrum(recording), comb]
+
+
+def _signal(given: Signal | Path | None) -> Signal:
+    if isinstance(given, Path):
+        from ..identification import load_signal
+
+        return load_signal(given)
+    return given or STARLINK
