@@ -42,8 +42,7 @@ class Checkpoints:
             _release(),
             [(name, stat.st_size, stat.st_mtime_ns) for name, stat in stats],
             recording.rate_hz,
-            [(span.segment, span.begin_s, span.end_s) for span in chunk.spans],
-            chunk.exhaustive,
+            [(span.segment, span.begin_s, span.end_s, span.exhaustive) for span in chunk.spans],
             chunk.signal and _signal_digest(chunk.signal),
             first.read(0, SAMPLED).tobytes(),
         )

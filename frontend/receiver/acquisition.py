@@ -127,7 +127,7 @@ def settle(span: Span, lock: Lock, replica: Replica, slots: Ints) -> Lock | None
 def widen(span: Span, lock: Lock, plan: Plan, slots: Ints) -> Lock | None:
     """The lock with the other known symbols if they are really there, else with those it has."""
     strong = lock.replica.has_pilots and lock.usual_score > LEAN_SCORE
-    replica = plan.lean if plan.lean and strong else plan.fullest
+    replica = plan.lean if plan.lean and strong and span.is_thrifty else plan.fullest
     if replica is not lock.replica and (wider := settle(span, lock, replica, slots)):
         whole = np.isin(lock.frames.slot, held_slots(span, replica, lock.motion, slots))
         expected = min(replica.energy / lock.replica.energy, 1) * lock.frames.score[whole].sum()

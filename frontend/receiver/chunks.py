@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..errors import RecordingError
 from ..recording import Recording, Segment
 from ..signal import Signal
@@ -16,14 +18,12 @@ from .scanning import Scan, scan
 from .span import Span
 
 #: A span is searched at both ends, so much shorter ones would be mostly search.
-SPAN_S = 4.0
-#: A longer segment is cut in two at least, so that it keeps two workers busy.
+SPAN_S = 8.0
+#: A longer segment is cut into an even number of spans, so that it keeps two workers busy.
 SHARED_S = 1.0
 #: Short segments are gathered into chunks of this many.
 SPANS_PER_CHUNK = 12
-#: How often the sky is searched. Wide captures cost ten times as much to search as narrow ones.
-NARROW_INTERVAL_S, WIDE_INTERVAL_S = 1.0, 2.0
-NARROW_RATE_HZ = 10e6
+RECYCLED_BYTES = 30 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +32,6 @@ class Chunk:
 
     spans: tuple[Span, ...]
     signal: Signal | None  #: None for Starlink, which every worker already has
-    exhaustive: bool
-
-    @property
-    def duration_s(self) -> float:
-        return sum(span.end_s - span.begin_s for span in self.spans)
-
-
-def search_interval_s(rate_hz: float) -> float:
-    """The longest that a signal can last and go unnoticed, unless the search is exhaustive."""
-    return NARROW_INTERVAL_S if rate_hz < NARROW_RATE_HZ else WIDE_INTERVAL_S
 
 
 def make_chunks(
@@ -54,23 +44,25 @@ def make_chunks(
     bare = replace(recording, segments=())  # a chunk need not carry the others' segments
     chunks: list[list[Span]] = [[]]
     for segment in _runs(recording, signal):
-        for span in _spans(bare, replace(segment, start_s=segment.start_s + delay_s)):
+        for span in _spans(bare, replace(segment, start_s=segment.start_s + delay_s), exhaustive):
             held_s = sum(each.end_s - each.begin_s for each in chunks[-1])
             if held_s >= SHARED_S / 2 or len(chunks[-1]) == SPANS_PER_CHUNK:
                 chunks.append([])
             chunks[-1].append(span)
     sent = None if signal is STARLINK else signal
-    return [Chunk(tuple(spans), sent, exhaustive) for spans in chunks if spans]
+    return [Chunk(tuple(spans), sent) for spans in chunks if spans]
 
 
 def scan_chunk(chunk: Chunk) -> list[Scan]:
     """The arcs of each span."""
-    scans = []
-    for span in chunk.spans:
-        rate_hz, center_hz = span.recording.rate_hz, span.segment.center_hz
-        plans = make_plans(chunk.signal or STARLINK, rate_hz, center_hz)
-        scans.append(scan(span, plans, 0.0 if chunk.exhaustive else search_interval_s(rate_hz)))
-    return scans
+    # Once glibc has freed one large block, it keeps smaller ones for reuse. Without this, each
+    # temporary array is mapped and faulted in anew, which can cost more than its FFT.
+    np.empty(RECYCLED_BYTES, np.uint8)
+    signal = chunk.signal or STARLINK
+    return [
+        scan(span, make_plans(signal, span.recording.rate_hz, span.segment.center_hz))
+        for span in chunk.spans
+    ]
 
 
 def _runs(recording: Recording, signal: Signal) -> list[Segment]:
@@ -101,9 +93,9 @@ def _carries_on(run: Segment, segment: Segment, rate_hz: float) -> bool:
     )
 
 
-def _spans(recording: Recording, segment: Segment) -> Iterator[Span]:
+def _spans(recording: Recording, segment: Segment, exhaustive: bool) -> Iterator[Span]:
     duration_s = segment.sample_count / recording.rate_hz
-    count = max(math.ceil(duration_s / SPAN_S - 0.01), 2 if duration_s > SHARED_S else 1)
+    count = 2 * math.ceil(duration_s / SPAN_S / 2 - 0.01) if duration_s > SHARED_S else 1
     for number in range(count):
         begin_s, end_s = (segment.start_s + duration_s * n / count for n in (number, number + 1))
-        yield Span(recording, segment, begin_s, end_s)
+        yield Span(recording, segment, begin_s, end_s, exhaustive)

@@ -21,11 +21,12 @@ from . import kernels
 from .fourier import phasors
 from .motion import Aim
 from .replica import Part, Replica
-from .span import Span
+from .span import NOTCH_SAMPLES, Span
 
 #: Frames are transformed a few at a time, so that they stay in the processor's cache.
 CACHE_SAMPLES = 1 << 16
-#: The model of a frame's power is good to a few parts in 1000, which caps the SNR at 27 dB.
+#: The model of a frame's power is good to a few parts in 1000, which caps the SNR at 27 dB. It
+#: also leaves out about one sample's worth of leakage at the windows' ends.
 MAX_SHARE = 0.998
 #: `moments` sums in MHz and microseconds, which keeps it far from overflow.
 MICRO = np.float32(1e-6)
@@ -49,7 +50,7 @@ class Cells:
     def share(self, correlation: Complex | Samples) -> Floats:
         """The part of each frame's power that a correlation explains. Frames are the first axis."""
         power = (correlation.real**2 + correlation.imag**2).T / (self.variance * self.freedom)
-        return np.asarray(np.minimum(power.T, MAX_SHARE))
+        return np.asarray(np.minimum(power.T, min(MAX_SHARE, 1 - 0.5 / self.freedom)))
 
     def score(self, correlation: Complex | Samples) -> Floats:
         """Minus the log of the chance that noise of any level explains as much (a beta tail)."""
@@ -121,14 +122,22 @@ def cut_windows(
 
     `starts` and `lengths` are (frames, windows). Returns one row per window.
     """
-    extent = int((starts[:, -1] + lengths[:, -1] - starts[:, 0]).max())
-    samples, origins = span.read_windows(starts[:, 0], extent)
+    offsets = starts - starts[:, :1]
+    extent = int((offsets + lengths).max())
+    # Windows are read apart if that saves much, and they are long enough to notch tones out of.
+    if extent > 2 * offsets.shape[1] * size and (span.tones is None or size >= NOTCH_SAMPLES / 2):
+        samples, offsets = (
+            span.read_windows(starts.ravel(), size),
+            np.zeros((starts.size, 1), np.int64),
+        )
+    else:
+        samples = span.read_windows(starts[:, 0], extent)
     step = -baseband_hz[:, None] / span.recording.rate_hz
     phases = step * (starts - span.sample_at(arrival_s)[:, None])
     out = np.empty((starts.size, size), np.complex64)
     kernels.mix_windows(
-        samples,
-        (starts + (origins - starts[:, 0])[:, None]).ravel(),
+        samples.reshape(-1),
+        (offsets + samples.shape[1] * np.arange(len(samples))[:, None]).ravel(),
         lengths.ravel(),
         (phases - np.rint(phases)).astype(np.float32).ravel(),
         step.astype(np.float32).repeat(starts.shape[1]),

@@ -17,6 +17,8 @@ OVERLAP = 8
 MIN_BLOCK = 1024
 #: Blocks are transformed this many samples at a time, to stay in the processor's cache.
 CACHE_SAMPLES = 1 << 16
+#: SciPy vectorises its FFT across this many rows.
+FFT_LANES = 4
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ def read_bands(span: Span, begin_s: float, end_s: float, bands: Sequence[Band]) 
     count = math.ceil(((end_s - begin_s) * rate_hz + block // OVERLAP) / hop)
     kept = [np.empty((count, band.size), np.complex64) for band in bands]
     bins = [(b.center + fft.ifftshift(np.arange(b.size) - b.size // 2)) % block for b in bands]
-    group = max(CACHE_SAMPLES // block, 1)
+    group = max(CACHE_SAMPLES // block, FFT_LANES)
     for row in range(0, count, group):
         rows = min(group, count - row)
         samples = span.read(first + row * hop, (rows - 1) * hop + block)

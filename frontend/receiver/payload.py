@@ -9,6 +9,7 @@ times the Doppler.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -34,8 +35,13 @@ FLAT_SHARE = 0.9
 MIN_SYMBOLS = 16
 #: The tone's SNR that symbols are added to reach, and the least that is worth trying for.
 WANTED_SNR, HOPELESS_SNR = 80.0, 12.0
-#: The work per frame, in symbols times subcarriers, beyond which only some frames are measured.
-#: An arc of one batch costs little, and is always measured in full.
+#: Frames whose tone does not show are tried again, as if they were noisier by these factors.
+#: 16QAM needs it: its fourth power scatters even without noise.
+HANDICAPS = (1.0, 4.0, 16.0)
+#: However strong the signal, leakage leaves a fourth power about this noisy.
+MIN_LOSS = 1.0
+#: The work per frame, in symbols times subcarriers, beyond which a thrifty span has only some of
+#: its frames measured.
 BUDGET = 32 * 256
 MIN_FRAMES = 8
 BATCH_SLOTS = 128
@@ -66,9 +72,8 @@ def with_payload_doppler(span: Span, replica: Replica, frames: Detections) -> De
     doppler_hz, sigma_hz = frames.doppler_hz.copy(), frames.doppler_sigma_hz.copy()
     slots = frames.slot[whole] - frames.slot[0]
     batch = slots * math.ceil((slots[-1] + 1) / BATCH_SLOTS) // (slots[-1] + 1)
-    budget = BUDGET if batch[-1] else math.inf
     for rows in np.split(whole, np.flatnonzero(np.diff(batch)) + 1):
-        measured, values_hz, sigmas_hz = _measure_batch(span, replica, frames.select(rows), budget)
+        measured, values_hz, sigmas_hz = _measure_batch(span, replica, frames.select(rows))
         doppler_hz[rows[measured]], sigma_hz[rows[measured]] = values_hz, sigmas_hz
     if np.array_equal(sigma_hz, frames.doppler_sigma_hz):
         return None
@@ -76,50 +81,61 @@ def with_payload_doppler(span: Span, replica: Replica, frames: Detections) -> De
     return frames.select(whole) if len(whole) >= MIN_FRAMES else frames
 
 
-def _measure_batch(
-    span: Span, replica: Replica, frames: Detections, budget: float
-) -> tuple[Ints, Floats, Floats]:
+def _measure_batch(span: Span, replica: Replica, frames: Detections) -> tuple[Ints, Floats, Floats]:
     """The rows whose payload gave a Doppler, with its value and sigma."""
-    signal = replica.tuning.signal
+    symbol_s = replica.tuning.signal.symbol_s
     weights = frames.doppler_sigma_hz**-2
     prior_hz = float(np.average(frames.doppler_hz, weights=weights))
     reach_hz = GATE_SIGMAS * weights.sum() ** -0.5
     reach_hz += MAX_DOPPLER_RATE_HZ_S * np.ptp(frames.arrival_s)
-    effort = _effort(replica, float(np.median(frames.snr)))
-    if effort is None or reach_hz > 0.5 / (POWER * signal.symbol_s):
-        return np.empty(0, np.int64), np.empty(0), np.empty(0)
-    demodulator, symbols = effort
-    affordable = len(frames) * budget / (len(symbols) * len(demodulator.frequencies_hz))
-    count = round(min(max(affordable, MIN_FRAMES), len(frames)))
-    rows = np.linspace(0, len(frames) - 1, count).round().astype(np.int64)
-    group = max(CACHE_SAMPLES // (len(symbols) * len(demodulator.matrix)), 1)
-    tones = [
-        _tone(span, replica, frames.select(rows[first : first + group]), prior_hz, *effort)
-        for first in range(0, count, group)
-    ]
-    found, offset_hz, sigma_hz = _frequency(np.vstack(tones), symbols * signal.symbol_s, reach_hz)
-    return rows[found], prior_hz + offset_hz[found], sigma_hz[found]
+    offset_hz, sigma_hz = np.full((2, len(frames)), np.nan)
+    waiting = np.arange(len(frames) if reach_hz < 0.5 / (POWER * symbol_s) else 0)
+    budget = BUDGET * len(frames) if span.is_thrifty else math.inf
+    for demodulator, symbols in _efforts(replica, float(np.median(frames.snr))):
+        affordable = max(budget / (len(symbols) * len(demodulator.frequencies_hz)), MIN_FRAMES)
+        if not (count := round(min(affordable, len(waiting)))):
+            break
+        rows = waiting[np.linspace(0, len(waiting) - 1, count).round().astype(np.int64)]
+        group = max(CACHE_SAMPLES // (len(symbols) * len(demodulator.matrix)), 1)
+        tones = [
+            _tone(span, replica, frames.select(some), prior_hz, demodulator, symbols)
+            for some in np.split(rows, range(group, count, group))
+        ]
+        found, values_hz, sigmas_hz = _frequency(np.vstack(tones), symbols * symbol_s, reach_hz)
+        offset_hz[rows[found]], sigma_hz[rows[found]] = values_hz[found], sigmas_hz[found]
+        waiting = rows[~found]
+    measured = np.flatnonzero(np.isfinite(sigma_hz))
+    return measured, prior_hz + offset_hz[measured], sigma_hz[measured]
 
 
-def _effort(replica: Replica, snr: float) -> tuple[_Demodulator, Ints] | None:
-    """The fewest subcarriers and symbols that show the tone at this SNR, if any do."""
+def _efforts(replica: Replica, snr: float) -> Iterator[tuple[_Demodulator, Ints]]:
+    """Ever more subcarriers and symbols, from the fewest that should show the tone at this SNR."""
     signal = replica.tuning.signal
     first = replica.symbols[0].count
     available = signal.symbols_per_frame - first
-    # The noise of a fourth power, over its mean's power; then that of a square.
-    loss = 16 / snr + 72 / snr**2 + 96 / snr**3 + 24 / snr**4
-    for most in SUBCARRIER_COUNTS:
-        demodulator = _demodulator(replica, most)
-        summed = len(demodulator.frequencies_hz) / loss
-        squared = summed**2 / (4 * summed + 2)
-        if squared * MIN_SYMBOLS >= WANTED_SNR:
-            break
-    if len(demodulator.frequencies_hz) < MIN_SUBCARRIERS or available < MIN_SYMBOLS:
-        return None
-    if squared * available < HOPELESS_SNR:
-        return None
-    count = min(max(math.ceil(WANTED_SNR / squared), MIN_SYMBOLS), available)
-    return demodulator, first + _spread(count, available)
+    # The noise of a fourth power, over its mean's power.
+    loss = max(16 / snr + 72 / snr**2 + 96 / snr**3 + 24 / snr**4, MIN_LOSS)
+    spent = 0
+    for handicap in HANDICAPS:
+        for most in SUBCARRIER_COUNTS:
+            demodulator = _demodulator(replica, most)
+            subcarriers = len(demodulator.frequencies_hz)
+            if _squared_snr(subcarriers / loss / handicap) * MIN_SYMBOLS >= WANTED_SNR:
+                break
+        if subcarriers < MIN_SUBCARRIERS or available < MIN_SYMBOLS:
+            return
+        if _squared_snr(subcarriers / loss) * available < HOPELESS_SNR:
+            return
+        wanted = math.ceil(WANTED_SNR / _squared_snr(subcarriers / loss / handicap))
+        count = min(max(wanted, MIN_SYMBOLS), available)
+        if count * subcarriers > spent:
+            spent = count * subcarriers
+            yield demodulator, first + _spread(count, available)
+
+
+def _squared_snr(snr: float) -> float:
+    """The SNR of a noisy phasor's square."""
+    return snr**2 / (4 * snr + 2)
 
 
 @lru_cache(maxsize=64)

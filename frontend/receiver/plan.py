@@ -20,10 +20,10 @@ from .sync_search import SyncSearch
 
 #: A signal with scattered pilots is searched on the widest few of their bands.
 MAX_PILOT_SEARCHES = 2
-#: The lean replica has this share of the pilots at each end of the frame. That is a third of the
-#: samples, and 1.2 times the Doppler error.
-LEAN_SHARE = 1 / 6
-LEAN_RATE_HZ = 100e6
+#: The lean replica has this share of the pilots at each end of the frame. That is a sixth of the
+#: samples, and 1.5 times the Doppler error.
+LEAN_SHARE = 1 / 12
+LEAN_RATE_HZ = 20e6
 
 
 class Search(Protocol):
@@ -44,7 +44,7 @@ class Plan:
 
     searches: tuple[Search, ...]
     fullest: Replica
-    #: For strong signals in wide captures, where reading every pilot costs more than it gives.
+    #: For strong signals in long, wide captures, where reading every pilot costs more than it gives.
     lean: Replica | None
 
 

@@ -14,11 +14,11 @@ from ..errors import NoSignalError
 from ..frames import Frames
 from ..signal import Signal
 from .arc import Arc
-from .chunks import search_interval_s
 from .detections import Detections
 from .losses import Loss, find_losses
 from .plan import make_plans
 from .scanning import Scan
+from .schedule import search_interval_s
 from .span import Span
 from .stitching import stitch
 

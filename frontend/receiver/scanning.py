@@ -18,12 +18,9 @@ from .hits import FLOOR, Hits
 from .motion import DELAY, STRETCH, Motion
 from .payload import with_payload_doppler
 from .plan import Plan, Search
+from .schedule import dwells
 from .span import Span
 
-#: A dwell is long enough to hold a frame of a satellite that sends 1 in 30.
-DWELL_FRAMES = 32
-#: A span this short costs little to search throughout, and may be all there is of its signals.
-SHORT_SPAN_S = 0.25
 #: Candidates come in order of weight. After this many fail, the rest are not worth verifying.
 MAX_FAILURES = 4
 #: A signal casts its sidelobes on slots this near its frames, which may not all have been found.
@@ -50,38 +47,26 @@ class _Channel:
     arcs: list[Arc]
 
 
-def dwells(span: Span, frame_s: float, interval_s: float) -> list[tuple[float, float]]:
-    """When to search: at both ends of the span, and at most `interval_s` apart between them.
-
-    Whatever is found is followed both ways. So a signal is lost only if it misses every dwell.
-    """
-    length_s, dwell_s = span.end_s - span.begin_s, DWELL_FRAMES * frame_s
-    if length_s <= max(SHORT_SPAN_S, 2 * dwell_s) or interval_s <= dwell_s:
-        edges = np.linspace(span.begin_s, span.end_s, max(round(length_s / dwell_s), 1) + 1)
-        return list(zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True))
-    count = math.ceil((length_s - dwell_s) / interval_s) + 1
-    return [
-        (s, s + dwell_s) for s in np.linspace(span.begin_s, span.end_s - dwell_s, count).tolist()
-    ]
-
-
-def scan(span: Span, plans: tuple[Plan, ...], interval_s: float) -> Scan:
+def scan(span: Span, plans: tuple[Plan, ...]) -> Scan:
     """Search a span on schedule, in either spectral sense until one of them shows a signal."""
     if not plans:
         return Scan((), 0.0, 0)
     span = span.surveyed()
     senses = [span, replace(span, inverted=True)]
-    schedule = dwells(span, plans[0].fullest.tuning.signal.frame_s, interval_s)
     channels = [_Channel(plan, plan.searches, []) for plan in plans]
-    for begin_s, end_s in schedule:
+
+    def arcs() -> list[Arc]:
+        return [arc for channel in channels for arc in channel.arcs]
+
+    searched_s = 0.0
+    for begin_s, end_s in dwells(span, plans[0].fullest.tuning.signal.frame_s, arcs):
+        searched_s += end_s - begin_s
         for sense in senses:
             _search_dwell(sense, channels, begin_s, end_s)
-            if any(channel.arcs for channel in channels):
+            if arcs():
                 senses = [sense]
                 break
-    arcs = tuple(arc for channel in channels for arc in channel.arcs)
-    searched_s = sum(end_s - begin_s for begin_s, end_s in schedule)
-    return Scan(arcs, searched_s, 0 if span.tones is None else len(span.tones))
+    return Scan(tuple(arcs()), searched_s, 0 if span.tones is None else len(span.tones))
 
 
 def _search_dwell(span: Span, channels: list[_Channel], begin_s: float, end_s: float) -> None:

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from ..arrays import Floats, Ints, Mask, Samples
+from ..formats.windows import read_windows
 from ..recording import Recording, Segment
 from . import kernels
 from .fourier import phasors
@@ -26,8 +27,8 @@ TONE_NEIGHBOURS = 16
 MAX_TONES = 16
 #: Levels within this factor of 1 can be squared and summed in single precision.
 SAFE_LEVEL = 1e6
-#: A read costs as much as this many samples, so nearer windows are read as one.
-READ_COST_SAMPLES = 16_000
+#: A span with more samples than this is measured on no more symbols than it needs.
+THRIFT_SAMPLES = 30e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +39,15 @@ class Span:
     segment: Segment
     begin_s: float
     end_s: float
+    exhaustive: bool = False  #: whether to spare no work
     inverted: bool = False  #: whether the spectrum is to be mirrored
     gain: float = 1.0
     tones: Samples | None = None  #: one notch's length of each tone, as stored
+
+    @property
+    def is_thrifty(self) -> bool:
+        samples = (self.end_s - self.begin_s) * self.recording.rate_hz
+        return samples > THRIFT_SAMPLES and not self.exhaustive
 
     def sample_at(self, time_s: Floats) -> Floats:
         return (time_s - self.segment.start_s) * self.recording.rate_hz
@@ -53,22 +60,29 @@ class Span:
     def read(self, offset: int, count: int) -> Samples:
         """Samples of the segment, with zeros beyond its ends."""
         samples = self.recording.read(self.segment, offset, count)
-        if self.gain != 1:
-            samples *= self.gain
-        if self.tones is not None:
-            begin = min(max(-offset, 0), count)
-            recorded = samples[begin : max(self.segment.sample_count - offset, 0)]
-            kernels.remove_tones(recorded, -(-len(recorded) // self.tones.shape[1]), self.tones)
-        return np.conjugate(samples, out=samples) if self.inverted else samples
+        begin = min(max(-offset, 0), count)
+        self._clean(samples[None, begin : max(self.segment.sample_count - offset, 0)])
+        return samples
 
-    def read_windows(self, offsets: Ints, count: int) -> tuple[Samples, Ints]:
-        """Samples that hold a window at each offset, and where in them each window starts."""
-        first = int(offsets.min())
-        extent = int(offsets.max()) - first + count
-        if extent <= len(offsets) * (count + READ_COST_SAMPLES):
-            return self.read(first, extent), offsets - first
-        windows = [self.read(offset, count) for offset in offsets.tolist()]
-        return np.concatenate(windows), np.arange(len(offsets)) * count
+    def read_windows(self, offsets: Ints, count: int) -> Samples:
+        """The same for a window at each offset, as rows."""
+        order = np.argsort(offsets, kind="stable")
+        if offsets[order[0]] < 0 or offsets[order[-1]] + count > self.segment.sample_count:
+            return np.stack([self.read(offset, count) for offset in offsets.tolist()])
+        rows = read_windows(
+            self.recording.source, self.segment.first_sample + offsets[order], count
+        )
+        self._clean(rows)
+        return rows if np.all(np.diff(order) == 1) else rows[np.argsort(order)]
+
+    def _clean(self, rows: Samples) -> None:
+        if self.gain != 1:
+            rows *= self.gain
+        if self.tones is not None:
+            pieces = len(rows) * -(-rows.shape[1] // self.tones.shape[1])
+            kernels.remove_tones(rows.reshape(-1), pieces, self.tones)
+        if self.inverted:
+            np.conjugate(rows, out=rows)
 
     def surveyed(self) -> Span:
         """This span with its level set, and notches on its DC spike and interfering tones."""
@@ -78,7 +92,7 @@ class Span:
         if length <= 2 * TONE_NEIGHBOURS:
             return self
         offsets = np.linspace(first, last - length, SURVEY_BLOCKS).astype(np.int64)
-        blocks = np.stack([self.read(offset, length) for offset in offsets.tolist()])
+        blocks = self.read_windows(offsets, length)
         level = float(np.abs(blocks.view(np.float32)).max())
         if level < np.finfo(np.float32).tiny:
             return self
