@@ -1,18 +1,24 @@
 """`pnt compare`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich.console import RenderableType
 
-from ..study.words import LEGEND, case_rows, failure_lines
+from ..fix_words import format_metres
+from ..study.words import LEGEND, SWEEP_LEGEND, case_rows, failure_lines, scenario_line, sweep_rows
 from .capture_flags import CaptureFlags
 from .executor_flags import ExecutorFlags
 from .fix import Motion, SatClock, parse_place
 from .scenario_flags import SHIPPED, ScenarioFlags
 from .terminal import JsonFlag, progress_bars, show, table
+
+if TYPE_CHECKING:
+    from ..study.results import Comparison
 
 
 def _flag(metavar: str | None, summary: str = "As for pnt fix.") -> Any:
@@ -97,9 +103,18 @@ def compare(
         )
     if output:
         pnt.write_comparison(result, output)
-    parts: list[RenderableType] = []
-    for case in result.cases:
-        swept = f", {result.swept_key} = {case.value}" if result.swept_key else ""
-        header, rows = case_rows(case)
-        parts += [f"{result.name}{swept}", table(rows, header), *failure_lines(case), ""]
-    show(result.to_json(), as_json, *parts, LEGEND)
+    show(result.to_json(), as_json, *_describe(result))
+
+
+def _describe(result: Comparison) -> list[RenderableType]:
+    first = result.cases[0]
+    heading = scenario_line(first.scenario) if first.scenario else result.name
+    if result.swept_key is None:
+        header, rows = case_rows(first)
+        return [heading, "", table(rows, header), "", *failure_lines(first), LEGEND]
+    failures = [
+        f"At {case.value}, {line}" for case in result.cases for line in failure_lines(case)[:1]
+    ]
+    header, points = sweep_rows(result)
+    trials = f"{result.trials} trials at each value, timed to {format_metres(first.accuracy_m)}."
+    return [heading, trials, "", table(points, header), "", *failures, SWEEP_LEGEND]

@@ -84,6 +84,8 @@ def parse_changes(assignments: Iterable[str]) -> dict[str, object]:
 def parse_sweep(assignment: str) -> tuple[str, list[object]]:
     """A key and its values from `key=a,b,c`."""
     key, text = _split(assignment, "key=a,b,c")
+    if isinstance(values := parse_value(f"[{text}]"), list):  # whose items may hold commas
+        return key, [None if value == NONE else value for value in values]
     return key, [parse_value(part) for part in text.split(",") if part.strip()]
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..captures import CaptureOptions
 from ..catalogues import OrbitSource, load_catalogue
+from ..ephem.constellation import Constellation
 from ..errors import InputError, public_errors
 from ..executor import open_executor
 from ..frontend.arrays import Progress
@@ -21,6 +22,7 @@ from ..settings import Settings, check_site
 from ..sim.scenario import Scenario, Solve
 from ..sim.scenario_file import ScenarioSource, load_scenario
 from ..sim.scenario_keys import full_key
+from ..solution import Provenance
 from .outcomes import Outcome, SurveyedData, simulated_trial, surveyed_trial
 from .results import Case, Comparison
 
@@ -80,6 +82,8 @@ def compare(
         scheduler: the address of a Dask scheduler, in place of local processes.
         options: keywords of `fix`, other than `use`.
     """
+    if sweep is not None and (isinstance(sweep[1], str) or not len(sweep[1])):
+        raise InputError(f"The sweep of {sweep[0]} needs a list of values.")
     if trials is not None and not 1 <= trials * (len(sweep[1]) if sweep else 1) <= MAX_JOBS:
         raise InputError(f"--trials is {trials}. Give from 1 to {MAX_JOBS:,}, sweep included.")
     if accuracy_m is not None and not 0 < accuracy_m < math.inf:
@@ -88,6 +92,8 @@ def compare(
     options = {
         name: value for name, value in options.items() if value is not None and value is not False
     }
+    if "use" in options:
+        raise InputError("compare takes no `use`: it runs pseudorange, Doppler and both.")
     if ephemeris is None and truth is None:
         changes = {**(changes or {}), **_as_changes(options, accuracy_m)}
         scenario = load_scenario(_one_scenario(source), changes)
@@ -97,11 +103,11 @@ def compare(
     if changes or sweep or isinstance(source, Scenario):
         raise InputError("--set, --seed and --sweep are for scenarios, and --truth is for data.")
     check_site("--truth", truth)
-    data, files = _surveyed(source, ephemeris, truth, options, progress)
+    data, provenance = _surveyed(source, ephemeris, truth, options, progress)
     outcomes = runner.run(surveyed_trial, _spans(data, trials or 1))
     case = Case(None, None, accuracy_m or SURVEYED_ACCURACY_M, tuple(chain(*outcomes)))
-    name = next((path.name for path in files if str(path) not in data.catalogue.files), "data")
-    return Comparison(name, trials or 1, None, (case,), files)
+    name = next((path.name for path in provenance.rover.files), "data")
+    return Comparison(name, trials or 1, None, (case,), provenance, data.site)
 
 
 def _one_scenario(source: ScenarioSource | Input | Sequence[Input]) -> ScenarioSource:
@@ -120,7 +126,7 @@ def _one_scenario(source: ScenarioSource | Input | Sequence[Input]) -> ScenarioS
 
 def _as_changes(options: Mapping[str, Any], accuracy_m: float | None) -> dict[str, object]:
     """The options of `fix` that a scenario has keys for."""
-    if unfit := sorted(options.keys() - (Solve.model_fields.keys() - {"use"})):
+    if unfit := sorted(options.keys() - Solve.model_fields.keys()):
         raise InputError(
             f"{unfit[0]} is an option for your own data. Change a scenario with --set, such as"
             " --set solve.prior_error_km=50."
@@ -136,8 +142,6 @@ def _compare_simulated(
     if sweep is not None:
         key = full_key(sweep[0])
         scenarios = [load_scenario(scenario, {key: value}) for value in sweep[1]]
-        if not scenarios:
-            raise InputError(f"The sweep of {key} has no values.")
     results = runner.run(simulated_trial, [(each, n) for each in scenarios for n in range(trials)])
     cases = tuple(
         Case(
@@ -148,8 +152,7 @@ def _compare_simulated(
         )
         for n, each in enumerate(scenarios)
     )
-    files = tuple(path for each in scenarios for path in each.catalogue_paths)
-    return Comparison(scenario.name, trials, key, cases, files)
+    return Comparison(scenario.name, trials, key, cases)
 
 
 def _surveyed(
@@ -158,23 +161,26 @@ def _surveyed(
     truth: Sequence[float],
     options: dict[str, Any],
     progress: Progress | None,
-) -> tuple[SurveyedData, tuple[Path, ...]]:
+) -> tuple[SurveyedData, Provenance]:
     """Check what can be checked quickly, and then track any captures, once for all methods."""
     names = options.keys() & CaptureOptions.__annotations__.keys()
     capture = cast(CaptureOptions, {name: options.pop(name) for name in names})
     signal, reference = options.pop("signal", None), options.pop("reference", None)
-    Settings(**options)
+    signal = Path(signal) if isinstance(signal, str | os.PathLike) else signal
+    settings = Settings(**options)
+    if (reference is None) != (settings.reference_at is None):
+        raise InputError("--reference and --reference-at go together: give both, or neither.")
     receivers = [Inputs(given, capture) for given in (source, reference) if given is not None]
     catalogue = load_catalogue(ephemeris, progress=progress)
-    if isinstance(signal, str | os.PathLike):
-        from ..identification import load_signal
-
-        signal = load_signal(signal)
-    rover, *others = (receiver.hear(signal, progress).observables for receiver in receivers)
+    rover, *others = (receiver.hear(signal, progress) for receiver in receivers)
+    base = next(iter(others), None)
     lat_deg, lon_deg, height_m = truth
-    options["reference"] = others[0] if others else None
-    files = *(path for each in receivers for path in each.files), *map(Path, catalogue.files)
-    return SurveyedData(rover, catalogue, (lat_deg, lon_deg, height_m), options), files
+    site = float(lat_deg), float(lon_deg), float(height_m)
+    unnamed = Constellation((), int(rover.observables.time_ns[0]))
+    return (
+        SurveyedData(rover.observables, base and base.observables, catalogue, settings, site),
+        Provenance(settings, rover, base, catalogue.files, unnamed, capture, signal),
+    )
 
 
 def _spans(data: SurveyedData, count: int) -> list[tuple[SurveyedData, int]]:

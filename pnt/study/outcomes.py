@@ -2,18 +2,18 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, get_args
+from typing import get_args
 
 from threadpoolctl import threadpool_limits
 
 from ..ephem.catalogue import Catalogue
 from ..errors import InputError, RefusedError
 from ..frontend.recording import Recording
+from ..named_tracks import NamedTracks, name_tracks
 from ..observables import Observables
-from ..positioning import fix
-from ..settings import Use
+from ..settings import Settings, Use
 from ..sim.scenario import Scenario
 from ..sim.simulation import simulate
 from ..solution import Fix
@@ -39,9 +39,10 @@ class SurveyedData:
     """A user's own observables, from a known place, with all that `fix` needs to solve them."""
 
     observables: Observables
+    reference: Observables | None
     catalogue: Catalogue
+    settings: Settings
     site: tuple[float, float, float]
-    options: dict[str, Any]
 
 
 def simulated_trial(job: tuple[Scenario, int]) -> list[Outcome]:
@@ -49,22 +50,28 @@ def simulated_trial(job: tuple[Scenario, int]) -> list[Outcome]:
     with threadpool_limits(1, "blas"):  # or the sums' order would depend on the number of workers
         try:
             given = simulate(scenario, trial=trial, level=scenario.level)
-            rover = _observables(given.rover)
-            reference = None if given.reference is None else _observables(given.reference)
-        except RefusedError as refusal:
-            return [Outcome(trial, method, None, str(refusal)) for method in METHODS]
-        solve = partial(fix, rover, given.catalogue, reference=reference, **given.options)
-        return _each_method(trial, solve, partial(score_simulated, simulation=given))
+            named = name_tracks(
+                _observables(given.rover),
+                given.catalogue,
+                replace(Settings(**given.options), use="both"),
+                reference=None if given.reference is None else _observables(given.reference),
+            )
+        except Exception as error:
+            return _failed(trial, METHODS, error)
+        return _each_method(trial, named, partial(score_simulated, simulation=given))
 
 
 def surveyed_trial(job: tuple[SurveyedData, int]) -> list[Outcome]:
     data, trial = job
-    if not len(data.observables):
-        return [Outcome(trial, method, None, "There are no observables.") for method in METHODS]
-    score = partial(score_surveyed, site=data.site, start_ns=int(data.observables.time_ns[0]))
+    if not len(rows := data.observables):
+        return _failed(trial, METHODS, RefusedError("There are no observables in this span."))
     with threadpool_limits(1, "blas"):
-        solve = partial(fix, data.observables, data.catalogue, **data.options)
-        return _each_method(trial, solve, score)
+        try:
+            named = name_tracks(rows, data.catalogue, data.settings, reference=data.reference)
+        except Exception as error:
+            return _failed(trial, METHODS, error)
+        score = partial(score_surveyed, site=data.site, start_ns=int(rows.time_ns[0]))
+        return _each_method(trial, named, score)
 
 
 def _observables(heard: Recording | Observables) -> Observables:
@@ -75,18 +82,22 @@ def _observables(heard: Recording | Observables) -> Observables:
     return track(heard, workers=1).observables
 
 
-def _each_method(
-    trial: int, solve: Callable[..., Fix], score: Callable[[Fix], Score]
-) -> list[Outcome]:
+def _each_method(trial: int, named: NamedTracks, score: Callable[[Fix], Score]) -> list[Outcome]:
     outcomes = []
     for method in METHODS:
         try:
-            outcomes.append(Outcome(trial, method, score(solve(use=method))))
-        except RefusedError as refusal:
-            outcomes.append(Outcome(trial, method, None, str(refusal)))
-        except InputError:
-            raise  # it would be the same in every trial
-        except Exception as error:  # one trial's fault must not cost a night's study
-            log.warning("Trial %d, by %s, met an internal fault: %r", trial, method, error)
-            outcomes.append(Outcome(trial, method, None, f"internal fault: {error!r}"))
+            outcomes.append(Outcome(trial, method, score(named.solve(method))))
+        except Exception as error:
+            outcomes += _failed(trial, (method,), error)
     return outcomes
+
+
+def _failed(trial: int, methods: tuple[Use, ...], error: Exception) -> list[Outcome]:
+    """One trial's fault must not cost a night's study. Bad input would fail them all alike."""
+    if isinstance(error, InputError):
+        raise error
+    reason = str(error)
+    if not isinstance(error, RefusedError):
+        reason = f"internal fault: {error!r}"
+        log.warning("Trial %d met an %s", trial, reason)
+    return [Outcome(trial, method, None, reason) for method in methods]

@@ -3,6 +3,7 @@
 import json
 import os
 from dataclasses import astuple, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +13,18 @@ from ..csv_table import format_csv
 from ..errors import public_errors
 from ..frontend.arrays import Floats
 from ..output import check_not_input, write_text
+from ..report.writing import write_report
 from ..settings import Use
 from ..sim.scenario import Scenario
+from ..solution import Provenance
 from .outcomes import METHODS, Outcome
 from .statistics import Summary, finite, summarise
 
 FORMAT_VERSION = 1
 _SCORE_COLUMNS = (
     "horizontal_error_m", "vertical_error_m", "horizontal_95_m", "vertical_95_m", "covered",
-    "trajectory_rms_m", "clock_error_s", "clock_sigma_s", "clock_resolved", "consistency",
-    "lat_deg", "lon_deg", "height_m",
+    "trajectory_rms_m", "clock_error_s", "clock_sigma_s", "clock_resolved",
+    "clock_phase_error_s", "clock_phase_sigma_s", "consistency", "lat_deg", "lon_deg", "height_m",
 )  # fmt: skip
 _OTHER_COLUMNS = ("time_to_accuracy_s", "tracks_right", "tracks_wrong", "tracks_unnamed")
 
@@ -35,7 +38,7 @@ class Case:
     accuracy_m: float
     outcomes: tuple[Outcome, ...]  #: by trial, then by method
 
-    @property
+    @cached_property
     def methods(self) -> dict[Use, Summary]:
         return {
             method: summarise(
@@ -67,7 +70,16 @@ class Comparison:
     trials: int
     swept_key: str | None
     cases: tuple[Case, ...]  #: one for each value of a sweep, and otherwise one
-    files: tuple[Path, ...]  #: the user's inputs
+    provenance: Provenance | None = None  #: of a user's own data
+    truth: tuple[float, float, float] | None = None  #: where those were recorded
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """The user's inputs."""
+        if self.provenance:
+            return self.provenance.files
+        scenarios = (case.scenario for case in self.cases if case.scenario)
+        return tuple(dict.fromkeys(path for each in scenarios for path in each.catalogue_paths))
 
     @property
     def methods(self) -> dict[Use, Summary]:
@@ -119,7 +131,7 @@ def _numbers(outcome: Outcome, accuracy_m: float) -> list[object]:
 
 @public_errors()
 def write_comparison(result: Comparison, folder: str | os.PathLike[str]) -> None:
-    """Write the summary as comparison.json, and each trial's numbers as trials.csv."""
+    """Write the summary as comparison.json, each trial's numbers as trials.csv, and the report."""
     summary, trials = (
         Path(folder).expanduser() / name for name in ("comparison.json", "trials.csv")
     )
@@ -127,3 +139,4 @@ def write_comparison(result: Comparison, folder: str | os.PathLike[str]) -> None
         check_not_input(path, result.files)
     write_text(summary, json.dumps(result.to_json(), indent=2) + "\n")
     write_text(trials, result.to_csv())
+    write_report(result, folder)

@@ -1,11 +1,13 @@
 """A fix against the truth."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
+from ..ephem.constants import FRAME_S
 from ..ephem.geodesy import ecef_from_geodetic, local_offset_m
 from ..frontend.arrays import Floats, Mask
 from ..sim.simulation import Simulation
@@ -64,6 +66,8 @@ class Score:
     clock_error_s: float | None
     clock_sigma_s: float | None
     clock_resolved: bool
+    clock_phase_error_s: float | None  #: the clock's error less its whole frames
+    clock_phase_sigma_s: float | None
     consistency: float
     naming: Naming | None
     errors: Errors
@@ -80,6 +84,7 @@ class Score:
             "within_95": self.covered,
             "trajectory_rms_m": self.trajectory_rms_m,
             "clock_error_s": self.clock_error_s,
+            "clock_phase_error_s": self.clock_phase_error_s,
             "assignment": self.naming and asdict(self.naming),
             "truth": {"lat_deg": self.lat_deg, "lon_deg": self.lon_deg, "height_m": self.height_m},
         }
@@ -111,9 +116,12 @@ def _score(
         history.clock_bias_s - clock_bias_s,
         history.clock_bias_sigma_s,
     )
-    clock_error_s = None
-    if fix.clock_bias_s is not None and np.isfinite(clock_bias_s[-1]):
-        clock_error_s = fix.clock_bias_s - float(clock_bias_s[-1])
+    clock_error_s = phase_error_s = None
+    if math.isfinite(true_s := float(clock_bias_s[-1])):
+        if fix.clock_bias_s is not None:
+            clock_error_s = fix.clock_bias_s - true_s
+        if fix.clock_phase_s is not None:
+            phase_error_s = math.remainder(fix.clock_phase_s - true_s, FRAME_S)
     rms_m = float(np.sqrt(np.mean(errors.horizontal_m**2)))
     lat_deg, lon_deg, height_m = places[-1].tolist()
     return Score(
@@ -129,6 +137,8 @@ def _score(
         clock_error_s=clock_error_s,
         clock_sigma_s=fix.clock_bias_sigma_s,
         clock_resolved=fix.clock_resolved,
+        clock_phase_error_s=phase_error_s,
+        clock_phase_sigma_s=fix.clock_phase_sigma_s,
         consistency=fix.consistency,
         naming=naming,
         errors=errors,

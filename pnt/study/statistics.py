@@ -39,12 +39,16 @@ class Summary:
     horizontal_95_m: Estimate  #: the 95th percentile of the errors
     bound_95_m: float
     vertical_median_m: Estimate
+    bound_vertical_median_m: float
     coverage_95: Estimate  #: the share of the fixes whose 95% radius holds the truth
     time_to_accuracy_s: Estimate  #: median
     bound_time_to_accuracy_s: float  #: until the 95% radius is within the accuracy; median
     clock_median_s: Estimate
     bound_clock_median_s: float
     clock_95_s: Estimate
+    bound_clock_95_s: float
+    clock_phase_median_s: Estimate  #: the clock's error less its whole frames
+    bound_clock_phase_median_s: float
     clock_resolved_trials: int
 
     def to_json(self) -> dict[str, Any]:
@@ -74,9 +78,9 @@ def summarise(scores: Sequence[Score | None], accuracy_m: float) -> Summary:
     variances_m2 = np.linalg.eigvalsh(
         np.reshape([f.covariance_enu_m2[:2, :2] for f in fixes], (-1, 2, 2))
     )
-    clock_variances_s2 = np.reshape(
-        [(0, f.clock_sigma_s**2) for f in fixes if f.clock_sigma_s], (-1, 2)
-    )
+    clock_variances_s2 = _on_a_line([fix.clock_sigma_s for fix in fixes])
+    phase_variances_s2 = _on_a_line([fix.clock_phase_sigma_s for fix in fixes])
+    vertical_variances_m2 = _on_a_line([abs(fix.covariance_enu_m2[2, 2]) ** 0.5 for fix in fixes])
     return Summary(
         trials=len(scores),
         failed_trials=len(scores) - len(fixes),
@@ -85,6 +89,7 @@ def summarise(scores: Sequence[Score | None], accuracy_m: float) -> Summary:
         horizontal_95_m=over_trials(horizontal_m, 0.95),
         bound_95_m=predicted_percentile(variances_m2, 0.95),
         vertical_median_m=over_trials([fix.vertical_error_m for fix in fixes]),
+        bound_vertical_median_m=predicted_percentile(vertical_variances_m2, 0.5),
         coverage_95=proportion(sum(fix.covered for fix in fixes), len(fixes)),
         time_to_accuracy_s=over_trials([fix.errors.time_to_reach_s(accuracy_m) for fix in fixes]),
         bound_time_to_accuracy_s=over_trials(
@@ -93,8 +98,16 @@ def summarise(scores: Sequence[Score | None], accuracy_m: float) -> Summary:
         clock_median_s=over_trials(clock_s),
         bound_clock_median_s=predicted_percentile(clock_variances_s2, 0.5),
         clock_95_s=over_trials(clock_s, 0.95),
+        bound_clock_95_s=predicted_percentile(clock_variances_s2, 0.95),
+        clock_phase_median_s=over_trials([fix.clock_phase_error_s for fix in fixes]),
+        bound_clock_phase_median_s=predicted_percentile(phase_variances_s2, 0.5),
         clock_resolved_trials=sum(fix.clock_resolved for fix in fixes),
     )
+
+
+def _on_a_line(sigmas: Sequence[float | None]) -> Floats:
+    """The principal variances of errors that have one dimension."""
+    return np.reshape([(0.0, sigma**2) for sigma in sigmas if sigma], (-1, 2))
 
 
 def percentile(sizes: Floats, share: float) -> Estimate:

@@ -11,14 +11,25 @@ from ..fix_words import format_metres, format_seconds
 
 if TYPE_CHECKING:
     from ..sim.scenario import Scenario
-    from .results import Case
+    from .results import Case, Comparison
     from .scoring import Score
     from .statistics import Estimate, Summary
 
+_Form = Callable[[float], str]
+_Cells = list[tuple[str, str]]
+
 MAX_REASONS = 3
+DASH = "-"
+_FAILURES = "A failed trial counts as an infinite error. A dash is a figure with no finite value."
 LEGEND = (
-    "Brackets hold 95% confidence intervals. A bound is what the solver's covariance predicts."
-    " A failed trial counts as an infinite error; a dash is a figure with no finite value."
+    "Brackets hold 95% confidence intervals. A bound is what the solver's covariance predicts; for"
+    f" the time, it is when the 95% radius came within the accuracy. {_FAILURES}"
+)
+SWEEP_LEGEND = (
+    "Median and 95% are of the horizontal error, and Bound is the median that the solver's"
+    " covariance predicts. Time is the median to reach the accuracy, Clock the median error, and"
+    f" Inside the share of fixes within their 95% radius. {_FAILURES}"
+    " --json and -o give the confidence intervals."
 )
 
 
@@ -40,8 +51,11 @@ def score_facts(score: Score) -> list[tuple[str, str]]:
     ]
     if score.trajectory_rms_m is not None:
         facts.append(("Path error", f"{format_metres(score.trajectory_rms_m)} RMS horizontal"))
-    if score.clock_error_s is not None:
-        facts.append(("Clock error", format_seconds(score.clock_error_s)))
+    clock = [] if score.clock_error_s is None else [format_seconds(score.clock_error_s)]
+    if score.clock_phase_error_s is not None and not score.clock_resolved:
+        clock.append(f"{format_seconds(score.clock_phase_error_s)} within the frame")
+    if clock:
+        facts.append(("Clock error", "; ".join(clock)))
     if (naming := score.naming) is not None:
         counts = f"{naming.right} right, {naming.wrong} wrong, {naming.unnamed} left unnamed"
         facts.append(("Identities", counts))
@@ -53,7 +67,36 @@ def case_rows(case: Case) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
     methods = case.methods
     columns = [_column(summary, case.accuracy_m) for summary in methods.values()]
     rows = [(cells[0][0], *(text for _, text in cells)) for cells in zip(*columns, strict=True)]
-    return ("", *methods), [row for row in rows if set(row[1:]) != {""}]
+    # A figure that no method has is left out, with the interval and the bound that follow it.
+    shown, wanted = [], False
+    for row in rows:
+        filled = not set(row[1:]) <= {"", DASH}
+        if row[0][:1].isalpha():
+            wanted = filled or row[0].startswith(("Horizontal", "Time"))
+        if wanted and (filled or row[0]):
+            shown.append(row)
+    return ("", *methods), shown
+
+
+def sweep_rows(result: Comparison) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
+    """A header, and the main figures of each method at each swept value."""
+    header = ("Method", "Median", "Bound", "95%", "Time", "Clock", "Inside", "Failed")
+    rows: list[tuple[object, ...]] = [
+        (
+            f"{case.value:g}" if isinstance(case.value, float) else case.value,
+            method,
+            _shown(summary.horizontal_median_m.value, format_metres),
+            _shown(summary.bound_median_m, format_metres),
+            _shown(summary.horizontal_95_m.value, format_metres),
+            _shown(summary.time_to_accuracy_s.value, _elapsed),
+            _shown(summary.clock_median_s.value, format_seconds),
+            _shown(summary.coverage_95.value, _percent),
+            summary.failed_trials,
+        )
+        for case in result.cases
+        for method, summary in case.methods.items()
+    ]
+    return (str(result.swept_key).rpartition(".")[2], *header), rows
 
 
 def failure_lines(case: Case) -> list[str]:
@@ -62,29 +105,40 @@ def failure_lines(case: Case) -> list[str]:
     return [f"{n} failed by {use}: {why}" for (use, why), n in reasons.most_common(MAX_REASONS)]
 
 
-def _column(summary: Summary, accuracy_m: float) -> list[tuple[str, str]]:
-    def estimate(label: str, item: Estimate, form: Callable[[float], str]) -> list[tuple[str, str]]:
+def _column(summary: Summary, accuracy_m: float) -> _Cells:
+    def figure(label: str, item: Estimate, bound: float | None, form: _Form) -> _Cells:
+        informative = math.isfinite(item.value) and (item.low > 0 or math.isfinite(item.high))
         interval = f"[{_shown(item.low, form)}, {_shown(item.high, form)}]"
-        wanted = summary.trials > 1 and math.isfinite(item.value)
-        return [(label, _shown(item.value, form)), ("", interval if wanted else "")]
+        cells = [(label, _shown(item.value, form)), ("", interval * (informative and several))]
+        return cells if bound is None else [*cells, ("  bound", _shown(bound, form))]
 
-    def elapsed(time_s: float) -> str:
-        return f"{time_s:.0f} s"
-
+    s, several = summary, summary.trials > 1
+    typical = ", median" if several else " error"
+    worst = figure("Horizontal, 95%", s.horizontal_95_m, s.bound_95_m, format_metres)
+    time_to = f"Time to {format_metres(accuracy_m)}"
+    phase = s.clock_phase_median_s, s.bound_clock_phase_median_s
     return [
-        *estimate("Horizontal, median", summary.horizontal_median_m, format_metres),
-        ("  bound", _shown(summary.bound_median_m, format_metres)),
-        *estimate("Horizontal, 95%", summary.horizontal_95_m, format_metres),
-        ("  bound", _shown(summary.bound_95_m, format_metres)),
-        *estimate("Vertical, median", summary.vertical_median_m, format_metres),
-        *estimate(f"Time to {format_metres(accuracy_m)}", summary.time_to_accuracy_s, elapsed),
-        ("  bound, at 95%", _shown(summary.bound_time_to_accuracy_s, elapsed)),
-        *estimate("Clock, median", summary.clock_median_s, format_seconds),
-        ("  bound", _shown(summary.bound_clock_median_s, format_seconds)),
-        *estimate("Inside 95% radius", summary.coverage_95, "{:.0%}".format),
-        ("Failed trials", f"{summary.failed_trials} of {summary.trials}"),
+        *figure(f"Horizontal{typical}", s.horizontal_median_m, s.bound_median_m, format_metres),
+        *worst * several,
+        *figure(
+            f"Vertical{typical}", s.vertical_median_m, s.bound_vertical_median_m, format_metres
+        ),
+        *figure(time_to, s.time_to_accuracy_s, s.bound_time_to_accuracy_s, _elapsed),
+        *figure(f"Clock{typical}", s.clock_median_s, s.bound_clock_median_s, format_seconds),
+        *figure("Clock within a frame", *phase, format_seconds),
+        ("Whole frames resolved", f"{s.clock_resolved_trials or DASH}"),
+        *figure("Inside 95% radius", s.coverage_95, None, _percent),
+        ("Failed trials", f"{s.failed_trials} of {s.trials}"),
     ]
 
 
-def _shown(value: float, form: Callable[[float], str]) -> str:
-    return form(value) if math.isfinite(value) else "-"
+def _elapsed(time_s: float) -> str:
+    return f"{time_s:.0f} s"
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}"
+
+
+def _shown(value: float, form: _Form) -> str:
+    return form(value) if math.isfinite(value) else DASH
