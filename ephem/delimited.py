@@ -136,10 +136,15 @@ def label(cell: str) -> str:
 
 
 def _format_cell(value: object) -> str:
-    if value is None or (isinstance(value, float) and not math.isfinite(value)):
+    if isinstance(value, float):
+        return str(value) if math.isfinite(value) else ""
+    if value is None:
         return ""
-    text = str(value)
-    if isinstance(value, str) and _FORMULA.match(text) and not re.fullmatch(r"-?[\d.]+", text):
+    return str(value) if isinstance(value, int) else _format_text(str(value))
+
+
+def _format_text(text: str) -> str:
+    if _FORMULA.match(text) and not re.fullmatch(r"-?[\d.]+", text):
         text = "'" + text
     if re.search(r'[",;\t\r\n]', text):
         return '"' + text.replace('"', '""') + '"'
