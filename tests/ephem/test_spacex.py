@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.orbit_files import median_distance_m
 from pnt import InputError, load_catalogue
 from pnt.ephem.constellation import Constellation
 from pnt.ephem.errors import CatalogueError
@@ -105,11 +106,6 @@ def test_a_damaged_file_gives_a_table_or_our_error(read, data):
 @pytest.mark.parametrize(("name", "median_m"), [("gp_48430.txt", 1100), ("sup_48430.txt", 500)])
 def test_a_real_file_is_as_near_to_its_element_sets_as_others_found(data, name, median_m):
     """EME2000 taken for TEME would put it 30 km off."""
-    (file,) = load_catalogue(next((data / "spacex").glob("MEME*"))).table_files
-    table = read_spacex(file, file.start_ns, file.start_ns + 24 * HOUR_NS)
-    sets = load_catalogue(data / "spacex" / name).orbits
-    time_s = (table.time_ns - file.start_ns) / 1e9
-    latest = np.searchsorted([each.epoch_ns for each in sets], table.time_ns) - 1
-    position_m, _ = Constellation(sets, file.start_ns).states_teme(time_s)
-    offset_m = position_m[latest, np.arange(len(time_s))] - table.position_teme_m
-    assert np.median(np.linalg.norm(offset_m, axis=-1)) == pytest.approx(median_m, abs=300)
+    folder = data / "spacex"
+    distance_m = median_distance_m(next(folder.glob("MEME*")), folder / name)
+    assert distance_m == pytest.approx(median_m, abs=300)

@@ -1,6 +1,5 @@
 """`pnt ephem fetch`, against a server on loopback, and `pnt ephem visible`."""
 
-import json
 import os
 import socket
 import threading
@@ -11,7 +10,6 @@ import pytest
 from skyfield.api import load, wgs84
 
 from pnt import InputError, fetch_catalogue, load_catalogue, visible_satellites
-from pnt.cli.app import main
 from pnt.ephem import fetch
 from tests.ephem.orbit_samples import ELEMENTS, OMM, omm_csv, skyfield_satellite, tle
 
@@ -70,12 +68,6 @@ def wait(monkeypatch):
         monkeypatch.setattr(time, "time_ns", lambda: later_ns)
 
     return wait
-
-
-def run(capsys, *arguments):
-    with pytest.raises(SystemExit) as ending:
-        main(["ephem", *map(str, arguments)])
-    return ending.value.code, capsys.readouterr()
 
 
 def test_one_download_of_each_kind_in_two_hours(server, wait):
@@ -159,23 +151,23 @@ def test_the_server_must_be_a_web_address(address):
         fetch_catalogue(server=address)
 
 
-def test_fetch_then_visible_on_the_command_line(server, tmp_path, capsys):
+def test_fetch_then_visible_on_the_command_line(server, tmp_path, command):
     look = "visible", "--at", f"{SITE[0]},{SITE[1]}", "--time", "2026-05-04T12:00:00Z"
-    code, printed = run(capsys, *look)
-    assert code == 2
+    printed = command("ephem", *look)
+    assert printed.code == 2
     assert "pnt ephem fetch" in printed.err
 
     copy = tmp_path / "copy.csv"
-    code, printed = run(capsys, "fetch", "--server", server.url, "-o", copy, "--json")
-    result = json.loads(printed.out)
-    assert (code, result["satellites"], result["path"]) == (0, 1, str(copy))
+    printed = command("ephem", "fetch", "--server", server.url, "-o", copy, "--json")
+    result = printed.json
+    assert (printed.code, result["satellites"], result["path"]) == (0, 1, str(copy))
     assert copy.read_bytes() == GOOD
 
-    code, printed = run(capsys, *look)
-    assert (code, len(server.requests)) == (0, 1)
+    printed = command("ephem", *look)
+    assert (printed.code, len(server.requests)) == (0, 1)
     assert "STARLINK-1" in printed.out
-    code, printed = run(capsys, *look, "--ephemeris", copy, "--json")
-    assert json.loads(printed.out)["satellites"][0]["satellite"] == 45001
+    printed = command("ephem", *look, "--ephemeris", copy, "--json")
+    assert printed.json["satellites"][0]["satellite"] == 45001
 
 
 def test_visible_agrees_with_skyfield(tmp_path):
@@ -200,7 +192,7 @@ def test_visible_agrees_with_skyfield(tmp_path):
 
 
 @pytest.mark.parametrize("site", ["151.2,-33.9", "47", "47,3,-121,8", "nan,0", "Seattle"])
-def test_a_site_that_is_no_place(capsys, site):
-    code, printed = run(capsys, "visible", "--at", site)
-    assert code == 2
+def test_a_site_that_is_no_place(command, site):
+    printed = command("ephem", "visible", "--at", site)
+    assert printed.code == 2
     assert "--at" in printed.err

@@ -1,11 +1,8 @@
-import json
-
 import numpy as np
 import pytest
 from scipy.stats import norm
 
 from pnt import info
-from pnt.cli.app import main
 from pnt.frontend.starlink import CHANNELS_HZ, STARLINK
 from pnt.frontend.tuning import coverage, tuning_problem
 from tests.frontend.formats.files import RATE_HZ, core, noise, sigmf_pair, stored_as, write
@@ -53,32 +50,25 @@ def test_advice_for_a_centre_that_hears_nothing():
     assert "units" in tuning_problem(11_325, RATE_HZ, STARLINK)
 
 
-def run(capsys, *arguments):
-    with pytest.raises(SystemExit) as stopped:
-        main(["info", *map(str, arguments)])
-    return stopped.value.code, capsys.readouterr().out
-
-
-def test_the_command(tmp_path, capsys):
+def test_the_command(tmp_path, command):
     captures = [
         core(sample_start=2500 * k, global_index=2_500_000 * k, frequency=1_709_687_500)
         for k in range(2)
     ]
     path = sigmf_pair(tmp_path / "a", noise(5000).tobytes(), captures)
-    code, text = run(capsys, path, "--lo", "9.75GHz", "--json")
-    result = json.loads(text)
-    assert (code, result["channel"], result["start_utc"], result["warnings"]) == (0, 4, None, [])
+    result = command("info", path, "--lo", "9.75GHz", "--json").json
+    assert (result["channel"], result["start_utc"], result["warnings"]) == (4, None, [])
     assert result["longest_gap_s"] == pytest.approx(0.999)
-    assert "8 lower pilots" in run(capsys, path, "--lo", "9750M")[1]
-    assert "--lo 9.75GHz" in json.loads(run(capsys, path, "--json")[1])["warnings"][0]
-    assert run(capsys, path, "--rate", "fast")[0] == 2
+    assert "8 lower pilots" in command("info", path, "--lo", "9750M").out
+    assert "--lo 9.75GHz" in command("info", path, "--json").json["warnings"][0]
+    assert command("info", path, "--rate", "fast").code == 2
 
 
 @pytest.mark.parametrize("count", [1, 700])
-def test_silence_is_described(tmp_path, capsys, count):
+def test_silence_is_described(tmp_path, command, count):
     path = sigmf_pair(tmp_path / "a", bytes(8 * count))
-    assert run(capsys, path)[0] == 0
-    assert json.loads(run(capsys, path, "--json")[1])["levels"]["rms_dbfs"] is None
+    assert command("info", path).code == 0
+    assert command("info", path, "--json").json["levels"]["rms_dbfs"] is None
 
 
 def test_a_duty_cycled_reference_recording(data, caplog):
