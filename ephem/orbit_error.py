@@ -10,6 +10,9 @@ from .catalogue import Orbit, StateTable
 #: Errors are Student-t with this many degrees of freedom. The tails are manoeuvres.
 ALONG_TRACK_DOF = 1.2
 TRANSVERSE_DOF = 2.0
+#: A change in the air's density makes a whole catalogue early or late together, by about this many
+#: of each satellite's along-track scale.
+COMMON_ALONG_SIGMA = 0.6
 #: An orbit's radial and cross-track errors oscillate once a revolution, so their rates are the
 #: mean motion times their size.
 MEAN_MOTION_RAD_S = 1.1e-3

@@ -43,9 +43,10 @@ def screen(observables: Observables, epoch_ns: int) -> list[Arc]:
     if doubted:
         log.warning(
             "The pseudorange of %d of %d tracks does not curve as their Doppler does, and is left"
-            " out. The satellites may be compensating for the path delay.",
+            " out.%s",
             len(doubted),
             len(arcs),
+            " The satellites may be compensating for the path delay." * (4 * len(doubted) > len(arcs)),
         )
     return arcs
 

@@ -8,22 +8,18 @@ from math import ceil, factorial
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.linalg import block_diag, solve_triangular
-from scipy.special import chdtri
 
 from ..arc import Arc
 from ..arrays import Floats
 from ..constants import LIGHT_M_S
 from . import disturbance
 from .records import Search
+from .series import Series, absorb, whiten
 
 #: A satellite is in view for less than this, so more of a track adds nothing to its identity.
 LONGEST_S = 400.0
-MOST_SAMPLES = 100
 #: Range is sqrt(d^2 + v^2 t^2), so its Taylor series has this size and this radius, d / v.
 RANGE_SCALE_M, PASS_SCALE_S = 600e3, 55.0
-OUTLIER_SIGMAS = 5.0
-#: The chance that honest noise is taken for steps.
-STEP_FALSE_ALARM = 0.01
 #: Chi-square, beyond one per number, at which arrival times and Doppler are not the same curve.
 DISAGREEMENT = 60.0
 #: Sigmas that stand for no knowledge: of a clock's phase and rate, and of a frequency offset.
@@ -56,14 +52,6 @@ class Curve:
     doppler_m_s: float  #: the range rate at the middle, with all its offsets; NaN without Doppler
     #: Pseudorange and its rate at the middle, where frames leave on the GPS grid.
     arrival: tuple[float, float] | None
-
-
-@dataclass(frozen=True, eq=False)
-class _Series:
-    """One observable, whitened: on Chebyshev coefficients of the range, and as measured."""
-
-    design: Floats
-    measured: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,18 +102,17 @@ def reduce_arc(index: int, arc: Arc, search: Search) -> Curve | None:
     rate_m_s = np.where(kept, -wavelength_m * arc.doppler_hz, np.nan)
     range_m = np.where(kept, arc.pseudorange_m, np.nan)
     typical_m = float(np.median(wavelength_m[kept]))
-    walk_m_s, walk_m = disturbance.CARRIER_WALK_HZ * typical_m, disturbance.FRAME_WALK_M
-    if search.gps_clocks:
-        walk_m_s = walk_m = 0.0
+    walk_m_s, walk_m = (0.0, 0.0) if search.gps_clocks else _hidden_walks(arc, typical_m)
     sigma_m_s = wavelength_m * arc.doppler_sigma_hz
-    carrier = _series(basis, arc.time_s, rate_m_s, sigma_m_s, order=1, walk=walk_m_s)
-    frames = _series(basis, arc.time_s, range_m, arc.pseudorange_sigma_m, order=0, walk=walk_m)
+    by_range, by_rate = (basis.design(arc.time_s, order) for order in (0, 1))
+    carrier = whiten(arc.time_s, rate_m_s, sigma_m_s, by_rate, basis.scale_m, walk_m_s)
+    frames = whiten(arc.time_s, range_m, arc.pseudorange_sigma_m, by_range, basis.scale_m, walk_m)
 
     weights, measured = _compress(basis, carrier, frames, typical_m, search)
     fit = _fit(basis, weights, measured, typical_m)
     if carrier.measured.size and fit.misfit > len(measured) + DISAGREEMENT:
         # The frame timing pre-compensates the path delay, or has broken.
-        frames = _Series(frames.design[:0], frames.measured[:0])
+        frames = Series(frames.design[:0], frames.measured[:0])
         weights, measured = _compress(basis, carrier, frames, typical_m, search)
         fit = _fit(basis, weights, measured, typical_m)
     if not measured.size:
@@ -145,54 +132,17 @@ def reduce_arc(index: int, arc: Arc, search: Search) -> Curve | None:
     )
 
 
-def _series(
-    basis: _Basis, time_s: Floats, value: Floats, sigma: Floats, order: int, walk: float
-) -> _Series:
-    """Whiten one observable, without its outliers. Scatter beyond its sigmas is taken for steps."""
-    present = np.isfinite(value)
-    time_s, value, sigma = time_s[present], value[present], sigma[present]
-    if not value.size:
-        return _Series(np.empty((0, basis.size)), value)
-    design = basis.design(time_s, order)
-    good, residual, freedom = _screen(design * basis.scale_m / sigma[:, None], value / sigma)
-    time_s, value, sigma, design = time_s[good], value[good], sigma[good], design[good]
-    walk_variance = walk**2
-    if freedom >= 1 and residual @ residual > chdtri(freedom, STEP_FALSE_ALARM):
-        excess = np.sum(np.diff(residual * sigma) ** 2) * len(value) / freedom
-        walk_variance += max(excess - 2 * np.sum(sigma[1:] ** 2), excess / 4) / (2 * basis.half_s)
-
-    starts = np.arange(0, len(value), ceil(len(value) / MOST_SAMPLES))
-    weight = sigma**-2
-    total = np.add.reduceat(weight, starts)
-    table = np.column_stack([design, value, time_s - time_s[0]])
-    means = np.add.reduceat(table * weight[:, None], starts) / total[:, None]
-    elapsed_s = means[:, -1]
-    covariance = np.diag(1 / total) + walk_variance * np.minimum.outer(elapsed_s, elapsed_s)
-    white = solve_triangular(np.linalg.cholesky(covariance), means[:, :-1], lower=True)
-    return _Series(white[:, :-1], white[:, -1])
-
-
-def _screen(design: Floats, value: Floats) -> tuple[Floats, Floats, float]:
-    """Rows that lie on a smooth curve, their residuals, and those residuals' degrees of freedom."""
-    good = np.arange(len(value))
-    design = design.copy()
-    design[:, :2] *= 1e3  # offsets are no part of the curve's shape
-    while True:
-        axes, size, _ = np.linalg.svd(design[good], full_matrices=False)
-        fitted = size**2 / (1 + size**2)
-        residual = value[good] - axes @ (fitted * (axes.T @ value[good]))
-        freedom = len(good) - float(fitted.sum())
-        score = np.abs(residual) / np.sqrt(np.maximum(1 - axes**2 @ fitted, 1e-6))
-        spread = max(1.0, 1.48 * float(np.median(score)))
-        if freedom < 3 or len(good) < 0.8 * len(value) or score.max() < OUTLIER_SIGMAS * spread:
-            return good, residual, freedom
-        good = good[score < max(OUTLIER_SIGMAS * spread, 0.8 * score.max())]
+def _hidden_walks(arc: Arc, wavelength_m: float) -> tuple[float, float]:
+    """Of a free carrier and a free frame clock: in m/s and in m, per root second."""
+    sigma_m = arc.pseudorange_sigma_m[np.isfinite(arc.pseudorange_m)]
+    walk_m = np.clip(np.median(sigma_m) if sigma_m.size else 0.0, *disturbance.FRAME_WALK_M)
+    return disturbance.CARRIER_WALK_HZ * wavelength_m, float(walk_m)
 
 
 def _compress(
     basis: _Basis,
-    carrier: _Series,
-    frames: _Series,
+    carrier: Series,
+    frames: Series,
     wavelength_m: float,
     search: Search,
 ) -> tuple[Floats, Floats]:
@@ -208,8 +158,7 @@ def _compress(
         np.hstack([basis.powers(disturbance.TRACK_PSEUDORANGE_M), basis.powers(clock)]),
     )
     together = np.tile(basis.powers(disturbance.TRACK_DRIVING_M * search.moving), (2, 1))
-    axes, size, _ = np.linalg.svd(design @ np.hstack([apart, together]), full_matrices=False)
-    table -= axes @ ((1 - 1 / np.hypot(1, size))[:, None] * (axes.T @ table))
+    table = absorb(table, design @ np.hstack([apart, together]))[0]
     axes, size, _ = np.linalg.svd(table[:, :-1] * np.tile(basis.scale_m, 2), full_matrices=False)
     rows = axes[:, size > 0.3].T @ table
     return rows[:, :-1].reshape(len(rows), 2, basis.size), rows[:, -1]

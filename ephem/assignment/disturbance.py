@@ -26,7 +26,8 @@ TRACK_PSEUDORANGE_M = (10.0, 0.1, 0.01, 0.001)
 TRACK_DRIVING_M = (800.0, 12.0, 0.6, 0.07, 0.015, 0.003)
 #: The LNB's drift and its slope, where a track is judged alone.
 TRACK_LNB_HZ_S = (6.0, 0.3)
-#: Steps of free clocks that are too small to show in a track's scatter, per root second.
-FRAME_WALK_M, CARRIER_WALK_HZ = 0.15, 1.5
+#: Steps of free clocks that are too small to show in a track's scatter, per root second. In
+#: arrival times they may be as large as the noise that hides them, between these limits.
+FRAME_WALK_M, CARRIER_WALK_HZ = (0.15, 1.5), 1.5
 #: A track that stands apart: a tone or an alias, whose frequency may also step between beams.
 OWN_OFFSET_HZ, OWN_STEPS_HZ = 300e3, 25.0

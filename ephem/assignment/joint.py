@@ -7,7 +7,7 @@ until no change helps. The odds of those changes are the probabilities.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,15 +17,16 @@ from ..orbit_modes import NOMINAL_SPEED_M_S, Mode
 from .forms import integrate, log_evidence, posterior, prior_form
 from .options import CATALOGUED, SATELLITE_VARIABLES, STRANGER, Options
 from .places import UNNAMED
-from .shared import BIAS, HORIZONTAL
+from .shared import BIAS, HORIZONTAL, LAG
 from .sky import KIND_CHANCES
 
 APART_CHANCE = 0.1  #: that a track has offsets of its own
 WRONG_LABEL_CHANCE = 0.01
 #: How much likelier a track is to continue an adjacent one than to be any other given satellite.
 REPEAT_ODDS = 15.0
-#: The share of strangers and clutter is learned, starting as if from one in this many.
-USUALLY_ONE_IN = 25
+#: A lone track may be clutter or an uncatalogued satellite, a stranger. Tracks that join up into
+#: one pass cannot be clutter. Both shares are learned, starting as if from one in this many.
+CLUTTER_ONE_IN, STRANGER_ONE_IN = 25, 50
 #: A track is tried under a name this probable, so that its satellite's other tracks can join it.
 TRIAL_PROBABILITY = 0.03
 #: Recordings differ in their share of clutter: these shares, with these chances.
@@ -80,7 +81,7 @@ class Joint:
         self.options, self._priors, self._labels = options, priors, labels
         self._prior: Floats = priors[0]
         self._log_strangers = float(np.log(strangers))
-        self._clutter_share = 1 / USUALLY_ONE_IN
+        self._clutter_share, self._stranger_share = 1 / CLUTTER_ONE_IN, 1 / STRANGER_ONE_IN
         self._size = len(self._prior) - 1
         self._shared = np.append(np.arange(self._size), -1)
         self._satellite_first = np.r_[self._size + np.arange(SATELLITE_VARIABLES), self._shared]
@@ -121,8 +122,8 @@ class Joint:
                 self._rename_group(visit)
             prior = self._prior
             self.choose_wander()
-            unnamed = [odds[UNNAMED] for odds in self._independent_odds()]
-            self._clutter_share = (1 + sum(unnamed)) / (USUALLY_ONE_IN + len(unnamed))
+            self._clutter_share = _unnamed_share(self._independent_odds(), CLUTTER_ONE_IN)
+            self._stranger_share = _unnamed_share(self.group_odds.values(), STRANGER_ONE_IN)
             if np.array_equal(before, self.visits) and np.array_equal(prior, self._prior):
                 return
 
@@ -151,7 +152,8 @@ class Joint:
                 + self._orbit_prior[visit, CATALOGUED, group.kind]
             )
             form[:-1, -1] -= group.form[self._size : -1, : self._size] @ mean
-            shift_s[visit] = float(posterior(form)[0][Mode.ALONG]) / NOMINAL_SPEED_M_S
+            along_m = posterior(form)[0][Mode.ALONG] + mean[LAG] * self.options.lag_scale_m[visit]
+            shift_s[visit] = float(along_m) / NOMINAL_SPEED_M_S
         return mean, covariance, shift_s
 
     def log_likelihood(self) -> float:
@@ -287,7 +289,7 @@ class Joint:
         gain, stranger = self._gain(options.form[rows].sum(axis=1), rivals)
         offsets = np.where(options.apart[rows], APART_CHANCE, 1 - APART_CHANCE)
         weight = gain + (self._log_prior[rows] - np.log(offsets)).max(axis=1)
-        odds = Odds.of(rivals, weight - stranger.max() - self._log_strangers, self._clutter_share)
+        odds = Odds.of(rivals, weight - stranger.max() - self._log_strangers, self._stranger_share)
         best = int(np.argmax(weight))
         self.group_odds[int(rivals[best])] = odds
         if rivals[best] == visit:
@@ -295,3 +297,7 @@ class Joint:
         else:
             self.choice[members] = rows[best]
             self._regroup(int(rivals[best]))
+
+
+def _unnamed_share(odds: Collection[Odds], usually_one_in: int) -> float:
+    return (1 + sum(each[UNNAMED] for each in odds)) / (usually_one_in + len(odds))

@@ -73,8 +73,9 @@ def locate(
     prior: Prior,
     effort: Effort,
     progress: Callable[[float], None] = lambda _: None,
+    within: tuple[Floats, float] | None = None,
 ) -> Outcome:
-    """Solutions within the prior, for tracks in order of time."""
+    """Solutions for tracks in order of time. `within` a centre and radius, for a quicker look."""
     witnesses = distinct_passes(tracks)
     witnesses.sort(key=lambda track: track.curve.satellite is None)
     witnesses = _enough(witnesses, effort)
@@ -82,7 +83,8 @@ def locate(
     starts: list[tuple[float, Estimate]] = []
     score_map = np.empty((0, 3))
     if witnesses:
-        places = _coarse_search(witnesses, sky, prior, effort, progress)
+        area = replace(prior, centre_m=within[0], radius_m=within[1]) if within else prior
+        places = _coarse_search(witnesses, sky, area, effort, progress)
         starts = list(_distinct_starts(places, witnesses, effort.places))
         lat_deg, lon_deg, _ = geodetic_from_ecef(places.state[:MAPPED_PLACES, :3])
         score_map = np.column_stack([lat_deg, lon_deg, places.score[:MAPPED_PLACES]])

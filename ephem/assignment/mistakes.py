@@ -11,7 +11,7 @@ from ..arc import Arc
 from ..geodesy import geodetic_from_ecef
 from .locating import QUICK, SURE_SCORE, THOROUGH, Effort, locate
 from .naming import Solution
-from .prior import WHOLE_EARTH_M, Prior
+from .prior import SLIP_SIGMA_S, WHOLE_EARTH_M, Prior
 from .records import Search
 from .sky import Sky
 from .windows import reduce_arcs, split
@@ -21,8 +21,8 @@ GPS_AHEAD_S = 18.0
 #: Hours east of Greenwich, the common ones first. India's is the only other large zone.
 ZONES_H = (1, -1, 2, -4, -5, -7, -8, -6, 8, 9, 3, -2, 10, -3, 5.5, 11, 7, 4, 5, 6, 12, 13, -9, -10)
 RARE_ZONES_H = (-11, -12, 14)
-#: How far a computer's clock may be off without anyone noticing.
-SLIP_SIGMA_S = 4.0
+#: A clock in the wrong zone is seldom a well-kept one.
+ZONE_SIGMA_S = 1.5
 #: Some thirty mistakes are tried, so each must clear a higher bar.
 BLAME_SCORE = SURE_SCORE + np.log(30)
 
@@ -36,20 +36,16 @@ class _Mistake:
 
 
 def diagnose(
-    arcs: Sequence[Arc],
-    sky: Sky,
-    prior: Prior,
-    search: Search,
-    progress: Callable[[float], None],
+    arcs: Sequence[Arc], sky: Sky, search: Search, progress: Callable[[float], None]
 ) -> str | None:
     """The mistake that would make the tracks fit, and its cure."""
-    mistakes = list(_mistakes(arcs, prior))
+    mistakes = list(_mistakes(arcs, Prior.of(search)))
     reduced = {}
     for done, mistake in enumerate(mistakes):
         progress(done / len(mistakes))
         if id(mistake.arcs) not in reduced:
             reduced[id(mistake.arcs)] = split(reduce_arcs(mistake.arcs, search))
-        for window in reduced[id(mistake.arcs)][:1]:
+        if window := max(reduced[id(mistake.arcs)], key=len, default=None):
             outcome = locate(window, sky, mistake.prior, mistake.effort)
             if outcome.score > BLAME_SCORE:
                 return mistake.explain(outcome.solutions[0])
@@ -108,5 +104,7 @@ def _mistakes(arcs: Sequence[Arc], prior: Prior) -> Iterator[_Mistake]:
         for bias_s in (GPS_AHEAD_S, 0.0, -GPS_AHEAD_S):
             slipped = replace(prior, bias_s=bias_s, bias_sigma_s=SLIP_SIGMA_S)
             yield _Mistake(arcs, slipped, blame_clock)
+    sigma_s = float(np.clip(prior.bias_sigma_s, ZONE_SIGMA_S, SLIP_SIGMA_S))
     for hours in ZONES_H + RARE_ZONES_H:
-        yield _Mistake(arcs, replace(prior, bias_s=3_600.0 * hours, bias_sigma_s=1.0), blame_clock)
+        zoned = replace(prior, bias_s=3_600.0 * hours, bias_sigma_s=sigma_s)
+        yield _Mistake(arcs, zoned, blame_clock)

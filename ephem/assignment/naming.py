@@ -10,8 +10,8 @@ import numpy as np
 from .joint import Joint
 from .options import STRANGER_M, build_options
 from .passes import Pass
-from .places import UNNAMED
-from .prior import WIDEST_S, Prior
+from .places import CLUTTER_CHANCE, UNNAMED
+from .prior import SLIP_SIGMA_S, Prior
 from .shared import BIAS, HORIZONTAL, Estimate, Shared
 from .sky import Sky
 
@@ -20,6 +20,8 @@ MOST_ROUNDS = 4
 SETTLED_M = 2e3
 #: The density of satellites is counted within this distance.
 CENSUS_M = 1_500e3
+#: That a sharp track which fits no satellite is one's all the same: spoiled, or far off its orbit.
+UNRECOGNISED_CHANCE = 0.2
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,9 @@ class Solution:
     score: float
     names: dict[int, tuple[Name, ...]]  #: by arc, likeliest first
     labelled: bool  #: every named track has the user's label, and every label fits
-    #: The clock bias that the tracks would choose, and the log odds by which they prefer it.
-    free_bias_s: float
-    free_bias_gain: float
+    #: The bias of a clock that may have slipped, and the log odds by which these names prefer it.
+    slip_s: float
+    slip_gain: float
 
 
 def solve(tracks: Sequence[Pass], sky: Sky, prior: Prior, estimate: Estimate) -> Solution | None:
@@ -65,7 +67,7 @@ def solve(tracks: Sequence[Pass], sky: Sky, prior: Prior, estimate: Estimate) ->
         if _step_m(before, estimate) < SETTLED_M:
             break
 
-    unhurried = Joint(options, shared.prior_forms(max(prior.bias_sigma_s, WIDEST_S)), labels, 1.0)
+    unhurried = Joint(options, shared.prior_forms(max(prior.bias_sigma_s, SLIP_SIGMA_S)), labels, 1.0)
     unhurried.start([estimate.names.get(curve.arc, UNNAMED) for curve in curves], apart)
     unhurried.choose_wander()
     return Solution(
@@ -118,6 +120,8 @@ def _names(joint: Joint, track: int, shift_s: float | None) -> tuple[Name, ...]:
             chances[member] -= chance
             for rival, share in zip(group.visit.tolist(), group.probability.tolist(), strict=True):
                 chances[rival] = chances.get(rival, 0.0) + chance * share
+    # What is not named may still be a satellite in the catalogue, only not recognised.
+    chances[UNNAMED] *= CLUTTER_CHANCE if joint.options.crowded[track] else 1 - UNRECOGNISED_CHANCE
     names = [
         Name(UNNAMED if v == UNNAMED else int(joint.options.satellite[v]), min(chance, 1.0))
         for v, chance in chances.items()

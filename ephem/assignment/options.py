@@ -21,6 +21,7 @@ from .curves import CARRIER, FRAMES, Curve
 from .disturbance import CLOCK_DRIFT_M_S, OWN_OFFSET_HZ, OWN_STEPS_HZ, VEHICLE_SPEED_M_S
 from .footprints import LOWEST_SIN_ELEVATION
 from .passes import TYPICAL_SPEED_M_S, Pass, pass_residual
+from .series import absorb
 from .shared import Estimate, Shared
 from .sky import KIND_CARRIERS, Sky, sin_elevation
 
@@ -55,6 +56,7 @@ class Options:
     satellite: Ints  #: (visits,): index in the constellation
     #: (visits, 2, kinds, SATELLITE_VARIABLES): prior sigmas, as CATALOGUED and as a STRANGER.
     sigmas: Floats
+    lag_scale_m: Floats  #: (visits,): along the track, for each unit of the shared lag
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +89,8 @@ def build_options(tracks: Sequence[Pass], sky: Sky, shared: Shared) -> Options |
     }
     if not fits:
         return None
-    sigmas = _satellite_sigmas(sky.error_widths_m(satellite, shared.middle_s - estimate.bias_s))
+    time_s = shared.middle_s - estimate.bias_s
+    sigmas = _satellite_sigmas(sky.error_widths_m(satellite, time_s))
     phase_m, drift_m_s = _receiver_clock(
         [fit for row, fit in fits.items() if not tracks[row].is_scrap], shared
     )
@@ -106,7 +109,8 @@ def build_options(tracks: Sequence[Pass], sky: Sky, shared: Shared) -> Options |
         parts.append((form, np.full(len(form), row), np.tile(visit, 2), flags, np.tile(misfit, 2)))
     form, track, visit, flags, misfit = map(np.concatenate, zip(*parts, strict=True))
     crowded = np.array([not track.is_sharp for track in tracks])
-    return Options(form, track, visit, flags, misfit, crowded, adjacent, satellite, sigmas)
+    lag_m = sky.lag_scale_m(satellite, time_s)
+    return Options(form, track, visit, flags, misfit, crowded, adjacent, satellite, sigmas, lag_m)
 
 
 def _shortlist(
@@ -192,8 +196,9 @@ def _linearise(
     weights = curve.weights.sum(axis=1)
     since_s = curve.nodes_s - origin_s[:, None]
     by_carrier = curve.weights[:, CARRIER] @ np.stack([since_s, since_s**2 / 2], axis=-1)
+    by_lag = by_mode[..., Mode.ALONG] * sky.lag_scale_m(satellite, time_s[-1])[:, None]
     design = [
-        shared.design(curve, direction[:, :-1], rate_m_s[:, :-1]),
+        shared.design(curve, direction[:, :-1], rate_m_s[:, :-1], by_lag),
         weights @ by_mode,
         by_carrier,
     ]
@@ -244,9 +249,7 @@ def _with_own_offsets(table: Floats, curve: Curve) -> tuple[Floats, float]:
         frames.sum(axis=1) * FRAME_M,
         frames @ time_s * CLOCK_DRIFT_M_S,
     ]
-    axes, size, _ = np.linalg.svd(np.column_stack(offsets), full_matrices=False)
-    whitened = table - axes * (1 - 1 / np.hypot(1, size)) @ (axes.T @ table)
-    return whitened, float(np.sum(np.log1p(size**2)))
+    return absorb(table, np.column_stack(offsets))
 
 
 def _misfit(table: Floats, sigma: Floats) -> Floats:

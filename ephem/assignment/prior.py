@@ -16,6 +16,8 @@ USUAL_HEIGHT_M, HEIGHT_SIGMA_M = 400.0, 1_200.0
 KNOWN_HEIGHT_SIGMA_M = 30.0
 #: Wider priors than these are flat over any one solution, and are treated so.
 WIDEST_M, WIDEST_S = 150e3, 10.0
+#: How far a computer's clock may be off without anyone noticing.
+SLIP_SIGMA_S = 4.0
 WHOLE_EARTH_M = np.pi * EARTH_MEAN_RADIUS_M
 
 
@@ -52,7 +54,7 @@ class Prior:
     @property
     def sigma_m(self) -> float:
         """Of the Gaussian that has the disc's density at its centre, or WIDEST_M if less."""
-        return min(self.radius_m / np.sqrt(2), WIDEST_M)
+        return float(min(self.radius_m / np.sqrt(2), WIDEST_M))
 
     @property
     def is_flat(self) -> bool:

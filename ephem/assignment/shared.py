@@ -10,12 +10,13 @@ import numpy as np
 from ..arrays import Floats
 from ..constants import FRAME_M
 from ..geodesy import ecef_from_geodetic, geodetic_from_ecef, local_axes
+from ..orbit_error import COMMON_ALONG_SIGMA
 from . import disturbance
 from .curves import CARRIER, FRAMES, Curve
 from .forms import prior_form
 from .prior import WIDEST_S, Prior
 
-PLACE, HORIZONTAL, BIAS = slice(0, 3), slice(0, 2), 3
+HORIZONTAL, HEIGHT, BIAS, LAG = slice(0, 2), 2, 3, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Estimate:
 
 
 class Shared:
-    """Corrections to an estimate: east, north, up, clock bias, and then the nuisances."""
+    """Corrections to an estimate: east, north, up, clock bias, the catalogue's lag, and others."""
 
     def __init__(self, curves: Sequence[Curve], prior: Prior, estimate: Estimate) -> None:
         self.prior, self.estimate = prior, estimate
@@ -45,7 +46,7 @@ class Shared:
         # The sample clock's wander shows in arrival times even when their phase is free.
         self._clock_from = 0 if any(curve.arrival for curve in curves) else 2
         self._nuisance_sigmas = np.array([self._sigmas(*w) for w in disturbance.LNB_WANDERS_HZ_S])
-        self.size = BIAS + 1 + self._nuisance_sigmas.shape[1]
+        self.size = LAG + 1 + self._nuisance_sigmas.shape[1]
 
     def _sigmas(self, slow_hz_s: float, fast_hz_s: float) -> list[float]:
         """In the order of `design`."""
@@ -59,10 +60,11 @@ class Shared:
     def prior_forms(self, bias_sigma_s: float) -> Floats:
         """The prior for each amount of LNB wander, with a chosen doubt about the clock."""
         prior, estimate = self.prior, self.estimate
-        first = (prior.sigma_m, prior.sigma_m, prior.height_sigma_m, min(bias_sigma_s, WIDEST_S))
+        place = (prior.sigma_m, prior.sigma_m, prior.height_sigma_m)
+        first = (*place, min(bias_sigma_s, WIDEST_S), COMMON_ALONG_SIGMA)
         sigma = np.hstack([np.tile(first, (len(self._nuisance_sigmas), 1)), self._nuisance_sigmas])
         mean, log_weight = np.zeros(self.size), 0.0
-        mean[2] = prior.height_m - self.height_m
+        mean[HEIGHT] = prior.height_m - self.height_m
         if prior.is_flat:
             log_weight += np.log(2 * np.pi * prior.sigma_m**2 / prior.area_m2)
         else:
@@ -76,11 +78,11 @@ class Shared:
         form[:, -1, -1] -= 2 * log_weight
         return form
 
-    def design(self, curve: Curve, direction: Floats, rate_m_s: Floats) -> Floats:
-        """(candidates, numbers, size), from each line of sight and range rate at the nodes."""
+    def design(self, curve: Curve, direction: Floats, rate_m_s: Floats, by_lag: Floats) -> Floats:
+        """(candidates, numbers, size), from the lines of sight and the ranges' slopes at the nodes."""
         time_s = curve.nodes_s - self.middle_s
         by_place = -direction @ self.axes.T
-        path = [by_place, -rate_m_s[..., None]]
+        path = [by_place, -rate_m_s[..., None], by_lag[..., None]]
         if self.prior.moving:
             path.append(by_place[..., HORIZONTAL] * time_s[:, None])
         slow = _bumps(time_s, self._slow_s, disturbance.SLOW_S)
@@ -96,7 +98,7 @@ class Shared:
         """The estimate moved over the curved ground, not along its tangent."""
         moved_m = self.estimate.position_m + correction[HORIZONTAL] @ self.axes[HORIZONTAL]
         lat_deg, lon_deg, _ = geodetic_from_ecef(moved_m)
-        return ecef_from_geodetic(lat_deg, lon_deg, self.height_m + correction[2])
+        return ecef_from_geodetic(lat_deg, lon_deg, self.height_m + correction[HEIGHT])
 
 
 def _bump_centres_s(times_s: Floats, spacing_s: float) -> Floats:

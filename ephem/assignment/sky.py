@@ -77,6 +77,7 @@ class Sky:
         self.constellation = constellation
         self._orbit_sigma_m = orbit_sigma_m
         self._snapshots: dict[int, _Snapshot] = {}
+        self._along_m = np.zeros(len(constellation))
         self._widths = np.full((len(constellation), len(KIND_CHANCES), 3), np.nan)
 
     def within(self, centre_m: Floats, radius_m: float, time_s: float) -> Ints:
@@ -127,7 +128,13 @@ class Sky:
             error = orbit_error(self.constellation.orbits[row], time_ns, self._orbit_sigma_m)
             scales_m = (error.along_m, error.radial_m, error.cross_m)
             self._widths[row] = _width_factors(error.heavy_tailed) * scales_m
+            self._along_m[row] = error.along_m * error.heavy_tailed
         return np.asarray(np.hypot(self._widths[index], ORBIT_FLOOR_M))
+
+    def lag_scale_m(self, index: Ints, time_s: float) -> Floats:
+        """How far each satellite is moved by one unit of the error that all of them share."""
+        self.error_widths_m(index, time_s)
+        return self._along_m[index]
 
 
 def sin_elevation(satellite_m: Floats, receiver_m: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The channel's edges, its gutter and its centre, from the power on each subcarrier."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -16,8 +16,11 @@ PARTS = 7
 NEAR, FAR, SHARPNESS = 3, 6, 0.75
 MIN_STEP = 1.12
 MIN_SIGMAS = 6.0
-#: Sidelobes keep the spectrum within 30 dB of its top beside an edge. Only a filter goes lower.
-MAX_STEP = 1e3
+#: A radio's filter can be as sharp as a channel's edge, but it is symmetric about the tuning, to
+#: within this many subcarriers, and it passes at least this share of the sample rate.
+FILTER_SYMMETRY, FILTER_SHARE = 0.2, 0.5
+#: Beyond this share of the sample rate, an edge with no gutter to vouch for it may be the filter's.
+SAFE_SHARE = 0.85
 #: A wider gap is a guard band between two channels.
 MAX_GUTTER = 16
 #: A gutter is this much deeper than any other dip.
@@ -26,68 +29,106 @@ GUTTER_MARGIN = 1.3
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """Subcarriers are numbered from the one nearest 0 Hz. What the capture does not show is None."""
+    """Subcarriers are numbered from the one at `carrier_hz`. What is not seen is None."""
 
     spacing_hz: float
-    carrier_hz: float  #: of subcarrier 0, from the tuning
-    subcarriers: Ints
-    levels: Floats  #: the mean power on each
-    lowest: int | None  #: the lowest loaded subcarrier
+    carrier_hz: float  #: from the tuning
+    lowest: int | None  #: the lowest subcarrier with power
     highest: int | None
     gutter: range | None
+    occupied: int | None  #: subcarriers from edge to edge, if the edges are the channel's own
 
     @property
     def center(self) -> int | None:
         """The FFT's subcarrier 0: the upper of the two in the middle, if their count is even."""
         if self.gutter is not None:
             return (self.gutter.start + self.gutter.stop) // 2
-        if self.lowest is None or self.highest is None:
+        if self.occupied is None or self.lowest is None or self.highest is None:
             return None
         return (self.lowest + self.highest + 1) // 2
-
-    @property
-    def occupied(self) -> int | None:
-        """The subcarriers from edge to edge. With a gutter one edge will do, by symmetry."""
-        if self.lowest is not None and self.highest is not None:
-            return self.highest - self.lowest + 1
-        edge = self.highest if self.lowest is None else self.lowest
-        if edge is None or self.gutter is None:
-            return None
-        return abs(2 * edge - self.gutter.start - self.gutter[-1]) + 1
 
     def frequency_hz(self, subcarrier: float) -> float:
         return self.carrier_hz + subcarrier * self.spacing_hz
 
+    def renumbered(self, zero: int) -> "Channel":
+        """With another subcarrier as number 0."""
+        return replace(
+            self,
+            carrier_hz=self.frequency_hz(zero),
+            lowest=None if self.lowest is None else self.lowest - zero,
+            highest=None if self.highest is None else self.highest - zero,
+            gutter=self.gutter and range(self.gutter.start - zero, self.gutter.stop - zero),
+        )
+
+    def is_inside(self, subcarriers: Ints) -> Mask:
+        low = subcarriers.min() if self.lowest is None else self.lowest
+        high = subcarriers.max() if self.highest is None else self.highest
+        return np.asarray((subcarriers >= low) & (subcarriers <= high))
+
+    def is_gutter(self, subcarriers: Ints) -> Mask:
+        return np.isin(subcarriers, self.gutter or ())
+
     def is_loaded(self, subcarriers: Ints) -> Mask:
-        loaded = ~np.isin(subcarriers, self.gutter or ())
-        if self.lowest is not None:
-            loaded &= subcarriers >= self.lowest
-        if self.highest is not None:
-            loaded &= subcarriers <= self.highest
-        return loaded
+        return self.is_inside(subcarriers) & ~self.is_gutter(subcarriers)
 
 
 def find_channel(spectrum: Spectrum, useful: UsefulSymbol) -> Channel:
-    """Read the spectrum on the subcarriers' grid. Of several channels, take the strongest."""
+    """Read the spectrum on the subcarriers' grid."""
     spacing_hz = 1 / useful.duration_s
     carrier_hz = useful.carrier_cycles * spacing_hz
     half = int(spectrum.rate_hz / spacing_hz / 2)
-    subcarriers = np.arange(-half, half + 1)
-    parts_hz = carrier_hz + (subcarriers[:, None] + np.linspace(-0.5, 0.5, PARTS + 1)) * spacing_hz
-    levels = np.median(spectrum.mean_between(parts_hz), axis=1)
-    scatter = 1.05 * float(np.median(np.abs(np.diff(np.log(levels)))))  # relative sigma of one
+    parts = np.arange(-half, half + 1)[:, None] + np.linspace(-0.5, 0.5, PARTS + 1)
+    levels = np.median(spectrum.mean_between(carrier_hz + parts * spacing_hz), axis=1)
+    return read_channel(levels, -half, carrier_hz, spacing_hz)
 
+
+def read_channel(levels: Floats, first: int, carrier_hz: float, spacing_hz: float) -> Channel:
+    """The strongest channel, given the power on each subcarrier of a capture from `first` up."""
+    levels = np.maximum(levels, 1e-12 * levels.max())
+    scatter = 1.05 * float(np.median(np.abs(np.diff(np.log(levels)))))  # relative sigma of one
     rises = _rising_edges(levels, scatter)
     falls = [len(levels) - index for index in _rising_edges(levels[::-1], scatter)]
     begin, end = _strongest_channel(levels, rises, falls)
     gap = _find_gutter(levels[begin:end], scatter)
-    first = (begin or 0) - half
-    gutter = None if gap is None else range(first + gap.start, first + gap.stop)
-    lowest, highest = (None if begin is None else first), (None if end is None else end - 1 - half)
-    if gutter and lowest is not None and highest is not None:
-        off_center = abs(gutter.start + gutter[-1] - lowest - highest) / 2
-        gutter = gutter if off_center <= 1 else None
-    return Channel(spacing_hz, carrier_hz, subcarriers, levels, lowest, highest, gutter)
+    gap = gap and range(gap.start + (begin or 0), gap.stop + (begin or 0))
+    occupied = _count_occupied(levels, begin, end, gap, -first - carrier_hz / spacing_hz)
+    return Channel(
+        spacing_hz,
+        carrier_hz,
+        None if begin is None else first + begin,
+        None if end is None else first + end - 1,
+        gap and range(first + gap.start, first + gap.stop),
+        occupied,
+    )
+
+
+def _count_occupied(
+    levels: Floats, begin: int | None, end: int | None, gutter: range | None, tuning: float
+) -> int | None:
+    """The channel's width, unless the radio could have made its edges. Arguments are indices."""
+    nyquist = len(levels) / 2
+    places = [_fine_edge(levels, edge) - tuning for edge in (begin, end) if edge is not None]
+    safe = all(abs(place) < SAFE_SHARE * nyquist for place in places)
+    if begin is None or end is None:
+        # With a gutter one edge will do, by symmetry, if the band is open at the edge's mirror.
+        if not places or gutter is None or not safe:
+            return None
+        inside = np.median(levels[begin:end])
+        mirror = levels[round(tuning - places[0] - np.sign(places[0]) * NEAR) % len(levels)]
+        is_open = mirror > (inside + levels.min()) / 2
+        return abs(2 * (begin or end or 0) - gutter.start - gutter.stop) if is_open else None
+    if abs(sum(places)) / 2 < FILTER_SYMMETRY and places[1] > FILTER_SHARE * nyquist:
+        return None
+    is_whole = safe if gutter is None else abs(gutter.start + gutter.stop - begin - end) <= 2
+    return end - begin if is_whole else None
+
+
+def _fine_edge(levels: Floats, index: int) -> float:
+    """Where a sharp step with the same area lies. It is `index` - 0.5 for a step at `index`."""
+    before = levels[max(index - 2 * NEAR, 0) : index - NEAR].mean()
+    after = levels[index + NEAR : index + 2 * NEAR].mean()
+    area = np.sum(levels[index - NEAR : index + NEAR] - before) / (after - before)
+    return float(index + NEAR - 0.5 - area)
 
 
 def _rising_edges(levels: Floats, scatter: float) -> list[int]:
@@ -106,7 +147,6 @@ def _rising_edges(levels: Floats, scatter: float) -> list[int]:
     is_edge = (
         (near > SHARPNESS * (inside - outside))
         & (inside > outside * max(MIN_STEP, 1 + MIN_SIGMAS * scatter))
-        & (inside < outside * MAX_STEP)
         & (outside - floor < (inside - floor) / 8 + 3 * scatter * floor)
         & (near == ndimage.maximum_filter1d(near, 2 * NEAR + 1))
     )
@@ -146,6 +186,8 @@ def _find_gutter(levels: Floats, scatter: float) -> range | None:
     # Closing fills only what has higher ground on both sides, so a roll-off is no dip.
     rim = np.minimum(around, ndimage.grey_closing(levels, MAX_GUTTER + 1, mode="nearest"))
     depth = 1 - levels / rim
+    margin = max(len(levels) // 50, NEAR)  # where the spectrum wraps round, two roll-offs do meet
+    depth[:margin] = depth[-margin:] = 0
     deepest = int(depth.argmax())
     runs, _ = ndimage.label(depth > depth[deepest] / 2)
     dip = np.flatnonzero(runs == runs[deepest])

@@ -13,6 +13,7 @@ from ..errors import NoSignalError
 from ..jit import kernel
 from .excerpt import Excerpt
 from .numerology import SIGMAS, Measured
+from .peaks import separate_peaks
 from .prefix import Prefix, lag_product
 from .recurrence import Recurrence, Rises
 from .spectrum import Flattened
@@ -20,8 +21,9 @@ from .spectrum import Flattened
 #: A synchronisation symbol is the same in every frame, so its own shorter dips never average out.
 MIN_GUARD_CELLS = 8
 MIN_GUARD_SIGMAS = 6.0
-#: A dip with a rival of this share of its strength is an idle symbol, not the guard.
-MAX_RIVAL = 0.6
+#: Dips with this share of the best one's strength are its rivals. A few are the guards of other
+#: beams, and more are idle symbols.
+RIVAL_SHARE, MAX_BEAMS = 0.6, 4
 #: Frames with less than this share of a strong frame's prefix correlation are left out.
 MIN_STRENGTH = 0.2
 MAX_FRAMES = 64
@@ -30,13 +32,11 @@ PROFILE_BINS_PER_SYMBOL = 4
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The whole frames of an excerpt. Positions are in samples, and times on the receiver's clock."""
+    """The whole frames of an excerpt. Positions are in samples; times on the receiver's clock."""
 
     symbols: int  #: Nsf
     symbol: Measured
     starts: Floats  #: of each frame's first prefix; empty if the frame's start cannot be told
-    slots: Ints
-    pieces: Ints
     prefix_correlations: Complex  #: each frame's coefficient between its prefixes and their copies
     power: Floats  #: the mean over one period from the frame's start, in equal bins
 
@@ -50,12 +50,10 @@ def find_layout(
     power = np.square(np.abs(flat.samples))
     # Two periods around each block hold its whole frame, wherever in the frame the block lies.
     profile = _fold(excerpt, power, recurrence.positions, period, (-1, 0)).real
-    guard = _find_guard(profile, flat.cell, symbol)
+    guard = _find_guard(profile, flat, prefix, recurrence, rises)
     if guard is None:
-        begin = _common_rise(rises.after_silence, recurrence.positions, period, symbol)
-        if begin is None:
-            return _unbroken_layout(prefix, recurrence)
-    end, begin = guard or (begin, begin)
+        return _unbroken_layout(prefix, recurrence)
+    end, begin = guard
     length = (end - begin) % period or period
     offset = begin % period - period
 
@@ -85,8 +83,6 @@ def find_layout(
         count,
         Measured(symbol / flat.rate_hz, flat.cell / count / flat.rate_hz),
         starts[kept],
-        recurrence.slots[kept],
-        pieces[kept],
         coefficients[strong][:MAX_FRAMES],
         np.diff(np.interp(bins, np.arange(len(total)), total)) / np.diff(bins),
     )
@@ -114,37 +110,75 @@ def _fold(
     return total / counts
 
 
-def _find_guard(profile: Floats, cell: float, symbol: float) -> tuple[float, float] | None:
-    """The start and end of the one dip in a frame's mean power, which may wrap round."""
-    width = max(round(MIN_GUARD_CELLS * cell), 1)
-    means = profile[: len(profile) // width * width].reshape(-1, width).mean(axis=1)
-    noise = 1.05 * np.median(np.abs(np.diff(means))) * np.sqrt(width)
-    strength, begin, end = _deepest_dip(profile, width)
-    margin = round(symbol / 2)
-    rest = np.roll(profile, -end)[margin : len(profile) - (end - begin) - margin]
-    if strength < MIN_GUARD_SIGMAS * noise or len(rest) < 2 * symbol:
-        return None
-    if _deepest_dip(rest, width)[0] > MAX_RIVAL * strength:
-        return None
-    # The likeliest edges are where the running sum about the halfway level turns.
-    dip = np.roll(profile, -begin)[: end - begin]
-    middle = (begin + end) // 2
-    sums = np.cumsum(np.roll(profile, -middle) - (dip.mean() + rest.mean()) / 2)
-    split = (end - begin + len(rest)) // 2
-    return middle + split + 1.0 + sums[split:].argmax(), middle + 1.0 + sums[:split].argmin()
+@dataclass(frozen=True)
+class _Dip:
+    strength: float  #: its depth, in sigmas of unit noise
+    begin: int
+    width: int
+    flank: int  #: how much on each side it was measured against
 
 
-def _deepest_dip(profile: Floats, narrowest: int) -> tuple[float, int, int]:
-    """The circular run that is furthest below the rest, in sigmas of unit noise."""
+def _find_guard(
+    profile: Floats, flat: Flattened, prefix: Prefix, recurrence: Recurrence, rises: Rises
+) -> tuple[float, float] | None:
+    """Where in the profile one frame ends and the next begins. None if frames run on unbroken."""
+    period, symbol = len(profile), prefix.period.duration_s * flat.rate_hz
+    narrowest = max(round(MIN_GUARD_CELLS * flat.cell), 1)
+    means = profile[: period // narrowest * narrowest].reshape(-1, narrowest).mean(axis=1)
+    least = MIN_GUARD_SIGMAS * 1.05 * np.median(np.abs(np.diff(means))) * np.sqrt(narrowest)
+    dips = _dips(profile, narrowest, symbol, least)
+    if len(dips) > MAX_BEAMS:
+        return None
+    if not dips:
+        if prefix.signal_share(flat.rate_hz) * np.sqrt(symbol) < 2 * least:
+            raise NoSignalError("the frames are too few or too weak to show where they end.")
+        exact = recurrence.period.value_s * flat.rate_hz
+        begin = _common_rise(rises.after_silence, recurrence.positions, exact, symbol)
+        return None if begin is None else (begin, begin)
+    guards = [_edges(profile, dip) for dip in dips]
+    if len(guards) > 1:  # ours is the one that the recurring block follows
+        guards = [guard for guard in guards if -guard[1] % period < recurrence.block]
+    if len(guards) != 1:
+        raise NoSignalError("several quiet times recur, and any of them could be the frame guard.")
+    return guards[0]
+
+
+def _dips(profile: Floats, narrowest: int, symbol: float, least: float) -> list[_Dip]:
+    """The circular run that is furthest below both its flanks, and its rivals.
+
+    Width beyond a symbol earns nothing, or the coming and going of other beams would win.
+    """
     count = len(profile)
-    total = np.cumsum(np.concatenate([[0], profile, profile]) - profile.mean())
-    best = (0.0, 0, narrowest)
-    for width in np.unique(np.geomspace(narrowest, max(0.97 * count, narrowest), 48).astype(int)):
-        sums = total[width : width + count] - total[:count]
-        begin = int(sums.argmin())
-        strength = -sums[begin] / np.sqrt(width * max(1 - width / count, 0.03))
-        best = max(best, (float(strength), begin, begin + int(width)))
-    return best
+    total = np.cumsum(np.concatenate([[0], profile, profile]))
+    found = []
+    for width in np.unique(np.geomspace(narrowest, max(0.95 * count, narrowest), 40).astype(int)):
+        flank = max(int(min(max(2 * symbol, width / 2), (count - width) / 2)), 1)
+        at = np.arange(flank, flank + count, step := max(width // 16, 1))
+        before, after = total[at] - total[at - flank], total[at + width + flank] - total[at + width]
+        depth = np.minimum(before, after) / flank - (total[at + width] - total[at]) / width
+        strength = depth * np.sqrt(min(width, flank, symbol))
+        for peak in separate_peaks(strength, (width + symbol) / step, MAX_BEAMS + 1):
+            found.append(_Dip(float(strength[peak]), int(at[peak]), int(width), flank))
+    found.sort(key=lambda dip: -dip.strength)
+    taken, dips = np.zeros(count, np.bool_), []
+    for dip in found:
+        if dip.strength < max(least, RIVAL_SHARE * found[0].strength):
+            break
+        place = np.arange(dip.begin, dip.begin + dip.width) % count
+        if not taken[place].any():
+            dips.append(dip)
+        taken[place] = True
+    return dips
+
+
+def _edges(profile: Floats, dip: _Dip) -> tuple[float, float]:
+    """A dip's likeliest edges: where the running sum about the halfway level turns."""
+    first, middle = dip.begin - dip.flank, dip.flank + dip.width // 2
+    around = profile.take(np.arange(first, dip.begin + dip.width + dip.flank), mode="wrap")
+    low = np.mean(around[middle - dip.width // 4 : middle + dip.width // 4 + 1])
+    high = min(around[: dip.flank].mean(), around[-dip.flank :].mean())
+    sums = np.cumsum(around - (low + high) / 2)
+    return first + 1.0 + sums[:middle].argmax(), first + middle + 1.0 + sums[middle:].argmin()
 
 
 def _common_rise(rises: Ints, positions: Floats, period: float, symbol: float) -> float | None:
@@ -161,15 +195,14 @@ def _unbroken_layout(prefix: Prefix, recurrence: Recurrence) -> Layout:
     if abs(period.value_s / count - prefix.period.duration_s) > SIGMAS * prefix.period.sigma_s:
         raise NoSignalError("no guard or empty slot shows where a frame starts.")
     symbol = Measured(period.value_s / count, period.sigma_s / count)
-    none = np.zeros(0, np.int64)
-    return Layout(count, symbol, np.zeros(0), none, none, np.zeros(0, np.complex128), np.zeros(0))
+    return Layout(count, symbol, np.zeros(0), np.zeros(0, np.complex128), np.zeros(0))
 
 
 def _fit_symbol_grid(folded: Complex, prefix: Prefix, flat: Flattened) -> tuple[float, float]:
     """The prefix nearest the start of `folded`, and the period, in samples."""
     useful = prefix.useful.duration_s * flat.rate_hz
     symbol = prefix.period.duration_s * flat.rate_hz
-    aligned = (folded * np.exp(-2j * np.pi * prefix.useful.carrier_cycles)).real
+    aligned = (folded * np.exp(-1j * np.angle(folded.sum()))).real
     total = np.cumsum(np.append(0, aligned - aligned.mean()))
     side = max(int(len(folded) / symbol / 2) - 1, 1)  # symbols on each side of the middle one
     width = max(symbol - useful, flat.cell)

@@ -15,6 +15,8 @@ BANDWIDTH_STEPS_HZ = (1e6, 1e5, 1e4, 1e3)
 #: A hint may be this much over Fs. It may be up to a third under, as an occupied width often is.
 HINT_EXCESS = 1.28
 CANDIDATES = 5
+#: A fit to a whole number means something only if it would seldom be had by chance.
+MAX_CHANCE = 0.25
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,11 @@ class Numerology:
     fft_size: int
     bandwidth_hz: float
     cp_samples: int | None  #: None if no single whole number fits
+
+    @property
+    def is_round(self) -> bool:
+        """Whether Fs is so round that it must be the designer's own number."""
+        return self.bandwidth_hz % BANDWIDTH_STEPS_HZ[1] == 0
 
     @property
     def useful_symbol_s(self) -> float:
@@ -63,10 +70,9 @@ def fft_size_for(subcarriers: float) -> int:
     return int(2 ** math.ceil(math.log2(max(subcarriers - 2, 2))))
 
 
-def find_fft_size(useful_s: float, occupied: int | None, hint_hz: float | None) -> int | None:
-    """N, from a guess of Fs or from the count of occupied subcarriers. None without either."""
-    counts = [occupied or 0, (hint_hz or 0) * useful_s / HINT_EXCESS]
-    return fft_size_for(max(counts)) if any(counts) else None
+def hinted_fft_size(useful_s: float, hint_hz: float) -> int:
+    """N, from a guess of Fs."""
+    return fft_size_for(hint_hz * useful_s / HINT_EXCESS)
 
 
 def find_numerology(fft_size: int, useful: Measured, symbol: Measured) -> Numerology:
@@ -95,14 +101,32 @@ def candidate_numerologies(
     return tuple(find_numerology(least << n, useful, symbol) for n in range(CANDIDATES))
 
 
-def nominal_frame_s(period: Measured) -> float | None:
-    """The frame period if its rate is a whole number of Hz, or it is one of milliseconds."""
-    tolerance = CLOCK_TOLERANCE + SIGMAS * period.relative_sigma
-    rate_hz, rank = round_within(1 / period.value_s, min(tolerance / period.value_s, 0.49), (1,))
-    if rank == 0:
-        return 1 / rate_hz
+def nominal_frame(period: Measured, symbol: Measured, numerology: Numerology | None) -> Measured:
+    """The frame period on the transmitter's clock. Its sigma is 0 if it is a round number.
+
+    Where the symbol's nominal length is known, its stretch takes the clocks out of the period. A
+    transmitter that is not that consistent is allowed the clocks' whole tolerance.
+    """
+    loose = Measured(period.value_s, period.sigma_s + period.value_s * CLOCK_TOLERANCE / SIGMAS)
+    if numerology is None or numerology.symbol_s is None or not numerology.is_round:
+        return _round_period(loose) or loose
+    value_s = period.value_s * numerology.symbol_s / symbol.value_s
+    tight = Measured(value_s, value_s * math.hypot(period.relative_sigma, symbol.relative_sigma))
+    samples = value_s * numerology.bandwidth_hz
+    tolerance = SIGMAS * tight.relative_sigma * samples
+    is_whole = abs(samples - round(samples)) < tolerance < MAX_CHANCE / 2
+    whole = Measured(round(samples) / numerology.bandwidth_hz, 0.0) if is_whole else None
+    return _round_period(tight) or whole or _round_period(loose) or tight
+
+
+def _round_period(period: Measured) -> Measured | None:
+    """The period if its rate is a whole number of Hz, or it is a whole number of milliseconds."""
+    tolerance = SIGMAS * period.relative_sigma
     period_s, rank = round_within(period.value_s, tolerance * period.value_s, (1e-3,))
-    return period_s if rank == 0 else None
+    if rank == 0:
+        return Measured(period_s, 0.0)
+    rate_hz, rank = round_within(1 / period.value_s, tolerance / period.value_s, (1,))
+    return Measured(1 / rate_hz, 0.0) if rank == 0 else None
 
 
 def _round_bandwidth(samples: int, duration: Measured) -> tuple[float, int]:

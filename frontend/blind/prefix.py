@@ -25,8 +25,9 @@ MAX_LAG = 2**16
 MIN_SUBCARRIERS = 8
 MIN_SYMBOLS = 24
 #: The paper's validation: a peak must stand above its neighbourhood, which the central lobe never
-#: does. The bar is 5 dB for a candidate, and the paper's 10 dB once only the prefixes are summed.
-CANDIDATE_PROMINENCE, MIN_PROMINENCE = 1.8, 3.16
+#: does. The bar is 5 dB for a candidate, and 14 dB once only the prefixes are summed, which noise
+#: passes with chance 2^-25.
+CANDIDATE_PROMINENCE, MIN_PROMINENCE = 1.8, 5.0
 MAX_CANDIDATES = 12
 #: How far, in cells, the peak may move once only the prefixes are summed.
 MAX_SHIFT = 8
@@ -37,6 +38,9 @@ MIN_COMB_SIGMAS = 6.0
 #: The share of a tooth's height that stands above the comb's mean. A prefix gives 0.5 to 1. Lags
 #: at which whole symbols correlate, such as those of a comb of pilots, give under 0.15.
 MIN_CONTRAST = 0.35
+#: A signal that repeats whole frames has a comb at any lag, but with most of its teeth missing,
+#: or with teeth that are too sharp: halving the width raises a prefix's by 1.25, and a spike by 2.
+MIN_WHOLE_TEETH, MAX_SHARPENING = 0.75, 1.6
 #: Few teeth find the period even in short bursts; many then sharpen it.
 SEARCH_TEETH, REFINING_TEETH = 8, 64
 #: How far teeth move, in widths, when some reach past a frame's end and the symbol clock restarts.
@@ -69,6 +73,12 @@ class Prefix:
     period: SymbolPeriod
     autocorrelation: Floats  #: |R^0| over its value at lag 0, at each whole sample of lag
     rejected_s: tuple[float, ...]  #: more prominent peaks that no prefix explains
+
+    def signal_share(self, rate_hz: float) -> float:
+        """The least share of the capture's power that belongs to the signal."""
+        useful_s, symbol_s = self.useful.duration_s, self.period.duration_s
+        peak = self.autocorrelation[round(useful_s * rate_hz)]
+        return min(float(peak) * symbol_s / (symbol_s - useful_s), 1.0)
 
 
 def find_prefix(flat: Flattened) -> Prefix:
@@ -146,7 +156,8 @@ def find_useful_symbol(flat: Flattened, lag: float, period: SymbolPeriod) -> Use
 
     size, reach = np.abs(correlation), min(MAX_SHIFT * flat.cell, (symbol - lag) / 2 + 1)
     begin = int(lag - reach)
-    place, value = correlation_peak(correlation, begin + int(size[begin : int(lag + reach) + 1].argmax()))
+    highest = begin + int(size[begin : int(lag + reach) + 1].argmax())
+    place, value = correlation_peak(correlation, highest)
     prominence = abs(value) / _neighbourhood(size, place, flat.cell)
     if prominence < MIN_PROMINENCE or place >= symbol:
         return None
@@ -168,13 +179,10 @@ def find_symbol_period(flat: Flattened, lag: float) -> SymbolPeriod | None:
     trials = np.arange(lag, longest, cell / (4 * SEARCH_TEETH))
     sigmas = comb.sigmas(trials, SEARCH_TEETH)
     best = int(sigmas.argmax())
-    tooth, level = comb.heights(trials[[best, 0]], SEARCH_TEETH)
     if (
         sigmas[best] < MIN_COMB_SIGMAS
-        or (tooth[0] - level[0]).real < MIN_CONTRAST * tooth[0].real
         or not (1 + PREFIX_RANGE[0]) * lag < trials[best] < trials[-1]
-        # Pulses exactly one lag apart are a preamble that repeats, as in single-carrier frames.
-        or tooth[1].real >= tooth[0].real
+        or not comb.fits_a_prefix(trials[best])
     ):
         return None
     width = max(trials[best] - lag, cell)
@@ -200,17 +208,29 @@ class _Comb:
         variance = max(np.mean(beyond.imag**2), 2 * np.mean(np.minimum(beyond.real, 0) ** 2))
         self._noise = max(float(np.sqrt(variance)), 1e-30)
 
-    def heights(self, periods: Floats, teeth: int) -> tuple[Complex, Complex]:
-        """For each trial period, the teeth's mean height and the mean level around them."""
+    def heights(self, periods: Floats, teeth: int, narrowing: int = 1) -> tuple[Complex, Complex]:
+        """For each trial period, each tooth's height and the mean level around it."""
         period = periods[:, None]
         places = period * np.arange(1, teeth + 1)
-        width = np.maximum(period - self._lag, self._cell)
+        width = np.maximum((period - self._lag) / narrowing, self._cell)
         before, at, after = (_read(self._double_sums, places + w) for w in (-width, 0, width))
         around = _read(self._sums, places + period / 2) - _read(self._sums, places - period / 2)
-        return ((before - 2 * at + after) / width**2).mean(axis=1), (around / period).mean(axis=1)
+        return (before - 2 * at + after) / width**2, around / period
+
+    def fits_a_prefix(self, period: float) -> bool:
+        (teeth, at_lag), (level, _) = self.heights(np.array([period, self._lag]), SEARCH_TEETH)
+        (narrow,), _ = self.heights(np.array([period]), SEARCH_TEETH, narrowing=2)
+        raised = (teeth - level).real
+        return bool(
+            raised.mean() >= MIN_CONTRAST * teeth.real.mean()
+            and np.mean(raised > raised.mean() / 4) >= MIN_WHOLE_TEETH
+            and (narrow - level).real.mean() < MAX_SHARPENING * raised.mean()
+            # Pulses exactly one lag apart are a preamble that repeats, as in single-carrier frames.
+            and at_lag.real.mean() < teeth.real.mean()
+        )
 
     def sigmas(self, periods: Floats, teeth: int) -> Floats:
-        tooth, level = self.heights(periods, teeth)
+        tooth, level = (each.mean(axis=1) for each in self.heights(periods, teeth))
         independent = teeth * np.maximum(1.5 * (periods - self._lag) / self._cell, 1)
         sigmas = (tooth - level) * np.sqrt(independent) / self._noise
         # Long pulses of random phase make the noise coloured, and larger than its variance says.

@@ -47,6 +47,7 @@ class Recurrence:
     period: Measured  #: on the receiver's clock
     positions: Floats  #: of the block's middle in each frame
     slots: Ints  #: each frame's number within its piece
+    block: int  #: its length
     match_lags_s: Floats  #: from the block to every match, on the grid or not
     match_correlations: Floats
 
@@ -68,7 +69,8 @@ def find_rises(flat: Flattened, symbol_s: float) -> Rises:
     def strongest(before_symbols: float, after_symbols: float) -> Ints:
         before, after = (max(round(n * symbol / step), 1) for n in (before_symbols, after_symbols))
         at = np.arange(before, len(total) - after)
-        low, high = (total[at] - total[at - before]) / before, (total[at + after] - total[at]) / after
+        low = (total[at] - total[at - before]) / before
+        high = (total[at + after] - total[at]) / after
         rise = (high - low) / (high + low + 1e-30)
         return step * at[separate_peaks(rise, before + after, RISES)]
 
@@ -85,11 +87,12 @@ def find_recurrence(excerpt: Excerpt, flat: Flattened, symbol_s: float, rises: R
         if slots is None:
             continue
         on = slots >= 0
-        period, sigma = _slope(slots[on], positions[on], pieces[on], flat.cell)
+        times_s = positions[on] / flat.rate_hz
         return Recurrence(
-            Measured(period / flat.rate_hz, sigma / flat.rate_hz),
+            fit_period(slots[on], times_s, pieces[on], flat.cell / flat.rate_hz / 10),
             positions[on] + matcher.length / 2,
             slots[on],
+            matcher.length,
             (positions - start) / flat.rate_hz,
             correlations,
         )
@@ -213,10 +216,10 @@ def _fill_slots(
     return total
 
 
-def _slope(slots: Ints, positions: Floats, pieces: Ints, cell: float) -> tuple[float, float]:
-    """The least-squares period and its sigma, with a separate origin in each piece."""
+def fit_period(slots: Ints, times_s: Floats, pieces: Ints, least_scatter_s: float) -> Measured:
+    """The least-squares period, with a separate origin in each piece."""
     counts = np.bincount(pieces)[pieces]
-    x, y = (v - np.bincount(pieces, v)[pieces] / counts for v in (slots, positions))
-    period = x @ y / (x @ x)
-    scatter = max(np.sqrt(np.mean((y - period * x) ** 2)), cell / 10)
-    return float(period), float(scatter / np.sqrt(x @ x))
+    x, y = (v - np.bincount(pieces, v)[pieces] / counts for v in (slots, times_s))
+    period_s = x @ y / (x @ x)
+    scatter_s = max(np.sqrt(np.mean((y - period_s * x) ** 2)), least_scatter_s)
+    return Measured(float(period_s), float(scatter_s / np.sqrt(x @ x)))

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from ..arrays import Floats, Samples
+from ..arrays import Floats, Mask, Samples
 
 #: With this many averages, noise never lifts a bin to TONE_RATIO times its neighbours.
 MIN_AVERAGES = 48
 TONE_RATIO = 3.0
+#: Tones are measured against this percentile, so that a comb of pilots is not taken for them.
+CEILING_PERCENTILE = 85
 MAX_BINS = 2**16
 #: The spectrum's outline is the median over each of this many bands, which tones do not move.
 OUTLINE_BANDS = 256
@@ -28,6 +30,7 @@ class Spectrum:
     rate_hz: float
     power: Floats
     outline: Floats  #: `power` without its tones and its scatter
+    tones: Mask
     low_hz: float  #: of the occupied band
     high_hz: float
 
@@ -62,27 +65,37 @@ def estimate_spectrum(samples: Samples, rate_hz: float) -> Spectrum:
     power = np.maximum(power, np.finfo(np.float32).eps ** 2)
 
     bands = min(OUTLINE_BANDS, bins // 8)
-    levels = ndimage.median_filter(np.median(power.reshape(bands, -1), axis=1), 5, mode="nearest")
+    percentiles = np.percentile(power.reshape(bands, -1), [50, CEILING_PERCENTILE], axis=1)
+    levels, ceilings = ndimage.median_filter(percentiles, (1, 5), mode="nearest")
     top, floor = levels.max(), levels.min()
     threshold = max(floor * (top / floor) ** EDGE_SHARE, top / MAX_DEPTH)
     above = np.flatnonzero((levels >= threshold) | (top < MIN_CONTRAST * floor))
     low_hz, high_hz = (np.array([above[0], above[-1] + 1]) / bands - 0.5) * rate_hz
-    outline = np.interp(np.arange(bins), (np.arange(bands) + 0.5) * bins / bands, levels)
-    return Spectrum(rate_hz, power, outline, float(low_hz), float(high_hz))
+    middles = (np.arange(bands) + 0.5) * bins / bands
+    outline, ceiling = (np.interp(np.arange(bins), middles, each) for each in (levels, ceilings))
+    tones = ndimage.binary_dilation(power > TONE_RATIO * ceiling)
+    return Spectrum(rate_hz, power, outline, tones, float(low_hz), float(high_hz))
 
 
-def flatten(samples: Samples, spectrum: Spectrum, low_hz: float, high_hz: float) -> Flattened:
-    """Keep one band, and whiten it.
+def flatten(samples: Samples, spectrum: Spectrum) -> Flattened:
+    """Keep the occupied band, and whiten it.
 
-    A tone correlates at every lag, and a coloured spectrum widens every correlation peak. The
-    filter has no phase, so it moves nothing in time.
+    A tone correlates at every lag, and a coloured spectrum widens every correlation peak.
     """
+    low_hz, high_hz = spectrum.low_hz, spectrum.high_hz
     inside = (spectrum.frequencies_hz >= low_hz) & (spectrum.frequencies_hz <= high_hz)
-    tones = ndimage.binary_dilation(spectrum.power > TONE_RATIO * spectrum.outline)
     level = np.maximum(spectrum.outline, np.median(spectrum.outline[inside]) / MAX_LIFT)
-    gain = fft.ifftshift((inside & ~tones) / np.sqrt(level * inside.mean())).astype(np.float32)
+    flat = _filtered(samples, (inside & ~spectrum.tones) / np.sqrt(level * inside.mean()))
+    return Flattened(flat, spectrum.rate_hz, spectrum.rate_hz / (high_hz - low_hz))
+
+
+def without_tones(samples: Samples, spectrum: Spectrum) -> Samples:
+    return _filtered(samples, 1.0 - spectrum.tones) if spectrum.tones.any() else samples
+
+
+def _filtered(samples: Samples, gain: Floats) -> Samples:
+    """Apply a gain to each of the spectrum's bins. It has no phase, so nothing moves in time."""
     finer = fft.next_fast_len(-(-len(samples) // len(gain)), real=True)
     lines = fft.fft(samples, finer * len(gain))
-    lines *= np.roll(np.repeat(gain, finer), -(finer // 2))
-    flat = fft.ifft(lines, overwrite_x=True)[: len(samples)]
-    return Flattened(flat, spectrum.rate_hz, spectrum.rate_hz / (high_hz - low_hz))
+    lines *= np.roll(np.repeat(fft.ifftshift(gain).astype(np.float32), finer), -(finer // 2))
+    return np.asarray(fft.ifft(lines, overwrite_x=True)[: len(samples)])

@@ -9,6 +9,7 @@ from .acquisition import Lock, held_slots, noise_chance, refine, usual_score
 from .detections import NO_DETECTIONS, Detections
 from .measurement import THRESHOLD_RANGE, delay_gate_s, measure
 from .motion import STEP_SIGMA_S, Motion
+from .replica import Replica
 from .span import Span
 
 #: Frames are measured in batches: as many as can be predicted well, within these bounds.
@@ -27,6 +28,11 @@ RECOVERY_CHANCE = 1e-8
 RECOVERY_SCORE = 0.5
 #: Older satellites step their carrier too.
 CARRIER_STEP_HZ = 300.0
+#: This many frames at the end of each batch are checked for a higher peak close by, which has to
+#: add this much to the batch's score. It may take several moves to climb the PSS's comb.
+SLIP_FRAMES = 4
+SLIP_SCORE = 30.0
+MAX_SLIPS = 6
 
 
 def follow(span: Span, lock: Lock, direction: int) -> tuple[Detections, Motion]:
@@ -35,7 +41,7 @@ def follow(span: Span, lock: Lock, direction: int) -> tuple[Detections, Motion]:
     seen = lock.frames.select(slice(None, None, direction))
     motion = lock.motion.forgotten().updated(seen, reference_hz)
     count, first, last = len(seen), int(seen.slot[0]), int(seen.slot[-1])
-    searched, may_recover, batches = last, True, [NO_DETECTIONS]
+    searched, may_recover, slips, batches = last, True, 0, [NO_DETECTIONS]
     while True:
         usual_gap = (abs(last - first) + 1) / count if count > 1 else BATCH_SLOTS[1] / 4
         gap = abs(searched - last)
@@ -49,11 +55,17 @@ def follow(span: Span, lock: Lock, direction: int) -> tuple[Detections, Motion]:
         if not len(slots) or gap > max(FINAL_GAP * usual_gap, COAST_S / motion.frame_s):
             break
         frames = measure(span, replica, motion.aim(slots, reference_hz), lock.usual_score)
-        searched = int(slots[-1])
+        slip = _slip(span, lock, motion, slots, frames) if slips < MAX_SLIPS else None
+        if slip:
+            frames = frames.select(direction * frames.slot < direction * slip.slot)
+        searched = slip.slot - direction if slip else int(slots[-1])
+        slips = slips + 1 if slip and not len(frames) else 0
         if len(frames):
             batches.append(frames)
             motion = motion.updated(frames, reference_hz)
             count, last, may_recover = count + len(frames), int(frames.slot[-1]), True
+        if slip:
+            motion = slip
     frames = Detections.join(batches).select(slice(None, None, direction))
     return _trimmed(frames, int(seen.slot[-1]), usual_gap), motion
 
@@ -78,6 +90,31 @@ def _recover(span: Span, lock: Lock, motion: Motion, slots: Ints) -> Motion | No
         return None
     if usual_score(scores) < RECOVERY_SCORE * lock.usual_score:
         return None
+    return _moved_onto(line, motion, replica)
+
+
+def _slip(span: Span, lock: Lock, motion: Motion, slots: Ints, frames: Detections) -> Motion | None:
+    """The motion from the slot of a step, if that left the last frames measured on a sidelobe."""
+    if len(frames) < SLIP_FRAMES:
+        return None
+    replica, last = lock.replica, frames.select(slice(-SLIP_FRAMES, None))
+    line, _ = refine(span, replica, motion.loosened(), last.slot)
+    apart_s = np.abs(line.aim(last.slot, 0).arrival_s - last.arrival_s)
+    if apart_s.min() < 2 * replica.delay_step_s:
+        return None
+    stepped = _moved_onto(line, motion, replica)
+    rivals = measure(span, replica, stepped.aim(slots, replica.reference_hz), lock.usual_score)
+    gains = np.zeros(len(slots))
+    gains[np.abs(rivals.slot - slots[0])] += rivals.score
+    gains[np.abs(frames.slot - slots[0])] -= frames.score
+    # Another satellite that crosses this one is on the line for a frame or two, and then gone.
+    if np.count_nonzero(gains[np.abs(last.slot - slots[0])] > 0) < SLIP_FRAMES - 1:
+        return None
+    from_here = np.cumsum(gains[::-1])[::-1]
+    return stepped.at(int(slots[from_here.argmax()])) if from_here.max() > SLIP_SCORE else None
+
+
+def _moved_onto(line: Motion, motion: Motion, replica: Replica) -> Motion:
     middle = np.array([line.slot])
     now, was = (each.aim(middle, replica.reference_hz) for each in (line, motion))
     stepped = motion.stepped(

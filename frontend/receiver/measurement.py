@@ -10,13 +10,17 @@ import numpy as np
 from ..arrays import Complex, Floats
 from .correlator import Cells, correlate
 from .detections import NO_DETECTIONS, Detections
-from .motion import Aim
+from .motion import NOISY_JITTER_S, Aim
 from .replica import Replica
 from .span import Span
 
 GATE_SIGMAS = 3.5
-#: Beyond the filter's own uncertainty: jitter, in the satellites' noisy intervals.
+#: Beyond the filter's own uncertainty: ordinary jitter.
 GATE_JITTER_S = 8e-9
+#: Noisy intervals and small steps put frames outside the gate. A peak out there is believed if it
+#: outscores the gate's by this much.
+STRAY_REACH_S = GATE_SIGMAS * NOISY_JITTER_S
+STRAY_SCORE = 6.0
 #: How far from its aim the correlator sees without much loss.
 REACH_S = 0.75e-6
 #: An empty slot passes for a frame 1 time in 500 on the weakest tracks, where a higher threshold
@@ -83,9 +87,10 @@ def _peaks(
 ) -> tuple[Floats, Floats, Floats]:
     """Each frame's best score within its gate, with the delay and Doppler that give it."""
     step_s = cells.replica.delay_step_s
-    delays_s = grid(min(gate_s.max(), REACH_S), step_s)
-    inside = np.abs(center_s + delays_s) <= gate_s[:, None, None] + step_s / 2
-    scores = (cells.surface(delays_s, dopplers_hz) * inside).reshape(len(gate_s), -1)
+    delays_s = grid(min(gate_s.max() + STRAY_REACH_S, REACH_S), step_s)
+    beyond_s = np.abs(center_s + delays_s) - gate_s[:, None, None] - step_s / 2
+    penalty = np.select([beyond_s <= 0, beyond_s <= STRAY_REACH_S], [0, STRAY_SCORE], np.inf)
+    scores = (cells.surface(delays_s, dopplers_hz) - penalty).reshape(len(gate_s), -1)
     row, column = np.divmod(scores.argmax(axis=1), len(delays_s))
     return scores.max(axis=1), center_s + delays_s[column], dopplers_hz[row]
 

@@ -5,6 +5,7 @@ The frame clock and the carrier are separate states: neither is derived from the
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,10 +20,13 @@ PRIOR_SIGMAS = np.array([10e-6, 30e-6, 0.3e-6, 100e3, 3.5e3])
 WANDER_SIGMAS = np.array([2e-9, 0.01e-6, 0.02e-6, 30.0, 200.0])
 #: Of frame times about a smooth clock (Qin et al., arXiv:2501.05302).
 JITTER_S = 1e-9
+#: Of the same in the satellites' noisy intervals.
+NOISY_JITTER_S = 20e-9
 #: Of the steps in a satellite's frame timing, which reach hundreds of nanoseconds.
 STEP_SIGMA_S = 0.33e-6
 #: Arrivals that scatter this many times more than from one frame to the next have a step in them.
 STEP_MISFIT = 2.0
+STEP_FRAMES = 7
 #: The median absolute difference of two unit normal variables.
 MEDIAN_DIFFERENCE = 0.954
 
@@ -120,10 +124,14 @@ class Motion:
         """The state at the last of some frames, which may run forwards or backwards in time."""
         prior = self.at(int(frames.slot[-1]))
         fitted, residuals = prior._fitted(frames, reference_hz, 1.0)
-        scatter = np.median(np.abs(np.diff(residuals))) if len(frames) > 4 else 0.0
-        inflation = max(float(scatter) / MEDIAN_DIFFERENCE, 1.0)
-        if np.mean(residuals**2) <= (STEP_MISFIT * inflation) ** 2:
-            return fitted
+        misfit = math.sqrt(np.mean(residuals**2))
+        # A few frames cannot tell a step from jitter, which is the commoner.
+        few = len(frames) < STEP_FRAMES
+        scatter = misfit if few else np.median(np.abs(np.diff(residuals))) / MEDIAN_DIFFERENCE
+        inflation = max(float(scatter), 1.0)
+        if misfit <= STEP_MISFIT * inflation:
+            noisy = inflation > STEP_MISFIT
+            return prior._fitted(frames, reference_hz, inflation)[0] if noisy else fitted
         newest = frames.select(slice(-max(len(frames) // 3, 2), None))
         return prior.loosened()._fitted(newest, reference_hz, inflation)[0]
 

@@ -17,10 +17,10 @@ import numpy as np
 
 from ..arrays import Complex, Floats, Ints, Mask, Samples
 from . import kernels
-from .correlator import cut_windows
+from .correlator import TINY, cut_windows
 from .detections import Detections
 from .fourier import phasors
-from .measurement import GATE_SIGMAS, grid
+from .measurement import GATE_SIGMAS, NEWTON_STEPS, grid
 from .replica import Replica
 from .span import Span
 from .symbols import MAX_DOPPLER_HZ
@@ -208,14 +208,20 @@ def _frequency(tones: Complex, times_s: Floats, reach_hz: float) -> tuple[Mask, 
     tones = tones / np.linalg.norm(tones, axis=1, keepdims=True).clip(np.finfo(np.float64).tiny)
     sums = tones.astype(np.complex64) @ phasors(-np.outer(radians, trials_hz) / math.tau)
     offset_hz = trials_hz[np.abs(sums).argmax(axis=1)]
-    for _ in range(2):
+    # Another satellite may drown part of a frame, so each row has its own centre of weight.
+    weights = np.abs(tones) + TINY
+    levers = radians - np.average(np.broadcast_to(radians, tones.shape), 1, weights)[:, None]
+    for _ in range(NEWTON_STEPS):
         turned = tones * phasors(-np.outer(offset_hz, radians) / math.tau)
         total = turned.sum(axis=1, keepdims=True)
         turned *= np.exp(-1j * np.angle(total))
-        curvature = np.maximum(turned.real @ radians**2, 1e-3 * radians.var())
-        offset_hz = offset_hz + turned.imag @ radians / curvature
+        curvature = np.maximum(np.sum(turned.real * levers**2, axis=1), 1e-3 * radians.var())
+        offset_hz = offset_hz + np.sum(turned.imag * levers, axis=1) / curvature
     # A beta tail, as for the correlator.
     share = np.abs(total[:, 0]) ** 2 / count
     found = len(trials_hz) * np.maximum(1 - share, 0) ** (count - 1) < FALSE_PEAK
-    noise = np.sum(turned.imag**2, axis=1) / (count - 2)
-    return found, offset_hz, np.sqrt(noise * np.sum(radians**2)) / curvature
+    # The scatter of few symbols is itself uncertain, so take the larger of two estimates: one for
+    # noise that is the same in every symbol, and one that lets it differ.
+    errors = turned.imag**2 * count / (count - 2)
+    alike, unlike = errors.mean(axis=1) * np.sum(levers**2, axis=1), np.sum(errors * levers**2, axis=1)
+    return found, offset_hz, np.sqrt(np.maximum(alike, unlike)) / curvature

@@ -24,6 +24,7 @@ MAX_BLOCK_S = 45e-6
 MAX_BLOCK_TURNS = 0.15
 #: A grid step of a tenth of the inverse RMS width loses at most 0.4 dB.
 STEPS_PER_RMS = 10
+UNIFORM_KURTOSIS = 1.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,13 +77,13 @@ class Replica:
         """A third of the correlation peak's width in arrival time."""
         frequencies_hz = np.concatenate([part.frequencies_hz for part in self.parts])
         energy = np.concatenate([part.energy.sum(axis=0) for part in self.parts])
-        return 1 / (STEPS_PER_RMS * _rms_width(frequencies_hz.astype(np.float64), energy))
+        return 1 / (STEPS_PER_RMS * _width(frequencies_hz.astype(np.float64), energy))
 
     @cached_property
     def doppler_step_hz(self) -> float:
         """A third of the correlation peak's width in Doppler."""
         energy = np.concatenate([part.energy.sum(axis=1) for part in self.parts])
-        return 1 / (STEPS_PER_RMS * _rms_width(self.times_s, energy))
+        return 1 / (STEPS_PER_RMS * _width(self.times_s, energy))
 
 
 def make_replica(tuning: Tuning, symbols: Sequence[Symbols]) -> Replica:
@@ -92,9 +93,14 @@ def make_replica(tuning: Tuning, symbols: Sequence[Symbols]) -> Replica:
     return Replica(tuning, tuple(symbols), reference_hz, parts)
 
 
-def _rms_width(values: Floats, weights: Singles) -> float:
-    mean = np.average(values, weights=weights)
-    return math.sqrt(np.average((values - mean) ** 2, weights=weights))
+def _width(values: Floats, weights: Singles) -> float:
+    """The RMS width, or more where a little energy far out puts a narrow tip on a broad peak.
+
+    The sync symbols do that beside one band of pilots.
+    """
+    squares = (values - np.average(values, weights=weights)) ** 2
+    second, fourth = np.average([squares, squares**2], axis=1, weights=weights)
+    return math.sqrt(max(second, fourth / second / UNIFORM_KURTOSIS))
 
 
 def _block_edges(symbols: Symbols, reference_hz: float) -> Ints:

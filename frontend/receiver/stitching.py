@@ -10,7 +10,8 @@ import numpy as np
 
 from ..arrays import Floats
 from .arc import Arc
-from .motion import DELAY, DOPPLER, STEP_SIGMA_S, STRETCH, Motion
+from .detections import Detections
+from .motion import DELAY, DOPPLER, NOISY_JITTER_S, STEP_SIGMA_S, STRETCH, Motion
 
 #: A track stays open this long, or for this many periods of a duty-cycled recording.
 MAX_GAP_S = 3.5
@@ -80,8 +81,21 @@ class _OpenTrack:
         else:
             expected = self.expecting(arc)
             slots = arc.frames.slot + Mismatch.between(expected, arc.head).slots
-            self.motion = expected.updated(replace(arc.frames, slot=slots), arc.reference_hz)
+            frames = replace(_jittered(arc.frames), slot=slots)
+            self.motion = expected.updated(frames, arc.reference_hz)
         self.arcs.append(arc)
+
+
+def _jittered(frames: Detections) -> Detections:
+    return replace(frames, arrival_sigma_s=np.hypot(frames.arrival_sigma_s, NOISY_JITTER_S))
+
+
+def _cautious(arc: Arc) -> Arc:
+    """A short arc cannot tell whether it fell in a noisy interval, so its motion allows for one."""
+    if len(arc.frames) >= SELF_SUFFICIENT_FRAMES:
+        return arc
+    tail = arc.tail.forgotten().updated(_jittered(arc.frames), arc.reference_hz)
+    return replace(arc, head=tail.at(int(arc.frames.slot[0])), tail=tail)
 
 
 def stitch(arcs: Sequence[Arc], period_s: float) -> list[list[Arc]]:
@@ -92,7 +106,7 @@ def stitch(arcs: Sequence[Arc], period_s: float) -> list[list[Arc]]:
     max_gap_s = max(MAX_GAP_S, MAX_GAP_PERIODS * period_s)
     tracks: list[_OpenTrack] = []
     live: list[_OpenTrack] = []
-    for arc in sorted(arcs, key=lambda arc: arc.begin_s):
+    for arc in sorted(map(_cautious, arcs), key=lambda arc: arc.begin_s):
         live = [track for track in live if arc.begin_s - track.arcs[-1].end_s <= max_gap_s]
         costs = [track.cost(arc) for track in live]
         if min(costs, default=math.inf) < math.inf:

@@ -17,6 +17,7 @@ from .demo import demo
 from .ephem import ephem
 from .fix import fix
 from .flag_groups import with_flag_groups
+from .identify import identify
 from .info import info
 from .replay import replay
 from .scenario import scenario
@@ -35,6 +36,7 @@ app = typer.Typer(
 COMMANDS = [
     demo,
     info,
+    identify,
     track,
     fix,
     scenario,

@@ -7,6 +7,8 @@ the data, within physical bounds. Process noises are per square root of a second
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
+from ..ephem.orbit_error import COMMON_ALONG_SIGMA
+
 #: Leans of the priors on learned sigmas. See `Source.lean`.
 CAUTIOUS, SCEPTICAL = 0.5, -1.0
 
@@ -78,11 +80,10 @@ LNB_WANDER = learned("LNB drift noise, Hz/s", 0.001, 2.0, 20.0)
 TROPOSPHERE = fixed("troposphere", 0.08)
 
 # Each satellite. Orbit sigmas multiply the scales that its source and age imply.
-ORBIT = Source("orbit", 1.0, (1.0, 30.0), Tail.STUDENT)
+ORBIT_ALONG = Source("orbit, along track", 1.0, (1.0, 30.0), Tail.STUDENT)
+ORBIT = Source("orbit, otherwise", 1.0, (1.0, 30.0), Tail.STUDENT)
 STATED_ORBIT = Source("stated orbit", 1.0, (1.0, 1e5), lean=SCEPTICAL)
-# Drag is mispredicted for all satellites at once, which looks much like a clock error. Between
-# real catalogues, the median along-track error was 0.2 to 0.65 of the scale.
-COMMON_LAG = fixed("common along-track error", 0.6)
+COMMON_LAG = fixed("common along-track error", COMMON_ALONG_SIGMA)  # much like a clock error
 CARRIER_OFFSET = learned("satellite carrier offset, m/s", 0.001, 3e3, 1e4)
 CARRIER_DRIFT = learned("satellite carrier drift, m/s^2", 1e-5, 0.1, 1.0)
 CARRIER_NOISE = learned("satellite carrier noise, m/s", 1e-4, 0.05, 10.0)

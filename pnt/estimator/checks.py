@@ -39,7 +39,7 @@ def check(solver: Solver) -> None:
         )
     for source, advice in (
         (budget.STATED_ORBIT, "The orbits are about %.0f times worse than --orbit-sigma says"),
-        (budget.ORBIT, "The orbits are about %.0f times worse than their age implies"),
+        (budget.ORBIT_ALONG, "The orbits are about %.0f times worse than their age implies"),
         (budget.MEASUREMENT, "The measurements scatter about %.0f times more than their sigmas"),
     ):
         sigmas = solver.noises.sigmas(source)

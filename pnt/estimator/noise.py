@@ -71,11 +71,11 @@ class Noises:
 
     def sigmas(self, source: Source) -> Floats:
         """The sigmas learned so far for a source; none if the model does not use it."""
-        return np.asarray(np.sqrt(self._scale[[known == source for known in self._sources]]))
+        return np.asarray(np.sqrt(self._scale[np.unique(self._group[self._from(source)])]))
 
     def largest(self, source: Source) -> float:
         """The widest sigma that any of a source's noises now has, jumps included."""
-        own = np.array([known == source for known in self._sources])[self._group]
+        own = self._from(source)
         return float(np.sqrt(np.max(self.variance[own] / self.base[own], initial=0.0)))
 
     def learn(self, evidence: Evidence) -> None:
@@ -129,6 +129,9 @@ class Noises:
         self._last_step = step
         change = np.exp(np.clip(self._gain * step, -MAX_LOG_STEP, MAX_LOG_STEP))
         self._scale = np.clip(self._scale * change, *self._bounds)
+
+    def _from(self, source: Source) -> Mask:
+        return np.asarray(np.array([known == source for known in self._sources])[self._group])
 
     def _with_tail(self, tail: Tail) -> Mask:
         return np.asarray(np.array([source.tail is tail for source in self._sources])[self._group])

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..ephem.arrays import Ints, Mask
 from ..ephem.constants import FRAME_S
+from ..ephem.orbit_error import OrbitError
 from ..ephem.orbit_modes import Mode
 from . import budget
 from .budget import Source
@@ -35,6 +36,12 @@ class Clocks:
     whole_frames: bool  #: whether `time` is known to be a multiple of the frame period
 
 
+def _orbit_source(mode: Mode, error: OrbitError) -> Source:
+    if not error.heavy_tailed:
+        return budget.STATED_ORBIT
+    return budget.ORBIT_ALONG if mode is Mode.ALONG else budget.ORBIT
+
+
 class Unknowns:
     """Indices of variables. Those that are arrays have a row for each measurement."""
 
@@ -60,9 +67,11 @@ class Unknowns:
         #: How far along its orbit one unit of `common_lag` moves each row's satellite.
         self.common_lag_m = np.empty(len(data))
         for rows, error in zip(self.passes, self.orbit_errors, strict=True):
-            source = budget.ORBIT if error.heavy_tailed else budget.STATED_ORBIT
             self.common_lag_m[rows] = error.along_m * error.heavy_tailed
-            self.orbit[rows] = [self._add(f"orbit {m.name.lower()}", rows, source) for m in Mode]
+            self.orbit[rows] = [
+                self._add(f"orbit {mode.name.lower()}", rows, _orbit_source(mode, error))
+                for mode in Mode
+            ]
 
         dopplers, ranges = ~data.is_range & (problem.carriers != "steady"), data.is_range
         offset, noise, drift, own_offset = (

@@ -1,7 +1,5 @@
 """The methods side by side, at one setting: how large their errors are, how soon, how honest."""
 
-from collections.abc import Callable
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
@@ -25,8 +23,8 @@ TIME_POINTS = 240
 
 def horizontal_errors(case: Case) -> Chart:
     def draw(figure: FigureBase) -> None:
-        axes = _cumulative(figure, case, lambda score: score.horizontal_error_m, style.METRES)
-        axes.set_xlabel("Horizontal error")
+        axes = figure.add_subplot(xlabel="Horizontal error")
+        _cumulative(axes, case, style.METRES, "horizontal_error_m")
 
     caption = (
         "The share of trials whose final error is within a distance: further left is better. The"
@@ -36,17 +34,23 @@ def horizontal_errors(case: Case) -> Chart:
 
 
 def clock_errors(case: Case) -> Chart | None:
-    if all(score.clock_error_s is None for use in NAMES for score in _scores(case, use)):
+    phased = any(map(len, _sizes(case, "clock_phase_error_s").values()))
+    if not phased and not any(map(len, _sizes(case, "clock_error_s").values())):
         return None
 
     def draw(figure: FigureBase) -> None:
-        axes = _cumulative(figure, case, lambda score: score.clock_error_s, style.SECONDS)
-        axes.set_xlabel("Clock error")
+        axes = figure.add_subplot(xlabel="Clock error")
+        _cumulative(axes, case, style.SECONDS, "clock_error_s", "clock_phase_error_s")
 
     caption = (
         "The share of trials that found the receiver's clock to within a time. A trial that could"
         " not tell the time never counts, so a curve may stop short of the top."
     )
+    if phased:
+        caption += (
+            " Dotted lines count only the error within a frame of 1/750 s. The solid ones follow"
+            " them where the whole number of frames was found too."
+        )
     return Chart("clock-errors", "Clock error", caption, draw)
 
 
@@ -104,8 +108,8 @@ def coverage(case: Case) -> Chart | None:
         style.legend_above(axes)
 
     caption = (
-        "Each fix's true error against the radius that it claimed. About one in twenty should lie in"
-        " the shade, where the error is the larger. The legend gives the share that is inside."
+        "Each fix's true error against the radius that it claimed. About one in twenty should lie"
+        " in the shade, where the error is the larger. The legend gives the share that is inside."
     )
     return Chart("coverage", "Is the uncertainty honest?", caption, draw)
 
@@ -119,26 +123,33 @@ def _scores(case: Case, use: Use) -> list[Score]:
     return [each.score for each in case.outcomes if each.method == use and each.score]
 
 
-def _cumulative(
-    figure: FigureBase, case: Case, error_of: Callable[[Score], float | None], units: style.Units
-) -> Axes:
-    axes = figure.add_subplot(xscale="log", ylim=(0, 102), ylabel="Trials within it (%)")
-    sizes = {
-        use: np.sort(
-            [abs(error) for error in map(error_of, _scores(case, use)) if error is not None]
-        )
-        for use in NAMES
-    }
-    low, high = style.log_limits(sizes.values())
-    for use, ranked in sizes.items():
-        trials = sum(outcome.method == use for outcome in case.outcomes)
+def _sizes(case: Case, field: str) -> dict[Use, Floats]:
+    """Each method's errors of one kind, in rising order, from the trials that have one."""
+    errors = {use: [getattr(score, field) for score in _scores(case, use)] for use in NAMES}
+    return {use: np.sort([abs(e) for e in errors[use] if e is not None]) for use in NAMES}
+
+
+def _cumulative(axes: Axes, case: Case, units: style.Units, field: str, dotted: str = "") -> None:
+    """The distribution of a field of the scores, and perhaps of a second, over all the trials."""
+    solid, second = _sizes(case, field), _sizes(case, dotted) if dotted else {}
+    low, high = style.log_limits([*solid.values(), *second.values()])
+    trials = len(case.outcomes) / len(NAMES)
+
+    def curve(use: Use, ranked: Floats, line: str, label: str) -> None:
         percent = 100 * np.r_[0 : len(ranked) + 1, len(ranked)] / trials
         steps = np.r_[low, np.maximum(ranked, low), high], percent
-        axes.step(*steps, where="post", color=COLOURS[use], lw=WIDTHS_PT[use], label=NAMES[use])
-    axes.set(xlim=(low, high), yticks=(0, 25, 50, 75, 95))
+        axes.step(*steps, line, where="post", color=COLOURS[use], lw=WIDTHS_PT[use], label=label)
+
+    for use in NAMES:
+        curve(use, solid[use], "-", NAMES[use])
+        if len(second.get(use, ())):
+            curve(use, second[use], ":", "")
+    if any(map(len, second.values())):
+        axes.plot([], [], ":", color=GREY, label="within a frame")
+    axes.set(xscale="log", xlim=(low, high), ylim=(0, 102), yticks=(0, 25, 50, 75, 95))
+    axes.set_ylabel("Trials within it (%)")
     style.log_ticks(axes.xaxis, units)
-    style.legend_above(axes)
-    if not any(map(len, sizes.values())):
+    style.legend_above(axes, 4)
+    if not any(outcome.score for outcome in case.outcomes):
         axes.set_xticks([])
-        style.say_empty(axes, "Every trial failed")
-    return axes
+        axes.text(0.5, 0.6, "Every trial failed", transform=axes.transAxes, ha="center")

@@ -7,29 +7,36 @@ from ..fix_words import format_metres
 from ..settings import Use
 from ..study.results import Case, Comparison
 from ..study.statistics import Summary
-from ..study.words import LEGEND, case_rows, failure_lines
+from ..study.words import LEGEND, case_rows, failure_lines, sweep_rows
 from . import comparison_charts
 from .comparison_charts import NAMES
 from .page import Headline, Page, Recipe, Section, Table
 from .recipes import data_recipe, origin_of
-from .scenario_recipes import scenario_origin, scenario_recipe, toml_value
+from .scenario_recipes import scenario_origin, scenario_recipe, typed_value
 from .sweep_charts import Sweep, value_text
+
+_SWEEP_NOTE = (
+    "Median, Bound and 95% are horizontal. Time is the median to reach the accuracy, and Inside the"
+    " share of fixes within their 95% radius. The intervals are under The numbers."
+)
 
 
 def comparison_page(result: Comparison) -> Page:
     first, key = result.cases[0], result.swept_key
-    methods = first.methods
-    at = f" at {key} = {value_text(first.value)}" if key else ""
+    # A sweep's trials are shown at one value: the last of those at which the fewest failed.
+    shown = min(reversed(result.cases), key=_failed)
+    at = f" at {key} = {value_text(shown.value)}" if key else ""
     charts = [
-        comparison_charts.horizontal_errors(first),
-        comparison_charts.convergence(first),
-        comparison_charts.clock_errors(first),
-        comparison_charts.coverage(first),
+        comparison_charts.horizontal_errors(shown),
+        comparison_charts.convergence(shown),
+        comparison_charts.clock_errors(shown),
+        comparison_charts.coverage(shown),
     ]
-    tables = [_table(case, key) for case in result.cases]
+    tables = [_table(case, key, folded=case is not shown) for case in result.cases]
     sections = [Section(f"The trials{at}", charts), Section("The numbers", tables=tables)]
     if key:
-        sections.insert(0, Section(f"Against {key}", Sweep(result).charts()))
+        brief = Table("At each value", *sweep_rows(result), [_SWEEP_NOTE])
+        sections.insert(0, Section(f"Against {key}", Sweep(result).charts(), [brief]))
     if first.scenario:
         simulated, origin = True, scenario_origin(first.scenario)
     else:
@@ -44,7 +51,7 @@ def comparison_page(result: Comparison) -> Page:
         summary=trials + " at each value" * bool(key),
         headlines=[
             _range(use, result) if key else _median(use, summary)
-            for use, summary in methods.items()
+            for use, summary in first.methods.items()
         ],
         facts=[("Trials", f"{trials}{' at each value' * bool(key)}, the same for every method")],
         warnings=_failures(result),
@@ -76,21 +83,25 @@ def _range(use: Use, result: Comparison) -> Headline:
     return Headline(f"{NAMES[use]}: median error", " → ".join(medians), f"at {values}")
 
 
+def _failed(case: Case) -> int:
+    return sum(outcome.score is None for outcome in case.outcomes)
+
+
 def _failures(result: Comparison) -> list[str]:
-    failed = [outcome.score is None for case in result.cases for outcome in case.outcomes]
+    failed = sum(map(_failed, result.cases))
+    tried = sum(len(case.outcomes) for case in result.cases)
     warning = (
-        f"{sum(failed):,} of {len(failed):,} solutions gave no fix. Each counts as an infinite"
+        f"{failed:,} of {tried:,} solutions gave no fix. Each counts as an infinite"
         " error, and the reasons are under the tables."
     )
-    return [warning] if any(failed) else []
+    return [warning] if failed else []
 
 
-def _table(case: Case, key: str | None) -> Table:
+def _table(case: Case, key: str | None, folded: bool) -> Table:
     header, rows = case_rows(case)
     title = f"{key} = {value_text(case.value)}" if key else "By method"
-    return Table(
-        title, [name.capitalize() for name in header], rows, [*failure_lines(case), LEGEND]
-    )
+    notes = [*failure_lines(case), LEGEND]
+    return Table(title, [name.capitalize() for name in header], rows, notes, folded)
 
 
 def _recipe(result: Comparison) -> Recipe:
@@ -101,6 +112,6 @@ def _recipe(result: Comparison) -> Recipe:
         options |= {"truth": result.truth, "accuracy_m": first.accuracy_m}
         return data_recipe("compare", result.provenance, options)
     if result.swept_key:
-        values = ",".join(toml_value(case.value) for case in result.cases)
+        values = ",".join(typed_value(case.value) for case in result.cases)
         options["sweep"] = f"{result.swept_key}={values}"
     return scenario_recipe("compare", first.scenario, options)

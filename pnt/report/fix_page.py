@@ -18,6 +18,9 @@ from .tracks import Tracks
 if TYPE_CHECKING:
     from ..study.scoring import Errors
 
+#: A longer table would bury the figures after it.
+MAX_UNFOLDED_ROWS = 20
+
 
 def fix_page(fix: Fix, errors: Errors | None = None) -> Page:
     """With `errors`, the figures show the truth too."""
@@ -47,15 +50,14 @@ def _clock(fix: Fix) -> Headline:
         return Headline("Receiver's clock", "not determined", "these data cannot improve on it")
     bias = format_seconds(abs(fix.clock_bias_s), fix.clock_bias_sigma_s)
     side = "ahead" if fix.clock_bias_s >= 0 else "behind"
-    sigma = format_seconds(fix.clock_bias_sigma_s)
-    return Headline("Receiver's clock, against UTC", f"{bias} {side}", f"sigma {sigma}")
+    note = f"sigma {format_seconds(fix.clock_bias_sigma_s)}"
+    if fix.clock_phase_sigma_s is not None and not fix.clock_resolved:
+        note += f", and {format_seconds(fix.clock_phase_sigma_s)} within a frame"
+    return Headline("Receiver's clock, against UTC", f"{bias} {side}", note)
 
 
 def _sections(fix: Fix, errors: Errors | None) -> list[Section]:
     tracks = Tracks(fix)
-    header, rows = satellite_rows(fix)
-    used = sum(track.used for track in fix.tracks)
-    identities = Table(f"Tracks by satellite: {used} of {len(fix.tracks)} used", header, rows)
     answer = [
         position_charts.position(fix, errors),
         position_charts.trajectory(fix, errors),
@@ -68,11 +70,22 @@ def _sections(fix: Fix, errors: Errors | None) -> list[Section]:
     return [
         Section("The answer", answer),
         Section(
-            "Satellites", [track_charts.doppler(tracks), track_charts.sky(tracks)], [identities]
+            "Satellites",
+            [track_charts.doppler(tracks), track_charts.sky(tracks)],
+            [_identities(fix)],
         ),
         Section("The fit", fit),
         Section("The signal", [*samples, track_charts.snr(tracks)]),
     ]
+
+
+def _identities(fix: Fix) -> Table:
+    header, rows = satellite_rows(fix)
+    if not any(row[-1] for row in rows):
+        header, rows = header[:-1], [row[:-1] for row in rows]
+    used = sum(track.used for track in fix.tracks)
+    title = f"Tracks by satellite: {used} of {len(fix.tracks)} used"
+    return Table(title, header, rows, folded=len(rows) > MAX_UNFOLDED_ROWS)
 
 
 def _sample_charts(source: Provenance) -> list[Chart | None]:

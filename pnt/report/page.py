@@ -31,6 +31,7 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
     notes: Sequence[str] = ()
+    folded: bool = False  #: until the reader opens it
 
 
 @dataclass(frozen=True)

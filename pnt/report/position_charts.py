@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 #: A 2-D Gaussian holds 95% within this many sigmas, along every direction.
 ELLIPSE_SIGMAS = math.sqrt(-2 * math.log(0.05))
+#: More earlier estimates than this would hide the ellipse.
+MAX_ESTIMATES = 60
 _TURN = np.linspace(0, math.tau, 181)
 _CIRCLE = np.array([np.cos(_TURN), np.sin(_TURN)])
 
@@ -44,7 +46,7 @@ def position(fix: Fix, errors: Errors | None) -> Chart:
         radius = f"95% radius, {format_metres(fix.horizontal_95_m)}"
         axes.plot(*_CIRCLE * fix.horizontal_95_m / scale, "--", color=BLUE, lw=0.9, label=radius)
         if fix.motion == "static":
-            path = _path_m(fix) / scale
+            path = _path_m(fix)[:, :: -(len(fix.history.time_ns) // MAX_ESTIMATES + 1)] / scale
             axes.plot(*path, ".-", color=GREY, lw=0.5, ms=2.5, label="earlier estimates")
         axes.plot(0, 0, "o", color=INK, ms=5, label="fix")
         if errors:
@@ -93,7 +95,10 @@ def convergence(fix: Fix, errors: Errors | None, timeline: Timeline) -> Chart:
         _claim_and_miss(figure, fix, timeline, claim, miss, style.METRES).set_ylabel("Horizontal")
 
     if static:
-        caption = "What the data up to each moment could tell, given the satellites' identities."
+        caption = (
+            "What the data up to each moment could tell, given the satellites' identities. It"
+            " starts once they tell the place at all."
+        )
     else:
         caption = "How well each point of the smoothed path is known."
     if errors:

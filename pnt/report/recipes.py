@@ -6,6 +6,7 @@ from dataclasses import asdict
 from datetime import datetime
 from numbers import Integral
 from pathlib import Path
+from textwrap import shorten
 
 from ..ephem.utc import format_utc
 from ..frontend.recording import Recording
@@ -82,10 +83,13 @@ def describe_recording(recording: Recording) -> str:
 def origin_of(recordings: Sequence[Recording]) -> tuple[bool, str]:
     """Whether the data are known to be simulated, and what they say of themselves."""
     descriptions = dict.fromkeys(each.description for each in recordings if each.description)
-    simulated = any("simulated" in text.lower() for text in descriptions)
+    simulated = any(text.lower().startswith("simulated") for text in descriptions)
     if descriptions:
-        return simulated, f"The capture describes itself as: {next(iter(descriptions))[:300]}"
-    return False, "From the data listed at the end, which do not say whether they are real."
+        return simulated, f"The capture says: “{shorten(next(iter(descriptions)), 300)}”"
+    return (
+        False,
+        "From the inputs listed below, which do not say if they are real or simulated.",
+    )
 
 
 def _describe(heard: Heard) -> str:

@@ -31,7 +31,7 @@ def residuals(tracks: Tracks) -> Chart:
             axes.axhline(0, color=GREY, lw=0.6)
             style.dots(axes, time[used], shown[used], colours)
             style.crosses(axes, time[rejected], shown[rejected], "rejected", INK)
-            axes.set(ylim=(-1.06 * reach, 1.06 * reach), ylabel="{} ({})".format(*_KINDS[kind]))
+            axes.set(ylim=(-1.06 * reach, 1.06 * reach), ylabel="{}\n({})".format(*_KINDS[kind]))
             style.legend_above(axes)
         tracks.timeline.label(panels[-1])
         figure.align_ylabels()

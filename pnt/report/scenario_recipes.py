@@ -1,11 +1,12 @@
 """The command that runs a scenario again, with whatever was changed in it."""
 
 import json
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping
+from operator import attrgetter
 
-from ..sim.scenario import Scenario
+from ..sim.scenario import Scenario, Shell
 from ..sim.scenario_file import load_scenario, shipped_scenarios
+from ..sim.scenario_keys import KEYS, format_scenario
 from .page import Facts, Recipe
 from .recipes import command_line
 
@@ -14,38 +15,30 @@ def scenario_recipe(
     verb: str, scenario: Scenario, options: Mapping[str, object], facts: Facts = ()
 ) -> Recipe:
     """A shipped scenario is named with its changes. Any other is run from the page's listing."""
-    keys = dict(_flat(scenario.model_dump()))
-    # TOML has no null, so a key that was switched off needs a --set even beside the listing.
-    listed = {key: value for key, value in keys.items() if value is not None}
+    source, changes = "scenario.toml", []
     if path := shipped_scenarios().get(scenario.name):
-        source, base = scenario.name, dict(_flat(load_scenario(path).model_dump()))
-    else:
-        source, base = "scenario.toml", dict(_flat(Scenario().model_dump())) | listed
-    changes = [f"{key}={toml_value(value)}" for key, value in keys.items() if value != base[key]]
+        shipped = load_scenario(path)
+        values = {key: attrgetter(key)(scenario) for key in KEYS}
+        changed = (key for key in KEYS if values[key] != attrgetter(key)(shipped))
+        source, changes = scenario.name, [f"{key}={typed_value(values[key])}" for key in changed]
     return Recipe(
         command_line(verb, [source], {"set": changes, **options}),
         [("Scenario", f"{scenario.name}, with seed {scenario.seed}"), *facts],
         scenario.catalogue_paths,
-        "\n".join(f"{key} = {toml_value(value)}" for key, value in listed.items()),
+        format_scenario(scenario),
     )
 
 
 def scenario_origin(scenario: Scenario) -> str:
-    level = "Samples, through the receiver" if scenario.level == "iq" else "Observables"
-    return f"{scenario.description.rstrip('.')}. {level}, not a recording.".removeprefix(". ")
+    """It follows the word "Simulated"."""
+    level = "samples, tracked by the receiver" if scenario.level == "iq" else "observables"
+    return f"{level}. {scenario.description}".strip()
 
 
-def toml_value(value: object) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {toml_value(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(toml_value, value)) + "]"
-    return "none" if value is None else json.dumps(value, ensure_ascii=False)
-
-
-def _flat(values: Mapping[str, Any], table: str = "") -> Iterator[tuple[str, object]]:
-    for name, value in values.items():
-        if isinstance(value, dict):
-            yield from _flat(value, f"{name}.")
-        else:
-            yield table + name, value
+def typed_value(value: object) -> str:
+    """As `--set` and `--sweep` read it."""
+    if isinstance(value, Shell):
+        return "{" + ",".join(f"{key}={typed_value(item)}" for key, item in value) + "}"
+    if isinstance(value, tuple):
+        return "[" + ",".join(map(typed_value, value)) + "]"
+    return "none" if value is None else json.dumps(value, ensure_ascii=False).removesuffix(".0")

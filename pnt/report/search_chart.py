@@ -3,8 +3,10 @@
 from importlib import resources
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection, PolyCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import FigureBase
 from pyproj import Geod
 
@@ -18,6 +20,8 @@ from .style import GREY, VERMILION
 REGIONAL_M = 1_500e3
 #: The coarse search resolves no finer, so nearer candidates are drawn at this distance.
 NEAREST_M = 1e3
+#: Viridis from light to dark, without the yellow that vanishes on white.
+_SHADES = ListedColormap(colormaps["viridis"](np.linspace(0.85, 0, 64)))
 SCORE_LABEL = "Score (log odds)"
 
 
@@ -45,9 +49,9 @@ def search(fix: Fix) -> Chart | None:
         figure.colorbar(points, ax=axes, label=SCORE_LABEL, aspect=30)
 
     caption = (
-        "Each dot is a place from which some satellites could have made the first few tracks. Darker"
-        " and larger dots fit better, and a score of 0 is no better than chance. The ring is the"
-        " fix, found by solving the best of them exactly."
+        "Each dot is a place from which some satellites could have made the first few tracks."
+        " Darker and larger dots fit better, and a score of 0 is no better than chance. The ring is"
+        " the fix, found by solving the best of them exactly."
     )
     if worldwide:
         caption += " Below, the same scores by distance: far places should fall well short."
@@ -73,7 +77,7 @@ def _world(axes: Axes) -> None:
 def _scores(axes: Axes, points: Floats, score: Floats) -> PathCollection:
     share = (score - score[0]) / (score[-1] - score[0] or 1)
     least_pt2 = 2 if len(score) > 200 else 12
-    return axes.scatter(*points, least_pt2 + 22 * share**2, score, cmap="viridis_r", linewidths=0)
+    return axes.scatter(*points, least_pt2 + 22 * share**2, score, cmap=_SHADES, linewidths=0)
 
 
 def _candidates(

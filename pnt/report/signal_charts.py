@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
+from ..ephem.arrays import Floats
 from ..frontend.frames import Frames
 from ..frontend.levels import measure_spectrum
 from ..frontend.recording import Recording
@@ -26,25 +27,31 @@ def spectrum(recording: Recording) -> Chart:
 
     def draw(figure: FigureBase) -> None:
         measured = measure_spectrum(replace(recording, segments=alike))
-        scale, unit = style.unit_for(recording.rate_hz / 2, style.HERTZ)
-        offset, density_db = measured.offset_hz / scale, measured.density_dbfs_hz
-        range_db = float(np.clip(np.ptp(density_db), *SPECTRUM_RANGE_DB))
-        limits_db = density_db.max() + range_db * np.array([-1.1, 0.1])
-        axes = figure.add_subplot(ylabel="Power density (dBFS/Hz)", ylim=tuple(limits_db))
-        axes.fill_between(offset, limits_db[0], density_db, color=BLUE, alpha=0.15, lw=0)
-        axes.plot(offset, density_db, color=BLUE, lw=0.8)
-        centre = style.in_units(center_hz, style.HERTZ, 8) if center_hz else "the centre"
-        axes.set_xlabel(f"Frequency from {centre} ({unit})")
-        axes.margins(x=0)
+        axes = figure.add_subplot(ylabel="Power density (dBFS/Hz)")
+        draw_spectrum(axes, measured.offset_hz, measured.density_dbfs_hz, center_hz)
 
     caption = (
         "The mean spectrum of blocks spread through the capture. An OFDM signal is nearly flat, and"
         " can lie unseen below the noise. Narrow spikes are tones or the radio's own DC, and the"
-        " fall at the edges is its filter."
+        " fall at the edges is its filter. Starlink leaves a gap of 1 MHz at a channel's centre."
     )
     if len(alike) < len(recording.segments):
         caption += " Only the first tuning is shown."
     return Chart("spectrum", "Spectrum", caption, draw)
+
+
+def draw_spectrum(
+    axes: Axes, offset_hz: Floats, level_db: Floats, center_hz: float | None
+) -> float:
+    """Return the hertz in one unit of the frequency axis."""
+    scale, unit = style.unit_for(np.abs(offset_hz).max(), style.HERTZ)
+    range_db = float(np.clip(np.ptp(level_db), *SPECTRUM_RANGE_DB))
+    low_db, high_db = level_db.max() + range_db * np.array([-1.1, 0.1])
+    axes.fill_between(offset_hz / scale, low_db, level_db, color=BLUE, alpha=0.15, lw=0)
+    axes.plot(offset_hz / scale, level_db, color=BLUE, lw=0.8)
+    centre = style.in_units(center_hz, style.HERTZ, 8) if center_hz else "the centre"
+    axes.set(xlabel=f"Frequency from {centre} ({unit})", ylim=(low_db, high_db), xmargin=0.01)
+    return scale
 
 
 def correlation(recording: Recording, frames: Frames, signal: Signal) -> Chart | None:
@@ -65,11 +72,11 @@ def correlation(recording: Recording, frames: Frames, signal: Signal) -> Chart |
 
     which = "the strongest frame" if comb.frames == 1 else f"the {comb.frames} strongest frames"
     caption = (
-        f"Above, the frames found in a short stretch: each track has one every"
-        f" {style.in_units(frames.frame_s, style.SECONDS)}, unless its satellite is idle. Below, the"
-        f" correlation with the primary synchronisation sequence (PSS) around {which}. A PSS that"
-        " repeats within itself makes a comb, whose tallest tine is the arrival. In a narrow band"
-        " the tines merge."
+        "Above, the frames found in a short stretch: each track has one every"
+        f" {style.in_units(frames.frame_s, style.SECONDS)}, unless its satellite is idle. Below,"
+        f" the correlation with the primary synchronisation sequence (PSS) around {which}. A PSS"
+        " that repeats within itself makes a comb, whose tallest tine is the arrival. In a narrow"
+        " band the tines merge."
     )
     return Chart("correlation", "Frames, and the PSS comb", caption, draw)
 

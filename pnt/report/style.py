@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from ..ephem.arrays import Floats
 
@@ -43,8 +43,8 @@ RC: dict[str, Any] = {
     "lines.markersize": 4,
     "legend.fontsize": SMALL_PT,
     "legend.frameon": False,
-    "legend.columnspacing": 1.1,
-    "legend.handlelength": 1.8,
+    "legend.columnspacing": 0.9,
+    "legend.handlelength": 1.5,
     "legend.handletextpad": 0.5,
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
@@ -89,7 +89,6 @@ def log_ticks(axis: Axis, units: Units | None) -> None:
     axis.set_major_locator(LogLocator(subs=steps, numticks=7))
     axis.set_major_formatter(FuncFormatter(lambda value, _: form(value)))
     axis.set_minor_locator(NullLocator())
-    axis.set_minor_formatter(NullFormatter())
 
 
 def log_limits(values: Iterable[Floats]) -> tuple[float, float]:
@@ -139,7 +138,3 @@ def label_lines(axes: Axes, lines: Iterable[tuple[str, str, Floats]]) -> None:
                     path_effects=[withStroke(linewidth=2, foreground="white")],
                 )  # fmt: skip
                 break
-
-
-def say_empty(axes: Axes, text: str) -> None:
-    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=GREY)

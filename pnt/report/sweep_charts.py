@@ -7,6 +7,7 @@ from operator import attrgetter
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
+from matplotlib.transforms import ScaledTranslation, Transform
 
 from ..ephem.arrays import Floats
 from ..fix_words import format_metres
@@ -16,11 +17,12 @@ from ..study.statistics import Summary
 from . import style
 from .comparison_charts import COLOURS, MARKERS, NAMES, WIDTHS_PT
 from .page import Chart, printable
-from .scenario_recipes import toml_value
+from .scenario_recipes import typed_value
 
 #: Values that span more than this ratio go on a log axis.
 LOG_RATIO = 15
 MAX_TICKS, MAX_TICK_CHARACTERS = 8, 14
+_ASIDE_PT: dict[Use, float] = {"pseudorange": -2, "doppler": 2, "both": 0}
 _HOW_TO_READ = (
     " Bars are 95% confidence intervals, and dashed lines what the solver's covariance predicts."
     " A point is missing where too many trials gave no answer."
@@ -30,7 +32,12 @@ _HOW_TO_READ = (
 def value_text(value: object) -> str:
     if isinstance(value, float):
         return f"{value / 1e6:g}M" if abs(value) >= 1e6 else f"{value:g}"
-    return value if isinstance(value, str) else toml_value(value)
+    return value if isinstance(value, str) else typed_value(value)
+
+
+def _aside(axes: Axes, use: Use) -> Transform:
+    """Moves a method's bars a little sideways, so that they hide no other's."""
+    return axes.transData + ScaledTranslation(_ASIDE_PT[use] / 72, 0, axes.figure.dpi_scale_trans)
 
 
 class Sweep:
@@ -58,8 +65,8 @@ class Sweep:
             ("clock", "Median clock error", "clock_median_s", "bound_clock_median_s"),
         )
         caption = (
-            "Above, the share of the fixes whose 95% radius holds the truth, which should be near the"
-            " dotted line. Below, the share of the trials that gave no fix."
+            "Above, the share of the fixes whose 95% radius holds the truth, which should be near"
+            " the dotted line. Below, the share of the trials that gave no fix."
         )
         trust = Chart("sweep-coverage", "Coverage and failures", caption, self._draw_trust)
         return [*(self._statistic(*each) for each in wanted), trust]
@@ -81,7 +88,7 @@ class Sweep:
                     np.maximum(least[known], 0),
                     np.minimum(most[known], high),
                 )
-                axes.vlines(*bars, COLOURS[use], lw=0.6 * WIDTHS_PT[use])
+                axes.vlines(*bars, COLOURS[use], lw=1).set_transform(_aside(axes, use))
                 axes.plot(self._places, bounds[use], "--", color=COLOURS[use], lw=0.7)
                 self._line(axes, use, value)
             if name == "time":
@@ -90,7 +97,8 @@ class Sweep:
                 axes.set(yscale="log", ylim=(low, high))
                 style.log_ticks(axes.yaxis, style.METRES if field.endswith("_m") else style.SECONDS)
             self._label(axes)
-            style.legend_above(axes)
+            axes.plot([], [], "--", color=style.GREY, lw=0.7, label="bound")
+            style.legend_above(axes, 4)
 
         return Chart(f"sweep-{name}", title, "Lower is better." + _HOW_TO_READ, draw)
 
@@ -125,6 +133,9 @@ class Sweep:
             axes.set_xticks(places, self._labels)
         elif axes.get_xscale() == "log":
             style.log_ticks(axes.xaxis, None)
-        if not self._numeric:
+        if self._numeric:  # a value at which every trial failed keeps its place
+            axes.update_datalim(np.column_stack([places, places]), updatey=False)
+            axes.autoscale(axis="x")
+        else:
             axes.set_xlim(-0.5, len(places) - 0.5)
         axes.set_xlabel(self._key or "")

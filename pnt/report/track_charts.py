@@ -79,10 +79,12 @@ def doppler(tracks: Tracks) -> Chart | None:
         axes.set_ylabel(f"Doppler{at} (kHz)")
         if view.curves:
             axes.plot([], [], color=INK, lw=0.5, label="from the orbit")
+            axes.plot([], [], ".", color=INK, label="measured")
         points = np.column_stack([view.timeline.of(view.time_ns), view.doppler_hz / 1e3])
         _points(axes, tracks, view.timeline, points, view.satellite)
 
-    caption = "Each colour is a satellite, marked with its catalogue number."
+    numbered = len(np.unique(view.satellite[view.satellite != UNKNOWN_SATELLITE])) <= MAX_LABELLED
+    caption = f"Colours tell the satellites apart{', beside their catalogue numbers' * numbered}."
     if view.curves:
         caption += (
             " Dots should follow the line that its orbit predicts at the fix. Each track's constant"
@@ -102,6 +104,10 @@ def snr(tracks: Tracks) -> Chart | None:
     def draw(figure: FigureBase) -> None:
         axes = figure.add_subplot(ylabel="SNR in band (dB)")
         points = np.column_stack([tracks.timeline.of(tracks.heard.time_ns), tracks.heard.snr_db])
+        for label in tracks.heard.tracks:
+            own = np.flatnonzero(known & (tracks.heard.track == label))
+            if len(own) and len(tracks.colour) <= MAX_LABELLED:
+                axes.plot(*points[own].T, c=tracks.colours(tracks.satellite[own[:1]])[0], lw=0.4)
         _points(axes, tracks, tracks.timeline, points[known], tracks.satellite[known])
 
     caption = "The strength of each track during its frames, in the colour of its satellite."
@@ -145,7 +151,6 @@ def _points(
 ) -> None:
     """Measurements against time, coloured and labelled by satellite."""
     used = satellite != UNKNOWN_SATELLITE
-    axes.plot([], [], ".", color=INK, label="measured")
     style.dots(axes, points[used, 0], points[used, 1], tracks.colours(satellite[used].tolist()))
     style.crosses(axes, points[~used, 0], points[~used, 1], "not used")
     timeline.label(axes)

@@ -39,7 +39,7 @@ class Tracks:
         return [self.colour.get(number, GREY) for number in satellites]
 
     def sight(self, satellite: int, time_ns: Ints) -> tuple[Floats, Floats]:
-        """East, north and up to a satellite, and its Doppler over its carrier. Enough to draw by."""
+        """East, north and up to a satellite, and its Doppler over its carrier. Fit to draw by."""
         assert self.fix.provenance is not None
         orbits, history = self.fix.provenance.constellation, self.fix.history
         true_s = (time_ns - orbits.epoch_ns) / 1e9 - history.clock_bias_s[-1]

@@ -90,6 +90,12 @@ def _page_of(result: Result) -> Page:
         from .comparison_page import comparison_page
 
         return comparison_page(result)
+    from ..identification import Identification
+
+    if isinstance(result, Identification):
+        from .identification_page import identification_page
+
+        return identification_page(result)
     raise InputError(
         f"A {type(result).__name__} has no report. Give the result of fix, replay, compare or"
         " identify."

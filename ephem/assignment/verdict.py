@@ -1,0 +1,110 @@
+"""Whether a search's best place can be trusted, and what to tell the user if not."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..errors import AssignmentError
+from ..geodesy import geodetic_from_ecef
+from .locating import QUICK, SAME_TIME_S, SURE_MARGIN, Outcome, is_same_place, locate
+from .mistakes import area_advice, clock_advice
+from .naming import Solution
+from .passes import TYPICAL_SPEED_M_S, Pass, distinct_passes
+from .prior import SLIP_SIGMA_S, WHOLE_EARTH_M, Prior
+from .sky import Sky
+
+log = logging.getLogger(__name__)
+
+#: Log odds at which the tracks overrule the stated doubt about the clock, at which they are worth
+#: a warning, and at which a first estimate of them is worth a search.
+WRONG_CLOCK, DOUBTFUL_CLOCK, SUSPECT_CLOCK = 4.0, 1.0, -1.0
+#: With a clock that is seconds off, the satellites that fly one way still fit a place nearby, and
+#: can score this much.
+PARTIAL_SCORE = 25.0
+#: A place that leaves more of the tracks unexplained may be a look-alike of one elsewhere.
+SUSPICIOUS_SHARE = 1 / 3
+#: Satellites that a search needs as a rule, under free clocks with element sets up to a day old.
+NEEDED_NEAR, NEEDED_ANYWHERE = 5, 10
+
+
+def check(outcome: Outcome, tracks: Sequence[Pass], sky: Sky, prior: Prior) -> None:
+    """Raise AssignmentError for a place that beats chance, but not its rivals.
+
+    Some of those lie beyond what the user stated of the clock and the area.
+    """
+    best = outcome.solutions[0]
+    sharp = [track.curve.arc in best.estimate.names for track in tracks if track.is_sharp]
+    suspicious = sharp.count(False) > SUSPICIOUS_SHARE * len(sharp)
+    if suspicious or best.score < PARTIAL_SCORE or best.slip_gain > SUSPECT_CLOCK:
+        _check_clock(best, tracks, sky, prior)
+    if len(outcome.contenders) > 1:
+        raise _ambiguity(outcome)
+    if suspicious and prior.radius_m < WHOLE_EARTH_M:
+        wider = locate(tracks, sky, replace(prior, radius_m=WHOLE_EARTH_M), QUICK)
+        rivals = (r for r in wider.solutions if not is_same_place(r.estimate, best.estimate))
+        if (rival := next(rivals, None)) and rival.score > best.score - SURE_MARGIN:
+            raise AssignmentError(area_advice(rival, prior))
+
+
+def _check_clock(best: Solution, tracks: Sequence[Pass], sky: Sky, prior: Prior) -> None:
+    if prior.bias_sigma_s >= SLIP_SIGMA_S:
+        return
+    around = best.estimate.position_m, 3 * SLIP_SIGMA_S * TYPICAL_SPEED_M_S
+    slipped = replace(prior, bias_sigma_s=SLIP_SIGMA_S)
+    rivals = locate(tracks, sky, slipped, QUICK, within=around).solutions
+    odds = [(best.slip_gain, best.slip_s)]
+    gain, bias_s = max(odds + [(r.score - best.score, r.estimate.bias_s) for r in rivals])
+    if gain > WRONG_CLOCK:
+        raise AssignmentError(clock_advice(bias_s))
+    if gain > DOUBTFUL_CLOCK:
+        log.warning(
+            "The tracks fit somewhat better if the receiver's clock is %+.1f s from UTC. Each"
+            " second moves the fix by several km: unless you trust the clock, raise --time-sigma.",
+            bias_s,
+        )
+
+
+def refusal(outcome: Outcome | None, tracks: Sequence[Pass], prior: Prior) -> AssignmentError:
+    """For tracks that fit no place, even under the usual mistakes."""
+    if outcome is None:
+        return AssignmentError(
+            "No track is long enough, or curves as a passing satellite's does. A track needs some"
+            " seconds of Doppler that falls by kilohertz a second, or of arrival times that do not"
+            " pre-compensate the path delay."
+        )
+    heard, needed = len(distinct_passes(tracks)), NEEDED_ANYWHERE if prior.is_flat else NEEDED_NEAR
+    more = "for longer, with tracks of 10 s or more" + (", or give --near" if prior.is_flat else "")
+    if heard >= needed:
+        where = " in the area" if prior.radius_m < WHOLE_EARTH_M else ""
+        return AssignmentError(
+            f"No place{where} explains the tracks of"
+            f" about {heard} satellites better than chance, nor does any usual mistake of time or"
+            " sign. Check the date and time, the carrier frequency, and that the catalogue is"
+            f" from within a day or two of the recording. If they are right, record {more}."
+        )
+    lack = (
+        f"Too little data: this search needs the curves of about {needed} satellites, and the"
+        f" tracks show {heard}. Record {more}."
+    )
+    if len(outcome.contenders) < 2:
+        return AssignmentError(lack)
+    ambiguity = _ambiguity(outcome)
+    return AssignmentError(f"{lack} {ambiguity}", ambiguity.candidates)
+
+
+def _ambiguity(outcome: Outcome) -> AssignmentError:
+    candidates, listed = [], []
+    biases_s = [solution.estimate.bias_s for solution in outcome.contenders]
+    times_differ = max(biases_s) - min(biases_s) > SAME_TIME_S
+    for solution, bias_s in zip(outcome.contenders, biases_s, strict=True):
+        lat_deg, lon_deg, _ = map(float, geodetic_from_ecef(solution.estimate.position_m))
+        candidates.append({"lat_deg": lat_deg, "lon_deg": lon_deg, "score": solution.score})
+        clock = f" with the clock {bias_s:+.0f} s off" if times_differ else ""
+        listed.append(f"{lat_deg:.2f}, {lon_deg:.2f}{clock}")
+    return AssignmentError(
+        f"The place is ambiguous: {len(candidates)} places explain the tracks about equally"
+        f" ({'; '.join(listed)}). Narrow the search with --near, or hear more satellites.",
+        candidates,
+    )

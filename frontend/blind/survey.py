@@ -1,0 +1,191 @@
+"""The steps that work on one tuning's samples. None of them needs N or Fs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Samples
+from ..errors import NoSignalError
+from ..recording import Recording, Segment
+from .channel import Channel, find_channel, read_channel
+from .demodulation import Grid, Timing, demodulate, heard_subcarriers
+from .excerpt import Excerpt, excerpt_starts, read_excerpt
+from .layout import Layout, find_layout
+from .numerology import Measured
+from .prefix import Prefix, find_prefix
+from .recurrence import Recurrence, find_recurrence, find_rises, fit_period
+from .repeats import Repeats, find_repeats
+from .spectrum import Spectrum, estimate_spectrum, flatten, without_tones
+from .synchronisation import Synchronisation, synchronise
+from .template import Template, learn_template
+
+#: How many subcarriers the true centre may be from one that the spectrum shows, and how far to
+#: look for a stand-in when it shows none.
+CENTRE_REACH, STAND_IN_REACH = 1, 16
+#: With fewer subcarriers in band, the values on them tell nothing that can be trusted.
+MIN_SUBCARRIERS = 16
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """The rate of frames and the carrier, over the same stretch of time."""
+
+    period: Measured  #: on the receiver's clock
+    carrier_hz: float  #: of subcarrier 0, from the tuning
+    carrier_sigma_hz: float
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Each step's estimate and evidence. A step that failed, or was never reached, is None."""
+
+    name: str
+    rate_hz: float
+    center_hz: float | None
+    spectrum: Spectrum
+    prefix: Prefix
+    channel: Channel  #: once frames are demodulated, numbered as they are
+    recurrence: Recurrence | None = None
+    layout: Layout | None = None
+    centred: bool = False  #: whether subcarrier 0 is the channel's centre
+    sync: Synchronisation | None = None
+    arrivals: Arrivals | None = None
+    repeats: Repeats | None = None
+    template: Template | None = None
+    unlocked: str | None = None  #: why `sync` failed. The later steps can do without it.
+    stopped: str | None = None  #: why they ended early
+
+    @property
+    def useful(self) -> Measured:
+        return Measured(self.prefix.useful.duration_s, self.prefix.useful.sigma_s)
+
+    @property
+    def symbol(self) -> Measured:
+        """The best measurement of Tsym."""
+        best = self.sync or self.layout
+        period = self.prefix.period
+        return best.symbol if best else Measured(period.duration_s, period.sigma_s)
+
+    @property
+    def period(self) -> Measured | None:
+        """The best measurement of Tf."""
+        best = self.arrivals or self.recurrence
+        return best.period if best else None
+
+    @property
+    def rank(self) -> tuple[bool, ...]:
+        """Orders surveys by how much they learned."""
+        found = self.template, self.centred or None, self.sync, self.layout, self.recurrence
+        return tuple(step is not None for step in found)
+
+
+def survey_tuning(
+    recording: Recording, segments: Sequence[Segment], progress: Callable[[float], None]
+) -> Survey:
+    """Survey excerpts from the start, middle and end, until one shows frames."""
+    surveys, failure = [], None
+    for start in excerpt_starts(recording, segments):
+        try:
+            excerpt = read_excerpt(recording, segments, start)
+            surveys.append(survey_excerpt(recording.name, excerpt, progress))
+        except NoSignalError as error:
+            failure = failure or str(error)
+        if surveys and surveys[-1].layout:
+            break
+    if not surveys:
+        raise NoSignalError(f"{recording.name}: {failure}")
+    return max(surveys, key=lambda survey: survey.rank)
+
+
+def survey_excerpt(name: str, excerpt: Excerpt, progress: Callable[[float], None]) -> Survey:
+    """Take the steps in turn. Raises NoSignalError only if there is no OFDM signal at all."""
+    spectrum = estimate_spectrum(excerpt.samples, excerpt.rate_hz)
+    flat = flatten(excerpt.samples, spectrum)
+    prefix = find_prefix(flat)
+    channel = find_channel(spectrum, prefix.useful)
+    survey = Survey(name, excerpt.rate_hz, excerpt.center_hz, spectrum, prefix, channel)
+    progress(0.3)
+    try:
+        rises = find_rises(flat, prefix.period.duration_s)
+        recurrence = find_recurrence(excerpt, flat, prefix.period.duration_s, rises)
+        survey = replace(survey, recurrence=recurrence)
+        layout = find_layout(excerpt, flat, prefix, recurrence, rises)
+        survey = replace(survey, layout=layout)
+        progress(0.5)
+        samples = without_tones(excerpt.samples, spectrum)
+        survey, grid = _demodulate(survey, layout, samples)
+        survey, grid = _synchronise(survey, grid)
+        survey = replace(survey, arrivals=_arrivals(excerpt, grid, recurrence, survey.sync))
+        progress(0.8)
+        usable = survey.channel.is_loaded(grid.subcarriers)
+        grid, repeats = find_repeats(grid, usable, locked=survey.sync is not None)
+        template = learn_template(samples, excerpt.rate_hz, grid, survey.channel, repeats)
+    except NoSignalError as error:
+        return replace(survey, stopped=str(error))
+    return replace(survey, repeats=repeats, template=template)
+
+
+def _demodulate(survey: Survey, layout: Layout, samples: Samples) -> tuple[Survey, Grid]:
+    """The frames on the prefixes' timing and carrier, and the channel as they alone show it."""
+    if not len(layout.starts):
+        raise NoSignalError("the symbols run on without a guard, so no frame start can be told.")
+    rate_hz, useful_s = survey.rate_hz, survey.useful.value_s
+    if rate_hz * useful_s < MIN_SUBCARRIERS:
+        raise NoSignalError(f"the capture is under {MIN_SUBCARRIERS} subcarriers wide.")
+    common = layout.prefix_correlations.sum()
+    cycles = (np.angle(common) + np.angle(layout.prefix_correlations / common)) / (2 * np.pi)
+    each = np.ones(len(cycles))
+    starts_s, symbols_s = layout.starts / rate_hz, layout.symbol.value_s * each
+    timing = Timing(useful_s, starts_s, symbols_s, cycles / useful_s, 0 * each)
+    grid = demodulate(samples, rate_hz, timing, layout.symbols, _heard(survey, timing))
+    carrier_hz = float(timing.carriers_hz.mean())
+    channel = read_channel(grid.levels, int(grid.subcarriers[0]), carrier_hz, 1 / useful_s)
+    if (center := channel.center) is not None:
+        grid, channel = grid.renumbered(center), channel.renumbered(center)
+        if (wanted := _heard(survey, grid.timing))[0] != grid.subcarriers[0]:
+            grid = demodulate(samples, rate_hz, grid.timing, layout.symbols, wanted)
+    if channel.is_loaded(grid.subcarriers).sum() < MIN_SUBCARRIERS:
+        raise NoSignalError(f"the signal is under {MIN_SUBCARRIERS} subcarriers wide.")
+    return replace(survey, channel=channel, centred=center is not None), grid
+
+
+def _heard(survey: Survey, timing: Timing) -> Ints:
+    return heard_subcarriers(survey.rate_hz, timing.useful_s, float(timing.carriers_hz.mean()))
+
+
+def _synchronise(survey: Survey, grid: Grid) -> tuple[Survey, Grid]:
+    usable = survey.channel.is_loaded(grid.subcarriers)
+    try:
+        grid, sync = synchronise(grid, usable, CENTRE_REACH if survey.centred else STAND_IN_REACH)
+    except NoSignalError as error:
+        timing, turns = grid.timing, np.zeros((len(grid.values), 4))
+        # One frame's prefixes give a poor carrier, and a line through them all a better one.
+        turns[:, 1] = _line(timing.starts_s, timing.carriers_hz) - timing.carriers_hz
+        turns[:, 1] *= timing.symbols_s
+        return replace(survey, unlocked=str(error)), grid.corrected(turns)
+    channel = survey.channel.renumbered(sync.zero or 0)
+    centred = survey.centred and sync.zero is not None
+    return replace(survey, sync=sync, channel=channel, centred=centred), grid
+
+
+def _line(x: Floats, y: Floats) -> Floats:
+    return np.asarray(np.polynomial.Polynomial.fit(x, y, 1)(x))
+
+
+def _arrivals(
+    excerpt: Excerpt, grid: Grid, recurrence: Recurrence, sync: Synchronisation | None
+) -> Arrivals | None:
+    """From the piece with the most frames: between pieces the Doppler moves, or the beam."""
+    timing = grid.timing
+    pieces = excerpt.piece_of(timing.starts_s * excerpt.rate_hz)
+    frames = np.flatnonzero(pieces == np.bincount(pieces).argmax())
+    if len(frames) < 2:
+        return None
+    starts_s, carriers_hz = timing.starts_s[frames], timing.carriers_hz[frames]
+    slots = np.rint((starts_s - starts_s[0]) / recurrence.period.value_s).astype(np.int64)
+    cell_s = timing.useful_s / len(grid.subcarriers)
+    period = fit_period(slots, starts_s, 0 * slots, cell_s / (50 if sync else 10))
+    # Unlocked, the carrier rests on the prefixes and on T, and is good to about 1% of a subcarrier.
+    sigma_hz = np.hypot(carriers_hz.std() / 2, 0 if sync else 0.01 / timing.useful_s)
+    return Arrivals(period, float(carriers_hz.mean()), float(sigma_hz))
