@@ -266,8 +266,8 @@ class Joint:
         self.track_odds[track] = odds
         # A trial must not drag the place, so it is for tracks that only one satellite comes near.
         rivals = 1 - odds[odds.likeliest] - odds[UNNAMED]
-        least = 0.5 if options.crowded[track] or odds.likeliest in self._groups else TRIAL_PROBABILITY
-        if odds[odds.likeliest] > max(least, rivals):
+        on_trial = not options.crowded[track] and odds.likeliest not in self._groups
+        if odds[odds.likeliest] > max(TRIAL_PROBABILITY if on_trial else 0.5, rivals):
             self.choice[track] = rows[np.argmax(np.where(visit == odds.likeliest, weight, -np.inf))]
         if self.choice[track] != old_choice:
             self._regroup(int(self.visits[track]))

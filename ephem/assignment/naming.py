@@ -45,7 +45,7 @@ class Solution:
 
 
 def solve(tracks: Sequence[Pass], sky: Sky, prior: Prior, estimate: Estimate) -> Solution | None:
-    """The best names near an estimate, or None if no track can be named. Tracks are in time order."""
+    """The best names near an estimate, or None if there are none. Tracks are in time order."""
     curves = [track.curve for track in tracks]
     labels = [
         None if curve.satellite is None else sky.constellation.index_of(curve.satellite)
@@ -67,7 +67,8 @@ def solve(tracks: Sequence[Pass], sky: Sky, prior: Prior, estimate: Estimate) ->
         if _step_m(before, estimate) < SETTLED_M:
             break
 
-    unhurried = Joint(options, shared.prior_forms(max(prior.bias_sigma_s, SLIP_SIGMA_S)), labels, 1.0)
+    slipped = shared.prior_forms(max(prior.bias_sigma_s, SLIP_SIGMA_S))
+    unhurried = Joint(options, slipped, labels, 1.0)
     unhurried.start([estimate.names.get(curve.arc, UNNAMED) for curve in curves], apart)
     unhurried.choose_wander()
     return Solution(

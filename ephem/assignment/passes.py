@@ -123,7 +123,7 @@ def pass_of(curve: Curve, bend: Bend) -> Pass:
 
 
 def pass_residual(bend: Floats, motion: Motion, receiver_m: Floats) -> tuple[Floats, Floats]:
-    """Measured less predicted pass (rows, 2), and how the receiver's place lowers it (rows, 2, 3)."""
+    """Measured less predicted pass (rows, 2), and how the place lowers it (rows, 2, 3)."""
     offset_m = motion.position_m - receiver_m
     speed_squared = motion.speed_squared(receiver_m)
     range_m = np.sqrt(dot(offset_m, offset_m))

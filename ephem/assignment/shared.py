@@ -79,7 +79,7 @@ class Shared:
         return form
 
     def design(self, curve: Curve, direction: Floats, rate_m_s: Floats, by_lag: Floats) -> Floats:
-        """(candidates, numbers, size), from the lines of sight and the ranges' slopes at the nodes."""
+        """(candidates, numbers, size), from the lines of sight and range rates at the nodes."""
         time_s = curve.nodes_s - self.middle_s
         by_place = -direction @ self.axes.T
         path = [by_place, -rate_m_s[..., None], by_lag[..., None]]
