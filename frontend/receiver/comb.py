@@ -83,4 +83,4 @@ def _powers(span: Span, signal: Signal, arrival_s: float, frame: Frames) -> Floa
     under = (
         running[:, round(OVERSAMPLING * signal.symbol_s * rate_hz) :][:, :lags] - running[:, :lags]
     )
-    return np.minimum(np.abs(sums[:, :lags]) ** 2 / np.where(under > 0, under, 1), 1)
+    return np.asarray(np.minimum(np.abs(sums[:, :lags]) ** 2 / np.where(under > 0, under, 1), 1))

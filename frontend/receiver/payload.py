@@ -101,7 +101,8 @@ def _measure_batch(span: Span, replica: Replica, frames: Detections) -> tuple[In
             _tone(span, replica, frames.select(some), prior_hz, demodulator, symbols)
             for some in np.split(rows, range(group, count, group))
         ]
-        found, values_hz, sigmas_hz = _frequency(np.vstack(tones), symbols * symbol_s, reach_hz)
+        times_s = symbol_s * symbols.astype(np.float64)
+        found, values_hz, sigmas_hz = _frequency(np.vstack(tones), times_s, reach_hz)
         offset_hz[rows[found]], sigma_hz[rows[found]] = values_hz[found], sigmas_hz[found]
         waiting = rows[~found]
     measured = np.flatnonzero(np.isfinite(sigma_hz))
@@ -223,5 +224,6 @@ def _frequency(tones: Complex, times_s: Floats, reach_hz: float) -> tuple[Mask, 
     # The scatter of few symbols is itself uncertain, so take the larger of two estimates: one for
     # noise that is the same in every symbol, and one that lets it differ.
     errors = turned.imag**2 * count / (count - 2)
-    alike, unlike = errors.mean(axis=1) * np.sum(levers**2, axis=1), np.sum(errors * levers**2, axis=1)
+    alike = errors.mean(axis=1) * np.sum(levers**2, axis=1)
+    unlike = np.sum(errors * levers**2, axis=1)
     return found, offset_hz, np.sqrt(np.maximum(alike, unlike)) / curvature

@@ -44,7 +44,7 @@ class Plan:
 
     searches: tuple[Search, ...]
     fullest: Replica
-    #: For strong signals in long, wide captures, where reading every pilot costs more than it gives.
+    #: For strong signals in long, wide captures, where the other pilots are not worth reading.
     lean: Replica | None
 
 

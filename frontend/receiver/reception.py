@@ -59,7 +59,8 @@ def assemble(
 
 def _revisit_s(spans: Sequence[Span]) -> float:
     """The usual gap before the radio records the same tuning again."""
-    gaps_s, ends_s = [], {}
+    gaps_s = []
+    ends_s: dict[float | None, float] = {}
     for span in sorted(spans, key=lambda span: span.begin_s):
         if (center_hz := span.segment.center_hz) in ends_s:
             gaps_s.append(span.begin_s - ends_s[center_hz])

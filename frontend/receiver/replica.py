@@ -135,7 +135,8 @@ def _make_part(tuning: Tuning, symbols: Symbols, reference_hz: float) -> Part:
     in_window = (place >= margin) & (place < margin + np.diff(edges)[:, None])
     step = rate_hz / size / own_rate_hz
     both = np.stack([blocks, blocks * in_window]) * np.float32(math.sqrt(rate_hz / own_rate_hz))
-    whole, windowed = zoom_dft(both, bins[0] * step, step, np.ptp(bins) + 1)[..., bins - bins[0]]
+    places = bins - bins[0]
+    whole, windowed = zoom_dft(both, bins[0] * step, step, int(places[-1]) + 1)[..., places]
     middles_s = (margin + np.diff(edges)[:, None] / 2) / own_rate_hz
     conjugate = (whole * phasors(frequencies_hz * middles_s)).conj() / size
     return Part(

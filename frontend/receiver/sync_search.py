@@ -43,7 +43,7 @@ class SyncSearch:
         stride = max(round(BIN_SPACING / symbols.duration_s / band.bin_hz), 1)
         count = round(MAX_DOPPLER_HZ / (stride * band.bin_hz))
         shifts = stride * np.arange(-count, count + 1)
-        self.dopplers_hz = shifts * band.bin_hz
+        self.dopplers_hz = band.bin_hz * shifts.astype(np.float64)
         self._doppler_sigma_hz = 0.4 * stride * band.bin_hz
         spectrum = self._spectrum(int(shifts[-1]))
         self._centered = spectrum[shifts[-1] : shifts[-1] + band.size]
