@@ -34,11 +34,13 @@ SIGNAL_NAME, RESULT_NAME = "signal.json", "identification.json"
 
 @dataclass(frozen=True, eq=False)
 class Identification:
-    """What some captures show of their signal. `to_json` has the numbers, with None for unknowns."""
+    """What some captures show of their signal. `to_json` has the numbers, None where unknown."""
 
     findings: Findings
     differences: tuple[str, ...]  #: from Starlink's published signal, found only afterwards
     recordings: tuple[Recording, ...]
+    given: tuple[str, ...]  #: the paths as typed; empty if any capture was an object in memory
+    capture: CaptureOptions
     bandwidth_hint_hz: float | None
     sequences: bool  #: whether `to_json` and `rows` spell out the PSS and SSS
     warnings: tuple[str, ...]
@@ -147,11 +149,24 @@ def identify(
             _check_output(Path(output), recordings)
         found = procedure.identify(recordings, hint_hz, progress)
     result = Identification(
-        found, differences(found, STARLINK), recordings, hint_hz, sequences, tuple(warnings)
+        findings=found,
+        differences=differences(found, STARLINK),
+        recordings=recordings,
+        given=_paths(captures),
+        capture=options,
+        bandwidth_hint_hz=hint_hz,
+        sequences=sequences,
+        warnings=tuple(warnings),
     )
     if output is not None:
         write_identification(result, output)
     return result
+
+
+def _paths(captures: Capture | Sequence[Capture]) -> tuple[str, ...]:
+    several = captures if isinstance(captures, list | tuple) else [captures]
+    paths = tuple(str(each) for each in several if isinstance(each, str | os.PathLike))
+    return paths if len(paths) == len(several) else ()
 
 
 def _checked_hint(hz: float | None) -> float | None:

@@ -46,9 +46,13 @@ def _parameters(found: Findings, known: Signal) -> Iterator[str]:
         yield f"Tsym is {found.symbol_s * 1e6:.6g} us, not {known.symbol_s * 1e6:.6g}."
     numerology = found.numerology
     for name, ours, theirs in (
-        ("N", numerology and numerology.fft_size, known.fft_size),
-        ("Fs in MHz", numerology and numerology.bandwidth_hz / 1e6, known.bandwidth_hz / 1e6),
-        ("Ng", numerology and numerology.cp_samples, known.cp_samples),
+        ("N", numerology.fft_size if numerology else None, known.fft_size),
+        (
+            "Fs in MHz",
+            numerology.bandwidth_hz / 1e6 if numerology else None,
+            known.bandwidth_hz / 1e6,
+        ),
+        ("Ng", numerology.cp_samples if numerology else None, known.cp_samples),
         ("The frame rate in Hz", found.frame_s and 1 / found.frame_s, 1 / known.frame_s),
         ("The count of symbols in a frame", found.symbols_per_frame, known.symbols_per_frame),
     ):

@@ -1,4 +1,4 @@
-"""The whole procedure: survey each tuning, join the surveys, and put the designer's numbers on them.
+"""The whole procedure: survey each tuning, join the surveys, and find the designer's numbers.
 
 A step that fails is noted with its reason, and the steps that do not need it go on.
 """
@@ -279,5 +279,6 @@ def _describe(
     _need(main.repeats and (0 in main.repeats.symbols or None), "a first symbol that repeats")
     if centre is None and main.center_hz is not None and main.arrivals is not None:
         centre = find_centre(main.center_hz, main.arrivals, frame, spacing_hz=0.0)
-    signal = describe(template, numerology, frame.value_s, centre and centre.hz, pss, sss)
+    channel_hz = centre.hz if centre else None
+    signal = describe(template, numerology, frame.value_s, channel_hz, pss, sss)
     return signal, notes.description(signal, main.centred)

@@ -124,7 +124,7 @@ def _in_phase(rows: Samples, gains: Complex, symbols: Ints, coherence: Floats) -
     turned = rows * np.exp(-1j * np.angle(gains)).astype(np.complex64)[:, None, None]
     own = np.square(np.abs(rows)).sum(axis=(0, 2))
     between = np.square(np.abs(turned.sum(axis=0))).sum(axis=1) - own
-    return symbols[between / (own * (len(rows) - 1)) > coherence / 2]
+    return np.asarray(symbols[between / (own * (len(rows) - 1)) > coherence / 2])
 
 
 def _rotations(grid: Grid, gains: Complex, symbols: Ints, pilots: Mask, anchor: int) -> Floats:

@@ -43,7 +43,8 @@ class Spectrum:
         bins = len(self.power)
         total = np.concatenate([[0], np.cumsum(np.tile(self.power, 3))])
         places = (edges_hz / self.rate_hz + 1.5) * bins + 0.5
-        return np.diff(np.interp(places, np.arange(len(total)), total)) / np.diff(places)
+        sums = np.diff(np.interp(places, np.arange(len(total)), total))
+        return np.asarray(sums / np.diff(places))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +91,10 @@ def flatten(samples: Samples, spectrum: Spectrum) -> Flattened:
 
 
 def without_tones(samples: Samples, spectrum: Spectrum) -> Samples:
-    return _filtered(samples, 1.0 - spectrum.tones) if spectrum.tones.any() else samples
+    return _filtered(samples, ~spectrum.tones) if spectrum.tones.any() else samples
 
 
-def _filtered(samples: Samples, gain: Floats) -> Samples:
+def _filtered(samples: Samples, gain: Floats | Mask) -> Samples:
     """Apply a gain to each of the spectrum's bins. It has no phase, so nothing moves in time."""
     finer = fft.next_fast_len(-(-len(samples) // len(gain)), real=True)
     lines = fft.fft(samples, finer * len(gain))
