@@ -177,7 +177,7 @@ class Joint:
                 group.form, self._orbit_prior[visit, STRANGER, group.stranger]
             )
             score += group.stranger_log_share
-            members = np.flatnonzero(visits == visit)
+            members = np.flatnonzero(visits == visit).tolist()
             if self.options.satellite[visit] not in [self._labels[track] for track in members]:
                 score -= self._log_strangers
         score -= float(log_evidence(scattered[np.ix_(free, free)]))

@@ -100,7 +100,8 @@ def locate(
 
 def _enough(witnesses: Sequence[Pass], effort: Effort) -> list[Pass]:
     total = np.cumsum([track.information for track in witnesses])
-    return list(witnesses[: min(np.searchsorted(total, effort.information) + 1, MOST_WITNESSES)])
+    count = int(np.searchsorted(total, effort.information)) + 1
+    return list(witnesses[: min(count, MOST_WITNESSES)])
 
 
 def _coarse_search(

@@ -68,7 +68,7 @@ def solve(tracks: Sequence[Pass], sky: Sky, prior: Prior, estimate: Estimate) ->
             break
 
     slipped = shared.prior_forms(max(prior.bias_sigma_s, SLIP_SIGMA_S))
-    unhurried = Joint(options, slipped, labels, 1.0)
+    unhurried = Joint(joint.options, slipped, labels, 1.0)
     unhurried.start([estimate.names.get(curve.arc, UNNAMED) for curve in curves], apart)
     unhurried.choose_wander()
     return Solution(

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..constants import EARTH_MEAN_RADIUS_M
 from ..geodesy import ecef_from_geodetic
-from .records import Search
+from .records import Area, Search
 
 #: Where the height is not given: most people live low, and some at 4 km.
 USUAL_HEIGHT_M, HEIGHT_SIGMA_M = 400.0, 1_200.0
@@ -35,10 +35,10 @@ class Prior:
     def of(cls, search: Search) -> Prior:
         known = search.height_m is not None
         height_m = USUAL_HEIGHT_M if search.height_m is None else search.height_m
-        near = search.near
+        area = search.near or Area(0.0, 0.0, WHOLE_EARTH_M)
         return cls(
-            ecef_from_geodetic(*((near.lat_deg, near.lon_deg) if near else (0, 0)), height_m),
-            min(near.radius_m, WHOLE_EARTH_M) if near else WHOLE_EARTH_M,
+            ecef_from_geodetic(area.lat_deg, area.lon_deg, height_m),
+            min(area.radius_m, WHOLE_EARTH_M),
             height_m,
             KNOWN_HEIGHT_SIGMA_M if known else HEIGHT_SIGMA_M,
             0.0,

@@ -24,7 +24,7 @@ FASTEST_M_S = 0.95 * TYPICAL_SPEED_M_S
 def sharpen(tracks: Sequence[Pass]) -> list[Pass]:
     """The same tracks, those that gain by it with a bend that also uses the rate."""
     rates_m_s, wavelength = _rates(tracks)
-    rows = np.flatnonzero(np.isfinite(rates_m_s) & [not track.is_scrap for track in tracks])
+    rows = [k for k, track in enumerate(tracks) if np.isfinite(rates_m_s[k]) and not track.is_scrap]
     result = list(tracks)
     if len(rows) < 3:
         return result

@@ -98,7 +98,8 @@ def _step_variances(design: Floats, value: Floats, steps: Floats, gap_s: Floats)
 
 def _few_steps(steps: Floats, residual: Floats, freedom: float) -> Floats | None:
     """The variances of the fewest steps that leave only noise, chosen greedily."""
-    table, chosen = np.column_stack([steps, residual]), []
+    table = np.column_stack([steps, residual])
+    chosen: list[int] = []
     while FREEDOM_PER_STEP * (len(chosen) + 1) <= freedom:
         length = np.linalg.norm(table[:, :-1], axis=0)
         clarity = np.abs(table[:, -1] @ table[:, :-1]) / (length + 1e-6 * length.max())
