@@ -41,12 +41,13 @@ def screen(observables: Observables, epoch_ns: int) -> list[Arc]:
             arc = restrict(arc, "doppler")
         arcs.append(arc)
     if doubted:
+        widespread = len(doubted) > len(arcs) / 4
         log.warning(
             "The pseudorange of %d of %d tracks does not curve as their Doppler does, and is left"
             " out.%s",
             len(doubted),
             len(arcs),
-            " The satellites may be compensating for the path delay." * (4 * len(doubted) > len(arcs)),
+            " The satellites may be compensating for the path delay." if widespread else "",
         )
     return arcs
 

@@ -1,0 +1,47 @@
+"""The reference data's truths, which only the tests and benchmarks read."""
+
+import json
+
+import numpy as np
+
+from pnt.ephem.geodesy import ecef_from_geodetic, local_offset_m
+from pnt.ephem.utc import parse_utc
+
+#: The orbits that the independent simulator flew, and the download of eight hours before.
+TRUE_CATALOGUE = "catalogues/starlink_20260505T0351Z.tle"
+OLDER_CATALOGUE = "catalogues/starlink_20260504T1955Z.tle"
+IRIDIUM_CARRIER_HZ = 1_626_270_833
+
+
+def truth_of(path):
+    return json.loads(path.with_suffix(".truth.json").read_text())
+
+
+def error_enu_m(fix, truth):
+    found_m = ecef_from_geodetic(fix.lat_deg, fix.lon_deg, fix.height_m)
+    return local_offset_m(
+        found_m, ecef_from_geodetic(truth["lat_deg"], truth["lon_deg"], truth["height_m"])
+    )
+
+
+def horizontal_error_m(fix, truth):
+    return float(np.linalg.norm(error_enu_m(fix, truth)[:2]))
+
+
+def clock_error_s(fix, truth):
+    elapsed_s = (fix.time_ns - parse_utc(truth["start_utc"])) / 1e9
+    return fix.clock_bias_s - truth["clock_bias_s"] - truth["clock_drift"] * elapsed_s
+
+
+def iridium(data):
+    """The keywords of `fix_from_states`, and the site."""
+    table = np.genfromtxt(data / "doppler/iridium_hong_kong.csv", delimiter=",", skip_header=1)
+    columns = {
+        "time_s": 60 * table[:, 0],  # headed seconds, but the satellites move as if minutes
+        "satellite": table[:, 1],
+        "doppler_hz": table[:, 2],
+        "carrier_hz": IRIDIUM_CARRIER_HZ,
+        "position_ecef_m": table[:, 3:6],
+        "velocity_ecef_m_s": table[:, 6:9],
+    }
+    return columns, dict(zip(("lat_deg", "lon_deg", "height_m"), table[0, 10:], strict=True))
