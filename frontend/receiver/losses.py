@@ -65,7 +65,7 @@ def find_losses(
             delays_s = np.unwrap([jump.delay_s for jump in alike], period=frame_s)
             delay_s = np.average(delays_s, weights=[jump.sigma_s**-2 for jump in alike])
             time_s = max((after_s + before_s) / 2, begin_s)
-            losses.append(Loss(time_s, float(-delay_s % frame_s), len(alike), end_s))
+            losses.append(Loss(float(time_s), float(-delay_s % frame_s), len(alike), end_s))
     return losses
 
 

@@ -40,7 +40,7 @@ def assemble(
     spans: Sequence[Span], scans: Sequence[Scan], signal: Signal, start_ns: int | None
 ) -> Reception:
     """Stitch the arcs of all the spans into tracks. Raises NoSignalError if there are none."""
-    arcs = [arc for scan in scans for arc in scan.arcs]
+    arcs = _in_one_sense(spans, scans)
     if not arcs:
         raise NoSignalError(_why_nothing(spans, scans, signal))
     starts_s = sorted({span.segment.start_s for span in spans})
@@ -55,6 +55,19 @@ def assemble(
         losses=tuple(_losses(tracks, starts_s, signal.frame_s)),
         tones=max(scan.tones for scan in scans),
     )
+
+
+def _in_one_sense(spans: Sequence[Span], scans: Sequence[Scan]) -> list[Arc]:
+    """The arcs in the spectral sense that scores higher, for each tuning of each recording."""
+    keyed = [
+        ((span.recording.name, span.segment.center_hz), arc)
+        for span, scan in zip(spans, scans, strict=True)
+        for arc in scan.arcs
+    ]
+    lead: defaultdict[object, float] = defaultdict(float)
+    for key, arc in keyed:
+        lead[key] += arc.frames.score.sum() * (1 if arc.inverted else -1)
+    return [arc for key, arc in keyed if arc.inverted == (lead[key] > 0)]
 
 
 def _revisit_s(spans: Sequence[Span]) -> float:

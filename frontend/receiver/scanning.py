@@ -29,6 +29,9 @@ SHADOW_SLOTS = 8
 SAME_DOPPLER_STEPS = 24
 #: Frames that are not clear of a stronger signal's sidelobes by this score are dropped.
 CLEAR_SCORE = 3.0
+#: The sync symbols match their mirror image in part, so a strong signal shows as a weak one in the
+#: wrong spectral sense. It never shows at this SNR.
+MIRROR_SNR = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,26 +50,45 @@ class _Channel:
     arcs: list[Arc]
 
 
+@dataclass(frozen=True, eq=False)
+class _Sense:
+    """What has been found with the spectrum one way round."""
+
+    span: Span
+    channels: list[_Channel]
+
+    @property
+    def arcs(self) -> list[Arc]:
+        return [arc for channel in self.channels for arc in channel.arcs]
+
+    @property
+    def best_snr(self) -> float:
+        return max((float(np.median(arc.frames.snr)) for arc in self.arcs), default=0.0)
+
+    @property
+    def is_certain(self) -> bool:
+        return self.best_snr > MIRROR_SNR or any("pilots" in arc.symbols for arc in self.arcs)
+
+
 def scan(span: Span, plans: tuple[Plan, ...]) -> Scan:
     """Search a span on schedule, in either spectral sense until one of them shows a signal."""
     if not plans:
         return Scan((), 0.0, 0)
     span = span.surveyed()
-    senses = [span, replace(span, inverted=True)]
-    channels = [_Channel(plan, plan.searches, []) for plan in plans]
-
-    def arcs() -> list[Arc]:
-        return [arc for channel in channels for arc in channel.arcs]
-
-    searched_s = 0.0
-    for begin_s, end_s in dwells(span, plans[0].fullest.tuning.signal.frame_s, arcs):
+    senses = [
+        _Sense(replace(span, inverted=inverted), [_Channel(p, p.searches, []) for p in plans])
+        for inverted in (False, True)
+    ]
+    frame_s, searched_s = plans[0].fullest.tuning.signal.frame_s, 0.0
+    for begin_s, end_s in dwells(span, frame_s, lambda: senses[0].arcs):
         searched_s += end_s - begin_s
         for sense in senses:
-            _search_dwell(sense, channels, begin_s, end_s)
-            if arcs():
-                senses = [sense]
+            _search_dwell(sense.span, sense.channels, begin_s, end_s)
+            if sense.is_certain:
                 break
-    return Scan(tuple(arcs()), searched_s, 0 if span.tones is None else len(span.tones))
+        if any(sense.arcs for sense in senses):
+            senses = [max(senses, key=lambda sense: sense.best_snr)]
+    return Scan(tuple(senses[0].arcs), searched_s, 0 if span.tones is None else len(span.tones))
 
 
 def _search_dwell(span: Span, channels: list[_Channel], begin_s: float, end_s: float) -> None:

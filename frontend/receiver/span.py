@@ -80,7 +80,9 @@ class Span:
             rows *= self.gain
         if self.tones is not None:
             pieces = len(rows) * -(-rows.shape[1] // self.tones.shape[1])
-            kernels.remove_tones(rows.reshape(-1), pieces, self.tones)
+            # Over a short piece, tones leak into each other's fit. A second pass takes that out.
+            for _ in range(min(len(self.tones), 2)):
+                kernels.remove_tones(rows.reshape(-1), pieces, self.tones)
         if self.inverted:
             np.conjugate(rows, out=rows)
 
