@@ -5,6 +5,7 @@ sections 4.4 and 4.5. It inverts no covariance, and it tells how well each noise
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
@@ -77,6 +78,7 @@ def run_pass(layout: Layout, data: Linearised, prior_mean: Floats, variance: Flo
     starts = np.searchsorted(data.epoch, np.arange(len(layout.steps) + 1))
     x, covariance = np.empty(0), np.empty((0, 0))
     updates, normalised = [], np.empty(len(data.z))
+    filter_of_size = cache(ExtendedKalmanFilter)  # filterpy cannot resize one
     for step, begin, end in zip(layout.steps, starts, starts[1:], strict=False):
         born = layout.cell_variable[step.cells][len(step.survivors) :]
         x, covariance = _predict(step, x, covariance, prior_mean[born], cell_variance[step.cells])
@@ -88,7 +90,8 @@ def run_pass(layout: Layout, data: Linearised, prior_mean: Floats, variance: Flo
         row_variance[rows] = gated
         sigma = np.sqrt(gated)
         jacobian = jacobian / sigma[:, None]
-        ekf = _update(x, covariance, data.z[rows] / sigma, jacobian)
+        ekf = filter_of_size(len(x), len(sigma))
+        _update(ekf, x, covariance, data.z[rows] / sigma, jacobian)
         x, covariance = ekf.x, ekf.P
         normalised[rows] = ekf.y @ ekf.SI @ ekf.y / len(sigma)
         updates.append(
@@ -119,11 +122,11 @@ def _predict(
     return np.concatenate([half @ (half @ x), born_mean]), (grown + grown.T) / 2
 
 
-def _update(x: Floats, covariance: Floats, z: Floats, jacobian: Floats) -> ExtendedKalmanFilter:
-    ekf = ExtendedKalmanFilter(len(x), len(z))  # filterpy cannot resize, so each epoch has its own
+def _update(
+    ekf: ExtendedKalmanFilter, x: Floats, covariance: Floats, z: Floats, jacobian: Floats
+) -> None:
     ekf.x, ekf.P = x, covariance
     ekf.update(z, lambda _: jacobian, jacobian.dot)
-    return ekf
 
 
 def _smooth(

@@ -26,6 +26,23 @@ MAX_LOG_STEP = np.log(1e3)
 _MULTIPLES = np.logspace(-1.5, 7, 35)
 
 
+class _Pace:
+    """Gains for simultaneous fixed-point iterations, which creep or overshoot when coupled."""
+
+    def __init__(self, size: int, usual: float, fastest: float) -> None:
+        self._usual, self._fastest = usual, fastest
+        self._gain, self._last_step = np.full(size, usual), np.zeros(size)
+
+    def factor(self, step: Floats) -> Floats:
+        """What to multiply by, where the iteration asks for this step in the logarithm."""
+        stubborn = np.abs(step) > np.abs(self._last_step) / 2
+        creeping, swinging = (stubborn & (sign * step * self._last_step > 0) for sign in (1, -1))
+        gain = np.where(creeping, self._gain, np.minimum(self._gain, self._usual))
+        gain *= np.select([creeping, swinging], [2.0, 0.5], 1.0)
+        self._gain, self._last_step = np.clip(gain, self._usual / 8, self._fastest), step
+        return np.asarray(np.exp(np.clip(self._gain * step, -MAX_LOG_STEP, MAX_LOG_STEP)))
+
+
 class Noises:
     """One variance per cell of the layout, then one per measurement."""
 
@@ -50,12 +67,13 @@ class Noises:
         self._sources = [source for source, _ in groups]
         self._scale = np.array([source.sigma**2 for source in self._sources])
         self._bounds = np.array([s.bounds or (s.sigma,) * 2 for s in self._sources]).T ** 2
-        self._last_step, self._gain = np.zeros(len(groups)), np.ones(len(groups))
+        self._scale_pace = _Pace(len(groups), usual=1.0, fastest=4.0)
         self._can_jump = self._with_tail(Tail.JUMPS)
         self._student = np.flatnonzero(self._with_tail(Tail.STUDENT))
         self.student_dof: Floats = np.zeros(len(self.base))
         self._multiple = np.ones(len(self.base))
         self._multiple[self._student] = 4.0
+        self._multiple_pace = _Pace(len(self._student), usual=0.7, fastest=0.7)
         self._jump_variance = np.zeros(len(self.base))
         self._accusations = np.zeros(len(self.base), np.int64)
         self.jumped: Mask = np.zeros(len(self.base), np.bool_)
@@ -105,7 +123,8 @@ class Noises:
         multiple, seen[heavy], expected[heavy] = _student_posterior(
             size[heavy] / typical[heavy], doubt[heavy] / typical[heavy], self.student_dof[heavy]
         )
-        self._multiple[heavy] = multiple**0.7 * self._multiple[heavy] ** 0.3
+        step = np.log(multiple / self._multiple[heavy])
+        self._multiple[heavy] *= self._multiple_pace.factor(step)
         self._rescale(seen, expected)
 
     def _are_common(self, evident: Mask) -> Mask:
@@ -117,17 +136,13 @@ class Noises:
         return np.asarray((crowded & (self._scale < self._bounds[1]))[self._group])
 
     def _rescale(self, seen: Floats, expected: Floats) -> None:
-        """MacKay's fixed point for each source's variance, hastened while it keeps its heading."""
+        """MacKay's fixed point for each source's variance."""
         lean = np.array([source.lean for source in self._sources])
         seen, expected = (
             np.bincount(self._group, term, len(lean)) + np.maximum(prior, 1e-12)
             for term, prior in ((seen, lean), (expected, -lean))
         )
-        step = np.log(seen / expected)
-        steady = (step * self._last_step > 0) & (np.abs(step) > np.abs(self._last_step) / 2)
-        self._gain = np.where(steady, np.minimum(2 * self._gain, 4), 1.0)
-        self._last_step = step
-        change = np.exp(np.clip(self._gain * step, -MAX_LOG_STEP, MAX_LOG_STEP))
+        change = self._scale_pace.factor(np.log(seen / expected))
         self._scale = np.clip(self._scale * change, *self._bounds)
 
     def _from(self, source: Source) -> Mask:

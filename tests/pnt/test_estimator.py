@@ -161,6 +161,11 @@ def test_poles_and_the_antimeridian_are_like_anywhere_else(lat_deg, lon_deg):
     assert_honest(trial, solve(trial), 10)
 
 
+def test_an_orbit_on_the_edge_of_its_tail_does_not_keep_the_filter_from_settling():
+    trial = trial_of("today", 54)
+    assert_honest(trial, solve(trial, "doppler"), 600)
+
+
 def test_too_little_data_is_refused():
     with pytest.raises(RefusedError, match="no better than"):
         solve(trial_of("today", duration_s=5, **{"sky.satellites": 1}), "doppler")
