@@ -84,7 +84,7 @@ def _sequences(found: Findings, template: Template, known: Signal) -> Iterator[s
             return
         first = int(template.subcarriers[0]) + known.fft_size // 2
     elif wrong := _wrong_digits(found, known):
-        yield f"The SSS differs on {wrong} subcarriers."
+        yield f"The SSS differs on {wrong} of its subcarriers."
     index = first + np.arange(len(heard))  # of each of the template's subcarriers, in `sss`
     if not _same_pss(found, template, known, first):
         yield "The PSS is another sequence."

@@ -184,7 +184,8 @@ def _find_gutter(levels: Floats, scatter: float) -> range | None:
     """The one narrow dip that is deeper than all others."""
     around = ndimage.median_filter(levels, 4 * MAX_GUTTER + 1, mode="mirror")
     # Closing fills only what has higher ground on both sides, so a roll-off is no dip.
-    rim = np.minimum(around, ndimage.grey_closing(levels, MAX_GUTTER + 1, mode="nearest"))
+    closed = ndimage.grey_closing(np.pad(levels, MAX_GUTTER), MAX_GUTTER + 1)
+    rim = np.minimum(around, closed[MAX_GUTTER:-MAX_GUTTER])
     depth = 1 - levels / rim
     margin = max(len(levels) // 50, NEAR)  # where the spectrum wraps round, two roll-offs do meet
     depth[:margin] = depth[-margin:] = 0

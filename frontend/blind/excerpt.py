@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints, Samples
 from ..errors import NoSignalError
@@ -19,6 +20,8 @@ MAX_SPAN_S = 10.0
 MIN_SAMPLES = 4096
 #: Where in a long recording to look, in turn, until a signal is found.
 PLACES = (0.0, 0.5, 1.0)
+#: The least noise, as a share of the power, and the run of I and Q values that can show less.
+NOISE_FLOOR, SILENT_RUN = 1e-3, 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,16 @@ def read_excerpt(recording: Recording, segments: Sequence[Segment], start: int =
     if power == 0:
         raise NoSignalError("every sample has the same value.")
     parts /= np.float32(power**0.5)
+    _fill_silence(parts)
     return Excerpt(recording.rate_hz, segments[0].center_hz, samples, bounds)
+
+
+def _fill_silence(parts: NDArray[np.float32]) -> None:
+    """Give a noiseless or squelched capture a floor, since every threshold is set by the noise."""
+    blocks = parts[: len(parts) // SILENT_RUN * SILENT_RUN].reshape(-1, SILENT_RUN)
+    if np.einsum("ij,ij->i", blocks, blocks).min() < SILENT_RUN * NOISE_FLOOR / 4:
+        noise = np.random.default_rng(0).standard_normal(len(parts), np.float32)
+        parts += noise * np.float32((NOISE_FLOOR / 2) ** 0.5)
 
 
 def _pieces(

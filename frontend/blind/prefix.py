@@ -45,6 +45,8 @@ MIN_WHOLE_TEETH, MAX_SHARPENING = 0.75, 1.6
 SEARCH_TEETH, REFINING_TEETH = 8, 64
 #: How far teeth move, in widths, when some reach past a frame's end and the symbol clock restarts.
 RESTART_BIAS = 0.05
+#: In cells: how far the peak at T leans, at least, and if the prefix is only one cell long.
+LEAST_SKEW, ONE_CELL_SKEW = 0.012, 0.13
 BINS_PER_SYMBOL = 128
 DELAY_TAPS = np.arange(-3, 5)
 
@@ -152,17 +154,20 @@ def find_useful_symbol(flat: Flattened, lag: float, period: SymbolPeriod) -> Use
         gate[:-shift] += pulses[shift:]
     gate -= ndimage.uniform_filter1d(gate, round(symbol / step))
     early = flat.samples[: len(gate) * step] * np.repeat(gate, step)
-    correlation = correlate(flat.samples, int(1.2 * lag + 64 * flat.cell), early)
+    correlation = correlate(flat.samples, int(1.2 * symbol + 64 * flat.cell), early)
 
     size, reach = np.abs(correlation), min(MAX_SHIFT * flat.cell, (symbol - lag) / 2 + 1)
     begin = int(lag - reach)
     highest = begin + int(size[begin : int(lag + reach) + 1].argmax())
     place, value = correlation_peak(correlation, highest)
     prominence = abs(value) / _neighbourhood(size, place, flat.cell)
-    if prominence < MIN_PROMINENCE or place >= symbol:
+    # A preamble and its echo pulse as a prefix does, but a preamble also matches the next one.
+    next_pulse = size[round(symbol - reach) : round(symbol + reach) + 1].max()
+    if prominence < MIN_PROMINENCE or place >= symbol or next_pulse > 1.01 * abs(value):
         return None
-    # The Cramér-Rao bound of a flat band, and a floor for the skew of a short prefix's peak.
-    sigma = flat.cell * float(np.hypot(0.5 / prominence, 0.012))
+    # The Cramér-Rao bound of a flat band, and the skew of a short prefix's peak.
+    skew = max(LEAST_SKEW, ONE_CELL_SKEW / max((symbol - place) / flat.cell, 1) ** 2)
+    sigma = flat.cell * float(np.hypot(0.5 / prominence, skew))
     cycles = float(np.angle(value)) / (2 * np.pi)
     return UsefulSymbol(place / flat.rate_hz, sigma / flat.rate_hz, prominence, cycles)
 

@@ -10,6 +10,7 @@ from scipy import fft
 
 from ..arrays import Complex, Ints
 from ..errors import NoSignalError
+from .nyquist import joined_halves
 from .template import Template
 
 #: A bit or digit is stated only if the next likeliest is exp(this) times less likely.
@@ -155,7 +156,9 @@ def decode_sss(template: Template, size: int, phase: complex) -> Sss:
     # The template has the points on the axes. Against the PSS they may be there, or between.
     eighths = round(np.angle(phase) / (np.pi / 4))
     offset = np.exp(0.25j * np.pi * (eighths % 2))
-    values = template.values[template.sss_symbol] * np.exp(-0.25j * np.pi * eighths) / offset
+    row = template.values[template.sss_symbol]
+    values = joined_halves(template.subcarriers, row, template.snr, size)
+    values = values * np.exp(-0.25j * np.pi * eighths) / offset
     quarters = np.rint(np.angle(values) / (np.pi / 2)).astype(np.int64) % 4
     error = np.abs(np.angle(values * 1j ** -quarters.astype(np.float64)))
     amplitude, snr = np.minimum(np.abs(values), 1), template.snr

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft, ndimage, signal
 
 from ..arrays import Complex, Floats, Ints, Mask, Samples
+from . import nyquist
 from .channel import Channel
 from .constellation import fourth_power
 from .demodulation import Grid, demodulate_opening
@@ -70,11 +71,11 @@ def learn_template(
     timing = replace(grid, values=grid.values[:, :0]).corrected(turns).timing
     response = np.exp(2j * np.pi * slope * subcarriers + 1j * bend)
     values *= response.conj()
-    if sss_symbol is not None and _aliases_nyquist(grid, rate_hz) and heard[1]:
-        fractions = timing.origins_s(np.array([sss_symbol]))[:, 0] * rate_hz
-        column = grid.values[:, sss_symbol, 0] * scale[1] * response[0].conj()
-        noise_ratio = frames / snr[1]
-        values[sss_symbol, 0], snr[0] = _unalias(column, repeats.gains, fractions, noise_ratio)
+    if sss_symbol is not None and heard[1] and nyquist.is_aliased(samples, rate_hz, grid, timing):
+        row = np.array([sss_symbol])
+        resampled = nyquist.resampled_values(samples, rate_hz, timing, row, len(subcarriers))
+        gain = np.append(scale[1], scale[1:]) * np.exp(-1j * bend) * ~gutter
+        values[sss_symbol], snr[0] = weights @ resampled[:, 0] * gain, snr[1]
 
     lines = weights @ demodulate_opening(samples, rate_hz, timing, subcarriers)
     return Template(
@@ -95,6 +96,8 @@ def _signal_power(levels: Floats, noise: float, inside: Mask, gutter: Mask) -> F
     power = np.interp(index, index[~gutter], levels[~gutter] - noise)
     usual = max(float(np.median(power[inside])), 1e-3 * noise)
     least = max(HEARD_SHARE * usual, min(HEARD_SNR * noise, usual / 3))
+    # Where the filter cuts the outermost subcarriers, what is left is mostly the other end's alias.
+    power[[0, -1]] *= power[[0, -1]] > usual / 2
     # The subcarrier at Fs / 2 is split between the two edges, so it may seem to lie outside.
     beside = ndimage.binary_dilation(inside) & (power > usual / 8)
     return np.where((inside | beside) & (power > least), power, 0.0)
@@ -115,26 +118,6 @@ def _find_sss(values: Complex, subcarriers: Ints, whole: Ints) -> tuple[int | No
             bend = np.interp(subcarriers, subcarriers[heard], np.unwrap(np.angle(smooth[heard])))
             return int(symbol), slope, bend / 4
     return None, 0.0, np.zeros(len(subcarriers))
-
-
-def _aliases_nyquist(grid: Grid, rate_hz: float) -> bool:
-    count = len(grid.subcarriers)
-    is_critical = abs(rate_hz * grid.timing.useful_s - count) < 0.25
-    return is_critical and count.bit_count() == 1 and grid.subcarriers[0] == -count // 2
-
-
-def _unalias(
-    column: Complex, gains: Floats, origins: Floats, noise: float
-) -> tuple[complex, float]:
-    """The value at -Fs / 2 and its SNR, in a capture at Fs.
-
-    A transmitter that interpolates its samples sends half of it at +Fs / 2. That aliases onto the
-    other half, with a phase that depends on where between samples each frame falls.
-    """
-    design = gains[:, None] * np.exp(-2j * np.pi * np.outer(origins % 1, [0, 1]))
-    covariance = np.linalg.inv(design.conj().T @ design / noise + np.eye(2))
-    halves = covariance @ design.conj().T @ column / noise
-    return complex(halves.sum()), 1 / float(covariance.sum().real)
 
 
 def stitch(templates: Sequence[Template]) -> tuple[Template, list[int]]:
