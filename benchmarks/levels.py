@@ -1,42 +1,42 @@
 """The observable level's noise beside the real receiver's: `python -m benchmarks.levels`.
 
-Each row is one simulated sky, heard once as samples and once as drawn observables.
+Each row is one simulated sky of 30 s, heard once as samples and once as drawn observables.
 """
+
+import logging
 
 import numpy as np
 
 import pnt
 
 CASES = {
-    "25 MS/s, 5 dB": ("disciplined", {}),
-    "25 MS/s, centre": ("demo", {}),
-    "25 MS/s, centre, one": ("demo", {"satellites":1, "snr_db":3}),
-    "25 MS/s, -19 dB": ("disciplined", {"snr_db": -19}),
-    "25 MS/s, -5 dB": ("disciplined", {"snr_db": -5}),
-    "25 MS/s, 15 dB": ("disciplined", {"snr_db": 15}),
-    "25 MS/s, 5 dB, free clocks": ("today", {"clutter_tracks": 0}),
-    "62.5 MS/s, 10 dB, one beam": ("dish", {"duration_s": 60}),
-    "2.5 MS/s pilots, -12 dB": ("bare-lnb", {}),
+    "25 MS/s at the pilots, 15 dB": ("disciplined", {"snr_db": 15}),
+    "25 MS/s at the pilots, 5 dB": ("disciplined", {}),
+    "25 MS/s at the pilots, -5 dB": ("disciplined", {"snr_db": -5}),
+    "25 MS/s at the pilots, 5 dB, free clocks": ("today", {"clutter_tracks": 0}),
+    "25 MS/s mid-channel, 5 dB": ("demo", {}),
+    "62.5 MS/s mid-channel, 10 dB, one beam, free clocks": ("dish", {}),
+    "2.5 MS/s at the pilots, -12 dB, free clocks": ("bare-lnb", {}),
 }
+MEDIAN_ABSOLUTE = 0.6745
 
 
-def noise(name: str, changes: dict[str, object], level: str) -> tuple[int, np.ndarray, np.ndarray]:
-    """The number of rows, and the RMS error and the RMS sigma of pseudorange and Doppler."""
+def noise(name, changes, level):
+    """The number of rows, and the robust scatter of their pseudorange and Doppler errors."""
     given = pnt.simulate(name, changes={"duration_s": 30, **changes}, level=level)
-    rows = pnt.track(given.rover, workers=1).observables if level == "iq" else given.rover
-    sigmas = np.column_stack([rows.pseudorange_sigma_m, rows.doppler_sigma_hz])
+    rows = pnt.track(given.rover).observables if level == "iq" else given.rover
     errors = given.truth.observable_errors(rows)
-    print(np.nanmedian(abs(errors), axis=0)/.6745, np.median(sigmas,axis=0), np.nanstd(errors/sigmas,axis=0), len(rows.tracks))
-    return len(rows), *(np.sqrt(np.nanmean(each**2, axis=0)) for each in (errors, sigmas))
+    return len(rows), *np.nanmedian(np.abs(errors), axis=0) / MEDIAN_ABSOLUTE
 
 
-def main() -> None:
-    print("Case | Level | Rows | Pseudorange error, sigma (m) | Doppler error, sigma (Hz)")
-    for label, (name, changes) in CASES.items():
-        for level in "iq", "observables":
-            count, error, sigma = noise(name, changes, level)
-            pairs = " | ".join(f"{e:.3g}, {s:.3g}" for e, s in zip(error, sigma, strict=True))
-            print(f"{label} | {level} | {count} | {pairs}", flush=True)
+def main():
+    logging.disable(logging.WARNING)
+    print("| Samples / drawn | Rows | Pseudorange, m | Doppler, Hz |\n|---|---|---|---|")
+    for label, case in CASES.items():
+        pairs = zip(noise(*case, "iq"), noise(*case, "observables"), strict=True)
+        print(
+            "|", label, *(f"| {real:.3g} / {drawn:.3g}" for real, drawn in pairs), "|", flush=True
+        )
 
 
 if __name__ == "__main__":

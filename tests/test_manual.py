@@ -43,7 +43,7 @@ def simulated(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, simulated, command, tmp_path, monkeypatch):
     shutil.copytree(simulated, tmp_path / "sim")
     monkeypatch.chdir(tmp_path)

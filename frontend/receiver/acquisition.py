@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,9 @@ FALSE_ALARM = 1e-6
 FLOORS = (1.5, 5.0, 12.0)
 #: More frames add nothing to the estimate of what they have in common.
 LIKENESS_FRAMES = 16
+#: A signal scores this many times the mean at other delays. That of white noise is 1, give or take
+#: 0.2, and the weakest frames score 6.
+AMBIENT_DELAYS, CONTRAST = 24, 3.0
 #: More known symbols are kept if they leave the score at least this share of what it was.
 #: Symbols that are not being sent cost much more.
 KEPT_SCORE = 0.85
@@ -106,7 +109,7 @@ def lock_on(span: Span, replica: Replica, line: Motion, slots: Ints, usual: floa
     if not len(frames):
         return None
     lock = Lock(replica, line.forgotten().updated(frames, replica.reference_hz), frames)
-    return None if _is_echo(span, lock) else lock
+    return None if _is_echo(span, lock) or _is_ambient(span, lock) else lock
 
 
 def settle(span: Span, lock: Lock, replica: Replica, slots: Ints) -> Lock | None:
@@ -150,3 +153,18 @@ def _is_echo(span: Span, lock: Lock) -> bool:
         likeness = correlate(span, replica, aim).likeness()
     bar = math.log(search_cells(replica, 0) / FALSE_ALARM)
     return bool(lock.frames.score.mean() < likeness * bar)
+
+
+def _is_ambient(span: Span, lock: Lock) -> bool:
+    """Whether other delays score nearly as well, as they do under narrow interference.
+
+    Scores assume white noise. The PSS's spectrum is a comb, so power on a tine matches it in part.
+    """
+    replica = lock.replica
+    if replica.has_pilots:
+        return False
+    slots = np.resize(lock.frames.slot, AMBIENT_DELAYS)
+    aim = lock.motion.aim(slots, replica.reference_hz)
+    later = replace(aim, arrival_s=aim.arrival_s + replica.end_s * (1 + np.arange(AMBIENT_DELAYS)))
+    ambient = correlate(span, replica, later).surface(np.zeros(1), np.zeros(1)).mean()
+    return bool(lock.usual_score < CONTRAST * ambient)

@@ -59,6 +59,11 @@ def follow(span: Span, lock: Lock, direction: int) -> tuple[Detections, Motion]:
         if slip:
             frames = frames.select(direction * frames.slot < direction * slip.slot)
         searched = slip.slot - direction if slip else int(slots[-1])
+        # The timing may have stepped away and back, so a suspect gap ends the batch.
+        empty = np.abs(np.diff(frames.slot, prepend=last if may_recover else frames.slot[:1])) - 1
+        if len(beyond_gaps := np.flatnonzero(empty >= SUSPECT_GAP * usual_gap)):
+            searched, slip = int(frames.slot[beyond_gaps[0]]) - direction, None
+            frames = frames.select(slice(beyond_gaps[0]))
         slips = slips + 1 if slip and not len(frames) else 0
         if len(frames):
             batches.append(frames)

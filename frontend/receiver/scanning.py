@@ -87,7 +87,7 @@ def scan(span: Span, plans: tuple[Plan, ...]) -> Scan:
             if sense.is_certain:
                 break
         if any(sense.arcs for sense in senses):
-            senses = [max(senses, key=lambda sense: sense.best_snr)]
+            senses[:] = [max(senses, key=lambda sense: sense.best_snr)]
     return Scan(tuple(senses[0].arcs), searched_s, 0 if span.tones is None else len(span.tones))
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Floats, Ints
 from .motion import JITTER_S, MEDIAN_DIFFERENCE
@@ -20,6 +21,8 @@ STEP_SIGMAS = 6.0
 MAX_STEPS = 6
 #: The scatter is judged over this many frames, since jitter comes in noisy intervals.
 SCATTER_FRAMES = 33
+#: The usual slope is the median of this many, which a stray frame or a step cannot move.
+SLOPE_FRAMES = 9
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ def find_steps(arrival_s: Floats, sigma_s: Floats, frame_s: float) -> list[Step]
             continue
         time_s = arrival_s[run]
         delays_s = delay_s[run] - delay_s[run[0]]
-        sigmas_s = _scatter(time_s, delays_s, sigma_s[run])
+        sigmas_s = _discounting_strays(time_s, delays_s, _scatter(time_s, delays_s, sigma_s[run]))
         # Each window decides for its middle half, so no step is judged near a window's end.
         for begin_s in np.arange(time_s[0], time_s[-1], HOP_S):
             first, begin, end, last = time_s.searchsorted(
@@ -77,6 +80,16 @@ def _scatter(time_s: Floats, delay_s: Floats, sigma_s: Floats) -> Floats:
     scatter_s = np.interp(np.arange(len(time_s)), starts + width / 2 + 1, local)
     floor_s = JITTER_S if len(bend) < SCATTER_FRAMES else np.median(local)
     return np.asarray(np.maximum(sigma_s, np.maximum(scatter_s, floor_s)))
+
+
+def _discounting_strays(time_s: Floats, delay_s: Floats, sigma_s: Floats) -> Floats:
+    """The sigmas, made wide for a frame that jumps away and back. It would pass for two steps."""
+    slopes = np.pad(np.diff(delay_s) / np.diff(time_s), SLOPE_FRAMES // 2, "reflect")
+    usual = np.median(sliding_window_view(slopes, SLOPE_FRAMES), axis=1)
+    jumps_s = np.diff(delay_s) - usual * np.diff(time_s)
+    away_s, back_s = np.append(-jumps_s[0], jumps_s), np.append(-jumps_s, jumps_s[-1])
+    stray_s = np.where(away_s * back_s > 0, np.minimum(np.abs(away_s), np.abs(back_s)), 0)
+    return np.where(stray_s > STEP_SIGMAS * sigma_s, STEP_SIGMAS * stray_s, sigma_s)
 
 
 def _window_steps(time_s: Floats, delay_s: Floats, sigma_s: Floats) -> list[Step]:

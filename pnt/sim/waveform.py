@@ -147,7 +147,8 @@ def _modulated_subcarriers(signal: Signal, low: int, high: int) -> Ints:
     multiple = fft.next_fast_len(math.ceil((high - low + 2 * SPARE_SUBCARRIERS) / step), real=True)
     width = min(step * multiple, signal.fft_size)
     half = signal.fft_size // 2
-    first = min(max((low + high - width) // 2, -half), half - width)
+    # The subcarrier at Fs / 2 shows at both edges. Only a run of them all wraps round by itself.
+    first = min(max((low + high - width) // 2, -half), half - width + (width < signal.fft_size))
     return np.roll(np.arange(first, first + width), first)
 
 

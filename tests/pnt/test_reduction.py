@@ -1,4 +1,4 @@
-"""From frames to observables. The frames here are true ones with drawn errors, and need no samples."""
+"""From frames to observables. The frames are true ones with drawn errors."""
 
 from dataclasses import replace
 

@@ -112,8 +112,7 @@ def saved(recording, stem):
 
 
 def parameters_of(signal):
-    keys = "bandwidth_hz fft_size cp_samples frame_s frame_guard_s symbols_per_frame".split()
-    return {key: getattr(signal, key) for key in keys}
+    return {key: getattr(signal, key) for key in list(PAPER_TABLE)[:6]}
 
 
 def misses(found, truth):

@@ -1,4 +1,4 @@
-"""Errors of single frames against the Cramér-Rao bound. `benchmarks.receiver_precision` has curves."""
+"""Single frames against the Cramér-Rao bound. `benchmarks.receiver` has the curves."""
 
 import numpy as np
 import pytest
@@ -58,7 +58,8 @@ def test_frames_reach_the_bound_with_honest_sigmas(station, snr_db, duration_s):
     assert rms(found.doppler_error_hz) < (10 if snr_db == 10 else 1.3 * bound_hz)
     assert ("payload" in symbols) == (snr_db == 10)
     assert_honest(frames, found)
-    assert np.median(frames.snr_db) == pytest.approx(snr_db, abs=1)
+    # What the radio's filter does to the symbols counts as noise, and shows at 10 dB.
+    assert -1.5 < np.median(frames.snr_db) - snr_db < 0.5
     assert np.std(frames.snr_db) == pytest.approx(np.median(frames.snr_sigma_db), rel=0.3)
 
 

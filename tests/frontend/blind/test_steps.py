@@ -1,0 +1,58 @@
+"""Single steps, against the paper's worked numbers and plain NumPy."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pnt.frontend.blind.constellation import QAM4, QAM16, constellation_scores, decide
+from pnt.frontend.blind.numerology import Measured, Numerology, find_numerology, hinted_fft_size
+from pnt.frontend.blind.sequences import Register, find_register
+from tests.frontend.blind.captures import noise
+
+
+def symbols(ideal, snr_db, turn=0.0, seed=0):
+    rng = np.random.default_rng(seed)
+    values = rng.choice(ideal, (4, 1000)) + noise(rng, 4000).reshape(4, -1) / 10 ** (snr_db / 20)
+    return (values * np.exp(1j * turn)).astype(np.complex64)
+
+
+@pytest.mark.parametrize(("ideal", "snr_db"), [(QAM4, 12), (QAM16, 22)])
+@given(turn=st.floats(-np.pi, np.pi))
+def test_the_constellation_score_is_the_snr_at_any_rotation(ideal, snr_db, turn):
+    scores, _ = constellation_scores(symbols(ideal, snr_db, turn), ideal)
+    assert 10 * np.log10(scores) == pytest.approx(snr_db, abs=0.6)
+
+
+def test_the_clustering_kernel_equals_numpy():
+    values = symbols(QAM4, 10)
+    scores, labels = constellation_scores(values, QAM4)
+    for row, label, score in zip(values, labels, scores, strict=True):
+        centroids = np.array([row[label == n].mean() for n in range(4)])[label]
+        ratio = np.mean(np.abs(centroids) ** 2) / np.mean(np.abs(row - centroids) ** 2)
+        assert score == pytest.approx(ratio, rel=0.01)
+
+
+def test_each_symbol_gets_its_own_constellation_or_none():
+    rows = symbols(QAM4, 12, np.pi / 4)[0], symbols(QAM16, 20)[0], symbols(QAM4, -10)[0]
+    assert decide(np.array(rows)).orders.tolist() == [4, 16, 0]
+
+
+@given(state=st.lists(st.integers(0, 1), min_size=7, max_size=7).filter(any))
+def test_a_shift_register_is_recovered_with_its_state(state):
+    bits = state[::-1]
+    for _ in range(127):
+        bits.append(bits[-3] ^ bits[-7])
+    assert find_register(np.array(bits[7:])) == Register((3, 7), tuple(state))
+
+
+def test_random_bits_have_no_register():
+    assert find_register(np.random.default_rng(0).integers(2, size=127)) is None
+
+
+@given(beta=st.floats(-60e-6, 60e-6), error=st.floats(-1e-3, 1e-3), hint_hz=st.floats(170e6, 300e6))
+def test_the_numerology_survives_doppler_a_rough_lag_and_a_rough_hint(beta, error, hint_hz):
+    useful = Measured(1024 / 240e6 * (1 + beta + error), 2e-9)
+    symbol = Measured(4.4e-6 * (1 + beta), 1e-11)
+    size = hinted_fft_size(useful.value_s, hint_hz)
+    assert find_numerology(size, useful, symbol) == Numerology(1024, 240e6, 32)
