@@ -5,16 +5,14 @@ A value is *wrong* if it is stated and is not the truth. One that is left null i
 
 import argparse
 import os
-import resource
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 
 import pnt
+from benchmarks.processes import run_pnt
 from pnt.frontend.starlink import STARLINK
 from pnt.sim.payload import Payload
 from pnt.sim.radio import Radio
@@ -152,14 +150,10 @@ def timing(_):
         capture = simulated(0, rate_hz, duration_s, radio=radio, snr_db=snr_db, occupancy=0.5)
         with tempfile.TemporaryDirectory() as folder:
             path = saved(capture, Path(folder) / "capture")
-            program = [Path(sys.executable).with_name("pnt"), "identify", path, "--sequences"]
-            for _ in range(2):  # the first run may compile
-                before, begin = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
-                subprocess.run([*program, "--bandwidth-hint=230M"], check=True, capture_output=True)
-        wall_s, used = time.perf_counter() - begin, resource.getrusage(resource.RUSAGE_CHILDREN)
-        cpu_s = used.ru_utime + used.ru_stime - before.ru_utime - before.ru_stime
+            arguments = "identify", path, "--sequences", "--bandwidth-hint=230M"
+            wall_s, cpu_s, peak_mb, _ = min(run_pnt(*arguments) for _ in range(2))
         label = f"{duration_s * 1e3:g} ms at {rate_hz / 1e6:g} MS/s"
-        print(f"{label} | {wall_s:.1f} | {cpu_s:.1f} | {used.ru_maxrss / 1e3:.0f}", flush=True)
+        print(f"{label} | {wall_s:.1f} | {cpu_s:.1f} | {peak_mb:.0f}", flush=True)
 
 
 PARTS = {

@@ -3,16 +3,13 @@
 python -m benchmarks.long_fix [MINUTES...]
 """
 
-import json
-import resource
 import shlex
-import subprocess
 import sys
 import tempfile
-import time
 from types import SimpleNamespace
 
 import pnt
+from benchmarks.processes import run_pnt
 from tests.pnt.reference_sites import horizontal_error_m
 
 
@@ -22,14 +19,10 @@ def main(lengths_min):
         with tempfile.TemporaryDirectory() as folder:
             changes = {"duration_s": 60 * minutes}
             given = pnt.simulate("today", folder, changes=changes, level="observables")
-            command = [sys.executable, "-m", *shlex.split(given.fix_command), "--json"]
-            begun_s = time.perf_counter()
-            done = subprocess.run(command, capture_output=True, check=True)
-            taken_s = time.perf_counter() - begun_s
-        fix = SimpleNamespace(**json.loads(done.stdout))
-        peak_mb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+            run = run_pnt(*shlex.split(given.fix_command)[1:], "--json")
+        fix = SimpleNamespace(**run.json)
         print(
-            f"| {minutes:g} | {len(given.rover):,} | {taken_s:.1f} s | {peak_mb:.0f} MB"
+            f"| {minutes:g} | {len(given.rover):,} | {run.wall_s:.1f} s | {run.peak_mb:.0f} MB"
             f" | {horizontal_error_m(fix, given.truth.to_json()):.0f} m"
             f" | {fix.horizontal_95_m:.0f} m |",
             flush=True,

@@ -9,8 +9,6 @@ times that with --longer. It repeats a simulated tile that holds a whole number 
 import argparse
 import json
 import os
-import subprocess
-import sys
 import tempfile
 import time
 from dataclasses import dataclass
@@ -19,6 +17,7 @@ from pathlib import Path
 import numpy as np
 from scipy import fft
 
+from benchmarks.processes import run_pnt
 from pnt.frontend.arrays import Samples
 from pnt.frontend.receiver.symbols import MAX_DOPPLER_HZ, Tuning, pilot_bands, sync_symbols
 from pnt.frontend.starlink import CHANNELS_HZ, STARLINK
@@ -80,19 +79,6 @@ def write_recording(folder: Path, case: Case, satellites: int, times: int) -> tu
     return folder / "sky.sigmf-meta", tiles * TILE_FRAMES * satellites
 
 
-def run_track(meta: Path) -> tuple[float, float, float, int]:
-    """Wall seconds, CPU seconds, peak resident megabytes, and frames found."""
-    outputs = ["-o", str(meta.with_name("obs.csv")), "--frames", str(meta.with_name("frames.csv"))]
-    command = [sys.executable, "-m", "pnt", "track", str(meta), *outputs, "--json"]
-    began = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-        assert process.stdout is not None
-        result = json.load(process.stdout)
-        _, _, usage = os.wait4(process.pid, 0)
-    wall_s = time.perf_counter() - began
-    return wall_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, result["frames"]
-
-
 def time_reading(path: Path) -> float:
     """Seconds to read every sample once, as complex64."""
     began = time.process_time()
@@ -104,7 +90,7 @@ def time_reading(path: Path) -> float:
 
 def time_fft_pass(count: int) -> float:
     """Seconds for 4096-point complex64 FFTs of as many samples, on one thread and in cache."""
-    block = np.ones((16, FFT_SIZE), np.complex64)
+    block = np.ones((64, FFT_SIZE), np.complex64)
     began = time.process_time()
     for _ in range(count // block.size):
         fft.fft(block)
@@ -132,11 +118,13 @@ def report(case: Case, satellites: int, times: int) -> None:
         data = meta.with_suffix(".sigmf-data")
         count = data.stat().st_size // 4
         read_s, pass_s = time_reading(data), time_fft_pass(count)
-        # The best of two runs, the first of which may have had to compile.
-        wall_s, cpu_s, peak_mb, found = min(run_track(meta) for _ in range(2))
+        outputs = "-o", meta.with_name("obs.csv"), "--frames", meta.with_name("frames.csv")
+        # The better of two runs, the first of which may have had to compile.
+        run = min(run_pnt("track", meta, *outputs, "--json") for _ in range(2 if times == 1 else 1))
+    wall_s, cpu_s, peak_mb, _ = run
     print(
         f"| {case.rate_hz / 1e6:g} | {times * case.duration_s:g} | {satellites} | {wall_s:.1f}"
-        f" | {wall_s / pass_s:.1f} | {cpu_s:.1f} | {peak_mb:.0f} | {found / sent:.2%}"
+        f" | {wall_s / pass_s:.1f} | {cpu_s:.1f} | {peak_mb:.0f} | {run.json['frames'] / sent:.2%}"
         f" | {read_s:.1f} | {pass_s:.2f} | {time_plain_search(case, count):.0f} |",
         flush=True,
     )

@@ -4,7 +4,50 @@ The names in `__all__` are the public API. Everything else may change.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # for type checkers and editors, which do not run __getattr__
+    from .captures import open_recording as open_recording
+    from .captures import write_sigmf as write_sigmf
+    from .catalogues import load_catalogue as load_catalogue
+    from .downloads import fetch_catalogue as fetch_catalogue
+    from .ephem.catalogue import Catalogue as Catalogue
+    from .errors import InputError as InputError
+    from .errors import PntError as PntError
+    from .errors import RefusedError as RefusedError
+    from .fix_files import write_fix as write_fix
+    from .frames_file import read_frames as read_frames
+    from .frames_file import write_frames as write_frames
+    from .frontend.frames import Frames as Frames
+    from .frontend.recording import Recording as Recording
+    from .given_states import fix_from_states as fix_from_states
+    from .identification import Identification as Identification
+    from .identification import identify as identify
+    from .identification import load_signal as load_signal
+    from .identification import write_identification as write_identification
+    from .inspection import RecordingInfo as RecordingInfo
+    from .inspection import info as info
+    from .observables import Observables as Observables
+    from .observables_file import read_observables as read_observables
+    from .observables_file import write_observables as write_observables
+    from .planning import visible_satellites as visible_satellites
+    from .positioning import fix as fix
+    from .report.writing import plot as plot
+    from .report.writing import write_report as write_report
+    from .sim.scenario import Scenario as Scenario
+    from .sim.scenario_file import load_scenario as load_scenario
+    from .sim.simulation import Simulation as Simulation
+    from .sim.simulation import simulate as simulate
+    from .solution import Fix as Fix
+    from .study.comparing import compare as compare
+    from .study.demonstration import demo as demo
+    from .study.replaying import Replay as Replay
+    from .study.replaying import replay as replay
+    from .study.replaying import write_replay as write_replay
+    from .study.results import Comparison as Comparison
+    from .study.results import write_comparison as write_comparison
+    from .tracking import Tracking as Tracking
+    from .tracking import track as track
 
 # Each name is imported on first use, so that the command line starts quickly.
 _HOMES = {

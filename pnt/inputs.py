@@ -14,7 +14,7 @@ from .frontend.arrays import Progress
 from .frontend.frames import Frames
 from .frontend.recording import Recording
 from .frontend.signal import Signal
-from .observables import COLUMNS, Observables
+from .observables import Observables
 from .observables_file import read_observables, with_start
 
 Input: TypeAlias = Capture | Observables
@@ -118,5 +118,4 @@ def _merged(tables: list[Observables]) -> Observables:
     labels = [label for table in tables for label in table.tracks]
     if len(set(labels)) < len(labels):
         tables = [replace(t, track=np.char.add(f"{n}:", t.track)) for n, t in enumerate(tables, 1)]
-    merged = Observables(*(np.concatenate([getattr(t, name) for t in tables]) for name in COLUMNS))
-    return merged.select(np.argsort(merged.time_ns, kind="stable"))
+    return Observables.join(tables)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +38,14 @@ class Observables:
     def tracks(self) -> list[str]:
         """The track labels, in order of first appearance."""
         return list(dict.fromkeys(self.track.tolist()))
+
+    @staticmethod
+    def join(parts: Sequence[Observables]) -> Observables:
+        """The rows of several, in order of time."""
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS
+        }
+        return replace(parts[0], **columns).select(np.argsort(columns["time_ns"], kind="stable"))
 
     def select(self, rows: Mask | Ints) -> Observables:
         """The given rows, by mask or by index."""

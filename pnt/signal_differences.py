@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import fft
-from scipy.signal import correlate
 
 from .frontend.arrays import Complex, Mask
 from .frontend.blind.findings import Findings
@@ -100,9 +99,8 @@ def _sequences(found: Findings, template: Template, known: Signal) -> Iterator[s
 
 def _best_fit(whole: Complex, part: Complex) -> tuple[float, int]:
     """The best correlation coefficient of `part` with a run of `whole`, and where that begins."""
-    sums = np.abs(correlate(whole, part)) / np.sqrt(
-        np.vdot(part, part).real * np.count_nonzero(part)
-    )
+    scale = np.sqrt(np.vdot(part, part).real * np.count_nonzero(part))
+    sums = np.abs(np.correlate(whole, part, "full")) / scale
     return float(sums.max()), int(sums.argmax()) - len(part) + 1
 
 

@@ -1,6 +1,7 @@
 """What may import what, and what the package promises to export."""
 
 import ast
+import re
 import subprocess
 import sys
 import tomllib
@@ -67,3 +68,8 @@ def test_every_public_name_exists_and_is_in_the_manual():
     for name in pnt.__all__:
         assert getattr(pnt, name).__doc__, name
         assert f"`{name}" in manual, name
+
+
+def test_type_checkers_see_every_public_name():
+    declared = re.findall(r" as (\w+)$", (ROOT / "pnt/__init__.py").read_text(), re.MULTILINE)
+    assert sorted(declared) == pnt.__all__

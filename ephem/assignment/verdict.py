@@ -55,7 +55,10 @@ def _check_clock(best: Solution, tracks: Sequence[Pass], sky: Sky, prior: Prior)
     slipped = replace(prior, bias_sigma_s=SLIP_SIGMA_S)
     rivals = locate(tracks, sky, slipped, QUICK, within=around).solutions
     odds = [(best.slip_gain, best.slip_s)]
-    gain, bias_s = max(odds + [(r.score - best.score, r.estimate.bias_s) for r in rivals])
+    odds += [(rival.score - best.score, rival.estimate.bias_s) for rival in rivals]
+    # A rival whose clock is within the stated doubt scores higher for some other reason.
+    beyond = (each for each in odds if abs(each[1] - prior.bias_s) > 2 * prior.bias_sigma_s)
+    gain, bias_s = max(beyond, default=(0.0, 0.0))
     if gain > WRONG_CLOCK:
         raise AssignmentError(clock_advice(bias_s))
     if gain > DOUBTFUL_CLOCK:

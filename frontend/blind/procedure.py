@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
+from scipy import fft
 
 from ..arrays import Progress
 from ..errors import NoSignalError
@@ -62,7 +63,8 @@ def identify(
     recordings: Sequence[Recording], hint_hz: float | None, progress: Progress | None = None
 ) -> Findings:
     """All that can be learned of the strongest OFDM signal. NoSignalError if there is none."""
-    surveys, template = _join(_survey_all(recordings, progress))
+    with fft.set_workers(-1):
+        surveys, template = _join(_survey_all(recordings, progress))
     main = surveys[0]
     steps = _Steps(notes.survey_steps(main))
     structure = find_structure(template) if template else None

@@ -7,7 +7,7 @@ frames. The correlations are summed in power, since frames have unrelated phases
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, stats
+from scipy import fft, special
 
 from ..arrays import Complex, Floats, Ints, Mask, Samples
 from ..errors import NoSignalError
@@ -94,7 +94,7 @@ def _coherence(blocks: Samples) -> tuple[Floats, Floats]:
     strengths = np.square(np.abs(blocks[0])).sum(axis=(0, 2), dtype=np.float64)
     weights = strengths[first] * strengths[second]
     pairs = len(blocks) * weights.sum() ** 2 / np.square(weights).sum()
-    excess = stats.gamma.isf(FALSE_ALARM / blocks.shape[1], pairs) / pairs - 1
+    excess = special.gammainccinv(pairs, FALSE_ALARM / blocks.shape[1]) / pairs - 1
     scale = np.maximum(whole - chance, 1e-30)
     return np.sqrt(np.maximum(found - chance, 0) / scale), np.sqrt(excess * chance / scale)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
 from ..arrays import Complex, Floats, Ints, Mask, Samples
 from . import nyquist
@@ -111,7 +111,7 @@ def _find_sss(values: Complex, subcarriers: Ints, whole: Ints) -> tuple[int | No
         sums = np.abs(fft.fftshift(fft.fft(fourth, size)))
         slope = (vertex(sums, int(sums.argmax())) - size // 2) / size / 4
         level = fourth * np.exp(-8j * np.pi * slope * subcarriers)
-        smooth = signal.convolve(level, np.hanning(PHASE_SMOOTHING), "same")
+        smooth = ndimage.convolve1d(level, np.hanning(PHASE_SMOOTHING), mode="constant")
         chance = np.sqrt(np.sum(np.abs(fourth) ** 2) * np.log(size * 1e3))
         if sums.max() > max(MIN_SQUARENESS * np.abs(fourth).sum(), chance):
             heard = np.abs(smooth) > 1e-3 * np.abs(smooth).max()
@@ -137,8 +137,8 @@ def _placed_on(base: Template, other: Template) -> Template | None:
     if row is None or row != other.sss_symbol or len(base.values) != len(other.values):
         return None
     ours, theirs = (np.exp(1j * np.angle(t.values[row])) * t.loaded for t in (base, other))
-    sums = signal.correlate(ours, theirs)
-    counts = np.maximum(signal.correlate(np.abs(ours), np.abs(theirs)), 1)
+    sums = np.correlate(ours, theirs, "full")
+    counts = np.maximum(np.correlate(np.abs(ours), np.abs(theirs), "full"), 1)
     odds = np.abs(sums) ** 2 / counts
     best = int(odds.argmax())
     if odds[best] < OVERLAP_ODDS or abs(sums[best]) < MIN_OVERLAP_CORRELATION * counts[best]:

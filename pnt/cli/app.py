@@ -29,22 +29,12 @@ app = typer.Typer(
     help="Position and time from recordings of Starlink's Ku-band downlink.",
     no_args_is_help=True,
     add_completion=False,
+    rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-COMMANDS = [
-    demo,
-    info,
-    identify,
-    track,
-    fix,
-    scenario,
-    simulate,
-    replay,
-    compare,
-]
-for command in COMMANDS:
+for command in demo, info, identify, track, fix, scenario, simulate, replay, compare:
     app.command()(with_flag_groups(command))
 app.add_typer(ephem, name="ephem")
 

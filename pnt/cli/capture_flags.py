@@ -28,7 +28,7 @@ def parse_frequency(text: str) -> float:
 
 
 def _flag(name: str, summary: str, **settings: Any) -> Any:
-    return typer.Option(name, help=summary, rich_help_panel="Capture", **settings)
+    return typer.Option(name, help=summary, **settings)
 
 
 def _hz_flag(name: str, summary: str) -> Any:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def _flag(metavar: str | None, summary: str = "As for pnt fix.") -> Any:
-    return typer.Option(metavar=metavar, help=summary, rich_help_panel="Your own data")
+    return typer.Option(metavar=metavar, help=summary)
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ def parse_place(flag: str, text: str | None) -> tuple[float, ...] | None:
 
 def fix(
     inputs: Annotated[
-        list[Path], typer.Argument(metavar="INPUT...", help="Captures or observables files.")
+        list[Path], typer.Argument(metavar="INPUT", help="Captures or observables files.")
     ],
     ephemeris: Annotated[
         list[Path],

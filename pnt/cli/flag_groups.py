@@ -11,12 +11,14 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of each dataclass parameter, and hand the command the dataclass."""
     groups: dict[str, type] = {}
     flat: list[inspect.Parameter] = []
+    shared: list[inspect.Parameter] = []
     for parameter in inspect.signature(command, eval_str=True).parameters.values():
         if isinstance(group := parameter.annotation, type) and is_dataclass(group):
             groups[parameter.name] = group
-            flat += inspect.signature(group, eval_str=True).parameters.values()
+            shared += inspect.signature(group, eval_str=True).parameters.values()
         else:
             flat.append(parameter)
+    flat += shared  # so that the help starts with the command's own flags
 
     @wraps(command)
     def flattened(**flags: Any) -> None:

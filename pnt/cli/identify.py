@@ -12,9 +12,7 @@ from .terminal import JsonFlag, progress_bars, show, table
 def identify(
     captures: Annotated[
         list[Path],
-        typer.Argument(
-            metavar="CAPTURE...", help="A recording, or several at overlapping tunings."
-        ),
+        typer.Argument(metavar="CAPTURE", help="A recording, or several at overlapping tunings."),
     ],
     flags: CaptureFlags,
     bandwidth_hint: Annotated[

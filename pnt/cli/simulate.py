@@ -30,4 +30,4 @@ def simulate(
     labels = {"rover": "Recording" if result.scenario.level == "iq" else "Observables"}
     files = [(labels.get(key, key.title()), path) for key, path in summary["files"].items() if path]
     facts = table([*files, ("Site", place)])
-    show(summary, as_json, facts, "", "To solve it:", result.fix_command)
+    show(summary, as_json, facts, "", "To solve it:", result.fix_command or "")

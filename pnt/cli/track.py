@@ -14,7 +14,7 @@ _HEADER = ("Track", "From s", "To s", "Frames", "Carrier MHz", "Doppler kHz", "S
 
 def track(
     captures: Annotated[
-        list[Path], typer.Argument(metavar="CAPTURE...", help="Recordings from one receiver.")
+        list[Path], typer.Argument(metavar="CAPTURE", help="Recordings from one receiver.")
     ],
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="OBS.csv", help="Write the observables here.")

@@ -27,7 +27,7 @@ MAX_PASSES = 30
 #: The solution has settled when, twice running, it moves less than this share of its sigma ...
 SETTLED_STEP = 0.1
 #: ... and its sigma changes by less than this share.
-SETTLED_SIGMA = 0.02
+SETTLED_SIGMA = 0.03
 #: How far the search may have put the receiver or a satellite from where they are.
 FIRST_SHIFT_M = 10e3
 #: A manoeuvre that has carried a satellite far along its orbit has also changed the rest of it,

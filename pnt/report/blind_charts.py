@@ -145,7 +145,8 @@ def constellations(survey: Survey) -> Chart | None:
         grid = figure.add_gridspec(2, len(shown), height_ratios=(2.2, 1))
         for column, each in enumerate(shown):
             axes = figure.add_subplot(grid[0, column], aspect="equal")
-            style.dots(axes, each.points.real, each.points.imag, BLUE, alpha=0.6)
+            points = each.points.astype(np.complex128)
+            style.dots(axes, points.real, points.imag, BLUE, alpha=0.6)
             axes.set(xlim=(-1.7, 1.7), ylim=(-1.7, 1.7), xticks=(-1, 0, 1), yticks=(-1, 0, 1))
             axes.set_title(f"{each.name}, {each.score_db:.1f} dB")
         below = figure.add_subplot(grid[1, :], ylabel="Score (dB)")

@@ -114,4 +114,4 @@ def _recipe(result: Comparison) -> Recipe:
     if result.swept_key:
         values = ",".join(typed_value(case.value) for case in result.cases)
         options["sweep"] = f"{result.swept_key}={values}"
-    return scenario_recipe("compare", first.scenario, options)
+    return scenario_recipe("compare", first.scenario, options, swept_key=result.swept_key)

@@ -1,6 +1,7 @@
 """What the fix leaves unexplained."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import FigureBase
@@ -51,7 +52,7 @@ def distribution(tracks: Tracks) -> Chart:
         axes = figure.add_subplot(xlabel="Residual over its sigma", ylabel="Probability density")
         steps = 2 if rows.used.sum() < 1000 else 4
         edges = np.linspace(-HISTOGRAM_SIGMAS, HISTOGRAM_SIGMAS, 2 * HISTOGRAM_SIGMAS * steps + 1)
-        looks = {
+        looks: dict[str, dict[str, Any]] = {
             "pseudorange": {"fc": (BLUE, 0.3), "fill": True},
             "doppler": {"ec": VERMILION, "lw": 1.3},
         }

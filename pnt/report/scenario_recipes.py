@@ -12,14 +12,18 @@ from .recipes import command_line
 
 
 def scenario_recipe(
-    verb: str, scenario: Scenario, options: Mapping[str, object], facts: Facts = ()
+    verb: str,
+    scenario: Scenario,
+    options: Mapping[str, object],
+    facts: Facts = (),
+    swept_key: str | None = None,
 ) -> Recipe:
     """A shipped scenario is named with its changes. Any other is run from the page's listing."""
     source, changes = "scenario.toml", []
     if path := shipped_scenarios().get(scenario.name):
         shipped = load_scenario(path)
-        values = {key: attrgetter(key)(scenario) for key in KEYS}
-        changed = (key for key in KEYS if values[key] != attrgetter(key)(shipped))
+        values = {key: attrgetter(key)(scenario) for key in KEYS if key != swept_key}
+        changed = (key for key in values if values[key] != attrgetter(key)(shipped))
         source, changes = scenario.name, [f"{key}={typed_value(values[key])}" for key in changed]
     return Recipe(
         command_line(verb, [source], {"set": changes, **options}),

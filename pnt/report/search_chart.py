@@ -30,8 +30,10 @@ def search(fix: Fix) -> Chart | None:
     if not len(places):
         return None
     lat_deg, lon_deg, score = places[np.argsort(places[:, 2])].T  # the best are drawn last
-    origin = np.full((len(score), 2), (fix.lon_deg, fix.lat_deg)).T
-    azimuth_deg, _, distance_m = Geod(ellps="WGS84").inv(*origin, lon_deg, lat_deg)
+    from_lon_deg, from_lat_deg = np.full((len(score), 2), (fix.lon_deg, fix.lat_deg)).T
+    azimuth_deg, _, distance_m = Geod(ellps="WGS84").inv(
+        from_lon_deg, from_lat_deg, lon_deg, lat_deg
+    )
     worldwide = distance_m.max() > REGIONAL_M
 
     def draw(figure: FigureBase) -> None:
@@ -77,7 +79,8 @@ def _world(axes: Axes) -> None:
 def _scores(axes: Axes, points: Floats, score: Floats) -> PathCollection:
     share = (score - score[0]) / (score[-1] - score[0] or 1)
     least_pt2 = 2 if len(score) > 200 else 12
-    return axes.scatter(*points, least_pt2 + 22 * share**2, score, cmap=_SHADES, linewidths=0)
+    x, y = points
+    return axes.scatter(x, y, least_pt2 + 22 * share**2, score, cmap=_SHADES, linewidths=0)
 
 
 def _candidates(

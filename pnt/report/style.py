@@ -83,6 +83,7 @@ def log_ticks(axis: Axis, units: Units | None) -> None:
     low, high = axis.get_view_interval()
     decades = np.log10(high / low)
     form: Callable[[float], str] = (lambda v: in_units(v, units)) if units else "{:g}".format
+    steps: tuple[float, ...]
     steps = (1.0,) if decades > 2.6 else (1.0, 3.0) if decades > 1.6 else (1.0, 2.0, 5.0)
     if decades < 0.7:
         steps = (1.0, 1.5, 2.0, 3.0, 5.0, 7.0)

@@ -25,7 +25,7 @@ MAX_TICKS, MAX_TICK_CHARACTERS = 8, 14
 _ASIDE_PT: dict[Use, float] = {"pseudorange": -2, "doppler": 2, "both": 0}
 _HOW_TO_READ = (
     " Bars are 95% confidence intervals, and dashed lines what the solver's covariance predicts."
-    " A point is missing where too many trials gave no answer."
+    " A point is missing where too many trials gave no answer, and a bar where they set no limit."
 )
 
 
@@ -82,12 +82,8 @@ class Sweep:
             shown = [*estimates.values(), *bounds.values()]
             low, high = style.log_limits(shown)
             for use, (value, least, most) in estimates.items():
-                known = np.isfinite(value)
-                bars = (
-                    self._places[known],
-                    np.maximum(least[known], 0),
-                    np.minimum(most[known], high),
-                )
+                known = np.isfinite(most)
+                bars = self._places[known], least[known], np.minimum(most[known], high)
                 axes.vlines(*bars, COLOURS[use], lw=1).set_transform(_aside(axes, use))
                 axes.plot(self._places, bounds[use], "--", color=COLOURS[use], lw=0.7)
                 self._line(axes, use, value)

@@ -184,7 +184,7 @@ def _whole_pass(tracks: Tracks, satellite: int, time_ns: Ints) -> Floats:
 
 def _on_sky(azimuth_rad: Floats, elevation_deg: Floats) -> Floats:
     """Degrees from the zenith, towards east and north."""
-    return (90 - elevation_deg)[:, None] * np.c_[np.sin(azimuth_rad), np.cos(azimuth_rad)]
+    return np.transpose((90 - elevation_deg) * np.array([np.sin(azimuth_rad), np.cos(azimuth_rad)]))
 
 
 def _sky_axes(figure: FigureBase) -> Axes:

@@ -47,7 +47,7 @@ def draw_clock(
         return SatelliteClock()
     own = draws.generator(seed, "satellite", satellite)
     old, precompensated = own.random(2) < [settings.old_share, settings.precompensated_share]
-    seconds_s = own.random() + np.arange(DWELL_S)
+    seconds_s = own.random() + np.arange(DWELL_S, dtype=np.float64)
     carrier_error = 1e-6 * settings.carrier_ppm * own.standard_normal()
 
     rng = draws.generator(seed, "dwell", satellite, begin_s)

@@ -126,4 +126,4 @@ def _shell(shell: Shell, index: int, age_h: float) -> Floats:
         TYPICAL_BSTAR,
     )
     filled = (rng.random(count) >= EMPTY_SLOT_SHARE) | (slot == 0)
-    return np.transpose(np.broadcast_arrays(*columns))[filled]
+    return np.asarray(np.transpose(np.broadcast_arrays(*columns))[filled])

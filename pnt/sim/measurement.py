@@ -9,7 +9,7 @@ import numpy as np
 from ..ephem.constants import LIGHT_M_S
 from ..frontend.arrays import Floats, Ints
 from ..frontend.signal import Signal
-from ..observables import COLUMNS, UNKNOWN_SATELLITE, Observables
+from ..observables import UNKNOWN_SATELLITE, Observables
 from .links import FRAME_S, Link
 from .precision import FramePrecision, frame_precision
 from .scenario import Scenario
@@ -68,8 +68,7 @@ def measure(
     ]
     if not any(tracks):
         return None
-    columns = {name: np.concatenate([getattr(part, name) for part in tracks]) for name in COLUMNS}
-    return Observables(**columns).select(np.argsort(columns["time_ns"], kind="stable"))
+    return Observables.join(tracks)
 
 
 def _track(

@@ -46,7 +46,7 @@ def frame_precision(signal: Signal, offset_hz: float, rate_hz: float) -> FramePr
     power[0] = np.abs(fft.fft(signal.pss[signal.cp_samples :], norm="ortho")) ** 2
     in_band = np.abs(signal.subcarriers_hz - offset_hz) < rate_hz * (1 + Radio.passband) / 4
     energy = power * in_band * signal.symbol_s / signal.useful_symbol_s
-    times_s = signal.symbol_s * np.arange(signal.symbols_per_frame)
+    times_s = signal.symbol_s * np.arange(signal.symbols_per_frame, dtype=np.float64)
     # Each symbol has its own width in time, and its edges give each subcarrier one in frequency.
     duration_s2 = _variance(times_s, energy.sum(axis=1)) + signal.symbol_s**2 / 12
     band_hz2 = _variance(signal.subcarriers_hz, energy.sum(axis=0))

@@ -1,11 +1,13 @@
 """The catalogue that the solver is given: the true orbits, made wrong as published ones are."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.special import ndtr, ndtri
 from sgp4.earth_gravity import wgs72
 
-from ..ephem.catalogue import Catalogue, Elements
+from ..ephem.catalogue import Catalogue
 from ..frontend.arrays import Floats
 from .constellation import TrueOrbits, user_catalogue
 from .scenario import Orbits
@@ -30,6 +32,7 @@ SHARED_SEVERITY = 0.5
 #: Drag is misjudged for the whole constellation at once, so a share of the along-track errors lean
 #: one way. These make the median error 0.2 to 0.65 of the median size, as in real catalogues.
 LEANING_SHARES = (0.1, 0.5)
+DISPLACED = "eccentricity", "inclination_deg", "raan_deg", "arg_perigee_deg", "mean_anomaly_deg"
 
 
 def published_catalogue(
@@ -51,8 +54,8 @@ def published_catalogue(
     rows = _displaced(truth.columns, age_s, errors_m).T.tolist()
     return Catalogue(
         tuple(
-            Elements(e.number, e.name, e.epoch_ns, e.mean_motion_rev_day, *row, e.bstar, e.source)
-            for e, row, keep in zip(truth.elements, rows, kept.tolist(), strict=True)
+            replace(elements, **dict(zip(DISPLACED, row, strict=True)))
+            for elements, row, keep in zip(truth.elements, rows, kept.tolist(), strict=True)
             if keep
         )
     )

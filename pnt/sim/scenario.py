@@ -34,17 +34,17 @@ class _Table(BaseModel):
 class Site(_Table):
     """Where the receiver starts, and how it moves. A place of none is drawn for each trial."""
 
-    lat_deg: float | None = Field(None, ge=-90, le=90)
+    lat_deg: float | None = Field(default=None, ge=-90, le=90)
     """Latitude."""
-    lon_deg: float | None = Field(None, ge=-180, le=360)
+    lon_deg: float | None = Field(default=None, ge=-180, le=360)
     """Longitude."""
-    height_m: float | None = Field(None, ge=-500, le=20_000)
+    height_m: float | None = Field(default=None, ge=-500, le=20_000)
     """Above the ellipsoid. Drawn from 0 to 1,000."""
-    max_lat_deg: float = Field(55.0, ge=0, le=90)
+    max_lat_deg: float = Field(default=55.0, ge=0, le=90)
     """Drawn sites lie evenly within this latitude."""
-    speed_m_s: float = Field(0.0, ge=0, le=350)
+    speed_m_s: float = Field(default=0.0, ge=0, le=350)
     """Above 0, a vehicle on level, winding roads."""
-    turn_deg_s: float = Field(2.0, ge=0, le=10)
+    turn_deg_s: float = Field(default=2.0, ge=0, le=10)
     """Its RMS rate of turn."""
 
 
@@ -74,15 +74,15 @@ class Sky(_Table):
 
     catalogue: str | None = None
     """A TLE or OMM file of true orbits, in place of the shells."""
-    shells: tuple[Shell, ...] = Field(STARLINK_SHELLS, min_length=1)
+    shells: tuple[Shell, ...] = Field(default=STARLINK_SHELLS, min_length=1)
     """Walker shells. A tenth of their slots are empty."""
-    satellites: int = Field(3, ge=1, le=20)
+    satellites: int = Field(default=3, ge=1, le=20)
     """Beams heard at once, on one channel."""
-    min_elevation_deg: float = Field(25.0, ge=5, le=85)
+    min_elevation_deg: float = Field(default=25.0, ge=5, le=85)
     """Beams come only from above this."""
     handover_share: Share = 0.4
     """The chance that a beam changes satellite, every 15 s."""
-    clutter_tracks: int = Field(0, ge=0, le=1000)
+    clutter_tracks: int = Field(default=0, ge=0, le=1000)
     """Tracks of 15 s that come from no satellite."""
 
     @field_validator("shells")
@@ -96,15 +96,15 @@ class Sky(_Table):
 class Orbits(_Table):
     """How the catalogue that the solver is given differs from the truth."""
 
-    sigma_m: float | None = Field(None, ge=0, le=100_000)
+    sigma_m: float | None = Field(default=None, ge=0, le=100_000)
     """Error on each axis. With none, errors are those of real element sets."""
-    age_h: float = Field(12.0, ge=0, le=120)
+    age_h: float = Field(default=12.0, ge=0, le=120)
     """The mean age of those element sets."""
-    missing_share: float = Field(0.0, ge=0, le=0.9)
+    missing_share: float = Field(default=0.0, ge=0, le=0.9)
     """Satellites left out of the catalogue."""
     manoeuvre_share: Share = 0.0
     """Satellites that have moved along track."""
-    manoeuvre_km: float = Field(200.0, ge=0, le=5000)
+    manoeuvre_km: float = Field(default=200.0, ge=0, le=5000)
     """How far those have moved."""
     published: str | None = None
     """A second real catalogue for the solver, in place of drawn errors."""
@@ -113,15 +113,15 @@ class Orbits(_Table):
 class Downlink(_Table):
     """The signal at the antenna."""
 
-    channel: int = Field(5, ge=1, le=len(CHANNELS_HZ))
+    channel: int = Field(default=5, ge=1, le=len(CHANNELS_HZ))
     """From 1 to 8."""
     snr_db: Decibels = 5.0
     """Of one beam alone, in band, during a frame."""
-    snr_spread_db: float = Field(3.0, ge=0, le=30)
+    snr_spread_db: float = Field(default=3.0, ge=0, le=30)
     """Each beam's SNR is drawn within this of snr_db."""
-    power_sigma_db: float = Field(1.0, ge=0, le=10)
+    power_sigma_db: float = Field(default=1.0, ge=0, le=10)
     """Scatter from frame to frame."""
-    occupancy: float = Field(0.7, gt=0, le=1)
+    occupancy: float = Field(default=0.7, gt=0, le=1)
     """The share of slots that hold a frame."""
     pilots: bool = True
     """Whether the edge pilots are sent."""
@@ -136,9 +136,9 @@ class Clocks(_Table):
 
     model: SatClock = "free"
     """gps: frames leave on the GPS grid. free: reset every 15 s, with the errors below."""
-    offset_ms: float = Field(2.0, ge=0, le=100)
+    offset_ms: float = Field(default=2.0, ge=0, le=100)
     """The largest offset from GPS time."""
-    drift_ppm: float = Field(10.0, ge=0, le=100)
+    drift_ppm: float = Field(default=10.0, ge=0, le=100)
     """Sigma of the frame rate's error."""
     old_share: Share = 0.5
     """Satellites that step once a second. The rest step about every 4 s."""
@@ -154,52 +154,52 @@ class Clocks(_Table):
     """The jitter in those."""
     precompensated_share: Share = 0.0
     """Satellites whose frame timing cancels the change in path delay."""
-    carrier_ppm: float = Field(0.2, ge=0, le=10)
+    carrier_ppm: float = Field(default=0.2, ge=0, le=10)
     """Sigma of each satellite's carrier offset."""
-    carrier_step_hz: float = Field(0.0, ge=0, le=10_000)
+    carrier_step_hz: float = Field(default=0.0, ge=0, le=10_000)
     """Sigma of the carrier's error in each second, as before 2024."""
 
 
 class Receiver(_Table):
     """The LNB, the radio and its clock."""
 
-    rate_hz: float = Field(25e6, ge=2e6, le=480e6)
+    rate_hz: float = Field(default=25e6, ge=2e6, le=480e6)
     """Complex sample rate, and so bandwidth."""
     tuning: Literal["centre", "lower-pilots", "upper-pilots"] = "centre"
     """centre, lower-pilots or upper-pilots."""
-    offset_hz: float = Field(0.0, ge=-240e6, le=240e6)
+    offset_hz: float = Field(default=0.0, ge=-240e6, le=240e6)
     """Added to that tuning."""
-    passband: float = Field(0.96, ge=0.5, le=1)
+    passband: float = Field(default=0.96, ge=0.5, le=1)
     """The share of the band that the radio's filter passes flat."""
-    burst_s: float | None = Field(None, ge=0.002)
+    burst_s: float | None = Field(default=None, ge=0.002)
     """Recorded in each period. With none, there are no gaps."""
-    period_s: float = Field(1.0, ge=0.05, le=60)
+    period_s: float = Field(default=1.0, ge=0.05, le=60)
     """From the start of one burst to the next."""
-    bits: int | None = Field(12, ge=1, le=16)
+    bits: int | None = Field(default=12, ge=1, le=16)
     """Of the converter. With none, samples are floats."""
-    clock_bias_s: float = Field(0.01, ge=0, le=86_400)
+    clock_bias_s: float = Field(default=0.01, ge=0, le=86_400)
     """Sigma of the clock's offset from UTC."""
-    clock_drift_ppm: float = Field(0.5, ge=0, le=100)
+    clock_drift_ppm: float = Field(default=0.5, ge=0, le=100)
     """Sigma of its rate error."""
-    clock_walk_ppb: float = Field(0.01, ge=0, le=100)
+    clock_walk_ppb: float = Field(default=0.01, ge=0, le=100)
     """Random walk of that rate, in one second."""
-    lnb_offset_hz: float = Field(0.0, ge=0, le=1e6)
+    lnb_offset_hz: float = Field(default=0.0, ge=0, le=1e6)
     """The LNB's error is drawn within this."""
-    lnb_wander_hz_s: float = Field(0.0, ge=0, le=1000)
+    lnb_wander_hz_s: float = Field(default=0.0, ge=0, le=1000)
     """The fastest that it changes."""
-    pseudorange_sigma_m: float | None = Field(None, gt=0, le=10_000)
+    pseudorange_sigma_m: float | None = Field(default=None, gt=0, le=10_000)
     """Noise of each observable, in place of what the SNR implies."""
-    doppler_sigma_hz: float | None = Field(None, gt=0, le=10_000)
+    doppler_sigma_hz: float | None = Field(default=None, gt=0, le=10_000)
     """The same for Doppler."""
-    tones: tuple[tuple[float, Decibels], ...] = Field((), max_length=100)
+    tones: tuple[tuple[float, Decibels], ...] = Field(default=(), max_length=100)
     """Interference, as [offset in Hz, dB over the noise]. A DC spike is at 0."""
-    gain_steps: tuple[tuple[float, Decibels], ...] = Field((), max_length=100)
+    gain_steps: tuple[tuple[float, Decibels], ...] = Field(default=(), max_length=100)
     """As [time in s, change in dB]."""
     lost: tuple[tuple[float, Annotated[int, Field(ge=1, le=10**8)]], ...] = Field(
-        (), max_length=100
+        default=(), max_length=100
     )
     """Samples that vanish without a flag, as [time in s, count]."""
-    clip: float | None = Field(None, gt=0)
+    clip: float | None = Field(default=None, gt=0)
     """The level at which I and Q saturate, where full scale is 1."""
     inverted: bool = False
     """Whether the spectrum is mirrored."""
@@ -227,26 +227,26 @@ class Receiver(_Table):
 class Reference(_Table):
     """A second receiver of the same kind, at a known place, that hears the same beams."""
 
-    distance_km: float | None = Field(None, ge=0, le=500)
+    distance_km: float | None = Field(default=None, ge=0, le=500)
     """From the first receiver. With none, there is no reference."""
 
 
 class Solve(_Table):
     """What the solver is told: the options of pnt fix."""
 
-    prior_error_km: float | None = Field(None, ge=0, le=5000)
+    prior_error_km: float | None = Field(default=None, ge=0, le=5000)
     """How far --near is from the truth. With none, the whole Earth is searched."""
-    prior_radius_km: float = Field(100.0, gt=0, le=20_000)
+    prior_radius_km: float = Field(default=100.0, gt=0, le=20_000)
     """The radius of --near."""
-    height_error_m: float | None = Field(None, ge=0, le=1000)
+    height_error_m: float | None = Field(default=None, ge=0, le=1000)
     """Sigma of the error in --height. With none, it is not given."""
     use: Use = "both"
     """pseudorange, doppler or both. pnt compare runs all three."""
     sat_clock: SatClock | None = None
     """With none, clocks.model."""
-    orbit_sigma_m: float | None = Field(None, gt=0, le=MAX_ORBIT_SIGMA_M)
+    orbit_sigma_m: float | None = Field(default=None, gt=0, le=MAX_ORBIT_SIGMA_M)
     """With none, orbits.sigma_m."""
-    time_sigma_s: float | None = Field(None, gt=0, le=MAX_TIME_SIGMA_S)
+    time_sigma_s: float | None = Field(default=None, gt=0, le=MAX_TIME_SIGMA_S)
     """With none, receiver.clock_bias_s, but at least 0.1."""
     motion: Motion | None = None
     """static or vehicle. With none, as site.speed_m_s implies."""
@@ -255,23 +255,23 @@ class Solve(_Table):
 class Scenario(_Table):
     """A world to simulate. With a trial's number, it decides every sample."""
 
-    format_version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
+    format_version: int = Field(default=FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
     """Of this file format."""
     name: str = "scenario"
     """By default, the file's name."""
     description: str = ""
     """One line, for headings."""
-    seed: int = Field(1, ge=0)
+    seed: int = Field(default=1, ge=0)
     """With a trial's number, it decides everything that is drawn."""
     level: Literal["observables", "iq"] = "observables"
     """For replay and compare. iq: make samples and track them. observables: draw those."""
     start_utc: str = "2026-05-05T00:00:00Z"
     """The earliest start."""
-    start_spread_s: float = Field(3600.0, ge=0, le=86_400)
+    start_spread_s: float = Field(default=3600.0, ge=0, le=86_400)
     """Each trial starts up to this much later, under another sky."""
-    duration_s: float = Field(60.0, ge=0.002, le=MAX_DURATION_S)
+    duration_s: float = Field(default=60.0, ge=0.002, le=MAX_DURATION_S)
     """Gaps included."""
-    accuracy_m: float = Field(10.0, gt=0)
+    accuracy_m: float = Field(default=10.0, gt=0)
     """The horizontal error that pnt compare times."""
     site: Site = Site()
     sky: Sky = Sky()

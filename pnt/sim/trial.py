@@ -139,7 +139,9 @@ class Trial:
             orbit_sigma_m=orbit_sigma_m,
             time_sigma_s=solve.time_sigma_s
             or max(USUAL_TIME_SIGMA_S, scenario.receiver.clock_bias_s),
-            reference_at=self.reference and tuple(self.reference.station.geodetic(0.0).tolist()),
+            reference_at=tuple(self.reference.station.geodetic(0.0).tolist())
+            if self.reference
+            else None,
             motion=solve.motion or ("vehicle" if scenario.site.speed_m_s else "static"),
         )
 
@@ -205,7 +207,7 @@ def _clutter(
 ) -> list[tuple[Transmission, BSpline]]:
     """Tracks that come from no satellite at all."""
     rng = draws.generator(seed, "clutter")
-    beams = []
+    beams: list[tuple[Transmission, BSpline]] = []
     for _ in range(scenario.sky.clutter_tracks):
         begin_s = start_s + rng.uniform(0, max(scenario.duration_s - DWELL_S, 0))
         since_s = nodes_s - begin_s

@@ -178,7 +178,9 @@ def _surveyed(
     site = float(lat_deg), float(lon_deg), float(height_m)
     unnamed = Constellation((), int(rover.observables.time_ns[0]))
     return (
-        SurveyedData(rover.observables, base and base.observables, catalogue, settings, site),
+        SurveyedData(
+            rover.observables, base.observables if base else None, catalogue, settings, site
+        ),
         Provenance(settings, rover, base, catalogue.files, unnamed, capture, signal),
     )
 

@@ -23,6 +23,8 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False)
 class Replay:
+    """A simulated trial, the fix that was made from it, and that fix's errors."""
+
     simulation: Simulation
     fix: Fix
     score: Score
