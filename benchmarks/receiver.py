@@ -55,7 +55,7 @@ def hear(station, snrs_db, duration_s, seed, **changes):
     rng = np.random.default_rng([seed, *(round(100 + db) for db in snrs_db)])
     beams = [random_beam(rng, snr_db, **changes) for snr_db in snrs_db]
     recording = station.record(beams, duration_s, seed=int(rng.integers(2**31)))
-    if (tracking := receive(recording, workers=1)) is None:
+    if (tracking := receive(recording)) is None:
         return None, [], 0
     frames = tracking.frames
     return frames, [match(frames, recording, b) for b in beams], strays(frames, recording, beams)

@@ -11,7 +11,7 @@ from ..arc import Arc
 from ..constellation import Constellation
 from ..errors import AssignmentError
 from .hypotheses import hypotheses
-from .locating import THOROUGH, Outcome, locate
+from .locating import DOGGED, SURE_MARGIN, THOROUGH, TIME_STEP_S, Outcome, locate
 from .mistakes import diagnose
 from .naming import Name
 from .passes import Pass, distinct_passes
@@ -72,6 +72,9 @@ def _search(
     progress(0.0)
     for window in _most_promising(windows, prior.moving):
         outcome = locate(windows[window], sky, prior, THOROUGH, progress)
+        if not outcome.is_significant and prior.bias_sigma_s <= TIME_STEP_S / 2:
+            again = locate(windows[window], sky, prior, DOGGED)
+            outcome = again if again.score > outcome.score + SURE_MARGIN else outcome
         attempts.append(_Attempt(windows, window, outcome))
         if outcome.is_significant:
             break

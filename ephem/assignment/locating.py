@@ -14,7 +14,7 @@ from ..errors import AssignmentError
 from ..geodesy import geodetic_from_ecef
 from .naming import Solution, solve
 from .passes import Pass, distinct_passes
-from .places import BIAS, UNNAMED, Places, search_places
+from .places import BIAS, UNNAMED, Effort, Places, search_places
 from .prior import Prior
 from .shared import Estimate
 from .sky import Sky
@@ -35,17 +35,10 @@ MOST_STEPS_NEAR, MOST_STEPS_ANYWHERE = 3_300, 270
 MOST_WITNESSES = 24
 MAPPED_PLACES = 2_000
 
-
-@dataclass(frozen=True)
-class Effort:
-    information: float  #: that the tracks of the coarse search should add up to, in log odds
-    seeds: int  #: of those tracks; one of them must be a satellite near its orbit
-    places: int  #: solved exactly, at most
-    least_score: float  #: coarse, for a place to be solved
-
-
-THOROUGH = Effort(information=48.0, seeds=4, places=8, least_score=-COARSE_SLACK)
-QUICK = Effort(information=34.0, seeds=2, places=2, least_score=0.0)
+QUICK = Effort(information=34.0, seeds=3, narrowing=4.0, places=2, least_score=0.0)
+THOROUGH = Effort(information=48.0, seeds=4, narrowing=4.0, places=8, least_score=-COARSE_SLACK)
+#: For when the sharpest tracks are clutter, or satellites far from their orbits.
+DOGGED = Effort(information=60.0, seeds=8, narrowing=10.0, places=2, least_score=0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +71,7 @@ def locate(
     """Solutions for tracks in order of time. `within` a centre and radius, for a quicker look."""
     witnesses = distinct_passes(tracks)
     witnesses.sort(key=lambda track: track.curve.satellite is None)
-    witnesses = _enough(witnesses, effort)
+    del witnesses[MOST_WITNESSES:]
     solutions: list[Solution] = []
     starts: list[tuple[float, Estimate]] = []
     score_map = np.empty((0, 3))
@@ -98,12 +91,6 @@ def locate(
     return Outcome(tuple(solutions), score_map)
 
 
-def _enough(witnesses: Sequence[Pass], effort: Effort) -> list[Pass]:
-    total = np.cumsum([track.information for track in witnesses])
-    count = int(np.searchsorted(total, effort.information)) + 1
-    return list(witnesses[: min(count, MOST_WITNESSES)])
-
-
 def _coarse_search(
     witnesses: Sequence[Pass],
     sky: Sky,
@@ -112,7 +99,7 @@ def _coarse_search(
     progress: Callable[[float], None],
 ) -> Places:
     if prior.bias_sigma_s <= TIME_STEP_S / 2:
-        return search_places(witnesses, sky, prior, effort.seeds)
+        return search_places(witnesses, sky, prior, effort)
     reach = ceil(TIME_SIGMAS * prior.bias_sigma_s / TIME_STEP_S)
     share = prior.area_m2 / (4 * np.pi * EARTH_MEAN_RADIUS_M**2)
     most = 1 / ((1 - share) / MOST_STEPS_NEAR + share / MOST_STEPS_ANYWHERE)
@@ -127,7 +114,7 @@ def _coarse_search(
         progress((step + reach) / (2 * reach + 1))
         late_s = step * TIME_STEP_S
         cell = replace(prior, bias_s=prior.bias_s + late_s, bias_sigma_s=0.4 * TIME_STEP_S)
-        places = search_places(_enough(witnesses, QUICK), sky, cell, min(effort.seeds, 3))
+        places = search_places(witnesses, sky, cell, QUICK)
         places.score[:] += np.log(cell.bias_sigma_s / prior.bias_sigma_s)
         places.score[:] -= (late_s / prior.bias_sigma_s) ** 2 / 2
         found.append(places.select(np.arange(min(len(places), 50))))

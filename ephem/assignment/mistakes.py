@@ -9,8 +9,9 @@ import numpy as np
 
 from ..arc import Arc
 from ..geodesy import geodetic_from_ecef
-from .locating import QUICK, SURE_SCORE, THOROUGH, Effort, locate
+from .locating import QUICK, SURE_SCORE, THOROUGH, locate
 from .naming import Solution
+from .places import Effort
 from .prior import SLIP_SIGMA_S, WHOLE_EARTH_M, Prior
 from .records import Search
 from .sky import Sky

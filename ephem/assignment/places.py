@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from itertools import islice
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -30,11 +31,23 @@ REACH_M = 70e3
 NEIGHBOURS = 3  #: tried within REACH_M, which holds one or two by chance
 #: The hyperbola and two-body motion are good to about this.
 MODEL_ERROR_M = 300.0
-#: The beam narrows by a factor of e for this much information met, down to NARROWEST_BEAM.
-NARROWING, NARROWEST_BEAM = 4.0, 300
+NARROWEST_BEAM = 300
+#: More tracks are met until the best score passes the first, or is the second under the least.
+CONVINCING_SCORE, DOUBT = 12.0, 3.0
 VARIANTS = 3  #: hypotheses kept for each seed
 BIAS, SHARED, STATES = 3, slice(4, 6), 6
 UNNAMED = -1
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard to search."""
+
+    information: float  #: that the first tracks should add up to, in log odds
+    seeds: int  #: of those tracks; one of them must be a satellite near its orbit
+    narrowing: float  #: the information that narrows the beam by a factor of e
+    places: int  #: solved exactly, at most
+    least_score: float  #: coarse, for a place to be solved
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,22 +187,30 @@ def _fittest(score: Floats, seed: Ints, count: int) -> Ints:
     return order[np.argsort(-score[order], kind="stable")[:count]]
 
 
-def search_places(tracks: Sequence[Pass], sky: Sky, prior: Prior, seed_count: int) -> Places:
-    """Hypotheses that have met every track, best first. The first `seed_count` tracks seed them."""
-    middle_s = np.mean([track.curve.time_s for track in tracks])
-    witnesses = [
+def search_places(tracks: Sequence[Pass], sky: Sky, prior: Prior, effort: Effort) -> Places:
+    """Hypotheses that have all met the same tracks, best first. Tracks come sharpest first."""
+    total = np.cumsum([track.information for track in tracks])
+    enough = int(np.searchsorted(total, effort.information)) + 1
+    middle_s = np.mean([track.curve.time_s for track in tracks[:enough]])
+    unmet = (
         _Witness(column, track, sky, prior, float(track.curve.time_s - middle_s))
         for column, track in enumerate(tracks)
-    ]
-    found = []
-    for first, seeder in enumerate(witnesses[:seed_count]):
+    )
+    witnesses, found = list(islice(unmet, enough)), []
+    for first, seeder in enumerate(witnesses[: effort.seeds]):
         places = seeder.seeds(len(tracks))
         width = 1.5 * len(places)
         for witness in witnesses[first + 1 :] + witnesses[:first]:
             places = witness.meet(places, max(int(width), NARROWEST_BEAM))
-            width *= np.exp(-witness.track.information / NARROWING)
+            width *= np.exp(-witness.track.information / effort.narrowing)
         found.append(places)
     places = Places.join(found)
+    # A sequential test (Wald 1945): another track costs far less than solving a false place.
+    while (
+        effort.least_score - DOUBT < places.score.max(initial=-np.inf) < CONVINCING_SCORE
+        and (another := next(unmet, None))
+    ):
+        places = another.meet(places, NARROWEST_BEAM)
     slack_m = 3 * np.sqrt(np.trace(places.covariance[:, :3, :3], axis1=1, axis2=2))
     inside = prior.distance_m(places.state[:, :3]) < prior.radius_m + slack_m
     order = np.argsort(-places.score, kind="stable")
