@@ -206,9 +206,8 @@ def search_places(tracks: Sequence[Pass], sky: Sky, prior: Prior, effort: Effort
         found.append(places)
     places = Places.join(found)
     # A sequential test (Wald 1945): another track costs far less than solving a false place.
-    while (
-        effort.least_score - DOUBT < places.score.max(initial=-np.inf) < CONVINCING_SCORE
-        and (another := next(unmet, None))
+    while effort.least_score - DOUBT < places.score.max(initial=-np.inf) < CONVINCING_SCORE and (
+        another := next(unmet, None)
     ):
         places = another.meet(places, NARROWEST_BEAM)
     slack_m = 3 * np.sqrt(np.trace(places.covariance[:, :3, :3], axis1=1, axis2=2))

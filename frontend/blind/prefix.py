@@ -16,7 +16,7 @@ from scipy import fft, ndimage
 
 from ..arrays import Complex, Floats, Samples
 from ..errors import NoSignalError
-from ..jit import kernel
+from ..jit import Singles, kernel
 from .peaks import correlation_peak, separate_peaks, vertex
 from .spectrum import Flattened
 
@@ -49,6 +49,7 @@ RESTART_BIAS = 0.05
 LEAST_SKEW, ONE_CELL_SKEW = 0.012, 0.13
 BINS_PER_SYMBOL = 128
 DELAY_TAPS = np.arange(-3, 5)
+FILTER_BLOCK = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -252,19 +253,29 @@ def lag_product(samples: Samples, lag: float, step: int = 1) -> Samples:
     taps = np.sinc(distance) * np.cos(np.pi * distance / (len(DELAY_TAPS) + 2))
     first = int(lag) + int(DELAY_TAPS[0])
     product = np.zeros((len(samples) - first - len(taps)) // step, np.complex64)
-    _multiply_delayed(samples[first:], samples, taps.astype(np.float32), step, product)
+    late = samples[first:].view(np.float32)
+    _multiply_delayed(late, samples, taps.astype(np.float32), step, product)
     return product
 
 
 @kernel
-def _multiply_delayed(late: Samples, early: Samples, taps: Floats, step: int, out: Samples) -> None:
-    for index in range(len(out)):
-        total = np.complex64(0)
-        for n in range(index * step, (index + 1) * step):
-            real = imag = np.float32(0)
+def _multiply_delayed(
+    late: Singles, early: Samples, taps: Singles, step: int, out: Samples
+) -> None:
+    """`late` is I and Q in turn. Filtering a block of it at a time lets that loop vectorise."""
+    runs = max(FILTER_BLOCK // step, 1)
+    delayed = np.empty(2 * runs * step, np.float32)
+    for first in range(0, len(out), runs):
+        count = min(runs, len(out) - first)
+        source, partner = late[2 * first * step :], early[first * step :]
+        for n in range(2 * count * step):
+            value = np.float32(0)
             for tap in range(len(DELAY_TAPS)):
-                value = late[np.uint64(n + tap)]
-                real += taps[tap] * value.real
-                imag += taps[tap] * value.imag
-            total += np.complex64(complex(real, imag)) * early[np.uint64(n)].conjugate()
-        out[index] = total
+                value += taps[tap] * source[np.uint64(n + 2 * tap)]
+            delayed[n] = value
+        values = delayed.view(np.complex64)
+        for index in range(count):
+            total = np.complex64(0)
+            for n in range(index * step, (index + 1) * step):
+                total += values[np.uint64(n)] * partner[np.uint64(n)].conjugate()
+            out[first + index] = total

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from pnt.frontend.blind.constellation import QAM4, QAM16, constellation_scores, decide
 from pnt.frontend.blind.numerology import Measured, Numerology, find_numerology, hinted_fft_size
+from pnt.frontend.blind.prefix import lag_product
 from pnt.frontend.blind.sequences import Register, find_register
 from tests.frontend.blind.captures import noise
 
@@ -56,3 +57,11 @@ def test_the_numerology_survives_doppler_a_rough_lag_and_a_rough_hint(beta, erro
     symbol = Measured(4.4e-6 * (1 + beta), 1e-11)
     size = hinted_fft_size(useful.value_s, hint_hz)
     assert find_numerology(size, useful, symbol) == Numerology(1024, 240e6, 32)
+
+
+@pytest.mark.parametrize("step", [1, 7, 3000])
+def test_the_lag_product_equals_numpy(step):
+    samples = noise(np.random.default_rng(0), 10_000).astype(np.complex64)
+    product = lag_product(samples, 50.0, step)
+    plain = (samples[50:] * samples[:-50].conj())[: len(product) * step].reshape(-1, step)
+    assert product == pytest.approx(plain.sum(axis=1), abs=1e-3)
