@@ -124,7 +124,7 @@ def real(_):
 
 def tracking(_):
     """Learn from one capture, and track another. A learned signal's origin is its own."""
-    print("Learned from 100 ms | Signal | Frames | Arrival offset, scatter (ns) | Doppler RMS (Hz)")
+    print("Learned from 100 ms | Signal | Frames | Arrival offset, scatter (ns) | Doppler (Hz)")
     for rate_hz, offset_hz in (62.5e6, 0.0), (25e6, 0.0), (25e6, -110e6):
         setting = {"signal": STARLINK, "offset_hz": offset_hz, "snr_db": 5.5}
         lesson = simulated(1, rate_hz, 0.1, occupancy=0.5, **setting)
@@ -138,7 +138,7 @@ def tracking(_):
             error_hz = frames.doppler_hz - truth.select(rows).doppler_at(frames.carrier_hz)
             print(
                 f"{rate_hz / 1e6:g} MS/s, {offset_hz / 1e6:+g} MHz | {name} | {len(frames)}"
-                f" | {late_ns.mean():.3f}, {late_ns.std():.4f} | {np.mean(error_hz**2) ** 0.5:.2f}",
+                f" | {late_ns.mean():.3f}, {late_ns.std():.4f} | {error_hz.mean():.1f}, {error_hz.std():.2f}",
                 flush=True,
             )
 
@@ -165,7 +165,7 @@ PARTS = {
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parser.add_argument("--trials", type=int, default=20)
+    parser.add_argument("--trials", type=int, default=14)
     arguments = parser.parse_args()
     for name in arguments.parts or PARTS:
         PARTS[name](arguments.trials)

@@ -100,9 +100,10 @@ def precision():
             ):
                 axes.semilogy(snrs_db, error, "o-", color=colour, label=label)
                 axes.semilogy(snrs_db, bound, "--", color=colour, lw=0.7)
-        left.set(xlabel="SNR (dB)", title="Arrival error of one frame (ns), simulated")
-        right.set(xlabel="SNR (dB)", title="Doppler error of one frame (Hz), simulated")
-        left.legend()
+        for axes, title in (left, "Arrival error (ns)"), (right, "Doppler error (Hz)"):
+            axes.set(xlabel="SNR (dB)", title=f"{title} per frame, simulated")
+            axes.yaxis.set_major_formatter("{x:g}")
+        left.legend(loc="lower left")
 
 
 def _tuned_errors(rate_hz, seed):
@@ -147,7 +148,7 @@ def sensitivity():
                 found.append(sum(trials(_found, count, station, [snr_db], duration_s, 0.5, {})))
                 row(label, snr_db, f"{found[-1]} of {count}")
             axes.plot(snrs_db, 100 * np.array(found) / count, "o-", color=colour, label=label)
-        axes.set(xlabel="SNR (dB)", title="Trials that give the track (%), simulated")
+        axes.set(xlabel="SNR (dB)", title="Trials with the track (%), simulated")
         axes.legend()
 
 

@@ -202,14 +202,15 @@ def _frame(main: Survey, numerology: Numerology | None) -> tuple[Measured, str]:
     if main.recurrence is None or main.period is None:
         raise NoSignalError(main.stopped)
     period, frames = main.period, len(main.recurrence.slots)
-    is_sparse = main.layout and 2 * main.layout.symbols * main.symbol.value_s < period.value_s
+    # Where a frame's length is unknown, so is whether more would fit in the period.
+    is_sparse = not main.layout or 2 * main.layout.symbols * main.symbol.value_s < period.value_s
     if is_sparse and frames < MIN_SPARSE_FRAMES:
         raise NoSignalError(
-            f"{frames} frames came at multiples of {period.value_s * 1e3:.6g} ms, but with room for"
-            " more between them, so the period may be a whole fraction of that. Record for longer."
+            f"{frames} frames came at multiples of {period.value_s * 1e3:.6g} ms, but there may"
+            " be room for more between them, and the period a fraction of that. Record for longer."
         )
     frame = nominal_frame(period, main.symbol, numerology)
-    return frame, notes.frame(period, frames, bool(is_sparse))
+    return frame, notes.frame(period, frames, is_sparse)
 
 
 def _guard_s(main: Survey, frame: Measured | None, numerology: Numerology | None) -> float | None:

@@ -131,6 +131,12 @@ def test_one_frame_gives_the_symbols_and_says_why_not_the_frames():
     assert all(step["note"] for step in found["steps"])
 
 
+def test_a_few_weak_frames_do_not_pass_a_multiple_of_the_period_for_it():
+    found = pnt.identify(simulated(11, 62.5e6, 0.1, snr_db=-6, occupancy=0.5))
+    assert found.evidence.period.value_s == pytest.approx(4 / 750, rel=1e-4)
+    assert found.to_json()["frame_s"] is None
+
+
 @pytest.mark.parametrize("kind", ["noise", "single carrier", "tone", "zeros"])
 def test_what_is_not_ofdm_is_refused(kind):
     rng, count = np.random.default_rng(0), 300_000
