@@ -72,6 +72,7 @@ CASES = {
     "real-29h": _real("20260503T2304Z"),
     "doppler": Case(spoil=without("pseudorange_m")),
     "pseudorange": Case(spoil=without("doppler_hz")),
+    "pseudorange-calm": Case({"clocks.old_share": 0}, spoil=without("doppler_hz")),
     "bare-lnb": Case(scenario="bare-lnb"),
     "pole": Case({"site.lat_deg": -90, "site.lon_deg": 0, "site.height_m": 2800}),
     "crowded": Case(

@@ -138,7 +138,8 @@ def tracking(_):
             error_hz = frames.doppler_hz - truth.select(rows).doppler_at(frames.carrier_hz)
             print(
                 f"{rate_hz / 1e6:g} MS/s, {offset_hz / 1e6:+g} MHz | {name} | {len(frames)}"
-                f" | {late_ns.mean():.3f}, {late_ns.std():.4f} | {error_hz.mean():.1f}, {error_hz.std():.2f}",
+                f" | {late_ns.mean():.3f}, {late_ns.std():.4f}"
+                f" | {error_hz.mean():.1f}, {error_hz.std():.2f}",
                 flush=True,
             )
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import pnt
+from benchmarks.cold_start import late, without
 from pnt.fix_words import format_metres, format_seconds
 from tests.pnt.reference_sites import (
     OLDER_CATALOGUE,
@@ -57,6 +58,18 @@ def main(data):
         ("sky/lnb_2msps.sigmf-meta", "samples", public),
     ):
         show(f"{name}, {remark}", pnt.fix(data / name, **options), truth_of(data / name))
+    path = data / "sky/rover.csv"
+    ranges = without("doppler_hz")(pnt.read_observables(path))
+    show("sky/rover.csv, with no Doppler", pnt.fix(ranges, **public), truth_of(path))
+    path = data / "doppler/seattle.csv"
+    for slip_s, options in (2.5, {"time_sigma_s": 3}), (3600, {}):
+        try:
+            fix = pnt.fix(
+                late(slip_s)(pnt.read_observables(path)), **public, height_m=47, **options
+            )
+            show(f"doppler/seattle.csv, {slip_s} s late", fix, truth_of(path))
+        except pnt.RefusedError as refusal:
+            print(f"| doppler/seattle.csv, {slip_s} s late | {refusal} |")
     columns, site = iridium(data)
     for steady in True, False:
         fix = pnt.fix_from_states(**columns, steady_carriers=steady)
