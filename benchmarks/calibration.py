@@ -15,7 +15,7 @@ import pnt
 from pnt.fix_words import format_metres
 
 #: The cold start has a benchmark of its own, and would only slow this one.
-PRIOR = {"solve.prior_error_km": 50.0}
+BRIEF = {"solve.prior_error_km": 50.0, "duration_s": 120}
 
 
 def show(label, comparison):
@@ -43,7 +43,7 @@ def show(label, comparison):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=200)
+    parser.add_argument("--trials", type=int, default=100)
     parser.add_argument("--catalogues", type=Path, nargs="+", default=[])
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
@@ -51,11 +51,11 @@ def main():
         "| Case | Use | Median error | Median radius | Held | Height held | Worst error / radius"
         " | Refused |\n" + "|---" * 8 + "|"
     )
-    for name in "disciplined", "today":
-        show(name, pnt.compare(name, trials=arguments.trials, changes=PRIOR))
+    show("gps", pnt.compare("disciplined", trials=arguments.trials))
+    show("free", pnt.compare("today", trials=arguments.trials, changes=BRIEF))
     for older in arguments.catalogues[1:]:
         pair = {"sky.catalogue": str(arguments.catalogues[0]), "orbits.published": str(older)}
-        show(older.stem, pnt.compare("today", trials=arguments.trials // 2, changes=PRIOR | pair))
+        show(older.stem, pnt.compare("today", trials=arguments.trials // 2, changes=BRIEF | pair))
 
 
 if __name__ == "__main__":

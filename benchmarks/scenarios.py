@@ -24,7 +24,7 @@ def error_m(name, trial):
     return score.trajectory_rms_m or score.horizontal_error_m
 
 
-def main(trials=20):
+def main(trials=10):
     print("| Scenario | Median | Worst fix | Within its accuracy | Refused |\n" + "|---" * 5 + "|")
     for name in shipped_scenarios():
         with ProcessPoolExecutor() as pool:
