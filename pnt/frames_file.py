@@ -2,20 +2,22 @@
 
 import os
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from .csv_table import check_version, format_csv
-from .ephem.delimited import DELIMITERS, find_header, read_sheet
+from .ephem.delimited import DELIMITERS, find_header, format_rows, read_sheet
 from .ephem.numerals import EITHER_MARK, parse_number
-from .ephem.text import read_text
+from .ephem.text import HEAD_BYTES, MAX_BYTES, read_text
 from .ephem.utc import format_utc, parse_utc
 from .errors import InputError, public_errors
+from .frontend.arrays import Floats
 from .frontend.frames import Frames
 from .frontend.starlink import FRAME_RATE_HZ
-from .output import write_text
+from .output import atomic_path
 
 KIND, VERSION = "frames", 1
 COLUMNS = (
@@ -29,6 +31,9 @@ COLUMNS = (
     "snr_sigma_db",
 )
 REQUIRED = ("track", "arrival_s", "carrier_hz")
+#: Rows are written this many at a time, since as text they take ten times the memory.
+BLOCK_ROWS = 8192
+_OWN_HEAD = re.compile(rf"# starlink-pnt {KIND} format .*\n(#.*\n)*{','.join(COLUMNS)}\n")
 
 
 @public_errors()
@@ -37,16 +42,32 @@ def write_frames(frames: Frames, path: str | os.PathLike[str]) -> None:
     comments = [f"frame_s: {float(frames.frame_s)!r}"]
     if frames.start_ns is not None:
         comments.append(f"start_utc: {format_utc(frames.start_ns)}")
-    rows = zip(*(getattr(frames, name).tolist() for name in COLUMNS), strict=True)
-    write_text(Path(path), format_csv(COLUMNS, rows, kind=KIND, version=VERSION, comments=comments))
+    with atomic_path(Path(path)) as scratch, scratch.open("w", encoding="utf-8", newline="") as out:
+        out.write(format_csv(COLUMNS, (), kind=KIND, version=VERSION, comments=comments))
+        for first in range(0, len(frames), BLOCK_ROWS):
+            block = (getattr(frames, name)[first : first + BLOCK_ROWS].tolist() for name in COLUMNS)
+            out.write(format_rows(zip(*block, strict=True)))
 
 
 @public_errors()
 def read_frames(path: str | os.PathLike[str]) -> Frames:
     """Read a frames CSV. Without its comment lines, it is taken as Starlink's and undated."""
     source = str(path)
-    text = read_text(Path(path), expected="a frames CSV")
+    head = _head_of_long_file(Path(path))
+    text = head or read_text(Path(path), expected="a frames CSV", max_bytes=MAX_BYTES)
     check_version(text, source, KIND, VERSION)
+    columns = _streamed_columns(Path(path), head) if head else _sheet_columns(text, source)
+    track = columns.pop("track")
+    order = np.argsort(columns["arrival_s"], kind="stable")
+    return Frames(
+        track=track[order].astype(np.int64),
+        **{name: column[order] for name, column in columns.items()},
+        frame_s=_frame_s(text, source),
+        start_ns=_start_ns(text, source),
+    )
+
+
+def _sheet_columns(text: str, source: str) -> dict[str, Floats]:
     header = find_header(text, COLUMNS)
     if header is None or not set(REQUIRED) <= set(header.names):
         raise InputError(
@@ -56,19 +77,52 @@ def read_frames(path: str | os.PathLike[str]) -> Frames:
     sheet = read_sheet(text, header, source)
     mark = sheet.decimal_mark(COLUMNS)
     columns = {name: np.array(sheet.numbers(name, mark)) for name in COLUMNS}
+    for row, problem in _faults(columns):
+        raise sheet.error(row, problem)
+    return columns
+
+
+def _head_of_long_file(path: Path) -> str:
+    """The lines above the rows, if the file is ours and too long to hold as text. Else blank.
+
+    One satellite fills the text limit in about 20 minutes, and a recording may last hours.
+    """
+    with suppress(OSError):
+        if path.stat().st_size > MAX_BYTES:
+            with path.open(encoding="utf-8-sig", errors="replace") as file:
+                if match := _OWN_HEAD.match(file.read(HEAD_BYTES)):
+                    return match[0]
+    return ""
+
+
+def _streamed_columns(path: Path, head: str) -> dict[str, Floats]:
+    try:
+        table = np.loadtxt(
+            path,
+            delimiter=",",
+            skiprows=head.count("\n"),
+            converters=lambda cell: float(cell or "nan"),
+            encoding="utf-8-sig",
+            ndmin=2,
+        )
+        columns = dict(zip(COLUMNS, table.T, strict=True))
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"{path}: is over {MAX_BYTES / 2**20:g} MB, so its rows must be as they were written,"
+            f" and they are not: {error}"
+        ) from error
+    for row, problem in _faults(columns):
+        raise InputError(f"{path}: row {row + 1}: {problem}")
+    return columns
+
+
+def _faults(columns: dict[str, Floats]) -> Iterator[tuple[int, str]]:
     for name in REQUIRED:
-        for row in np.flatnonzero(np.isnan(columns[name])):
-            raise sheet.error(row, f"{name} is blank. Fill it in, or remove the row.")
-    track = columns.pop("track")
+        for row in np.flatnonzero(~np.isfinite(columns[name])):
+            yield int(row), f"{name} is blank. Fill it in, or remove the row."
+    track = columns["track"]
     for row in np.flatnonzero((track % 1 != 0) | (track < 0) | (track > 2**53)):
-        raise sheet.error(row, "track is not a whole number from 0 up. Renumber it.")
-    order = np.argsort(columns["arrival_s"], kind="stable")
-    return Frames(
-        track=track[order].astype(np.int64),
-        **{name: column[order] for name, column in columns.items()},
-        frame_s=_frame_s(text, source),
-        start_ns=_start_ns(text, source),
-    )
+        yield int(row), "track is not a whole number from 0 up. Renumber it."
 
 
 def _stated(text: str, key: str) -> str | None:

@@ -1,3 +1,4 @@
+import tracemalloc
 from contextlib import suppress
 from dataclasses import asdict, replace
 
@@ -6,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pnt import Frames, InputError, read_frames, write_frames
+from pnt import Frames, InputError, frames_file, read_frames, write_frames
 from tests.damage import damaged
 
 STEPS = np.arange(4) / 7
@@ -34,6 +35,44 @@ def path(tmp_path):
 def test_frames_read_back_exactly(path, frames):
     write_frames(frames, path)
     np.testing.assert_equal(asdict(read_frames(path)), asdict(frames))
+
+
+def test_many_frames_are_written_in_less_memory_than_their_text(path):
+    many = FRAMES.select(np.repeat(np.arange(4), 25_000))
+    tracemalloc.start()
+    write_frames(many, path)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < path.stat().st_size
+    np.testing.assert_equal(asdict(read_frames(path)), asdict(many))
+
+
+@pytest.fixture
+def past_the_text_limit(monkeypatch):
+    monkeypatch.setattr(frames_file, "MAX_BYTES", 100)
+
+
+@pytest.mark.usefixtures("past_the_text_limit")
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-8-sig", "\r\n")])
+def test_our_own_file_opens_at_any_length(path, encoding, newline):
+    path.write_text(path.read_text(), encoding=encoding, newline=newline)
+    np.testing.assert_equal(asdict(read_frames(path)), asdict(FRAMES))
+
+
+@pytest.mark.usefixtures("past_the_text_limit")
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("format 1", "format 2", "frames format 2"),
+        (",", ";", "the limit for a frames CSV"),
+        ("\n2,", "\n2,,", "must be as they were written"),
+        ("\n2,", "\n2.5,", "row 4: track"),
+    ],
+)
+def test_a_long_file_that_was_altered_is_refused(path, old, new, cause):
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(InputError, match=cause):
+        read_frames(path)
 
 
 def test_frames_survive_a_spreadsheet(path):
