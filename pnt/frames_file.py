@@ -31,7 +31,7 @@ COLUMNS = (
     "snr_sigma_db",
 )
 REQUIRED = ("track", "arrival_s", "carrier_hz")
-#: Rows are written this many at a time, since as text they take ten times the memory.
+#: Rows are written this many at a time, since as text they take many times the memory.
 BLOCK_ROWS = 8192
 _OWN_HEAD = re.compile(rf"# starlink-pnt {KIND} format .*\n(#.*\n)*{','.join(COLUMNS)}\n")
 
@@ -101,7 +101,7 @@ def _streamed_columns(path: Path, head: str) -> dict[str, Floats]:
             path,
             delimiter=",",
             skiprows=head.count("\n"),
-            converters=lambda cell: float(cell or "nan"),
+            converters=parse_number,
             encoding="utf-8-sig",
             ndmin=2,
         )
@@ -118,7 +118,7 @@ def _streamed_columns(path: Path, head: str) -> dict[str, Floats]:
 
 def _faults(columns: dict[str, Floats]) -> Iterator[tuple[int, str]]:
     for name in REQUIRED:
-        for row in np.flatnonzero(~np.isfinite(columns[name])):
+        for row in np.flatnonzero(np.isnan(columns[name])):
             yield int(row), f"{name} is blank. Fill it in, or remove the row."
     track = columns["track"]
     for row in np.flatnonzero((track % 1 != 0) | (track < 0) | (track > 2**53)):

@@ -66,6 +66,7 @@ def test_our_own_file_opens_at_any_length(path, encoding, newline):
         ("format 1", "format 2", "frames format 2"),
         (",", ";", "the limit for a frames CSV"),
         ("\n2,", "\n2,,", "must be as they were written"),
+        (",-3.0,", ",inf,", "must be as they were written"),
         ("\n2,", "\n2.5,", "row 4: track"),
     ],
 )
