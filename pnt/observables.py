@@ -30,6 +30,11 @@ class Observables:
     satellite: Ints  #: catalogue number where the user knows it, else UNKNOWN_SATELLITE
     #: False when the recording had no start time, so that `time_ns` counts from its first sample.
     dated: bool = True
+    lnb: NDArray[np.str_] | None = None  #: label of the LNB that heard the row; blank if unstated
+    #: Rows with one label were timed by one start stamp. Blank if unstated.
+    capture: NDArray[np.str_] | None = None
+    #: The stated accuracy of the row's time stamps against UTC, one sigma. NaN if unstated.
+    time_sigma_s: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.time_ns)
@@ -39,17 +44,31 @@ class Observables:
         """The track labels, in order of first appearance."""
         return list(dict.fromkeys(self.track.tolist()))
 
+    @property
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """Every column by name, less the optional ones that are absent."""
+        found = {name: getattr(self, name) for name in (*COLUMNS, *OPTIONAL_COLUMNS)}
+        return {name: column for name, column in found.items() if column is not None}
+
     @staticmethod
     def join(parts: Sequence[Observables]) -> Observables:
-        """The rows of several, in order of time."""
+        """The rows of several, in order of time. An optional column is blank where one lacks it."""
         columns: dict[str, Any] = {
             name: np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS
         }
+        for name, blank in OPTIONAL_COLUMNS.items():
+            if any(name in part.columns for part in parts):
+                filled = [part.columns.get(name, np.full(len(part), blank)) for part in parts]
+                columns[name] = np.concatenate(filled)
         return replace(parts[0], **columns).select(np.argsort(columns["time_ns"], kind="stable"))
 
     def select(self, rows: Mask | Ints) -> Observables:
         """The given rows, by mask or by index."""
-        return replace(self, **{name: getattr(self, name)[rows] for name in COLUMNS})
+        columns: dict[str, Any] = {name: column[rows] for name, column in self.columns.items()}
+        return replace(self, **columns)
 
 
-COLUMNS = tuple(field.name for field in fields(Observables) if field.name != "dated")
+#: The columns that may be None, and what each holds in a row that does not state it.
+OPTIONAL_COLUMNS: dict[str, str | float] = {"lnb": "", "capture": "", "time_sigma_s": np.nan}
+#: The columns that are always there.
+COLUMNS = tuple(f.name for f in fields(Observables) if f.name not in ("dated", *OPTIONAL_COLUMNS))
