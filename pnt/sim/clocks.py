@@ -1,20 +1,31 @@
-"""A satellite's frame clock and carrier over one dwell, after Qin et al., arXiv:2501.05302."""
+"""A satellite's frame clock and carrier over one dwell, after Qin et al., arXiv:2501.05302.
+
+The carrier's wander and jumps outlast a dwell, and are drawn for a whole pass.
+"""
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..ephem.error_budget import Population
 from ..frontend.arrays import Floats
 from . import draws
+from .oscillators import Wander, draw_sigma, draw_wander
 from .scenario import Clocks
-from .schedule import DWELL_S
+from .schedule import DWELL_S, Dwell
 
 #: The drift is normal, cut off here: 30 ppm at the default of 10.
 DRIFT_LIMIT_SIGMAS = 3.0
 #: Newer satellites step at random, about this many times in a dwell.
 NEW_STEPS_PER_DWELL = 4.0
+#: A longer silence ends a pass. No pass lasts this long, and the next is further off.
+PASS_GAP_S = 2400.0
+#: The least and the greatest jump of a carrier, over the typical one.
+JUMP_SIZES = (0.6, 1.4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +37,22 @@ class Staircase:
 
     def __call__(self, time_s: Floats) -> Floats:
         return self.levels[np.searchsorted(self.edges_s, time_s)]
+
+
+@dataclass(frozen=True, eq=False)
+class PassCarrier:
+    """How a satellite's carrier changes over one pass, by true time. The default is steady."""
+
+    wander: Wander | None = None
+    jumps_hz: Staircase = field(default_factory=Staircase)
+    drives_frames: bool = False  #: the frame clock's rate shares the wander, but not the jumps
+
+    def error(self, time_s: Floats) -> tuple[Floats, Floats]:
+        """The frequency's error in hertz, and its rate."""
+        jumps_hz = self.jumps_hz(time_s)
+        if self.wander is None:
+            return jumps_hz, np.zeros(len(time_s))
+        return jumps_hz + self.wander.frequency_hz(time_s), self.wander.drift_hz_s(time_s)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,3 +95,57 @@ def draw_clock(
         Staircase(seconds_s, carrier_error + carrier_steps),
         bool(precompensated),
     )
+
+
+def draw_carriers(settings: Clocks, seed: int, dwells: Iterable[Dwell]) -> dict[Dwell, PassCarrier]:
+    """The carrier of each dwell, given in order of time. The dwells of one pass share theirs."""
+    carriers: dict[Dwell, PassCarrier] = {}
+    for heard in _passes(dwells):
+        first, last = heard[0], heard[-1]
+        carrier = draw_carrier(settings, seed, first.elements.number, first.begin_s, last.end_s)
+        carriers |= dict.fromkeys(heard, carrier)
+    return carriers
+
+
+def draw_carrier(
+    settings: Clocks, seed: int, satellite: int, begin_s: float, end_s: float
+) -> PassCarrier:
+    """The sigmas belong to the satellite. The drift, walk and jumps are new in each pass."""
+    if settings.model == "gps":
+        return PassCarrier()
+    wander = None
+    if settings.carrier_wanders:
+        own = draws.generator(seed, "oscillator", satellite)
+        drift_hz_s, walk_hz_s = (
+            draw_sigma(Population(median, settings.carrier_spread), own)
+            for median in (settings.carrier_drift_hz_s, settings.carrier_walk_hz_s)
+        )
+        rng = draws.generator(seed, "wander", satellite, begin_s)
+        wander = draw_wander(rng.normal(0, drift_hz_s), walk_hz_s, begin_s, end_s, rng)
+    rng = draws.generator(seed, "jumps", satellite, begin_s)
+    return PassCarrier(
+        wander, _jumps_hz(settings, begin_s, end_s, rng), settings.frames_follow_carrier
+    )
+
+
+def _jumps_hz(
+    settings: Clocks, begin_s: float, end_s: float, rng: np.random.Generator
+) -> Staircase:
+    if not settings.carrier_jump_hz:
+        return Staircase()
+    times_s, sizes = [], []
+    time_s = begin_s
+    while (time_s := time_s + rng.exponential(settings.carrier_jump_interval_s)) < end_s:
+        times_s.append(time_s)
+        sizes.append(rng.choice([-1, 1]) * rng.uniform(*JUMP_SIZES))
+    return Staircase(np.array(times_s), settings.carrier_jump_hz * np.cumsum([0.0, *sizes]))
+
+
+def _passes(dwells: Iterable[Dwell]) -> Iterator[list[Dwell]]:
+    current: defaultdict[int, list[Dwell]] = defaultdict(list)
+    for dwell in dwells:
+        number = dwell.elements.number
+        if current[number] and dwell.begin_s - current[number][-1].end_s > PASS_GAP_S:
+            yield current.pop(number)
+        current[number].append(dwell)
+    yield from current.values()

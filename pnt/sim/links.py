@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..frontend.arrays import Floats, Ints
 from ..frontend.starlink import STARLINK
 from . import draws
 from .beams import TrueFrames
-from .clocks import SatelliteClock
+from .clocks import PassCarrier, SatelliteClock
 from .scenario import Downlink
 
 FRAME_S = STARLINK.frame_s
@@ -29,6 +29,7 @@ class Transmission:
     downlink: Downlink
     label: int  #: seeds each frame's occupancy, power and jitter
     cell_delay_s: BSpline | None = None  #: the path delay that the frame clock compensates for
+    carrier: PassCarrier = field(default_factory=PassCarrier)
 
     @property
     def slots(self) -> range:
@@ -43,6 +44,11 @@ class Transmission:
         if self.cell_delay_s is not None:
             sent_s -= self.cell_delay_s(due_s) - self.cell_delay_s(self.begin_s)
             stretch -= self.cell_delay_s(due_s + FRAME_S / 2, 1)
+        if self.carrier.drives_frames and (wander := self.carrier.wander) is not None:
+            # A fast oscillator sends frames early, by the cycles gained since the dwell's reset.
+            carrier_hz = self.downlink.channel_hz
+            stretch -= wander.frequency_hz(sent_s + FRAME_S / 2) / carrier_hz
+            sent_s -= (wander.cycles(sent_s) - wander.cycles(self.begin_s)) / carrier_hz
         return sent_s, stretch
 
     def jitter_s(self, slot: Ints) -> Floats:
@@ -82,13 +88,14 @@ class Link:
         )
         carrier_hz = source.downlink.channel_hz
         carrier_error = source.clock.carrier_error(slot * FRAME_S - source.begin_s)
+        error_hz, drift_hz_s = source.carrier.error(sent_s + middle_s)
         return TrueFrames(
             carrier_hz,
             slot,
             true_s + (self.clock_bias_s(true_s) - self.first_reading_s),
             (1 + stretch) * scale - 1,
-            carrier_hz * ((1 + carrier_error) / scale - 1),
-            -carrier_hz * self.delay_s(sent_s + middle_s, 2),
+            carrier_hz * ((1 + carrier_error) / scale - 1) + error_hz / scale,
+            drift_hz_s - carrier_hz * self.delay_s(sent_s + middle_s, 2),
             np.full(len(slot), self.snr_db),
         )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..frontend.arrays import Floats, Samples
+from .oscillators import Wander
 
 #: An LNB's wander is two slow sinusoids, with periods that never line up.
 WANDER_PERIODS_S = np.array([97.0, 263.0])
@@ -23,6 +24,7 @@ class Radio:
     lnb_drift_hz_s: float = 0.0
     lnb_wander_hz_s: float = 0.0  #: the fastest that the wander changes the frequency
     lnb_wander_phases_rad: tuple[float, float] = (0.0, 0.0)
+    lnb_walk: Wander | None = None  #: a drift that walks, on top of those
     #: (offset_hz, power_db over the noise) of each interfering tone. A DC spike is one at 0 Hz.
     tones: tuple[tuple[float, float], ...] = ()
     gain_steps: tuple[tuple[float, float], ...] = ()  #: (time_s, change_db)
@@ -38,6 +40,8 @@ class Radio:
         angles = time_s[:, None] * rates + self.lnb_wander_phases_rad
         wander = (np.sin(angles) - np.sin(self.lnb_wander_phases_rad)) / rates
         drift_hz = self.lnb_drift_hz_s * time_s + self.lnb_wander_hz_s * wander.mean(axis=1)
+        if self.lnb_walk is not None:
+            drift_hz += self.lnb_walk.frequency_hz(time_s)
         return np.asarray(self.lnb_offset_hz + drift_hz)
 
     def digitise(

@@ -10,6 +10,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from ..ephem import error_budget
 from ..ephem.utc import parse_utc
 from ..frontend.starlink import CHANNELS_HZ, PILOT_SUBCARRIERS, STARLINK
 from ..settings import MAX_ORBIT_SIGMA_M, MAX_TIME_SIGMA_S, Motion, SatClock, Use
@@ -19,6 +20,24 @@ MAX_DURATION_S = 6 * 3600
 MAX_SATELLITES = 50_000
 #: The years for which leap seconds and GPS time are tabulated, or can be carried forward.
 YEARS = range(2000, 2101)
+#: The fastest drift that is drawn for an LNB: that of one in the sun.
+MAX_LNB_DRIFT_HZ_S = 100.0
+STEADY_CARRIER_PPM = 0.2
+
+#: Changes that give a scenario the oscillators of the error budget, as measured on real tones.
+REAL_OSCILLATORS: dict[str, float] = {
+    "clocks.carrier_ppm": round(1e6 * error_budget.CARRIER_OFFSET_HZ / error_budget.CARRIER_HZ, 1),
+    "clocks.carrier_drift_hz_s": error_budget.CARRIER_DRIFT_HZ_S.median,
+    "clocks.carrier_walk_hz_s": error_budget.CARRIER_WALK_HZ_S.median,
+    "clocks.carrier_jump_hz": error_budget.CARRIER_STEP_HZ,
+    "receiver.lnb_drift_hz_s": error_budget.LNB_DRIFT_HZ_S.median,
+    "receiver.lnb_walk_hz_s": error_budget.LNB_WALK_HZ_S.median,
+}
+#: Changes that undo those.
+STEADY_OSCILLATORS: dict[str, float] = {
+    **dict.fromkeys(REAL_OSCILLATORS, 0.0),
+    "clocks.carrier_ppm": STEADY_CARRIER_PPM,
+}
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Decibels = Annotated[float, Field(ge=-60, le=60)]
@@ -154,10 +173,26 @@ class Clocks(_Table):
     """The jitter in those."""
     precompensated_share: Share = 0.0
     """Satellites whose frame timing cancels the change in path delay."""
-    carrier_ppm: float = Field(default=0.2, ge=0, le=10)
+    carrier_ppm: float = Field(default=STEADY_CARRIER_PPM, ge=0, le=10)
     """Sigma of each satellite's carrier offset."""
     carrier_step_hz: float = Field(default=0.0, ge=0, le=10_000)
     """Sigma of the carrier's error in each second, as before 2024."""
+    carrier_drift_hz_s: float = Field(default=0.0, ge=0, le=100)
+    """Sigma of the carrier's drift, for the median satellite."""
+    carrier_walk_hz_s: float = Field(default=0.0, ge=0, le=100)
+    """Random walk of that drift, in one second, for the median satellite."""
+    carrier_spread: float = Field(default=error_budget.CARRIER_WALK_HZ_S.spread, ge=0, le=2)
+    """How those two differ between satellites: the sigma of their natural logarithms."""
+    carrier_jump_hz: float = Field(default=0.0, ge=0, le=10_000)
+    """Rare, lasting steps of the carrier, up or down by 0.6 to 1.4 times this."""
+    carrier_jump_interval_s: float = Field(default=error_budget.CARRIER_STEP_INTERVAL_S, ge=1)
+    """The mean wait for one."""
+    frames_follow_carrier: bool = False
+    """Whether the frame rate shares the carrier's drift and walk."""
+
+    @property
+    def carrier_wanders(self) -> bool:
+        return bool(self.carrier_drift_hz_s or self.carrier_walk_hz_s)
 
 
 class Receiver(_Table):
@@ -186,7 +221,11 @@ class Receiver(_Table):
     lnb_offset_hz: float = Field(default=0.0, ge=0, le=1e6)
     """The LNB's error is drawn within this."""
     lnb_wander_hz_s: float = Field(default=0.0, ge=0, le=1000)
-    """The fastest that it changes."""
+    """The fastest that it swings about that."""
+    lnb_drift_hz_s: float = Field(default=0.0, ge=0, le=MAX_LNB_DRIFT_HZ_S)
+    """Sigma of its drift, for the median LNB."""
+    lnb_walk_hz_s: float = Field(default=0.0, ge=0, le=100)
+    """Random walk of that drift, in one second, for the median LNB."""
     pseudorange_sigma_m: float | None = Field(default=None, gt=0, le=10_000)
     """Noise of each observable, in place of what the SNR implies."""
     doppler_sigma_hz: float | None = Field(default=None, gt=0, le=10_000)
@@ -246,6 +285,8 @@ class Solve(_Table):
     """With none, clocks.model."""
     orbit_sigma_m: float | None = Field(default=None, gt=0, le=MAX_ORBIT_SIGMA_M)
     """With none, orbits.sigma_m."""
+    time_stated: bool = True
+    """Whether --time-sigma is given. If not, the solver is told nothing of the clock."""
     time_sigma_s: float | None = Field(default=None, gt=0, le=MAX_TIME_SIGMA_S)
     """With none, receiver.clock_bias_s, but at least 0.1."""
     motion: Motion | None = None

@@ -26,6 +26,7 @@ _SAMPLE_KEYS = (
     *(f"receiver.{name}" for name in ("bits", "tones", "gain_steps", "clip", "inverted")),
 )
 _OBSERVABLE_KEYS = ("receiver.pseudorange_sigma_m", "receiver.doppler_sigma_hz")
+_WANDER_KEYS = ("clocks.carrier_spread", "clocks.frames_follow_carrier")
 
 
 def _keys(model: type[BaseModel], prefix: str = "") -> Iterable[str]:
@@ -72,15 +73,30 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
 
 def idle_keys(scenario: Scenario) -> dict[str, str]:
     """The keys that the others leave without effect, each with the reason."""
-    iq, orbits = scenario.level == "iq", scenario.orbits
+    iq, orbits, clocks = scenario.level == "iq", scenario.orbits, scenario.clocks
     rules = (
         (not iq, _SAMPLE_KEYS, "without --level iq"),
         (iq, _OBSERVABLE_KEYS, "without --level observables"),
-        (scenario.clocks.model == "gps", _in_table("clocks")[1:], "while clocks.model is gps"),
+        (
+            not clocks.carrier_wanders,
+            _WANDER_KEYS,
+            "without clocks.carrier_drift_hz_s or clocks.carrier_walk_hz_s",
+        ),
+        (
+            not clocks.carrier_jump_hz,
+            ["clocks.carrier_jump_interval_s"],
+            "without clocks.carrier_jump_hz",
+        ),
+        (clocks.model == "gps", _in_table("clocks")[1:], "while clocks.model is gps"),
         (scenario.receiver.burst_s is None, ["receiver.period_s"], "without receiver.burst_s"),
         (orbits.sigma_m is not None, ["orbits.age_h"], "unless orbits.sigma_m is none"),
         (scenario.sky.catalogue, ["orbits.age_h", "sky.shells"], "with sky.catalogue"),
         (orbits.published, _in_table("orbits")[:-1], "with orbits.published"),
+        (
+            not scenario.solve.time_stated,
+            ["solve.time_sigma_s"],
+            "while solve.time_stated is false",
+        ),
     )
     return {key: reason for holds, keys, reason in rules if holds for key in keys}
 

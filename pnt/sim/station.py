@@ -1,7 +1,7 @@
 """A receiver: where it is, what its clock reads, and what its radio does."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pyproj import Geod
@@ -9,10 +9,13 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import BSpline
 from scipy.ndimage import gaussian_filter1d
 
+from ..ephem.error_budget import LNB_DRIFT_HZ_S, LNB_WALK_HZ_S
 from ..frontend.arrays import Floats
+from . import draws
 from .geometry import NODE_S, spline
+from .oscillators import Wander, draw_sigma, draw_wander
 from .radio import Radio
-from .scenario import Scenario, Site
+from .scenario import MAX_LNB_DRIFT_HZ_S, Scenario, Site
 
 ELLIPSOID = Geod(ellps="WGS84")
 MAX_RANDOM_HEIGHT_M = 1000.0
@@ -83,12 +86,12 @@ def drive(place: Floats, site: Site, nodes_s: Floats, rng: np.random.Generator) 
 
 
 def draw_station(
-    scenario: Scenario, path: Floats, nodes_s: Floats, start_s: float, rng: np.random.Generator
+    scenario: Scenario, path: Floats, nodes_s: Floats, start_s: float, seed: int, number: int
 ) -> Station:
     """A receiver on `path` that starts to record at about the true time `start_s`."""
-    receiver = scenario.receiver
+    receiver, rng = scenario.receiver, draws.generator(seed, "station", number)
     bias_s, drift = rng.normal(0, [receiver.clock_bias_s, 1e-6 * receiver.clock_drift_ppm])
-    radio = _radio(scenario, rng)
+    radio = _radio(scenario, draw_lnb_walk(scenario, draws.generator(seed, "lnb", number)), rng)
     walk = np.cumsum(rng.normal(0, 1e-9 * receiver.clock_walk_ppb * NODE_S**0.5, len(nodes_s)))
     clock_s = bias_s + drift * nodes_s + cumulative_trapezoid(walk, nodes_s, initial=0)
     return Station(
@@ -96,7 +99,18 @@ def draw_station(
     )
 
 
-def _radio(scenario: Scenario, rng: np.random.Generator) -> Radio:
+def draw_lnb_walk(scenario: Scenario, rng: np.random.Generator) -> Wander | None:
+    """One LNB's drift and its walk, by time from the first sample. None if it has neither."""
+    receiver = scenario.receiver
+    if not (receiver.lnb_drift_hz_s or receiver.lnb_walk_hz_s):
+        return None
+    sigma_hz_s = draw_sigma(replace(LNB_DRIFT_HZ_S, median=receiver.lnb_drift_hz_s), rng)
+    walk_hz_s = draw_sigma(replace(LNB_WALK_HZ_S, median=receiver.lnb_walk_hz_s), rng)
+    drift_hz_s = min(max(rng.normal(0, sigma_hz_s), -MAX_LNB_DRIFT_HZ_S), MAX_LNB_DRIFT_HZ_S)
+    return draw_wander(drift_hz_s, walk_hz_s, 0.0, scenario.duration_s, rng)
+
+
+def _radio(scenario: Scenario, lnb_walk: Wander | None, rng: np.random.Generator) -> Radio:
     receiver, downlink = scenario.receiver, scenario.signal
     beams = scenario.sky.satellites * 10 ** ((downlink.snr_db + downlink.snr_spread_db) / 10)
     tones = sum(10 ** (power_db / 10) for _, power_db in receiver.tones)
@@ -106,6 +120,7 @@ def _radio(scenario: Scenario, rng: np.random.Generator) -> Radio:
         lnb_offset_hz=receiver.lnb_offset_hz * rng.uniform(-1, 1),
         lnb_wander_hz_s=receiver.lnb_wander_hz_s,
         lnb_wander_phases_rad=(rng.uniform(0, math.tau), rng.uniform(0, math.tau)),
+        lnb_walk=lnb_walk,
         tones=receiver.tones,
         gain_steps=receiver.gain_steps,
         clip=receiver.clip,

@@ -113,8 +113,12 @@ class Scene:
     def heard(self, beam: Beam, begin_s: float, end_s: float) -> TrueFrames:
         """A beam's frames, after the LNB."""
         frames = beam.frames(begin_s, end_s, self.signal.frame_s)
-        lnb_hz = self.radio.lnb_hz(frames.arrival_s + self.signal.frame_s / 2)
-        return replace(frames, doppler_hz=frames.doppler_hz + lnb_hz)
+        middle_s = frames.arrival_s + self.signal.frame_s / 2
+        doppler_hz = frames.doppler_hz + self.radio.lnb_hz(middle_s)
+        rate_hz_s = frames.doppler_rate_hz_s
+        if self.radio.lnb_walk is not None:  # so that a frame's phase is the frequency's integral
+            rate_hz_s = rate_hz_s + self.radio.lnb_walk.drift_hz_s(middle_s)
+        return replace(frames, doppler_hz=doppler_hz, doppler_rate_hz_s=rate_hz_s)
 
 
 class SyntheticSource:

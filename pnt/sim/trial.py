@@ -19,7 +19,7 @@ from ..frontend.starlink import STARLINK
 from ..observables import Observables
 from ..settings import Motion, SatClock, Use
 from . import draws
-from .clocks import SatelliteClock, draw_clock
+from .clocks import SatelliteClock, draw_carriers, draw_clock
 from .constellation import true_orbits
 from .geometry import Geometry, spline
 from .links import Link, Transmission
@@ -38,7 +38,7 @@ CELL_DISTANCE_M = 5e3
 CLUTTER_DOPPLER_HZ = 250e3
 CLUTTER_RATES_HZ_S = (-5000.0, 500.0)
 CLUTTER_DELAY_S = 3e-3
-#: The solver takes no orbit to be exact, and its default for the receiver's time.
+#: The solver is told that no orbit is exact, and that no clock is better than a PC's.
 LEAST_ORBIT_SIGMA_M = 0.1
 USUAL_TIME_SIGMA_S = 0.1
 
@@ -51,7 +51,7 @@ class SolverOptions(TypedDict):
     use: Use
     sat_clock: SatClock
     orbit_sigma_m: float | None
-    time_sigma_s: float
+    time_sigma_s: float | None
     reference_at: tuple[float, float, float] | None
     motion: Motion
 
@@ -129,6 +129,7 @@ class Trial:
         orbit_sigma_m = solve.orbit_sigma_m
         if orbit_sigma_m is None and scenario.orbits.sigma_m is not None:
             orbit_sigma_m = max(scenario.orbits.sigma_m, LEAST_ORBIT_SIGMA_M)
+        time_sigma_s = solve.time_sigma_s or max(USUAL_TIME_SIGMA_S, scenario.receiver.clock_bias_s)
         return SolverOptions(
             near=None
             if solve.prior_error_km is None
@@ -137,8 +138,7 @@ class Trial:
             use=solve.use,
             sat_clock=solve.sat_clock or scenario.clocks.model,
             orbit_sigma_m=orbit_sigma_m,
-            time_sigma_s=solve.time_sigma_s
-            or max(USUAL_TIME_SIGMA_S, scenario.receiver.clock_bias_s),
+            time_sigma_s=time_sigma_s if solve.time_stated else None,
             reference_at=tuple(self.reference.station.geodetic(0.0).tolist())
             if self.reference
             else None,
@@ -162,7 +162,7 @@ def draw_trial(scenario: Scenario, number: int = 0) -> Trial:
     if (distance_km := scenario.reference.distance_km) is not None:
         paths.append(np.tile(displaced(place, 1e3 * distance_km, rng), (len(geometry.nodes_s), 1)))
     stations = [
-        draw_station(scenario, path, geometry.nodes_s, start_s, draws.generator(seed, "station", n))
+        draw_station(scenario, path, geometry.nodes_s, start_s, seed, n)
         for n, path in enumerate(paths)
     ]
     dwells = schedule(
@@ -189,6 +189,7 @@ def _sky_beams(
     antennas = [geometry.antenna(path) for path in paths]
     cell = geometry.antenna(displaced(paths[0][0], CELL_DISTANCE_M, draws.generator(seed, "cell")))
     positions_m = {e: geometry.satellite_m(e) for e in {dwell.elements for dwell in dwells}}
+    carriers = draw_carriers(scenario.clocks, seed, dwells)
     beams: list[list[tuple[Transmission, BSpline]]] = [[] for _ in paths]
     for dwell in dwells:
         number, span_s = dwell.elements.number, (dwell.begin_s, dwell.end_s)
@@ -196,7 +197,9 @@ def _sky_beams(
         clock = draw_clock(scenario.clocks, scenario.signal.channel_hz, seed, number, dwell.begin_s)
         compensated = geometry.delay(position_m, cell, *span_s) if clock.precompensated else None
         label = draws.key(seed, number, dwell.begin_s)
-        sent = Transmission(number, *span_s, clock, scenario.signal, label, compensated)
+        sent = Transmission(
+            number, *span_s, clock, scenario.signal, label, compensated, carriers[dwell]
+        )
         for heard, antenna in zip(beams, antennas, strict=True):
             heard.append((sent, geometry.delay(position_m, antenna, *span_s)))
     return beams
