@@ -11,6 +11,9 @@ import numpy as np
 
 from .arrays import Samples
 
+#: A time that is stated to be worse than a day is a slip of units.
+MAX_TIME_SIGMA_S = 86_400.0
+
 
 class SampleSource(Protocol):
     """Random access to samples. Sources are thread-safe, and pickle without their samples."""
@@ -41,6 +44,8 @@ class Recording:
     format: str = "cf32"  #: how the samples are stored, for people to read
     files: tuple[Path, ...] = ()  #: every file behind the recording, by absolute path
     description: str = ""  #: in the words of whoever made it, where the format keeps any
+    #: The accuracy that the file states for `start_ns` against UTC, one sigma.
+    start_sigma_s: float | None = None
 
     @property
     def sample_count(self) -> int:

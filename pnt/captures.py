@@ -134,7 +134,9 @@ def _reopened(recording: Recording, options: CaptureOptions) -> Recording:
             ", ".join(unused),
         )
     start_ns = start_ns_of(options.get("start"))
-    return recording if start_ns is None else replace(recording, start_ns=start_ns)
+    if start_ns is None:
+        return recording
+    return replace(recording, start_ns=start_ns, start_sigma_s=None)
 
 
 def _path(name: object) -> Path:

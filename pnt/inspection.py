@@ -71,6 +71,7 @@ class RecordingInfo:
             "center_hz": first.center_hz,
             "channel": widest.channel if widest else None,
             "start_utc": None if recording.start_ns is None else format_utc(recording.start_ns),
+            "start_sigma_s": recording.start_sigma_s,
             "sample_count": recording.sample_count,
             "recorded_s": self.recorded_s,
             "span_s": recording.span_s,

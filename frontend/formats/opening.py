@@ -85,6 +85,7 @@ def _finish(stored: Stored, options: Options) -> Recording:
         format=f"{stored.container} {stored.encoding.name}",
         files=stored.files,
         description=stored.description,
+        start_sigma_s=stored.start_sigma_s if options.start_ns is None else None,
     )
     return recording if stored.encoding.is_complex else to_complex(recording)
 

@@ -146,7 +146,8 @@ def _runs(captures: list[Capture], counts: list[int]) -> tuple[Run, ...]:
     for capture, count in zip(captures, counts, strict=True):
         center_hz = center_hz if capture.frequency_hz is None else float(capture.frequency_hz)
         if count:
-            runs.append(Run(count, center_hz, capture.start_ns, capture.global_index))
+            start_ns, sigma_s = capture.start_ns, capture.start_sigma_s
+            runs.append(Run(count, center_hz, start_ns, capture.global_index, sigma_s))
     return tuple(runs)
 
 

@@ -6,15 +6,18 @@ import json
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import RecordingError
+from ..recording import MAX_TIME_SIGMA_S
 from .storage import Extent
 
 MAX_METADATA_BYTES = 64 * 2**20
 MAX_CHANNELS = 1024
 SIGMF_MAJOR_VERSION = 1
+#: Our SigMF extension, and its one key: the accuracy of `core:datetime`, one sigma, in seconds.
+EXTENSION, SIGMA_KEY = "pnt", "datetime_sigma_s"
 _LARGEST = 2**63
 _ZONE = re.compile(r"(?:z|utc|gmt|:.*[+-][\d:]+)$", re.I)
 
@@ -27,6 +30,7 @@ class Capture:
     frequency_hz: float | None
     start_ns: int | None
     zoneless: bool
+    start_sigma_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -44,23 +48,25 @@ class Metadata:
 
 @dataclass(frozen=True)
 class _Fields:
-    """One JSON object, with typed access to its `core:` keys."""
+    """One JSON object, with typed access to the keys of one namespace."""
 
     where: str
     values: dict[str, Any]
+    namespace: str = "core"
 
     def invalid(self, key: str, expected: str) -> RecordingError:
-        shown = repr(self.values.get(f"core:{key}"))[:60]
-        return RecordingError(f"{self.where}: core:{key} is {shown}. It must be {expected}.")
+        name = f"{self.namespace}:{key}"
+        shown = repr(self.values.get(name))[:60]
+        return RecordingError(f"{self.where}: {name} is {shown}. It must be {expected}.")
 
     def text(self, key: str) -> str | None:
-        value = self.values.get(f"core:{key}")
+        value = self.values.get(f"{self.namespace}:{key}")
         if value is None or isinstance(value, str):
             return (value or "").strip() or None
         raise self.invalid(key, "text")
 
     def number(self, key: str) -> float | None:
-        value = self.values.get(f"core:{key}")
+        value = self.values.get(f"{self.namespace}:{key}")
         if value is None:
             return None
         if isinstance(value, str):  # some recorders quote their numbers
@@ -101,8 +107,17 @@ def parse_metadata(name: str, extent: Extent, parse_utc: Callable[[str], int]) -
         dataset=header.text("dataset"),
         sha512=header.text("sha512"),
         description=_description(header),
-        captures=_captures(name, document.get("captures") or [{}], parse_utc),
+        captures=_captures(name, document.get("captures") or [{}], parse_utc, _sigma_s(header)),
     )
+
+
+def _sigma_s(fields: _Fields, default: float | None = None) -> float | None:
+    ours = replace(fields, namespace=EXTENSION)
+    if (sigma_s := ours.number(SIGMA_KEY)) is None:
+        return default
+    if not 0 <= sigma_s <= MAX_TIME_SIGMA_S:
+        raise ours.invalid(SIGMA_KEY, "a number of seconds, from zero to one day")
+    return float(sigma_s)
 
 
 def _description(header: _Fields) -> str:
@@ -136,7 +151,7 @@ def _unambiguous(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, value in pairs:
         known = values.setdefault(key.strip().lower(), value)
-        if known is not value and known != value and key.startswith("core:"):
+        if known is not value and known != value and key.startswith(("core:", f"{EXTENSION}:")):
             raise ValueError(f"{key} is given twice, with different values")
     return values
 
@@ -150,7 +165,9 @@ def _check_version(header: _Fields) -> None:
         )
 
 
-def _captures(name: str, entries: Any, parse_utc: Callable[[str], int]) -> tuple[Capture, ...]:
+def _captures(
+    name: str, entries: Any, parse_utc: Callable[[str], int], sigma_s: float | None
+) -> tuple[Capture, ...]:
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise RecordingError(f'{name}: "captures" must be a list of objects.')
     captures = []
@@ -172,6 +189,7 @@ def _captures(name: str, entries: Any, parse_utc: Callable[[str], int]) -> tuple
                 frequency_hz=fields.number("frequency"),
                 start_ns=start_ns,
                 zoneless=stamp is not None and not _ZONE.search(stamp[-40:]),
+                start_sigma_s=_sigma_s(fields, sigma_s),
             )
         )
     return tuple(sorted(captures, key=lambda capture: capture.sample_start))

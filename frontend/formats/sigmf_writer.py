@@ -11,8 +11,10 @@ import numpy as np
 from ..arrays import Progress, Samples
 from ..recording import Recording, Segment
 from .encoding import Encoding
+from .sigmf_meta import EXTENSION, SIGMA_KEY
 
 SIGMF_VERSION = "1.2.0"
+EXTENSION_VERSION = "1.0.0"
 _BLOCK_SAMPLES = 2**20
 #: Full scale in standard deviations of I, by bytes per number. With 8 bits, 5 sigma clips one
 #: number in two million and quantises 39 dB down. Wider types can spare 24 dB for a louder burst.
@@ -58,7 +60,7 @@ def _blocks(recording: Recording) -> Iterator[Samples]:
 
 def describe(recording: Recording, encoding: Encoding, description: str | None) -> dict[str, Any]:
     """The metadata of the samples that `write_samples` writes."""
-    header = {
+    header: dict[str, Any] = {
         "core:datatype": encoding.name,
         "core:sample_rate": float(recording.rate_hz),
         "core:version": SIGMF_VERSION,
@@ -66,6 +68,10 @@ def describe(recording: Recording, encoding: Encoding, description: str | None) 
     }
     if description:
         header["core:description"] = description
+    if recording.start_ns is not None and recording.start_sigma_s is not None:
+        declared = {"name": EXTENSION, "version": EXTENSION_VERSION, "optional": True}
+        header["core:extensions"] = [declared]
+        header[f"{EXTENSION}:{SIGMA_KEY}"] = float(recording.start_sigma_s)
     # The counter is exact where stamps round to 1 ns, and is all that a timeless recording has.
     counted = len(recording.segments) > 1 and (
         recording.start_ns is None

@@ -39,6 +39,7 @@ class Run:
     center_hz: float | None = None
     start_ns: int | None = None
     stream_index: int | None = None  #: the radio's own sample count, lost samples included
+    start_sigma_s: float | None = None  #: the stated accuracy of `start_ns`
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,14 @@ class Stored:
     @property
     def start_ns(self) -> int | None:
         return self.runs[0].start_ns if self.runs else None
+
+    @property
+    def start_sigma_s(self) -> float | None:
+        """The first stamp's stated accuracy, or a later one's if worse, since it places samples."""
+        sigmas_s = [run.start_sigma_s for run in self.runs if run.start_ns is not None]
+        if not sigmas_s or sigmas_s[0] is None:
+            return None
+        return max(sigma_s for sigma_s in sigmas_s if sigma_s is not None)
 
 
 def choose_channel(

@@ -41,6 +41,9 @@ def _rows(result: "RecordingInfo", start_utc: str | None) -> Iterator[tuple[str,
     yield "Format", recording.format
     yield "Rate", f"{recording.rate_hz / 1e6:.9g} MS/s, complex"
     yield "Start", start_utc or "unknown: `pnt fix` needs --start"
+    if start_utc:
+        sigma_s = recording.start_sigma_s
+        yield "Start accuracy", "not stated" if sigma_s is None else f"{sigma_s:g} s, one sigma"
     yield "Length", f"{recording.sample_count:,} samples, {result.recorded_s:.6g} s"
     yield "Segments", _segments(result)
     for tuning in result.tunings[:_MOST_TUNINGS]:
