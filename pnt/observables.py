@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from .ephem.arrays import Floats, Ints, Mask
 
 UNKNOWN_SATELLITE = -1
+#: The longest label that an observables file may hold.
+MAX_LABEL_CHARS = 100
 
 
 @dataclass(frozen=True, eq=False)

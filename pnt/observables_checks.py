@@ -2,6 +2,7 @@
 
 import logging
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from .ephem.arrays import Ints, Mask
 from .ephem.constants import FRAME_M, LIGHT_M_S
 from .ephem.delimited import Sheet
 from .errors import InputError
+from .frontend.recording import MAX_TIME_SIGMA_S
 from .frontend.tuning import HIGHEST_IF_HZ
-from .observables import COLUMNS, UNKNOWN_SATELLITE, Observables
+from .observables import UNKNOWN_SATELLITE, Observables
+from .repeated_times import without_repeated_times
 
 log = logging.getLogger(__name__)
 
@@ -36,9 +39,10 @@ def checked(observables: Observables, sheet: Sheet) -> Observables:
     for bad, problem in _faults(observables):
         for row in np.flatnonzero(bad & measured):
             raise sheet.error(row, problem)
-    rows = _without_repeats(observables, np.flatnonzero(measured), sheet)
+    rows = np.flatnonzero(measured)
     _check_identities(observables, rows, sheet)
     usable = observables.select(rows[np.lexsort((rows, observables.time_ns[rows]))])
+    usable = without_repeated_times(_with_whole_lnbs(usable), sheet.source)
     _warn_of_rounded_times(usable, sheet.source)
     _warn_of_rounded_carrier(sheet)
     _warn_of_carrier_at_if(usable, sheet.source)
@@ -49,6 +53,7 @@ def _faults(observables: Observables) -> list[tuple[Mask, str]]:
     carrier_hz = observables.carrier_hz
     low_hz, high_hz = CARRIER_RANGE_HZ
     sigma_advice = "is not above zero. Leave it blank to have it estimated."
+    time_sigma_s = observables.columns.get("time_sigma_s", np.zeros(len(observables)))
     return [
         (observables.track == "", "track is blank. Give every row its track's label."),
         (
@@ -62,40 +67,39 @@ def _faults(observables: Observables) -> list[tuple[Mask, str]]:
         ),
         (observables.doppler_sigma_hz <= 0, f"doppler_sigma_hz {sigma_advice}"),
         (observables.pseudorange_sigma_m <= 0, f"pseudorange_sigma_m {sigma_advice}"),
+        (
+            (time_sigma_s < 0) | (time_sigma_s > MAX_TIME_SIGMA_S),
+            "time_sigma_s is negative or over a day. Give the accuracy of the times in seconds, or"
+            " leave it blank.",
+        ),
     ]
 
 
-def _without_repeats(observables: Observables, rows: Ints, sheet: Sheet) -> Ints:
-    """The rows by track and time, less exact copies, which would count one measurement twice."""
-    rows = rows[np.lexsort((observables.time_ns[rows], observables.track[rows]))]
-    ordered = observables.select(rows)
-    clash = (ordered.track[1:] == ordered.track[:-1]) & (np.diff(ordered.time_ns) == 0)
-    copy = clash.copy()
-    for column in (getattr(ordered, name) for name in COLUMNS if name != "track"):
-        copy &= (column[1:] == column[:-1]) | (np.isnan(column[1:]) & np.isnan(column[:-1]))
-    for values in ordered.doppler_hz, ordered.pseudorange_m:  # a row for each observable is fine
-        for index in np.flatnonzero(clash & ~copy & ~np.isnan(values[1:] + values[:-1])):
-            raise sheet.error(
-                rows[index + 1],
-                f"has the track and time of line {sheet.line_numbers[rows[index]]}, with other"
-                " values. Give each signal its own track, and keep the times' fractions of a"
-                " second.",
-            )
-    if copy.any():
-        log.warning("%s: left out %d rows that repeat others.", sheet.source, copy.sum())
-    return np.delete(rows, 1 + np.flatnonzero(copy))
-
-
 def _check_identities(observables: Observables, rows: Ints, sheet: Sheet) -> None:
-    """One track is one satellite. `rows` are in order of track."""
-    rows = rows[observables.satellite[rows] != UNKNOWN_SATELLITE]
-    track, satellite = observables.track[rows], observables.satellite[rows]
-    for index in np.flatnonzero((track[1:] == track[:-1]) & (satellite[1:] != satellite[:-1])):
-        raise sheet.error(
-            rows[index + 1],
-            f"the track changes from satellite {satellite[index]} to {satellite[index + 1]}."
-            " Give each satellite its own track.",
-        )
+    """One track is one satellite, heard by one LNB."""
+    rows = rows[np.lexsort((observables.time_ns[rows], observables.track[rows]))]
+    for name, word, blank in ("satellite", "satellite", UNKNOWN_SATELLITE), ("lnb", "LNB", ""):
+        if (column := observables.columns.get(name)) is None:
+            continue
+        stated = rows[column[rows] != blank]
+        track, values = observables.track[stated], column[stated]
+        for index in np.flatnonzero((track[1:] == track[:-1]) & (values[1:] != values[:-1])):
+            before, after = values[index : index + 2].tolist()
+            raise sheet.error(
+                stated[index + 1],
+                f"the track changes from {name} {before!r} to {after!r}."
+                f" Give each {word} its own track.",
+            )
+
+
+def _with_whole_lnbs(observables: Observables) -> Observables:
+    """A track's LNB on all its rows, since people name it on the first alone."""
+    if (lnb := observables.lnb) is None:
+        return observables
+    named = dict(zip(observables.track[lnb != ""].tolist(), lnb[lnb != ""].tolist(), strict=True))
+    return replace(
+        observables, lnb=np.array([named.get(t, "") for t in observables.track.tolist()])
+    )
 
 
 def _warn_of_rounded_times(observables: Observables, source: str) -> None:

@@ -9,6 +9,7 @@ from datetime import datetime
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .captures import start_ns_of
 from .csv_table import check_version, format_csv
@@ -22,14 +23,15 @@ from .ephem.text import HEAD_BYTES, excerpt, is_web_page, read_text
 from .ephem.utc import format_utc, fraction_ns, parse_utc
 from .errors import InputError, public_errors
 from .frontend.tuning import HIGHEST_IF_HZ
-from .observables import UNKNOWN_SATELLITE, Observables
+from .observables import MAX_LABEL_CHARS, OPTIONAL_COLUMNS, UNKNOWN_SATELLITE, Observables
 from .observables_checks import CARRIER_RANGE_HZ, checked
 from .output import write_text
 from .strf_file import is_strf, parse_strf
 
 log = logging.getLogger(__name__)
 
-KIND, VERSION = "observables", 1
+#: Format 2 adds the optional columns. A file with none of them is written as format 1.
+KIND, VERSION = "observables", 2
 #: Stands in for `time_utc` when the recording had no start time, so that no date is made up.
 ELAPSED = "elapsed_s"
 NUMERIC = (
@@ -42,7 +44,6 @@ NUMERIC = (
 )
 COLUMNS = ("time_utc", "track", *NUMERIC, "satellite")
 NEEDED = "time_utc, track, carrier_hz, and doppler_hz or pseudorange_m"
-MAX_LABEL_CHARS = 100
 EXPECTED = "an observables CSV or an STRF .dat file"
 
 _SECONDS = re.compile(r"(-?)(\d{1,9})(?:[.,](\d{0,30}))?", re.ASCII)
@@ -52,15 +53,20 @@ _SECONDS = re.compile(r"(-?)(\d{1,9})(?:[.,](\d{0,30}))?", re.ASCII)
 def write_observables(observables: Observables, path: str | os.PathLike[str]) -> None:
     """Write observables with every digit, so that they read back exactly."""
     format_time = format_utc if observables.dated else _format_elapsed
+    optional = {
+        name: cells for name, cells in observables.columns.items() if name in OPTIONAL_COLUMNS
+    }
     rows = zip(
         map(format_time, observables.time_ns.tolist()),
         observables.track.tolist(),
         *(getattr(observables, name).tolist() for name in NUMERIC),
         (None if n == UNKNOWN_SATELLITE else n for n in observables.satellite.tolist()),
+        *(column.tolist() for column in optional.values()),
         strict=True,
     )
     header = COLUMNS if observables.dated else (ELAPSED, *COLUMNS[1:])
-    write_text(Path(path), format_csv(header, rows, kind=KIND, version=VERSION))
+    version = VERSION if optional else 1
+    write_text(Path(path), format_csv((*header, *optional), rows, kind=KIND, version=version))
 
 
 @public_errors()
@@ -97,13 +103,17 @@ def with_start(observables: Observables, start_ns: int) -> Observables:
         rows = np.flatnonzero((observables.track == track) & np.isfinite(pseudorange_m))
         pseudorange_m[rows] -= pseudorange_m[rows[:1]] // FRAME_M * FRAME_M
     time_ns = observables.time_ns + start_ns
-    return replace(observables, time_ns=time_ns, pseudorange_m=pseudorange_m, dated=True)
+    # No accuracy that the rows state can be that of a start which came from elsewhere.
+    return replace(
+        observables, time_ns=time_ns, pseudorange_m=pseudorange_m, dated=True, time_sigma_s=None
+    )
 
 
 def _read(path: Path, lo_hz: float | None) -> Observables:
     source = str(path)
     text = read_text(path, expected=EXPECTED)
     check_version(text, source, KIND, VERSION)
+    # The optional names are everyday words, which would make a header of a title.
     header = find_header(text, (*COLUMNS, ELAPSED))
     if header is None:
         if is_strf(text):
@@ -115,14 +125,21 @@ def _read(path: Path, lo_hz: float | None) -> Observables:
 
 
 def _observables(sheet: Sheet) -> Observables:
-    mark = sheet.decimal_mark(NUMERIC)
+    mark = sheet.decimal_mark((*NUMERIC, "time_sigma_s"))
     dated = "time_utc" in sheet
     return Observables(
         time_ns=_times_ns(sheet, dated),
-        track=np.array(_tracks(sheet), np.str_),
+        track=_labels(sheet, "track"),
         **{name: np.array(sheet.numbers(name, mark), np.float64) for name in NUMERIC},
         satellite=_satellites(sheet),
         dated=dated,
+        lnb=_labels(sheet, "lnb") if "lnb" in sheet else None,
+        capture=_labels(sheet, "capture") if "capture" in sheet else None,
+        time_sigma_s=(
+            np.array(sheet.numbers("time_sigma_s", mark), np.float64)
+            if "time_sigma_s" in sheet
+            else None
+        ),
     )
 
 
@@ -144,14 +161,15 @@ def _times_ns(sheet: Sheet, dated: bool) -> Ints:
     return np.array(times_ns, np.int64)
 
 
-def _tracks(sheet: Sheet) -> list[str]:
-    labels = [label(cell) for cell in sheet.cells("track")]
+def _labels(sheet: Sheet, name: str) -> NDArray[np.str_]:
+    blanks = BLANKS if name in OPTIONAL_COLUMNS else frozenset()
+    labels = ["" if cell.lower() in blanks else label(cell) for cell in sheet.cells(name)]
     for row, text in enumerate(labels):
         if len(text) > MAX_LABEL_CHARS:
-            raise sheet.error(row, f"track has over {MAX_LABEL_CHARS} characters. Shorten it.")
+            raise sheet.error(row, f"{name} has over {MAX_LABEL_CHARS} characters. Shorten it.")
     if all(re.fullmatch(r"\d*([.,]0+)?", text) for text in set(labels)):
-        return [re.split("[.,]", text)[0] for text in labels]  # whole numbers saved as floats
-    return labels
+        labels = [re.split("[.,]", text)[0] for text in labels]  # whole numbers saved as floats
+    return np.array(labels, np.str_)
 
 
 def _satellites(sheet: Sheet) -> Ints:
@@ -186,11 +204,10 @@ def _check_columns(header: Header, source: str) -> None:
             f"{source}: is a frames file, with a row for each frame. Give the observables file,"
             " which `pnt track` writes with -o."
         )
-    absent = [name for name in COLUMNS if name not in names]
     hints = [
-        f"Is the column {name[:40]!r} meant to be {close[0]}?"
+        f"Is the column {name[:40]!r} meant to be {meant}?"
         for name in header.names
-        if name not in COLUMNS and (close := difflib.get_close_matches(name[:40], absent, 1, 0.65))
+        if (meant := _misspelt(name, names))
     ]
     choices = ("time_utc", ELAPSED), ("track",), ("carrier_hz",), ("doppler_hz", "pseudorange_m")
     if missing := [choice[0] for choice in choices if names.isdisjoint(choice)]:
@@ -198,6 +215,18 @@ def _check_columns(header: Header, source: str) -> None:
         raise InputError(f"{source}: has no column {' or '.join(missing)}. {advice}")
     for hint in hints:
         log.warning("%s: %s It was not read.", source, hint)
+
+
+def _misspelt(name: str, present: set[str]) -> str | None:
+    """The absent column that an unknown name is nearly that of."""
+    if name in COLUMNS or name in OPTIONAL_COLUMNS:
+        return None
+    # Most files lack the optional columns, and `time_s` or `aperture` is no slip for one.
+    for known, likeness in (OPTIONAL_COLUMNS, 0.85), (COLUMNS, 0.65):
+        absent = [each for each in known if each not in present]
+        if close := difflib.get_close_matches(name[:40], absent, 1, likeness):
+            return close[0]
+    return None
 
 
 def _what_it_is(text: str) -> str:

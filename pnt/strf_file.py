@@ -4,6 +4,7 @@ Each line of a `.dat` file is a point marked on a waterfall: MJD in UTC, frequen
 and site number. The file has neither tracks nor a nominal carrier, so both are worked out here.
 """
 
+import math
 import re
 from pathlib import Path
 from typing import TypeAlias
@@ -15,6 +16,7 @@ from .ephem.constants import DAY_NS, UNIX_EPOCH_MJD
 from .ephem.utc import fraction_ns
 from .errors import InputError
 from .observables import UNKNOWN_SATELLITE, Observables
+from .repeated_times import without_repeated_times
 
 KU_BAND_HZ = (10.69e9, 12.76e9)
 #: Starlink's tones are at the middles of its channels, which are multiples of this.
@@ -31,6 +33,8 @@ SCATTER_HZ = 1000.0
 #: A curve's slope is taken over about this long, so that scatter does not swamp it.
 SLOPE_SPAN_S = 3.0
 MAX_OPEN_TRACKS = 200
+#: The step of an MJD with four decimals, as a spreadsheet may leave it.
+ROUNDED_STEP_NS = DAY_NS // 10**4
 
 _Curve: TypeAlias = list[tuple[float, float]]  # its latest times and frequencies
 
@@ -50,6 +54,7 @@ def is_strf(text: str) -> bool:
 def parse_strf(text: str, path: Path, lo_hz: float | None) -> Observables:
     """Doppler observables, with tracks labelled by the file's name and a count."""
     time_ns, frequency_hz = _points(text, path)
+    _refuse_rounded_times(time_ns, path)
     if frequency_hz.max() < KU_BAND_HZ[0]:
         frequency_hz = frequency_hz + (lo_hz or 0.0)
     if not KU_BAND_HZ[0] <= frequency_hz.min() <= frequency_hz.max() <= KU_BAND_HZ[1]:
@@ -61,7 +66,7 @@ def parse_strf(text: str, path: Path, lo_hz: float | None) -> Observables:
     track = _link((time_ns - time_ns[0]) / 1e9, frequency_hz, path)
     mean_hz = np.bincount(track, frequency_hz) / np.bincount(track)
     carrier_hz = (np.round(mean_hz / CARRIER_GRID_HZ) * CARRIER_GRID_HZ)[track]
-    return Observables(
+    observables = Observables(
         time_ns=time_ns,
         track=np.array([f"{path.stem}-{number}" for number in track]),
         carrier_hz=carrier_hz,
@@ -71,6 +76,17 @@ def parse_strf(text: str, path: Path, lo_hz: float | None) -> Observables:
         pseudorange_sigma_m=np.full(len(track), np.nan),
         snr_db=np.full(len(track), np.nan),  # STRF's strength is on no fixed scale
         satellite=np.full(len(track), UNKNOWN_SATELLITE),
+    )
+    return without_repeated_times(observables, str(path))
+
+
+def _refuse_rounded_times(time_ns: Ints, path: Path) -> None:
+    counts = np.unique(time_ns, return_counts=True)[1]
+    if np.any(time_ns % ROUNDED_STEP_NS) or counts[counts > 2].sum() <= len(time_ns) / 2:
+        return
+    raise InputError(
+        f"{path}: most of its points share their times, because the MJDs were rounded to four"
+        " decimals or fewer. Use the file as STRF wrote it."
     )
 
 
@@ -115,7 +131,8 @@ def _link(time_s: Floats, frequency_hz: Floats, path: Path) -> Ints:
         track[index] = key = min(fits)[1] if fits else count
         count += not fits
         curve = curves.setdefault(key, [])
-        curve.append((now_s, hz))
+        if not curve or curve[-1][0] < now_s:
+            curve.append((now_s, hz))
         while len(curve) > 2 and now_s - curve[1][0] >= SLOPE_SPAN_S:
             del curve[0]
     return track
@@ -131,8 +148,8 @@ def _cost(curve: _Curve, now_s: float, hz: float) -> float | None:
     """How badly a point continues a curve's last few seconds, or None if it cannot."""
     (first_s, first_hz), (last_s, last_hz) = curve[0], curve[-1]
     ahead_s, span_s = now_s - last_s, last_s - first_s
-    if ahead_s == 0:
-        return None
+    if ahead_s == 0:  # the same point marked again, unless another curve can take it
+        return math.inf if abs(hz - last_hz) <= SCATTER_HZ else None
     # Doppler only falls, so with no slope to go by, expect half the greatest rate.
     slope_hz_s, slack_hz_s = -MAX_RATE_HZ_S / 2, MAX_RATE_HZ_S / 2
     if span_s and SCATTER_HZ / span_s < slack_hz_s:

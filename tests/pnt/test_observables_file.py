@@ -4,16 +4,16 @@ import os
 import re
 from contextlib import suppress
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pnt import InputError, read_observables, write_observables
+from pnt import InputError, Observables, read_observables, write_observables
 from pnt.csv_table import format_csv
 from pnt.ephem.constants import FRAME_M, LIGHT_M_S
-from pnt.observables import COLUMNS
 from tests.damage import damaged
 from tests.ephem.orbit_samples import OMM, omm_csv, omm_json, tle
 
@@ -34,6 +34,11 @@ def lines(*rows):
 CLEAN = lines(HEADER, *ROWS)
 
 
+def with_column(name, *cells):
+    """The clean file with one more column, which is blank after the given cells."""
+    return lines(*map(",".join, zip_longest([HEADER, *ROWS], [name, *cells], fillvalue="")))
+
+
 @pytest.fixture
 def read(tmp_path):
     def read(text, **options):
@@ -45,8 +50,7 @@ def read(tmp_path):
 
 def assert_same(first, second):
     assert first.dated == second.dated
-    for name in COLUMNS:
-        np.testing.assert_array_equal(getattr(first, name), getattr(second, name), name)
+    np.testing.assert_equal(first.columns, second.columns)
 
 
 def test_values_and_blanks(read):
@@ -111,10 +115,14 @@ UNUSABLE = {
     "line 4: .*satellite 45002 to 45001": CLEAN.replace("45001", "45002", 1),
     "line 2: .*no seconds": CLEAN.replace("T00:31:57.490482742Z", " 00:31"),
     "line 2: .*import this column as text": CLEAN.replace(ROWS[0][:30], "31:57.5"),
-    "line 7: has the track and time of line 2": CLEAN + lines(ROWS[0].replace(".922", ".9")),
+    "line 4: .*lnb 'a' to 'b'": with_column("lnb", "a", "c", "b"),
+    "line 2: capture has over": with_column("capture", "x" * 101),
+    "line 3: time_sigma_s is negative": with_column("time_sigma_s", "0", "-1e-6"),
+    "line 2: time_sigma_s .*over a day": with_column("time_sigma_s", "86401"),
+    "line 2: time_sigma_s '1 ms'": with_column("time_sigma_s", "1 ms"),
     "inside a quoted cell": CLEAN.replace("Z,1,", 'Z,"1,'),
     "over the limit": CLEAN + "0," * 20_000,
-    "observables format 2.*Upgrade": "# starlink-pnt observables format 2;;\n" + CLEAN,
+    "observables format 3.*Upgrade": "# starlink-pnt observables format 3;;\n" + CLEAN,
 }
 
 
@@ -167,6 +175,59 @@ def test_what_we_write_reads_back_exactly(read, tmp_path, label, doppler_hz, sta
     write_observables(original, tmp_path / "out.csv")
     assert (tmp_path / "out.csv").read_text().startswith("# starlink-pnt observables format 1\n")
     assert_same(read_observables(tmp_path / "out.csv"), original)
+
+
+LABELS = st.text("a1 =+-@#'\",;\té\n", max_size=6).map(str.strip)
+
+
+@given(
+    st.none() | st.tuples(LABELS, LABELS),
+    st.none() | st.lists(LABELS, min_size=5, max_size=5),
+    st.none() | st.lists(st.floats(0, 86_400) | st.just(np.nan), min_size=5, max_size=5),
+)
+def test_the_optional_columns_read_back_exactly(read, tmp_path, lnbs, captures, sigmas_s):
+    clean = read(CLEAN)
+    original = replace(
+        clean,
+        lnb=lnbs and np.where(clean.track == "0", *lnbs),
+        capture=captures and np.array(captures),
+        time_sigma_s=sigmas_s and np.array(sigmas_s),
+    )
+    write_observables(original, tmp_path / "out.csv")
+    version = 2 if lnbs or captures or sigmas_s else 1
+    assert f"observables format {version}\n" in (tmp_path / "out.csv").read_text()
+    assert_same(read_observables(tmp_path / "out.csv"), original)
+
+
+def test_optional_labels_as_people_and_spreadsheets_leave_them(read, caplog):
+    assert read(with_column("LNB", "0.0", "1.0", "NA")).lnb.tolist() == ["0", "1", "0", "0", "0"]
+    assert read(with_column("capture", "'=a", "nan")).capture.tolist() == ["=a", "", "", "", ""]
+    commas = with_column("Time sigma (s)", "0.001").replace(",", ";").replace(".", ",")
+    assert read(commas).time_sigma_s[0] == 0.001
+    assert read("LNB capture\n" + CLEAN).lnb is None
+    assert not caplog.text
+
+
+def test_only_near_misses_of_the_optional_columns_are_pointed_out(read, caplog):
+    for name in "lnb", "capture", "time_sigma_s", "time_s", "aperture", "lnb_hz", "lat", "time_gps":
+        read(with_column(name))
+    assert not caplog.text
+    read(with_column("time_sigma_ms"))
+    assert "meant to be time_sigma_s?" in caplog.text
+
+
+def test_select_and_join_carry_the_optional_columns(read):
+    plain = read(CLEAN)
+    full = replace(plain, lnb=plain.track, capture=plain.track, time_sigma_s=np.arange(5.0))
+    joined = Observables.join([plain.select([0]), full.select([1, 2])])
+    assert joined.lnb.tolist() == joined.capture.tolist() == ["", "1", "0"]
+    np.testing.assert_equal(joined.time_sigma_s, [np.nan, 1, 2])
+    assert Observables.join([plain, plain]).lnb is None
+
+
+def test_a_given_start_has_no_stated_accuracy(read):
+    text = lines("elapsed_s,track,carrier_hz,doppler_hz,time_sigma_s", "0.5,0,11e9,5,1e-6")
+    assert read(text, start="2026-05-05T00:00:00Z").time_sigma_s is None
 
 
 def test_a_start_time_dates_both_the_times_and_the_pseudoranges(read):

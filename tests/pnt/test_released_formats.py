@@ -80,3 +80,27 @@ def test_the_writers_do_not_change_without_a_new_version(tmp_path):
     ):
         write(read(saved(tmp_path, text)), tmp_path / "new.csv")
         assert (tmp_path / "new.csv").read_text() == text
+
+
+OBSERVABLES_2 = """\
+# starlink-pnt observables format 2
+time_utc,track,carrier_hz,doppler_hz,doppler_sigma_hz,pseudorange_m,pseudorange_sigma_m,snr_db,satellite,lnb,capture,time_sigma_s
+2026-05-05T00:31:57.490482742Z,0,11825117187.5,109863.922,3.0,344583.96,0.3,-7.25,100001,'=east,0,5e-08
+2026-05-05T00:31:58.000000001Z,1,11459687500.0,-51937.116,,,,,,,1,
+"""
+
+
+def test_observables_format_2(tmp_path, caplog):
+    expected = {
+        "time_ns": [1_777_941_117_490_482_742, 1_777_941_118_000_000_001],
+        "doppler_hz": [109863.922, -51937.116],
+        "satellite": [100001, -1],
+        "lnb": ["=east", ""],
+        "capture": ["0", "1"],
+        "time_sigma_s": [5e-8, np.nan],
+    }
+    observables = read_observables(saved(tmp_path, OBSERVABLES_2))
+    np.testing.assert_equal({name: getattr(observables, name) for name in expected}, expected)
+    assert not caplog.text
+    write_observables(observables, tmp_path / "new.csv")
+    assert (tmp_path / "new.csv").read_text() == OBSERVABLES_2

@@ -57,6 +57,20 @@ def test_a_satellite_that_starts_where_another_might_have_got_to_is_not_joined_t
     assert list(Counter(read(first + second).track).values()) == [40, 65]
 
 
+def test_a_pass_marked_twice_a_little_apart_is_merged(read, caplog):
+    true_hz = doppler_hz(TIMES_S - 160)
+    errors_hz = np.random.default_rng(0).normal(0, 50, (2, len(TIMES_S)))
+    observables = read("".join(strf(TIMES_S, 11.325e9 + true_hz + each) for each in errors_hz))
+    assert observables.tracks == ["out-0"]
+    np.testing.assert_allclose(observables.doppler_hz, true_hz + errors_hz.mean(axis=0), atol=1e-4)
+    assert "merged 120 rows" in caplog.text
+
+
+def test_rounded_dates_are_named_as_the_cause(read):
+    with pytest.raises(InputError, match="MJDs were rounded"):
+        read(strf(np.round(TIMES_S / 8.64) * 8.64, 11.325e9 + doppler_hz(TIMES_S - 160)))
+
+
 def test_frequencies_at_if_need_the_oscillator(read):
     at_if = strf(TIMES_S, 1.575e9 + doppler_hz(TIMES_S - 160))
     with pytest.raises(InputError, match="--lo"):
