@@ -42,6 +42,7 @@ class Checkpoints:
             _release(),
             [(name, stat.st_size, stat.st_mtime_ns) for name, stat in stats],
             recording.rate_hz,
+            recording.start_ns,  # spans are timed from their own session, so two can look alike
             [(span.segment, span.begin_s, span.end_s, span.exhaustive) for span in chunk.spans],
             chunk.signal and _signal_digest(chunk.signal),
             first.read(0, SAMPLED).tobytes(),

@@ -6,6 +6,7 @@ import logging
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -22,8 +23,9 @@ from .frontend.errors import NoSignalError
 from .frontend.frames import Frames
 from .frontend.receiver.chunks import Chunk, make_chunks, scan_chunk
 from .frontend.receiver.losses import Loss
-from .frontend.receiver.reception import Reception, assemble
+from .frontend.receiver.reception import assemble
 from .frontend.receiver.scanning import Scan
+from .frontend.receiver.span import Span
 from .frontend.recording import Recording
 from .frontend.signal import Signal
 from .frontend.starlink import STARLINK
@@ -37,6 +39,8 @@ log = logging.getLogger(__name__)
 STAGE = "Tracking"
 #: More losses than this are counted, not listed.
 LISTED_LOSSES = 5
+#: No frame timing can be predicted across a longer silence.
+MAX_PAUSE_NS = 300 * 10**9
 
 
 @dataclass(frozen=True)
@@ -98,7 +102,8 @@ def track(
     `signal` is Starlink's unless it is one from `identify`, or the path of one. `exhaustive`
     searches every sample for new signals. With `output`, the observables are written there, and a
     run that was interrupted resumes from the chunks that it left beside it. Chunks run on `workers`
-    threads, or on the Dask cluster at `scheduler`. Several captures share the first one's timeline.
+    threads, or on the Dask cluster at `scheduler`. The frames of several captures are timed from
+    the earliest, and the observables say which start stamp timed each row.
     """
     recordings = open_recordings(captures, **options)
     inputs = [file for recording in recordings for file in recording.files]
@@ -110,18 +115,22 @@ def track(
     signal = signal or STARLINK
     _check_outputs([Path(path) for path in (output, frames_output) if path is not None], inputs)
 
-    start_ns, chunks = _plan(recordings, signal, exhaustive)
+    sessions = _sessions(recordings)
+    plans = [_plan(session, signal, exhaustive) for session in sessions]
+    chunks = [chunk for plan in plans for chunk in plan]
     checkpoints = None
     if output is not None and len(chunks) > 1:
         checkpoints = Checkpoints(Path(output).with_name(f".{Path(output).name}.chunks"))
     scans = _scan(chunks, checkpoints, workers, scheduler, progress)
     try:
-        spans = [span for chunk in chunks for span in chunk.spans]
-        tracking = _summarise(assemble(spans, scans, signal, start_ns), signal)
+        tracking = _receive(sessions, plans, scans, signal)
     except NoSignalError:
         if checkpoints:
             checkpoints.clear()
         raise
+    if len(recordings) == 1:
+        tracking = replace(tracking, observables=replace(tracking.observables, capture=None))
+    _warn_of_faults(tracking)
     if frames_output is not None:
         write_frames(tracking.frames, frames_output)
     if output is not None:
@@ -141,10 +150,74 @@ def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
         raise InputError(f"{outputs[0]}: is given for both observables and frames. Name two files.")
 
 
-def _plan(
-    recordings: list[Recording], signal: Signal, exhaustive: bool
-) -> tuple[int | None, list[Chunk]]:
-    """The time of the earliest sample, and the chunks of all the recordings counted from it."""
+@dataclass(frozen=True, eq=False)
+class _Session:
+    """Recordings, in order of time, that follow each other closely enough to share tracks.
+
+    Float seconds step by 2 ns after three months, which is 0.6 m. So each session is timed from its
+    own first sample, and sessions meet only as whole nanoseconds.
+    """
+
+    recordings: tuple[Recording, ...]
+    first_number: int  #: how many recordings came in earlier sessions
+
+    @property
+    def start_ns(self) -> int | None:
+        return self.recordings[0].start_ns
+
+    @property
+    def delays_s(self) -> list[float]:
+        """From the session's first sample to each recording's."""
+        return [((each.start_ns or 0) - (self.start_ns or 0)) / 1e9 for each in self.recordings]
+
+    def tracks_heard(
+        self, spans: Sequence[Span], scans: Sequence[Scan], frames: Frames
+    ) -> list[set[str]]:
+        """The labels of the tracks that have frames in each recording."""
+        numbers = {_identity(each): number for number, each in enumerate(self.recordings)}
+        heard: list[set[str]] = [set() for _ in self.recordings]
+        for span, scan in zip(spans, scans, strict=True):
+            for arc in scan.arcs:
+                # Stitching copies arrival times unchanged, so one frame identifies an arc's track.
+                first_s = arc.frames.arrival_s[0]
+                rows = slice(*frames.arrival_s.searchsorted([first_s, np.nextafter(first_s, 1e99)]))
+                heard[numbers[_identity(span.recording)]].update(map(str, frames.track[rows]))
+        return heard
+
+    def with_stamps(
+        self, observables: Observables, heard: list[set[str]], losses: Sequence[Loss]
+    ) -> Observables:
+        """The session's observables, with the start stamp that timed each row, and its accuracy."""
+        groups = self._stamp_groups(heard)
+        group_of = {label: groups[n] for n, labels in enumerate(heard) for label in labels}
+        row_groups = np.array([group_of[label] for label in observables.track.tolist()])
+        stated_s = np.array([each.start_sigma_s for each in self.recordings], np.float64)
+        worst_s = np.zeros(len(groups))
+        for group, sigma_s in zip(groups, stated_s, strict=True):
+            worst_s[group] = np.max([worst_s[group], sigma_s])  # NaN if any is unstated
+        time_sigma_s = worst_s[row_groups]
+        time_s = (observables.time_ns - (self.start_ns or 0)) / 1e9
+        for loss in losses:  # whole frames that went missing cannot be counted
+            time_sigma_s[(time_s >= loss.time_s) & (time_s < loss.until_s)] = np.nan
+        return replace(
+            observables,
+            capture=np.array([str(self.first_number + group) for group in row_groups]),
+            time_sigma_s=None if np.isnan(time_sigma_s).all() else time_sigma_s,
+        )
+
+    def _stamp_groups(self, heard: list[set[str]]) -> list[int]:
+        """For each recording, the first one that a chain of tracks or joints ties it to."""
+        groups = list(range(len(self.recordings)))
+        for later, recording in enumerate(self.recordings):
+            for earlier, other in enumerate(self.recordings[:later]):
+                if heard[earlier] & heard[later] or _is_one_timeline(other, recording):
+                    kept, dropped = sorted((groups[earlier], groups[later]))
+                    groups = [kept if group == dropped else group for group in groups]
+        return groups
+
+
+def _sessions(recordings: Sequence[Recording]) -> list[_Session]:
+    """The recordings as sessions, in order of time."""
     if not recordings:
         raise InputError("There is no capture to track. Give at least one.")
     undated = [recording.name for recording in recordings if recording.start_ns is None]
@@ -153,12 +226,39 @@ def _plan(
             f"{undated[0]}: has no start time, so it cannot be placed among the other captures."
             " Track it alone, with --start if you know it."
         )
-    start_ns = min(recording.start_ns or 0 for recording in recordings)
-    chunks = []
-    for recording in recordings:
-        delay_s = ((recording.start_ns or 0) - start_ns) / 1e9
-        chunks += make_chunks(recording, signal, delay_s=delay_s, exhaustive=exhaustive)
-    return None if undated else start_ns, chunks
+    ordered = sorted(recordings, key=lambda recording: recording.start_ns or 0)
+    firsts, end_ns = [0], _end_ns(ordered[0])
+    for number, recording in enumerate(ordered):
+        if (recording.start_ns or 0) - end_ns > MAX_PAUSE_NS:
+            firsts.append(number)
+        end_ns = max(end_ns, _end_ns(recording))
+    ends = [*firsts[1:], len(ordered)]
+    return [_Session(tuple(ordered[a:b]), a) for a, b in zip(firsts, ends, strict=True)]
+
+
+def _end_ns(recording: Recording) -> int:
+    return (recording.start_ns or 0) + (round(recording.span_s * 1e9) if recording.segments else 0)
+
+
+def _identity(recording: Recording) -> tuple[int, int | None]:
+    """What a span's copy of a recording, which has no segments, has in common with it."""
+    return id(recording.source), recording.start_ns
+
+
+def _is_one_timeline(earlier: Recording, later: Recording) -> bool:
+    """Whether they are channels of one file, or one starts on the sample after the other's last."""
+    if earlier.files and (earlier.files, earlier.start_ns) == (later.files, later.start_ns):
+        return True
+    return abs((later.start_ns or 0) - _end_ns(earlier)) <= max(1e9 / earlier.rate_hz / 2, 1)
+
+
+def _plan(session: _Session, signal: Signal, exhaustive: bool) -> list[Chunk]:
+    """The chunks of a session's recordings, timed from its first sample."""
+    return [
+        chunk
+        for recording, delay_s in zip(session.recordings, session.delays_s, strict=True)
+        for chunk in make_chunks(recording, signal, delay_s=delay_s, exhaustive=exhaustive)
+    ]
 
 
 def _scan(
@@ -185,23 +285,72 @@ def _scan(
     return [scan for scans in results for scan in scans or ()]
 
 
-def _summarise(reception: Reception, signal: Signal) -> Tracking:
-    frames = reception.frames
+def _receive(
+    sessions: list[_Session], plans: list[list[Chunk]], scans: list[Scan], signal: Signal
+) -> Tracking:
+    """Reduce each session on its own clock, then put them all on the first one's."""
+    remaining, start_ns = iter(scans), sessions[0].start_ns
+    parts: list[Tracking] = []
+    for session, plan in zip(sessions, plans, strict=True):
+        spans = [span for chunk in plan for span in chunk.spans]
+        found = list(islice(remaining, len(spans)))
+        if any(scan.arcs for scan in found):
+            first_track = sum(len(part.tracks) for part in parts)
+            part = _receive_session(session, spans, found, signal, first_track)
+            parts.append(_timed_from(part, start_ns))
+    if not parts:  # this raises, with the reason
+        assemble([s for plan in plans for chunk in plan for s in chunk.spans], scans, signal, None)
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(part.frames, name) for part in parts])
+        for name, value in vars(parts[0].frames).items()
+        if isinstance(value, np.ndarray)
+    }
+    return Tracking(
+        frames=replace(parts[0].frames, **columns),
+        observables=Observables.join([part.observables for part in parts]),
+        tracks=tuple(track for part in parts for track in part.tracks),
+        inverted=any(part.inverted for part in parts),
+        losses=tuple(loss for part in parts for loss in part.losses),
+        notched_tones=max(scan.tones for scan in scans),
+    )
+
+
+def _receive_session(
+    session: _Session, spans: list[Span], scans: list[Scan], signal: Signal, first_track: int
+) -> Tracking:
+    reception = assemble(spans, scans, signal, session.start_ns)
+    frames = replace(reception.frames, track=reception.frames.track + first_track)
     restored_s = frames.arrival_s.copy()
     for loss in reception.losses:
         restored_s[slice(*frames.arrival_s.searchsorted([loss.time_s, loss.until_s]))] += (
             loss.lost_s
         )
-    if reception.inverted:
-        log.warning("The spectrum is inverted (I and Q are swapped). It was mirrored to track it.")
-    _warn_of_losses(reception.losses, frames.frame_s)
+    observables = reduce_frames(replace(frames, arrival_s=restored_s), signal)
+    heard = session.tracks_heard(spans, scans, frames)
     return Tracking(
         frames=frames,
-        observables=reduce_frames(replace(frames, arrival_s=restored_s), signal),
+        observables=session.with_stamps(observables, heard, reception.losses),
         tracks=tuple(map(_track_summary, frames.by_track(), reception.symbols)),
         inverted=reception.inverted,
         losses=reception.losses,
         notched_tones=reception.tones,
+    )
+
+
+def _timed_from(part: Tracking, start_ns: int | None) -> Tracking:
+    """A session's times in seconds, counted from an earlier start."""
+    later_s = ((part.frames.start_ns or 0) - (start_ns or 0)) / 1e9
+    return replace(
+        part,
+        frames=replace(part.frames, arrival_s=part.frames.arrival_s + later_s, start_ns=start_ns),
+        tracks=tuple(
+            replace(track, begin_s=track.begin_s + later_s, end_s=track.end_s + later_s)
+            for track in part.tracks
+        ),
+        losses=tuple(
+            replace(loss, time_s=loss.time_s + later_s, until_s=loss.until_s + later_s)
+            for loss in part.losses
+        ),
     )
 
 
@@ -218,7 +367,10 @@ def _track_summary(frames: Frames, symbols: tuple[str, ...]) -> TrackSummary:
     )
 
 
-def _warn_of_losses(losses: tuple[Loss, ...], frame_s: float) -> None:
+def _warn_of_faults(tracking: Tracking) -> None:
+    if tracking.inverted:
+        log.warning("The spectrum is inverted (I and Q are swapped). It was mirrored to track it.")
+    losses, frame_s = tracking.losses, tracking.frames.frame_s
     for loss in losses[:LISTED_LOSSES]:
         log.warning(
             "Samples were lost %.3f s into the recording: %d tracks jumped together. The gap was"

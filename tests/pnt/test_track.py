@@ -4,6 +4,7 @@ import csv
 import logging
 import os
 import signal
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import pytest
 import pnt
 from benchmarks.receiver_bench import CHANNEL_HZ, LNB, random_beam
 from pnt import tracking
+from pnt.sim.radio import Radio
 from pnt.sim.synthesis import true_frames
 
 START_NS = 1_777_939_200_250_000_000
@@ -110,7 +112,49 @@ def test_separate_captures_share_one_timeline(tmp_path):
     ]
     result = pnt.track(captures)
     assert len(result.tracks) == 1
+    assert set(result.observables.capture) == {"0"}
     assert result.frames.arrival_s == pytest.approx(pnt.track(whole).frames.arrival_s, abs=1e-10)
+
+
+def test_the_stated_accuracy_of_the_start_reaches_the_observables(brief, tmp_path):
+    plain = pnt.track(brief[0]).observables
+    assert (plain.time_sigma_s, plain.capture) == (None, None)
+    path = save(replace(brief[1], start_sigma_s=1e-7), tmp_path / "sky")
+    pnt.track(path, output=tmp_path / "obs.csv")
+    (row,) = rows(tmp_path / "obs.csv")
+    assert (row["time_sigma_s"], "capture" in row) == ("1e-07", False)
+
+
+def test_no_accuracy_is_stated_after_samples_were_lost():
+    radio = Radio(lost=((0.045, 1000),))
+    recording = LNB.record(BEAMS, 0.1, radio=radio, start_ns=START_NS)
+    result = pnt.track(replace(recording, start_sigma_s=1e-7))
+    after = result.observables.time_ns - START_NS > 1e9 * result.losses[0].time_s
+    assert 0 < after.sum() < len(after)
+    np.testing.assert_equal(result.observables.time_sigma_s, np.where(after, np.nan, 1e-7))
+
+
+@pytest.mark.parametrize("apart_s", [100, 3 * 3600, 200 * 86_400, 3000 * 86_400])
+def test_captures_far_apart_keep_their_precision_and_their_own_stamps(brief, apart_s):
+    first = replace(brief[1], start_sigma_s=1e-3)
+    later = LNB.record(BEAMS[1:], 0.02, start_ns=START_NS + apart_s * 10**9 + 123_456_789)
+    silent = LNB.record([], 0.005, start_ns=START_NS + 10**18)
+    result = pnt.track([later, silent, first])
+    alone = pnt.Observables.join([pnt.track(each).observables for each in (first, later)])
+    both = result.observables
+    assert both.time_ns.tolist() == alone.time_ns.tolist()
+    np.testing.assert_allclose(both.pseudorange_m, alone.pseudorange_m, atol=1e-3, rtol=0)
+    assert both.track.tolist() == both.capture.tolist() == ["0", "1"]
+    np.testing.assert_equal(both.time_sigma_s, [1e-3, np.nan])
+    assert result.frames.start_ns == START_NS
+    assert result.tracks[1].begin_s == pytest.approx(apart_s + 0.124, abs=0.002)
+    assert result.frames.arrival_s[-1] == result.tracks[1].end_s
+
+
+def test_captures_that_abut_share_a_stamp(brief):
+    later = LNB.record(BEAMS[1:], 0.02, start_ns=START_NS + 20_000_000)
+    observables = pnt.track([brief[1], later]).observables
+    assert (observables.tracks, observables.capture.tolist()) == (["0", "1"], ["0", "0"])
 
 
 def test_a_track_is_stitched_across_chunks_without_losing_a_frame():
