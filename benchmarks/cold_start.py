@@ -7,53 +7,19 @@ its name says so. Those that start with "real" need the folder of reference data
 import argparse
 import logging
 import os
-import time
 from collections import Counter
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from pnt import Observables, RefusedError, simulate
-from pnt.ephem.assignment.records import Match
-from pnt.ephem.geodesy import ecef_from_geodetic, local_offset_m
-from pnt.named_tracks import name_tracks
-from pnt.settings import Settings
+from pnt.sim.scenario import STEADY_OSCILLATORS
+from tests.cold_starts import NEAR, STAMPED, Case, Trial, run
+from tests.spoilers import in_pieces, inverted, late, without
 
-Spoil = Callable[[Observables], Observables]
-#: A fix this far off, and outside three times its own 95% radius, is in the wrong place.
-WRONG_PLACE_M = 10e3
 PROBABILITY_EDGES = (0.75, 0.9, 0.99, 0.999, 1.0)
-
-
-def late(seconds: float) -> Spoil:
-    return lambda rows: replace(rows, time_ns=rows.time_ns + round(seconds * 1e9))
-
-
-def inverted(rows: Observables) -> Observables:
-    return replace(rows, doppler_hz=-rows.doppler_hz)
-
-
-def without(column: str) -> Spoil:
-    return lambda rows: replace(rows, **{column: np.full(len(rows), np.nan)})
-
-
-def in_pieces(seconds: int) -> Spoil:
-    def cut(rows: Observables) -> Observables:
-        piece = (rows.time_ns - rows.time_ns[0]) // (seconds * 10**9)
-        return replace(rows, track=np.char.add(rows.track, np.char.mod(".%d", piece)))
-
-    return cut
-
-
-@dataclass(frozen=True)
-class Case:
-    changes: Mapping[str, object] = field(default_factory=dict)
-    scenario: str = "today"
-    spoil: Spoil = lambda rows: rows
-    options: Mapping[str, object] = field(default_factory=dict)
-    advice: str | None = None  #: words that the refusal of a mistake should hold
 
 
 def _real(published: str) -> Case:
@@ -65,9 +31,11 @@ def _real(published: str) -> Case:
     return Case(changes)
 
 
-NEAR = {"solve.prior_error_km": 50}
 CASES = {
     "today": Case(),
+    "stamped": Case(STAMPED),
+    "steady": Case(STEADY_OSCILLATORS),
+    "disciplined-10s": Case({"duration_s": 10}, "disciplined"),
     "real-8h": _real("20260504T1955Z"),
     "real-29h": _real("20260503T2304Z"),
     "doppler": Case(spoil=without("pseudorange_m")),
@@ -94,53 +62,15 @@ CASES = {
     "inverted": Case(spoil=inverted, advice="inverted"),
     "slipped": Case(spoil=late(3), advice="--time-sigma"),
     "wrong-area": Case({"solve.prior_error_km": 1000}, advice="outside the area"),
+    "end-stamp": Case(spoil=late(300), advice="stamp the end, and not"),
     "wrong-minute": Case(spoil=late(600), advice="Check the date and time"),
 }
 
 
-@dataclass(frozen=True)
-class Trial:
-    cpu_s: float  #: of naming the tracks, the choice of orbits included
-    refusal: str | None = None
-    error_m: float = np.nan
-    radius_95_m: float = np.nan
-    #: Each track's match, and its true satellite: None for clutter, or one not in the catalogue.
-    names: tuple[tuple[Match, int | None], ...] = ()
-
-    @property
-    def is_misplaced(self) -> bool:
-        return self.error_m > max(WRONG_PLACE_M, 3 * self.radius_95_m)
-
-    @property
-    def naming(self) -> Counter[str]:
-        """Tracks of catalogued satellites by outcome. Others count only if they get a name."""
-        return Counter(
-            "right" if match.satellite == true else "wrong" if match.satellite else "unnamed"
-            for match, true in self.names
-            if true or match.satellite
-        )
-
-
-def run(case: Case, number: int) -> Trial:
-    given = simulate(case.scenario, changes=case.changes, trial=number, level="observables")
-    assert isinstance(given.rover, Observables)
-    settings, rows = Settings(**{**given.options, **case.options}), case.spoil(given.rover)
-    start_s, cpu_s = time.process_time(), None
-    try:
-        named = name_tracks(rows, given.catalogue, settings)
-        cpu_s = time.process_time() - start_s
-        fix = named.solve(settings.use)
-    except RefusedError as error:
-        return Trial(cpu_s or time.process_time() - start_s, str(error))
-    site_m = ecef_from_geodetic(*given.truth.geodetic(given.rover.time_ns[-1:])[0])
-    offset_m = local_offset_m(ecef_from_geodetic(fix.lat_deg, fix.lon_deg, fix.height_m), site_m)
-    satellites = given.truth.satellites(replace(given.rover, track=rows.track))
-    listed = {orbit.number for orbit in given.catalogue.orbits}
-    names = tuple(
-        (match, satellites[match.track] if satellites[match.track] in listed else None)
-        for _, match in named.rover.named
-    )
-    return Trial(cpu_s, None, float(np.hypot(*offset_m[:2])), fix.horizontal_95_m, names)
+def run_named(name: str, number: int) -> Trial:
+    logging.disable(logging.WARNING)
+    with threadpool_limits(1):
+        return run(CASES[name], number)
 
 
 def summary(name: str, trials: list[Trial]) -> str:
@@ -154,6 +84,8 @@ def summary(name: str, trials: list[Trial]) -> str:
         words += [
             f"median {np.median(errors_m):.1f} m, worst {max(errors_m):.0f} m",
             f"{sum(t.error_m <= t.radius_95_m for t in fixes)} inside 95%",
+            f"median radius {np.median([t.radius_95_m for t in fixes]):.1f} m",
+            f"worst error {max(t.error_m / t.radius_95_m for t in fixes):.2f} radii",
             *(f"{naming[kind] / naming.total():.2%} {kind}" for kind in ("right", "wrong")),
         ]
     words.append(f"median {np.median([trial.cpu_s for trial in trials]):.2f} CPU s")
@@ -182,15 +114,14 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - CASES.keys():
         parser.error(f"no such case: {', '.join(sorted(unknown))}")
-    logging.disable(logging.WARNING)
     everything = []
     for name in arguments.cases or ["today"]:
-        trials = []
-        for number in range(arguments.first, arguments.first + arguments.trials):
-            trials.append(trial := run(CASES[name], number))
-            if arguments.each:
-                fixed = f"{trial.error_m:.0f} m of {trial.radius_95_m:.0f}, {dict(trial.naming)}"
-                print(f"  {number}: {trial.cpu_s:.1f} s, {trial.refusal or fixed}", flush=True)
+        numbers = range(arguments.first, arguments.first + arguments.trials)
+        with ProcessPoolExecutor() as pool:
+            trials = list(pool.map(partial(run_named, name), numbers))
+        for number, trial in zip(numbers, trials * arguments.each, strict=False):
+            fixed = f"{trial.error_m:.0f} m of {trial.radius_95_m:.0f}, {dict(trial.naming)}"
+            print(f"  {number}: {trial.cpu_s:.1f} s, {trial.refusal or fixed}")
         print(summary(name, trials), flush=True)
         everything += trials
     print(*calibration(everything), sep="\n")

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 
 import pnt
 from benchmarks.processes import run_pnt
-from tests.pnt.reference_sites import horizontal_error_m
+from tests.reference import horizontal_error_m
 
 
 def main(lengths_min):

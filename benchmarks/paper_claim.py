@@ -16,15 +16,23 @@ from benchmarks.figures import panels
 from pnt.fix_words import format_metres, format_seconds
 from pnt.report import style
 from pnt.report.comparison_charts import COLOURS
+from pnt.sim.scenario import REAL_OSCILLATORS
 
 COMMON = {"duration_s": 120, "accuracy_m": 10}
 FREE, PUBLIC = {"clocks.model": "free"}, {"orbits.sigma_m": None}
+WANDERING = FREE | REAL_OSCILLATORS
+FOLLOWING = WANDERING | {"clocks.frames_follow_carrier": True}
+CALM = {"clocks.old_share": 0.0, "clocks.new_step_ns": 1.0}
 WORLDS = {
     "GPS clocks, 1 m orbits": {},
     "GPS clocks, public orbits": PUBLIC,
-    "Free clocks, 1 m orbits": FREE,
-    "Free clocks, public orbits": FREE | PUBLIC,
-    "The same, with a reference": FREE | PUBLIC | {"reference.distance_km": 25},
+    "Steady carriers, 1 m orbits": FREE,
+    "Wandering, 1 m orbits": WANDERING,
+    "Frames follow, 1 m orbits": FOLLOWING,
+    "Calm frames, 1 m orbits": WANDERING | CALM,
+    "Calm frames follow, 1 m orbits": FOLLOWING | CALM,
+    "Wandering, public orbits": WANDERING | PUBLIC,
+    "The same, with a reference": WANDERING | PUBLIC | {"reference.distance_km": 25},
 }
 
 
@@ -60,14 +68,14 @@ def draw(results):
         left.set(xlabel="Time (s)", title="Median error under the premise, simulated")
         left.legend()
         right.set(title="Median error after 120 s", ylim=(len(WORLDS) - 0.5, -0.5))
-        right.set_yticks(rows, [world.replace(", ", ",\n") for world in WORLDS])
+        right.set_yticks(rows, list(WORLDS), size=style.SMALL_PT)
         style.log_ticks(left.yaxis, style.METRES)
         style.log_ticks(right.xaxis, style.METRES)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=30)
+    parser.add_argument("--trials", type=int, default=20)
     trials = parser.parse_args().trials
     logging.disable(logging.WARNING)
     print(

@@ -5,22 +5,25 @@ python -m benchmarks.reference_fixes FOLDER
 
 import logging
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 
 import pnt
-from benchmarks.cold_start import late, without
 from pnt.fix_words import format_metres, format_seconds
-from tests.pnt.reference_sites import (
+from tests.reference import (
     OLDER_CATALOGUE,
+    REAL_CAPTURES,
     TRUE_CATALOGUE,
+    catalogue_of,
     clock_error_s,
     error_enu_m,
     horizontal_error_m,
     iridium,
     truth_of,
 )
+from tests.spoilers import late, without
 
 
 def show(label, fix, truth):
@@ -36,10 +39,52 @@ def show(label, fix, truth):
     print("|", " | ".join(cells), "|", flush=True)
 
 
+def real_fix(label, truth, *inputs, **options):
+    start_s = time.perf_counter()
+    try:
+        fix = pnt.fix(*inputs, **options)
+    except pnt.RefusedError as refusal:
+        cells = (f"Refused: {refusal}",)
+    else:
+        clock = "" if fix.clock_bias_s is None else f"{fix.clock_bias_s:+.1f} s"
+        satellites = len({track.satellite for track in fix.tracks if track.used})
+        sizes = map(format_metres, (horizontal_error_m(fix, truth), fix.horizontal_95_m))
+        cells = (*sizes, clock, str(satellites))
+    print(f"| {label} | {' | '.join(cells)} | {time.perf_counter() - start_s:.0f} s |", flush=True)
+
+
+def real_captures(data):
+    print("| Capture | Error | 95% radius | Clock | Satellites | Took |\n" + "|---" * 6 + "|")
+    paths = {name: data / f"doppler/{name}.csv" for name in REAL_CAPTURES}
+    for name, path in paths.items():
+        truth, orbits = truth_of(path), catalogue_of(data, name)
+        real_fix(name, truth, path, orbits)
+        if name not in REAL_CAPTURES[:4]:
+            real_fix(f"{name}, near", truth, path, orbits, near=(47.4, -122.0), height_m=47)
+            continue
+        for slip_s in -3, -1, 1, 3:
+            real_fix(
+                f"{name}, {slip_s:+} s", truth, late(slip_s)(pnt.read_observables(path)), orbits
+            )
+        real_fix(f"{name}, --time-sigma 30", truth, path, orbits, time_sigma_s=30)
+    seattle, truth = (
+        [p for name, p in paths.items() if "seattle" in name],
+        truth_of(paths["seattle"]),
+    )
+    real_fix("Seattle together", truth, seattle, data / "catalogues", height_m=47)
+    rows, orbits = pnt.read_observables(paths["seattle"]), catalogue_of(data, "seattle")
+    for error_s in 300, 3600, -7 * 3600:
+        real_fix(f"seattle, {error_s:+} s", truth, late(error_s)(rows), orbits)
+    real_fix("bay_scan, decoys", None, paths["bay_scan"], data / "doppler/bay_orbits/decoys.tle")
+    orbits = data / "catalogues/starlink_20260821T1856Z.tle"
+    real_fix("bay_lossy", None, data / "doppler/bay_lossy.csv", orbits)
+
+
 def main(data):
     logging.disable(logging.WARNING)
+    real_captures(data)
     exact = {"ephemeris": data / TRUE_CATALOGUE, "sat_clock": "gps", "orbit_sigma_m": 0.1}
-    public = {"ephemeris": data / OLDER_CATALOGUE}
+    public = {"ephemeris": data / OLDER_CATALOGUE, "time_sigma_s": 0.1}
     reference = {
         "reference": data / "sky/reference.csv",
         "reference_at": truth_of(data / "sky/rover.csv")["reference"],
@@ -47,7 +92,6 @@ def main(data):
     print("| Input | Horizontal error | 95% radius | 3D error | Clock error | Tracks used |")
     print("|---" * 6 + "|")
     for name, remark, options in (
-        ("doppler/seattle.csv", "height given", {**public, "height_m": 47}),
         ("sky/disciplined.csv", "pseudorange", {**exact, "use": "pseudorange"}),
         ("sky/disciplined.csv", "Doppler", {**exact, "use": "doppler"}),
         ("sky/disciplined_25msps.sigmf-meta", "samples", exact),
@@ -61,15 +105,6 @@ def main(data):
     path = data / "sky/rover.csv"
     ranges = without("doppler_hz")(pnt.read_observables(path))
     show("sky/rover.csv, with no Doppler", pnt.fix(ranges, **public), truth_of(path))
-    path = data / "doppler/seattle.csv"
-    for slip_s, options in (2.5, {"time_sigma_s": 3}), (3600, {}):
-        try:
-            fix = pnt.fix(
-                late(slip_s)(pnt.read_observables(path)), **public, height_m=47, **options
-            )
-            show(f"doppler/seattle.csv, {slip_s} s late", fix, truth_of(path))
-        except pnt.RefusedError as refusal:
-            print(f"| doppler/seattle.csv, {slip_s} s late | {refusal} |")
     columns, site = iridium(data)
     for steady in True, False:
         fix = pnt.fix_from_states(**columns, steady_carriers=steady)

@@ -1,8 +1,13 @@
 """What was measured of one signal."""
 
-from dataclasses import dataclass
+from __future__ import annotations
 
-from .arrays import Floats
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,3 +25,8 @@ class Arc:
     pseudorange_m: Floats  #: modulo one frame period at the start, and continuous after
     pseudorange_sigma_m: Floats
     satellite: int | None = None  #: the catalogue number that the user gave
+    lnb: str = ""  #: which of the receiver's LNBs heard it, where it has several
+
+    def select(self, rows: Mask) -> Arc:
+        columns: dict[str, Any] = {k: v[rows] for k, v in vars(self).items() if np.ndim(v)}
+        return replace(self, **columns)

@@ -5,6 +5,7 @@ A "walk" is the random walk of a frequency's drift, in Hz/s per root second. Orb
 of the budget in `orbit_error`.
 """
 
+import math
 from dataclasses import dataclass
 
 from .constants import LIGHT_M_S
@@ -20,13 +21,25 @@ class Population:
     median: float
     spread: float  #: the sigma of its natural logarithm
 
+    def at(self, sigmas: float) -> float:
+        """The value this many standard deviations up the population."""
+        return self.median * math.exp(sigmas * self.spread)
+
 
 # Each satellite's carrier.
 CARRIER_OFFSET_HZ = 4_700.0  #: 0.4 ppm
-CARRIER_DRIFT_HZ_S = Population(2.0, 1.0)
 CARRIER_WALK_HZ_S = Population(0.55, 1.0)  #: 95% of satellites lie from 0.08 to 3.9
+CARRIER_DRIFT_HZ_S = Population(4.0, 1.0)  #: what a minute of that walk leaves
 CARRIER_STEP_HZ, CARRIER_STEP_INTERVAL_S = 250.0, 300.0  #: a step's size, and the mean wait for one
 
 # Each LNB. One that is warming up, or has the sun on it, drifts by 100 Hz/s.
 LNB_DRIFT_HZ_S = Population(12.0, 1.2)
 LNB_WALK_HZ_S = Population(0.2, 1.0)
+
+# A computer's stamp of the first sample, where nobody states its accuracy: a Student-t error.
+# Real ones were 0.2 to 2.2 s off, and a clock that is not kept by NTP can be worse.
+STAMP_SCALE_S, STAMP_DOF = 1.5, 3.0
+STAMP_SIGMA_S = STAMP_SCALE_S * math.sqrt(STAMP_DOF / (STAMP_DOF - 2))
+
+# The height, where it is not given. Most people live low, and some at 4 km: a Student-t error.
+USUAL_HEIGHT_M, HEIGHT_SCALE_M, HEIGHT_DOF = 400.0, 600.0, 2.0

@@ -30,6 +30,9 @@ CROSS_M = (60.0, 4.0, 0.0)
 CALM_ALONG_M, DRAG_ALONG_M = (600.0, 120.0, 0.0), 23.0
 CALM_RADIAL_M, DRAG_RADIAL_M = (66.0, 1.3, 0.0), 7.5
 TYPICAL_REV_DAY, LOWEST_REV_DAY, DRAG_PER_REV_DAY = 15.3, 16.3, 2.3
+#: SGP4 leaves out the Earth's lumps. Every set shares that error, so differences between sets do
+#: not show it. Fresh sets of one satellite were about this far from its operator's ephemeris.
+SGP4_RADIAL_M, SGP4_CROSS_M = 100.0, 160.0
 #: From one satellite's supplemental sets against the operator's ephemeris, rounded up.
 SUPPLEMENTAL_AHEAD_M, SUPPLEMENTAL_BEHIND_M = (400.0, 20.0, 2.0), (400.0, 100.0, 5.0)
 
@@ -42,6 +45,7 @@ class OrbitError:
     radial_m: float
     cross_m: float
     heavy_tailed: bool = True  #: False for a sigma that the user has stated
+    by_sgp4: bool = True  #: SGP4's own errors come on top
 
 
 def age_s(orbit: Orbit, time_ns: int) -> float:
@@ -53,13 +57,13 @@ def age_s(orbit: Orbit, time_ns: int) -> float:
 def orbit_error(orbit: Orbit, time_ns: int, sigma_m: float | None = None) -> OrbitError:
     """The prior on an orbit's error at a time. `sigma_m` overrides source and age."""
     if sigma_m is not None:
-        return OrbitError(sigma_m, sigma_m, sigma_m, heavy_tailed=False)
+        return OrbitError(sigma_m, sigma_m, sigma_m, heavy_tailed=False, by_sgp4=False)
     if isinstance(orbit, StateTable):
         nearest = np.argmin(np.abs(orbit.time_ns - time_ns))
         radial_m, along_m, cross_m = np.sqrt(
             np.diag(orbit.covariance[nearest])[:3] + TABLE_FLOOR_M**2
         )
-        return OrbitError(float(along_m), float(radial_m), float(cross_m))
+        return OrbitError(float(along_m), float(radial_m), float(cross_m), by_sgp4=False)
     age_h = age_s(orbit, time_ns) / 3600
     if orbit.source == "supplemental":
         # These are fitted forwards from their epoch, and are much worse before it.

@@ -1,8 +1,10 @@
 """Choosing each satellite's best orbit for the time of a capture."""
 
 import logging
+import threading
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from math import hypot
 
@@ -26,6 +28,8 @@ HOPELESS_S = 14 * DAY_S
 MIN_TIMELY_SHARE = 0.25
 #: Every catalogue has a few lost objects. More than this share is worth a warning.
 NOTABLE_SHARE = 0.05
+#: About this share of the constellation is replaced in a year.
+TURNOVER_SHARE = 0.3
 
 #: A table must reach this far past the capture's ends, for light time and clock error ...
 TABLE_SLACK_NS = 10 * 10**9
@@ -70,6 +74,36 @@ def select_orbits(catalogue: Catalogue, epoch_ns: int, span_s: float = 0.0) -> C
     if not flying:
         raise CatalogueError(_why_none(catalogue, capture))
     return Constellation(flying, capture.start_ns)
+
+
+def check_covers(catalogue: Catalogue, captures: Sequence[tuple[int, float]]) -> None:
+    """Raise CatalogueError unless there are orbits for one of these starts and spans, or none."""
+    errors = []
+    with silenced(log):  # whatever is worth a warning gets one when the orbits are used
+        for epoch_ns, span_s in captures:
+            try:
+                select_orbits(catalogue, epoch_ns, span_s)
+            except CatalogueError as error:
+                errors.append(error)
+            else:
+                return
+    if errors:
+        raise errors[0]
+
+
+@contextmanager
+def silenced(logger: logging.Logger) -> Iterator[None]:
+    """Drop what this thread logs there."""
+    thread = threading.get_ident()
+
+    def from_others(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    logger.addFilter(from_others)
+    try:
+        yield
+    finally:
+        logger.removeFilter(from_others)
 
 
 def _read_tables(files: Sequence[TableFile], capture: _Capture) -> list[StateTable]:
@@ -130,7 +164,8 @@ def _timely(orbits: list[Orbit], catalogue: Catalogue, capture: _Capture) -> lis
             " day of the capture, and check the capture's date."
         )
     kept = [orbit for orbit, keep in zip(orbits, timely.tolist(), strict=True) if keep]
-    if timely.mean() < 1 - NOTABLE_SHARE:
+    # Files of other months hold satellites that had fallen by then, or were not yet launched.
+    if timely.mean() < 1 - (NOTABLE_SHARE if len(catalogue.files) < 2 else TURNOVER_SHARE):
         log.warning(
             "%s: left out %d of %d satellites, whose orbits are over %s from the capture.",
             _name(catalogue),

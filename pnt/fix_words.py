@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+from .ephem.utc import format_utc
+
 if TYPE_CHECKING:
     from .solution import Fix, TrackIdentity
 
@@ -67,6 +69,18 @@ def satellite_rows(fix: Fix) -> tuple[tuple[str, ...], list[tuple[object, ...]]]
         for (satellite, note), tracks in alike.items()
     ]
     return ("Satellite", "Name", "Tracks", "Probability", "Note"), rows
+
+
+def capture_rows(fix: Fix) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
+    """A header, and a row for each capture."""
+    rows: list[tuple[object, ...]] = []
+    for part in fix.captures:
+        clock = ""
+        if part.clock_bias_s is not None and part.clock_bias_sigma_s is not None:
+            clock = _offset(part.clock_bias_s, part.clock_bias_sigma_s, "UTC")
+        start = format_utc(part.start_ns, 0)
+        rows.append((part.name, start, part.satellites, f"{part.share:.0%}", part.note or clock))
+    return ("Capture", "Start", "Satellites", "Share", "Clock, or why it is left out"), rows
 
 
 def _clock(fix: Fix) -> str:

@@ -1,7 +1,6 @@
 """A fix from Doppler and satellite states that the user supplies: any constellation, no search."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,7 +50,9 @@ def fix_from_states(
     are on frequency and the receiver's oscillator is steady, so that one offset serves every row.
     The other options are as for `fix`.
     """
-    Settings(near, height_m, orbit_sigma_m=orbit_sigma_m, time_sigma_s=time_sigma_s)
+    settings = Settings(
+        near, height_m, "doppler", orbit_sigma_m=orbit_sigma_m, time_sigma_s=time_sigma_s
+    )
     try:
         scalars = np.broadcast_arrays(time_s, satellite, doppler_hz, carrier_hz)
         table = np.column_stack([*scalars, position_ecef_m, velocity_ecef_m_s]).astype(np.float64)
@@ -97,10 +98,12 @@ def fix_from_states(
             time_sigma_s,
             carriers="steady" if steady_carriers else "free",
         )
-        result = estimate(
-            problem, [TrackIdentity(k.arc.label, k.satellite, 1.0) for k in links], "doppler"
-        )
-    return replace(result, warnings=tuple(warnings))
+        solution = estimate(problem)
+    used = set(solution.residuals.track[solution.residuals.used].tolist())
+    tracks = (TrackIdentity(k.arc.label, k.satellite, 1.0, used=k.arc.label in used) for k in links)
+    return solution.as_fix(
+        settings, tracks=tuple(tracks), score_map=np.empty((0, 3)), warnings=tuple(warnings)
+    )
 
 
 def _check_time_scale(times_s: Floats, numbers: Floats, states: Floats) -> None:

@@ -1,6 +1,7 @@
 """Whatever a user gives `fix`, as one dated table of observables."""
 
 import os
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,6 +17,7 @@ from .frontend.recording import Recording
 from .frontend.signal import Signal
 from .observables import Observables
 from .observables_file import read_observables, with_start
+from .repeated_times import without_repeated_times
 
 Input: TypeAlias = Capture | Observables
 
@@ -43,7 +45,7 @@ class Inputs:
             raise InputError("No input was given. Name a capture or an observables file.")
         paths = tuple(os.fspath(item) for item in several if isinstance(item, str | os.PathLike))
         self._given = paths if len(paths) == len(several) else ()
-        self._tables: list[Observables] = []
+        self._tables: list[tuple[str, Observables]] = []
         self.files: list[Path] = []
         captures: list[Capture] = []
         for item in several:
@@ -64,13 +66,9 @@ class Inputs:
             self.files += recording.files
 
     @property
-    def extent_ns(self) -> tuple[int, int]:
-        """From the first sample or observable to the last."""
-        times_ns = [int(time) for table in self._tables for time in table.time_ns[[0, -1]]]
-        for recording in self._recordings:
-            start_ns = recording.start_ns or 0
-            times_ns += [start_ns, start_ns + round(recording.span_s * 1e9)]
-        return min(times_ns), max(times_ns)
+    def recorded_spans(self) -> list[tuple[int, float]]:
+        """The start and length of each recording that is still to be tracked."""
+        return [(recording.start_ns or 0, recording.span_s) for recording in self._recordings]
 
     def hear(self, signal: Signal | Path | None, progress: Progress | None) -> Heard:
         tables, captures = list(self._tables), []
@@ -78,7 +76,7 @@ class Inputs:
             from .tracking import track  # observables alone need no receiver, nor its compiler
 
             tracking = track(self._recordings, signal=signal, progress=progress)
-            tables.append(tracking.observables)
+            tables.append(("", _by_recording(tracking.observables, self._recordings)))
             captures = [(each, _frames_in(each, tracking.frames)) for each in self._recordings]
         return Heard(_merged(tables), tuple(captures), tuple(self.files), self._given)
 
@@ -89,7 +87,10 @@ class Inputs:
             if (start_ns := start_ns_of(options.get("start"))) is None:
                 raise InputError(_undated(name))
             table = with_start(table, start_ns)
-        self._tables.append(table.select(np.argsort(table.time_ns, kind="stable")))
+        table = without_repeated_times(table, name)
+        self._tables.append(
+            (Path(name).name, table.select(np.argsort(table.time_ns, kind="stable")))
+        )
 
 
 def _frames_in(recording: Recording, frames: Frames) -> Frames:
@@ -113,9 +114,32 @@ def _undated(name: str) -> str:
     )
 
 
-def _merged(tables: list[Observables]) -> Observables:
-    """Where two inputs use the same track label, every label gets its input's number."""
+def _by_recording(rows: Observables, recordings: Sequence[Recording]) -> Observables:
+    """With each capture called by the name of the recording in which it begins."""
+    starts_ns = np.array([recording.start_ns for recording in recordings])
+    labels = np.zeros(len(rows)) if rows.capture is None else rows.capture
+    _, first, capture = np.unique(labels, return_index=True, return_inverse=True)
+    since_ns = rows.time_ns[first, None] - starts_ns
+    latest = np.where(since_ns < 0, np.inf, since_ns).argmin(axis=1)
+    names = _distinct([Path(recordings[index].name).name for index in latest.tolist()])
+    return replace(rows, capture=np.array(names)[capture])
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    counts = Counter(names)
+    return [f"{name} ({n})" if counts[name] > 1 else name for n, name in enumerate(names, 1)]
+
+
+def _merged(inputs: Sequence[tuple[str, Observables]]) -> Observables:
+    """Where two inputs use the same track label, every label gets its input's number.
+
+    No two inputs share a capture.
+    """
+    tables = [table for _, table in inputs]
     labels = [label for table in tables for label in table.tracks]
     if len(set(labels)) < len(labels):
         tables = [replace(t, track=np.char.add(f"{n}:", t.track)) for n, t in enumerate(tables, 1)]
+    for index, name in enumerate(_distinct([name for name, _ in inputs])):
+        own = tables[index].columns.get("capture", np.full(len(tables[index]), ""))
+        tables[index] = replace(tables[index], capture=np.char.strip(np.char.add(f"{name} ", own)))
     return Observables.join(tables)

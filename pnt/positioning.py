@@ -2,17 +2,19 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Unpack
 
+from .association import associate
 from .captures import CaptureOptions
 from .catalogues import OrbitSource
 from .frontend.arrays import Progress
 from .frontend.signal import Signal
+from .gathering import gather
 from .inputs import Input
-from .named_tracks import name_tracks
+from .notices import collected_warnings
 from .settings import Motion, SatClock, Settings, Use
 from .solution import Fix
+from .solving import solve
 
 
 def fix(
@@ -24,7 +26,7 @@ def fix(
     use: Use = "both",
     sat_clock: SatClock = "free",
     orbit_sigma_m: float | None = None,
-    time_sigma_s: float = 0.1,
+    time_sigma_s: float | None = None,
     reference: Input | Sequence[Input] | None = None,
     reference_at: Sequence[float] | None = None,
     motion: Motion = "static",
@@ -36,7 +38,7 @@ def fix(
 
     Args:
         inputs: captures or observables of one receiver, as paths, `Recording`s, arrays or
-            `Observables`.
+            `Observables`. Each capture has its own clock and LNB, and they may be months apart.
         ephemeris: orbit files, folders of them, or a `Catalogue`.
         near: latitude, longitude and optionally a radius in km (100) that hold the receiver.
             Without it the whole Earth is searched.
@@ -44,7 +46,8 @@ def fix(
         use: the observables that the filter fuses.
         sat_clock: "gps" if frames leave on the GPS 1/750 s grid, which today's do not.
         orbit_sigma_m: replaces the orbit error that source and age imply.
-        time_sigma_s: how far the receiver's clock may be from UTC.
+        time_sigma_s: how far the receiver's clock may be from UTC. By default, what the input
+            states, or else a second or two, with a heavy tail.
         reference: the inputs of a second receiver, which heard the same satellites.
         reference_at: its latitude, longitude and height.
         motion: "vehicle" estimates a trajectory.
@@ -55,13 +58,6 @@ def fix(
     settings = Settings(
         near, height_m, use, sat_clock, orbit_sigma_m, time_sigma_s, reference_at, motion
     )
-    named = name_tracks(
-        inputs,
-        ephemeris,
-        settings,
-        reference=reference,
-        signal=Path(signal) if isinstance(signal, str | os.PathLike) else signal,
-        capture=capture,
-        progress=progress,
-    )
-    return named.solve(use, progress)
+    with collected_warnings() as warnings:
+        heard, catalogue = gather(inputs, ephemeris, settings, reference, signal, capture, progress)
+    return solve(associate(heard, catalogue, progress, warnings), use, progress)

@@ -1,6 +1,7 @@
 """From a table of observables to arcs that the solver can trust, with no orbit in sight."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,13 +9,14 @@ import numpy as np
 from .ephem.arc import Arc
 from .ephem.arrays import Floats
 from .ephem.constants import FRAME_M, LIGHT_M_S
+from .errors import RefusedError
 from .estimator.measurements import groups
 from .observables import UNKNOWN_SATELLITE, Observables
 from .settings import Use
 
 log = logging.getLogger(__name__)
 
-#: For tracks too short to show their own scatter. The filter widens these if it must.
+#: Where no track is long enough to show its scatter. The filter widens these if it must.
 DEFAULT_DOPPLER_SIGMA_HZ = 100.0
 DEFAULT_RANGE_SIGMA_M = 10.0
 #: No receiver does better, and rounded or noise-free numbers must not get infinite weight.
@@ -27,15 +29,25 @@ FASTEST_RANGE_M_S = 30e3
 OSCILLATOR_ACCELERATION_M_S2 = 3.0
 MAD_TO_SIGMA = 1.4826
 SCATTER_GATE = 5.0
+#: Neighbouring departures are correlated, by -0.8, 0.4 and -0.1: each is worth 1 / (1 + 2 sum r^2).
+FREEDOM_PER_DEPARTURE = 0.38
+#: A track's scatter is pooled with one degree of freedom from the capture's noisier tracks, since
+#: a few points often scatter less than their noise.
+PRESUMED_FREEDOM, USUAL_QUANTILE = 1.0, 0.75
 
 
 def screen(observables: Observables, epoch_ns: int) -> list[Arc]:
     """One arc per track, with every sigma filled in and no pseudorange that belies its Doppler."""
-    labels, track = np.unique(observables.track, return_inverse=True)
+    track = np.unique(observables.track, return_inverse=True)[1]
+    tracks = [
+        observables.select(rows[np.unique(observables.time_ns[rows], return_index=True)[1]])
+        for rows in sorted(groups(track), key=lambda rows: rows[0])
+    ]
+    usual_hz = _usual_scatter(tracks, "doppler", DEFAULT_DOPPLER_SIGMA_HZ)
+    usual_m = _usual_scatter(tracks, "pseudorange", DEFAULT_RANGE_SIGMA_M)
     arcs, doubted = [], []
-    for rows in sorted(groups(track), key=lambda rows: rows[0]):
-        rows = rows[np.unique(observables.time_ns[rows], return_index=True)[1]]
-        arc = _arc(str(labels[track[rows[0]]]), observables.select(rows), epoch_ns)
+    for rows in tracks:
+        arc = _arc(rows, epoch_ns, usual_hz, usual_m)
         if range_belies_doppler(arc):
             doubted.append(arc.label)
             arc = restrict(arc, "doppler")
@@ -66,6 +78,11 @@ def has_measurements(arc: Arc) -> bool:
     return bool(np.isfinite(arc.doppler_hz).any() or np.isfinite(arc.pseudorange_m).any())
 
 
+def check_usable(arcs: Sequence[Arc], use: Use) -> None:
+    if not any(has_measurements(restrict(arc, use)) for arc in arcs):
+        raise RefusedError(f"There is no usable {use} among the observables. Try another --use.")
+
+
 def range_belies_doppler(arc: Arc) -> bool:
     """Whether the two disagree on the range's acceleration. Offsets and drifts do not count."""
     both = np.isfinite(arc.doppler_hz + arc.pseudorange_m)
@@ -85,11 +102,14 @@ def range_belies_doppler(arc: Arc) -> bool:
     return bool(abs(slope) > OSCILLATOR_ACCELERATION_M_S2 + 6 * max(doubt, stated))
 
 
-def scatter(time_s: Floats, values: Floats) -> float | None:
-    """The white noise on a smooth curve, from each five points' departure from a cubic."""
+def scatter(time_s: Floats, values: Floats) -> tuple[float, float]:
+    """The white noise on a smooth curve, from each five points' departure from a cubic.
+
+    Also returns its degrees of freedom, which are 0 for fewer than five points.
+    """
     present = np.isfinite(values)
-    if present.sum() < 8:
-        return None
+    if present.sum() < 5:
+        return 0.0, 0.0
     times_s, windows = (
         np.lib.stride_tricks.sliding_window_view(x[present], 5) for x in (time_s, values)
     )
@@ -97,38 +117,48 @@ def scatter(time_s: Floats, values: Floats) -> float | None:
     departures = (weights * windows).sum(axis=1) / np.linalg.norm(weights, axis=1)
     # Neighbouring departures share points, so their median is too noisy to do more than gate.
     inliers = np.abs(departures) <= SCATTER_GATE * MAD_TO_SIGMA * np.median(np.abs(departures))
-    return float(np.sqrt(np.mean(departures[inliers] ** 2)))
+    return float(np.sqrt(np.mean(departures[inliers] ** 2))), inliers.sum() * FREEDOM_PER_DEPARTURE
 
 
-def _arc(label: str, rows: Observables, epoch_ns: int) -> Arc:
+def _usual_scatter(tracks: Sequence[Observables], use: Use, default: float) -> float:
+    """What a track that is too short to show its own scatter is presumed to have."""
+    found = []
+    for rows in tracks:
+        time_s = (rows.time_ns - rows.time_ns[0]) / 1e9
+        values = rows.doppler_hz if use == "doppler" else _unwrapped(time_s, rows.pseudorange_m)
+        sigma, freedom = scatter(time_s, values)
+        if freedom > PRESUMED_FREEDOM:
+            found.append(sigma)
+    return float(np.quantile(found, USUAL_QUANTILE)) if found else default
+
+
+def _arc(rows: Observables, epoch_ns: int, usual_hz: float, usual_m: float) -> Arc:
     time_s = (rows.time_ns - epoch_ns) / 1e9
     range_m = _unwrapped(time_s, rows.pseudorange_m)
     named = rows.satellite[rows.satellite != UNKNOWN_SATELLITE]
     return Arc(
-        label=label,
+        label=str(rows.track[0]),
         time_s=time_s,
         carrier_hz=rows.carrier_hz,
         doppler_hz=rows.doppler_hz,
         doppler_sigma_hz=_sigmas(
-            time_s,
-            rows.doppler_hz,
-            rows.doppler_sigma_hz,
-            DEFAULT_DOPPLER_SIGMA_HZ,
-            LEAST_DOPPLER_SIGMA_HZ,
+            time_s, rows.doppler_hz, rows.doppler_sigma_hz, usual_hz, LEAST_DOPPLER_SIGMA_HZ
         ),
         pseudorange_m=range_m,
         pseudorange_sigma_m=_sigmas(
-            time_s, range_m, rows.pseudorange_sigma_m, DEFAULT_RANGE_SIGMA_M, LEAST_RANGE_SIGMA_M
+            time_s, range_m, rows.pseudorange_sigma_m, usual_m, LEAST_RANGE_SIGMA_M
         ),
         satellite=int(named[0]) if named.size else None,
+        lnb="" if rows.lnb is None else str(rows.lnb[0]),
     )
 
 
-def _sigmas(time_s: Floats, values: Floats, stated: Floats, default: float, least: float) -> Floats:
+def _sigmas(time_s: Floats, values: Floats, stated: Floats, usual: float, least: float) -> Floats:
     missing = np.isfinite(values) & ~(stated > 0)
     if missing.any():
-        estimate = scatter(time_s, values)
-        stated = np.where(missing, default if estimate is None else estimate, stated)
+        own, freedom = scatter(time_s, values)
+        variance = (own**2 * freedom + usual**2 * PRESUMED_FREEDOM) / (freedom + PRESUMED_FREEDOM)
+        stated = np.where(missing, np.sqrt(variance), stated)
     return np.where(np.isfinite(values), np.maximum(stated, least), np.nan)
 
 

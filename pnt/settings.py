@@ -27,7 +27,7 @@ class Settings:
     use: Use = "both"
     sat_clock: SatClock = "free"
     orbit_sigma_m: float | None = None
-    time_sigma_s: float = 0.1
+    time_sigma_s: float | None = None
     reference_at: Sequence[float] | None = None
     motion: Motion = "static"
 
@@ -49,7 +49,8 @@ class Settings:
             _check_range("--height in metres", self.height_m, *HEIGHTS_M)
         if self.orbit_sigma_m is not None:
             _check_range("--orbit-sigma in metres", self.orbit_sigma_m, 0, MAX_ORBIT_SIGMA_M)
-        _check_range("--time-sigma in seconds", self.time_sigma_s, 0, MAX_TIME_SIGMA_S)
+        if self.time_sigma_s is not None:
+            _check_range("--time-sigma in seconds", self.time_sigma_s, 0, MAX_TIME_SIGMA_S)
 
 
 def check_site(flag: str, site: Sequence[float]) -> None:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .captures import CaptureOptions
 from .ephem.arrays import Floats, Ints, Mask
-from .ephem.constellation import Constellation
 from .ephem.utc import format_utc
 from .frontend.signal import Signal
 from .inputs import Heard
@@ -45,7 +45,8 @@ class Dop:
 class History:
     """The solution over time, as columns. For a vehicle it is the smoothed trajectory.
 
-    For a static receiver each row is the filter's estimate from the data up to that time.
+    For a static receiver each row is a fix from the data up to that time, with its noises learned
+    from those alone. There are about a dozen, or one after each capture.
     """
 
     time_ns: Ints  #: the receiver clock's reading
@@ -75,6 +76,44 @@ class Residuals:
     elevation_deg: Floats
 
 
+Table = TypeVar("Table", History, Residuals)
+
+
+def joined(parts: Sequence[Table]) -> Table:
+    """The rows of several tables, one after another."""
+    columns = (np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(parts[0]))
+    return type(parts[0])(*columns)
+
+
+@dataclass(frozen=True)
+class CapturePart:
+    """What one capture gave to a fix. Each has its own clock and LNB."""
+
+    name: str
+    start_ns: int  #: its clock's reading at its first measurement
+    stop_ns: int
+    tracks: int
+    satellites: int = 0  #: that went into the fix
+    share: float = 0.0  #: its weight in the horizontal position. The shares add up to about 1
+    clock_bias_s: float | None = None
+    clock_bias_sigma_s: float | None = None
+    note: str | None = None  #: why it was left out
+
+    def to_json(self) -> dict[str, Any]:
+        content = asdict(self)
+        times = {f"{end}_utc": format_utc(content.pop(f"{end}_ns")) for end in ("start", "stop")}
+        return {"name": self.name, **times, **content}
+
+
+@dataclass(frozen=True, eq=False)
+class SkyPath:
+    """A satellite as seen from the fix, for drawing. Times are the receiver clock's readings."""
+
+    time_ns: Ints
+    direction_enu: Floats  #: (rows, 3)
+    doppler_ratio: Floats  #: the Doppler over the carrier, from the published orbit alone
+
+
 @dataclass(frozen=True, eq=False)
 class Provenance:
     """What a fix was made from, for its report."""
@@ -83,9 +122,10 @@ class Provenance:
     rover: Heard
     reference: Heard | None
     ephemeris: tuple[str, ...]
-    constellation: Constellation  #: the satellites that tracks were named as
     capture: CaptureOptions
     signal: Signal | Path | None  #: None for Starlink's
+    #: By catalogue number, the satellites of the capture with the largest share.
+    sky: Mapping[int, SkyPath] = field(default_factory=dict)
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -124,6 +164,7 @@ class Fix:
     score_map: Floats  #: rows of latitude, longitude and score from the search for the place
     warnings: tuple[str, ...] = ()
     provenance: Provenance | None = None
+    captures: tuple[CapturePart, ...] = ()  #: in order of time
 
     @property
     def time_utc(self) -> str:
@@ -153,5 +194,6 @@ class Fix:
             "dop": asdict(self.dop),
             "consistency": self.consistency,
             "tracks": [asdict(track) for track in self.tracks],
+            "captures": [capture.to_json() for capture in self.captures],
             "warnings": list(self.warnings),
         }

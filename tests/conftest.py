@@ -32,6 +32,22 @@ def data():
     return folder
 
 
+@pytest.fixture(autouse=True)
+def short_history(request, monkeypatch):
+    """Each row of a history is a fix, so all but its own test make do with a few."""
+    if not request.node.get_closest_marker("whole_history"):
+        monkeypatch.setattr("pnt.estimator.estimate.LATEST_SHARE", 0.07)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """Where the reference data are known to be, a test of them that skips has failed."""
+    report = yield
+    if report.skipped and "data" in item.fixturenames and os.environ.get("PNT_REQUIRE_DATA"):
+        report.outcome, report.longrepr = "failed", f"skipped despite the data: {report.longrepr}"
+    return report
+
+
 class Outcome(NamedTuple):
     code: int
     out: str

@@ -4,27 +4,33 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from ..arc import Arc
 from ..constellation import Constellation
+from ..copies import witnesses
+from ..error_budget import STAMP_SIGMA_S
 from ..errors import AssignmentError
 from .hypotheses import hypotheses
-from .locating import DOGGED, SURE_MARGIN, THOROUGH, TIME_STEP_S, Outcome, locate
-from .mistakes import diagnose
+from .locating import DOGGED, SURE_TWIN_SCORE, THOROUGH, Outcome, is_searchable, locate
+from .mistakes import diagnose, lost_samples_advice
 from .naming import Name
 from .passes import Pass, distinct_passes
 from .prior import Prior
 from .records import Assignment, Search
 from .sky import Sky
-from .verdict import NEEDED_ANYWHERE, check, refusal
+from .verdict import NEEDED_ANYWHERE, PARTIAL_SCORE, check, refusal
 from .windows import follow, middle_of, reduce_arcs, split
 
 log = logging.getLogger(__name__)
 
 #: Windows of a long recording that are tried before it is given up.
 MOST_ATTEMPTS = 3
+#: The doubt about a clock that NTP keeps, with the recorder's delay.
+KEPT_CLOCK_S = 0.3
+#: A search serves as well for a doubt about the clock this many times its own.
+TIME_SLACK = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +51,8 @@ def assign(
     constellation: Constellation,
     search: Search,
     progress: Callable[[str, float], None] | None = None,
+    *,
+    try_mistakes: bool = True,
 ) -> Assignment:
     """Name each arc's satellite and place the receiver to a few km, or raise AssignmentError."""
     report = progress or (lambda stage, fraction: None)
@@ -53,33 +61,68 @@ def assign(
         if constellation.index_of(number) is None:
             log.warning("Satellite %d is not in the catalogue, so its tracks are not used.", number)
 
-    tracks = reduce_arcs(arcs, search)
+    distinct = witnesses(arcs, search.gps_clocks)
+    curves = [witness.arc for witness in distinct]
+    tracks = reduce_arcs(curves, search)
     attempt = _search(split(tracks), sky, prior, partial(report, "Searching for the place"))
     if attempt is None or not attempt.outcome.is_significant:
-        raise _refusal(arcs, attempt, sky, search, partial(report, "Trying the usual mistakes"))
+        advice = lost_samples_advice(tracks, sky)
+        if try_mistakes and not advice:
+            trying = partial(report, "Trying the usual mistakes")
+            advice = diagnose(_suspects(curves, attempt), sky, search, trying)
+        if advice:
+            raise AssignmentError(advice)
+        raise (
+            refusal(attempt.outcome, attempt.tracks, prior) if attempt else refusal(None, [], prior)
+        )
     check(attempt.outcome, attempt.tracks, sky, prior)
     elsewhere = _name_the_rest(attempt, sky, prior, partial(report, "Naming the tracks"))
     straight = {track.curve.arc for track in tracks if not track.is_curved}
-    found = hypotheses(arcs, constellation, attempt.outcome.solutions, elsewhere, straight)
+    found = hypotheses(
+        arcs, distinct, constellation, attempt.outcome.solutions, elsewhere, straight
+    )
     return Assignment(found, attempt.outcome.score_map)
 
 
 def _search(
     windows: Sequence[Sequence[Pass]], sky: Sky, prior: Prior, progress: Callable[[float], None]
 ) -> _Attempt | None:
-    """The first attempt that finds a place, or else the best one."""
-    attempts = []
-    progress(0.0)
-    for window in _most_promising(windows, prior.moving):
-        outcome = locate(windows[window], sky, prior, THOROUGH, progress)
-        if not outcome.is_significant and prior.bias_sigma_s <= TIME_STEP_S / 2:
-            again = locate(windows[window], sky, prior, DOGGED)
-            outcome = again if again.score > outcome.score + SURE_MARGIN else outcome
+    """The first attempt that finds a place, or else the best one.
+
+    The likeliest clock errors are searched first, whatever the stated doubt. So a wider doubt
+    finds all that a narrower one would, and a sure place is found without the long search.
+    """
+    usual = replace(prior, bias_sigma_s=min(prior.bias_sigma_s, STAMP_SIGMA_S))
+    looks = [(DOGGED, usual)]
+    if prior.bias_sigma_s > KEPT_CLOCK_S:
+        looks.insert(0, (replace(THOROUGH, places=2), replace(prior, bias_sigma_s=KEPT_CLOCK_S)))
+    chosen = _most_promising(windows, prior.moving)
+    steps = len(chosen) + len(looks)
+
+    attempts: list[_Attempt] = []
+    for window in chosen:
+        progress(len(attempts) / steps)
+        outcome = locate(windows[window], sky, prior, THOROUGH, within=usual)
         attempts.append(_Attempt(windows, window, outcome))
         if outcome.is_significant:
             break
+    if not attempts:
+        return None
+    best = max(attempts, key=lambda each: (each.outcome.is_significant, each.outcome.score))
+    outcome = best.outcome
+    for done, (effort, part) in enumerate(looks, len(chosen)):
+        # A place that beats chance and fails as a twin is not helped by looking harder.
+        if not outcome.beats_chance:
+            progress(done / steps)
+            outcome = outcome.joined(locate(best.tracks, sky, prior, effort, within=part), prior)
+    sure = outcome.is_significant and (outcome.score > PARTIAL_SCORE or not is_searchable(prior))
+    if prior.bias_sigma_s > STAMP_SIGMA_S * TIME_SLACK and not sure:
+        wide = locate(best.tracks, sky, prior, THOROUGH, progress)
+        # Every few seconds of the doubt hold a twin, and those are no rivals.
+        rivals = tuple(each for each in wide.solutions if each.twin_score > SURE_TWIN_SCORE)
+        outcome = outcome.joined(replace(wide, solutions=rivals), prior)
     progress(1.0)
-    return max(attempts, key=lambda attempt: attempt.outcome.score, default=None)
+    return replace(best, outcome=outcome)
 
 
 def _most_promising(windows: Sequence[Sequence[Pass]], moving: bool) -> list[int]:
@@ -105,17 +148,9 @@ def _name_the_rest(
     return names
 
 
-def _refusal(
-    arcs: Sequence[Arc],
-    attempt: _Attempt | None,
-    sky: Sky,
-    search: Search,
-    progress: Callable[[float], None],
-) -> AssignmentError:
-    tracks = attempt.tracks if attempt else []
+def _suspects(arcs: Sequence[Arc], attempt: _Attempt | None) -> Sequence[Arc]:
+    """The arcs on which to try the usual mistakes."""
     # Inverted Doppler leaves few tracks that could be satellites, or none.
-    few = len(distinct_passes(tracks)) < 3
-    suspects = arcs if few else [arcs[track.curve.arc] for track in tracks]
-    if advice := diagnose(suspects, sky, search, progress):
-        return AssignmentError(advice)
-    return refusal(attempt.outcome if attempt else None, tracks, Prior.of(search))
+    if attempt is None or len(distinct_passes(attempt.tracks)) < 3:
+        return arcs
+    return [arcs[track.curve.arc] for track in attempt.tracks]

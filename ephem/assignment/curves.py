@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil, factorial
 
@@ -43,6 +44,7 @@ class Curve:
 
     arc: int  #: its place among the arcs
     satellite: int | None  #: the user's label
+    lnb: str
     time_s: float  #: the middle
     nodes_s: Floats
     weights: Floats  #: (numbers, 2, nodes): on the range as the CARRIER and the FRAMES show it
@@ -83,11 +85,22 @@ class _Basis:
         scaled = (time_s - self.middle_s) / self.half_s
         return np.asarray(chebyshev.chebvander(scaled, len(derived) - 1) @ derived)
 
-    def powers(self, sigmas: tuple[float, ...], first: int = 0) -> Floats:
+    def powers(self, sigmas: Sequence[float], first: int = 0) -> Floats:
         """Columns of coefficients, for curves whose derivatives from `first` up are `sigmas`."""
         orders = first + np.arange(len(sigmas))
         terms = (self.nodes_s - self.middle_s)[:, None] ** orders
         return np.asarray(self.from_nodes @ terms * sigmas / [factorial(n) for n in orders])
+
+    def walk(self) -> Floats:
+        """Columns of coefficients, for a range whose acceleration makes a unit random walk.
+
+        The walk starts from the middle, both ways, in as many steps as there are polynomials.
+        """
+        step_s = self.half_s / self.size
+        since_s = np.abs(self.nodes_s - self.middle_s)[:, None] - step_s * np.arange(self.size)
+        ranges = np.maximum(since_s - step_s / 2, 0) ** 2 / 2 * np.sqrt(step_s)
+        later = (self.nodes_s > self.middle_s)[:, None]
+        return np.asarray(self.from_nodes @ np.hstack([ranges * later, ranges * ~later]))
 
 
 def reduce_arc(index: int, arc: Arc, search: Search) -> Curve | None:
@@ -121,6 +134,7 @@ def reduce_arc(index: int, arc: Arc, search: Search) -> Curve | None:
     return Curve(
         index,
         arc.satellite,
+        arc.lnb,
         basis.middle_s,
         basis.nodes_s,
         weights @ basis.from_nodes,
@@ -149,19 +163,33 @@ def _compress(
     """Fold in the track's own disturbances, and keep the combinations that rise above the noise."""
     design = block_diag(carrier.design, frames.design)
     table = np.column_stack([design, np.concatenate([carrier.measured, frames.measured])])
-    # A free frame clock's phase and rate say nothing of the range.
-    clock = () if search.gps_clocks else FREE_CLOCK
-    stretch = () if search.gps_clocks else (disturbance.STRETCH_HZ,)
-    doppler = [basis.powers(hertz, first=1) for hertz in (disturbance.TRACK_DOPPLER_HZ, stretch)]
-    apart = block_diag(
-        wavelength_m * np.hstack(doppler),
-        np.hstack([basis.powers(disturbance.TRACK_PSEUDORANGE_M), basis.powers(clock)]),
+    on_carrier, on_frames = (
+        _disciplined_errors(basis) if search.gps_clocks else _free_errors(basis, wavelength_m)
     )
+    apart = block_diag(wavelength_m * np.hstack(on_carrier), np.hstack(on_frames))
     together = np.tile(basis.powers(disturbance.TRACK_DRIVING_M * search.moving), (2, 1))
     table = absorb(table, design @ np.hstack([apart, together]))[0]
     axes, size, _ = np.linalg.svd(table[:, :-1] * np.tile(basis.scale_m, 2), full_matrices=False)
     rows = axes[:, size > 0.3].T @ table
     return rows[:, :-1].reshape(len(rows), 2, basis.size), rows[:, -1]
+
+
+def _disciplined_errors(basis: _Basis) -> tuple[list[Floats], list[Floats]]:
+    """Columns of coefficients: on the carrier in cycles, and on the frames in metres."""
+    carrier = basis.powers(disturbance.DISCIPLINED_DOPPLER_HZ, first=1)
+    return [carrier], [basis.powers(disturbance.TRACK_PSEUDORANGE_M)]
+
+
+def _free_errors(basis: _Basis, wavelength_m: float) -> tuple[list[Floats], list[Floats]]:
+    """The same for free clocks. Frames may wander as the carrier does, and are allowed to."""
+    wander = [
+        basis.powers(disturbance.FREE_DOPPLER_HZ, first=1),
+        basis.walk() * disturbance.WALK_HZ_S,
+    ]
+    stretch = basis.powers((disturbance.STRETCH_HZ,), first=1)
+    # A free frame clock's phase and rate say nothing of the range.
+    clock = [basis.powers(FREE_CLOCK), basis.powers(disturbance.CARRIER[1:].tolist(), first=2)]
+    return [*wander, stretch], [*clock, *(wavelength_m * each for each in wander)]
 
 
 def _fit(basis: _Basis, weights: Floats, measured: Floats, wavelength_m: float) -> _Fit:

@@ -1,10 +1,16 @@
-"""What bends a track's curve besides the satellite's motion. Each number is one sigma."""
+"""What bends a track's curve besides the satellite's motion. Each number is one sigma.
+
+The search cannot learn each oscillator's noise as the filter does, so it takes the error budget's
+populations at a few fixed points, on the cautious side.
+"""
 
 import numpy as np
 
+from .. import error_budget as budget
+
 # Shared by all tracks.
 LNB_OFFSET_HZ = 2e6  #: wide enough for a wrongly stated local oscillator
-LNB_DRIFT_HZ_S = 10.0
+LNB_DRIFT_HZ_S = budget.LNB_DRIFT_HZ_S.at(1)
 #: The drift changes over minutes and over seconds. The tracks choose among these three amounts of
 #: each, in Hz/s: for an LNB in gusts, one in still air, and one with a good reference.
 SLOW_S, FAST_S = 100.0, 30.0
@@ -14,11 +20,17 @@ CLOCK_WANDER_M_S2 = 0.05
 VEHICLE_SPEED_M_S = 20.0  #: its mean velocity, east and north
 
 # Each satellite's carrier, as offset and drift. It comes from a TCXO, and now and then a poor one.
-CARRIER = (120.0, 0.06)  #: 0.4 ppm, and 2.4 Hz/s
-POOR_CARRIER = (900.0, 0.4)  #: 3 ppm, and 16 Hz/s
+CARRIER = budget.WAVELENGTH_M * np.array(
+    [budget.CARRIER_OFFSET_HZ, budget.CARRIER_DRIFT_HZ_S.median]
+)
+POOR_CARRIER = CARRIER * 5  #: the mean of the budget's worst 15%
 
 # Each track by itself, as derivatives at its middle, lowest order first.
-TRACK_DOPPLER_HZ = (30.0, 1.0, 0.03)
+#: The walk of a free carrier's drift within a track, in Hz/s per root second ...
+WALK_HZ_S = budget.CARRIER_WALK_HZ_S.at(0.7)
+#: ... and what it and the steps leave between tracks of one satellite, some 10 s apart.
+FREE_DOPPLER_HZ = (budget.CARRIER_STEP_HZ, WALK_HZ_S * np.sqrt(10.0))
+DISCIPLINED_DOPPLER_HZ = (30.0, 1.0, 0.03)
 #: A free frame clock's drift, 10 ppm, stretches the band and so moves the pilots at its edge.
 STRETCH_HZ = 1_200.0
 TRACK_PSEUDORANGE_M = (10.0, 0.1, 0.01, 0.001)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arc import Arc
 from ..constellation import Constellation
+from ..copies import Witness, ghosts
 from .joint import WRONG_LABEL_CHANCE
 from .naming import Name, Solution
 from .places import CLUTTER_CHANCE, UNNAMED
@@ -21,6 +22,7 @@ NAMING_PROBABILITY = 0.75
 
 def hypotheses(
     arcs: Sequence[Arc],
+    witnesses: Sequence[Witness],
     constellation: Constellation,
     solutions: Sequence[Solution],
     elsewhere: Mapping[int, Sequence[Name]],
@@ -28,21 +30,30 @@ def hypotheses(
 ) -> tuple[Hypothesis, ...]:
     """The best solution, its likeliest variants, and the rival places.
 
-    `elsewhere` names the tracks of other windows. `straight` arcs cannot be satellites.
+    Names are by witness, and each of its tracks gets them. `elsewhere` names those of other
+    windows. `straight` ones cannot be satellites.
     """
+    owner = {arc: index for index, witness in enumerate(witnesses) for arc in witness.members}
+    repeats = {k: v for witness in witnesses for k, v in ghosts(arcs, witness.members).items()}
 
     def hypothesis(solution: Solution, names: Mapping[int, Sequence[Name]]) -> Hypothesis:
         matches = tuple(
-            _match(arc, names.get(index, ()), index in straight, constellation)
+            replace(
+                _match(arc, names.get(owner[index], ()), owner[index] in straight, constellation),
+                ghost_of=arcs[repeats[index]].label if index in repeats else None,
+            )
             for index, arc in enumerate(arcs)
         )
         estimate = solution.estimate
-        return Hypothesis(estimate.position_m, estimate.bias_s, solution.score, matches)
+        return Hypothesis(
+            estimate.position_m, estimate.sigma_m, estimate.bias_s, solution.score, matches
+        )
 
     names = {**elsewhere, **solutions[0].names}
     best = hypothesis(solutions[0], names)
     others = [hypothesis(rival, rival.names) for rival in solutions[1:] if rival.score > 0]
-    others += _variants(best, arcs, names, constellation)
+    by_arc = {arc: names[index] for arc, index in owner.items() if index in names}
+    others += _variants(best, arcs, by_arc, constellation)
     others.sort(key=lambda other: -other.score)
     return (best, *others[: MOST_HYPOTHESES - 1])
 

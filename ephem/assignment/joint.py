@@ -193,6 +193,12 @@ class Joint:
             clutter += np.log(CLUTTER_SHARES + (1 - CLUTTER_SHARES) * ratio)
         return score + float(np.logaddexp.reduce(clutter))
 
+    def witnesses(self) -> tuple[Ints, Floats]:
+        """Each satellite and sharp lone track: its index or UNNAMED, and its `Odds.ratio`."""
+        satellite = [self.options.satellite[visit] for visit in self._groups]
+        ratio = [odds.ratio for odds in self._independent_odds()]
+        return np.array(satellite + [UNNAMED] * (len(ratio) - len(satellite))), np.array(ratio)
+
     def _log_chance(self, row: int) -> float:
         """An option's prior weight, where that of all the strangers together is `strangers`."""
         options = self.options

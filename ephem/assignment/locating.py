@@ -22,6 +22,13 @@ from .sky import Sky
 #: Odds of 400 to 1 against chance. If the scattered sky is a fair model, chance reaches them less
 #: often than once in 400 searches (Markov's inequality).
 SURE_SCORE = 6.0
+#: Odds of 20 to 1 do at a place that other captures have found: a false one cannot move it far.
+JOINING_SCORE = 3.0
+#: The sky is not scattered, and the whole Earth holds some twenty twins at any time. With real
+#: tracks at wrong times, one search in twenty reached SURE_SCORE. So that takes 5,000 to 1 ...
+SURE_ANYWHERE_SCORE = 8.5
+#: ... and every place must also beat its own twins, by 7 to 1.
+SURE_TWIN_SCORE = 2.0
 #: A rival within odds of 150 to 1 makes a place ambiguous.
 SURE_MARGIN = 5.0
 #: A coarse score can be about this far from the exact one.
@@ -35,16 +42,21 @@ MOST_STEPS_NEAR, MOST_STEPS_ANYWHERE = 3_300, 270
 MOST_WITNESSES = 24
 MAPPED_PLACES = 2_000
 
-QUICK = Effort(information=34.0, seeds=3, narrowing=4.0, places=2, least_score=0.0)
-THOROUGH = Effort(information=48.0, seeds=4, narrowing=4.0, places=8, least_score=-COARSE_SLACK)
+QUICK = Effort(information=34.0, seeds=range(3), narrowing=4.0, places=2, least_score=0.0)
+#: For a mistake, which is named only on strong evidence.
+GLANCE = Effort(information=28.0, seeds=range(2), narrowing=2.5, places=1, least_score=SURE_SCORE)
+THOROUGH = Effort(
+    information=48.0, seeds=range(4), narrowing=4.0, places=5, least_score=-COARSE_SLACK
+)
 #: For when the sharpest tracks are clutter, or satellites far from their orbits.
-DOGGED = Effort(information=60.0, seeds=8, narrowing=10.0, places=2, least_score=0.0)
+DOGGED = Effort(information=60.0, seeds=range(4, 8), narrowing=6.0, places=2, least_score=0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     solutions: tuple[Solution, ...]  #: at different places, best first
     score_map: Floats
+    least_score: float  #: for the best to beat chance
 
     @property
     def score(self) -> float:
@@ -55,9 +67,23 @@ class Outcome:
         return tuple(s for s in self.solutions if s.score > self.score - SURE_MARGIN)
 
     @property
+    def beats_chance(self) -> bool:
+        """Labels that all fit need only even odds: they were not found by searching."""
+        return bool(self.solutions) and self.score > self.least_score * (
+            not self.solutions[0].labelled
+        )
+
+    @property
     def is_significant(self) -> bool:
-        """Labels that all fit need only beat chance: they were not found by searching."""
-        return bool(self.solutions) and self.score > SURE_SCORE * (not self.solutions[0].labelled)
+        return self.beats_chance and self.solutions[0].twin_score > SURE_TWIN_SCORE
+
+    def joined(self, other: Outcome, prior: Prior) -> Outcome:
+        """The places of two searches of the same tracks, under the same prior."""
+        solutions = list(self.solutions)
+        for solution in other.solutions:
+            _add(solutions, solution, prior)
+        better = other if other.score > self.score + SURE_MARGIN else self
+        return replace(better, solutions=tuple(solutions))
 
 
 def locate(
@@ -66,9 +92,9 @@ def locate(
     prior: Prior,
     effort: Effort,
     progress: Callable[[float], None] = lambda _: None,
-    within: tuple[Floats, float] | None = None,
+    within: Prior | None = None,
 ) -> Outcome:
-    """Solutions for tracks in order of time. `within` a centre and radius, for a quicker look."""
+    """Solutions for tracks in order of time. The coarse search may look `within` a part only."""
     witnesses = distinct_passes(tracks)
     witnesses.sort(key=lambda track: track.curve.satellite is None)
     del witnesses[MOST_WITNESSES:]
@@ -76,8 +102,7 @@ def locate(
     starts: list[tuple[float, Estimate]] = []
     score_map = np.empty((0, 3))
     if witnesses:
-        area = replace(prior, centre_m=within[0], radius_m=within[1]) if within else prior
-        places = _coarse_search(witnesses, sky, area, effort, progress)
+        places = _coarse_search(witnesses, sky, within or prior, effort, progress)
         starts = list(_distinct_starts(places, witnesses, effort.places))
         lat_deg, lon_deg, _ = geodetic_from_ecef(places.state[:MAPPED_PLACES, :3])
         score_map = np.column_stack([lat_deg, lon_deg, places.score[:MAPPED_PLACES]])
@@ -88,7 +113,18 @@ def locate(
         _add(solutions, solve(tracks, sky, prior, start), prior)
     if effort is THOROUGH and len(witnesses) < 3 and (guess := _guess(tracks, sky, prior)):
         _add(solutions, solve(tracks, sky, prior, guess), prior)
-    return Outcome(tuple(solutions), score_map)
+    sure = SURE_ANYWHERE_SCORE if prior.is_flat else SURE_SCORE
+    return Outcome(tuple(solutions), score_map, JOINING_SCORE if prior.located else sure)
+
+
+def is_searchable(prior: Prior) -> bool:
+    return prior.bias_sigma_s <= _widest_doubt_s(prior)
+
+
+def _widest_doubt_s(prior: Prior) -> float:
+    share = prior.area_m2 / (4 * np.pi * EARTH_MEAN_RADIUS_M**2)
+    steps = 1 / ((1 - share) / MOST_STEPS_NEAR + share / MOST_STEPS_ANYWHERE)
+    return steps * TIME_STEP_S / TIME_SIGMAS / 2
 
 
 def _coarse_search(
@@ -100,21 +136,20 @@ def _coarse_search(
 ) -> Places:
     if prior.bias_sigma_s <= TIME_STEP_S / 2:
         return search_places(witnesses, sky, prior, effort)
-    reach = ceil(TIME_SIGMAS * prior.bias_sigma_s / TIME_STEP_S)
-    share = prior.area_m2 / (4 * np.pi * EARTH_MEAN_RADIUS_M**2)
-    most = 1 / ((1 - share) / MOST_STEPS_NEAR + share / MOST_STEPS_ANYWHERE)
-    if 2 * reach > most:
+    if not is_searchable(prior):
         raise AssignmentError(
-            f"A clock that may be {prior.bias_sigma_s:g} s off is too much to search over this"
-            f" area: the limit is {most * TIME_STEP_S / TIME_SIGMAS / 2:.0f} s."
-            " Give a smaller --time-sigma, or a smaller area with --near."
+            "No place fits with the clock within some seconds of UTC, and one that may be"
+            f" {prior.bias_sigma_s:g} s off is too much to search over this area: the limit is"
+            f" {_widest_doubt_s(prior):.0f} s. Give a smaller --time-sigma, or a smaller area with"
+            " --near."
         )
+    reach = ceil(TIME_SIGMAS * prior.bias_sigma_s / TIME_STEP_S)
     found = []
     for step in range(-reach, reach + 1):
         progress((step + reach) / (2 * reach + 1))
         late_s = step * TIME_STEP_S
         cell = replace(prior, bias_s=prior.bias_s + late_s, bias_sigma_s=0.4 * TIME_STEP_S)
-        places = search_places(witnesses, sky, cell, QUICK)
+        places = search_places(witnesses, sky, cell, replace(QUICK, least_score=SURE_SCORE))
         places.score[:] += np.log(cell.bias_sigma_s / prior.bias_sigma_s)
         places.score[:] -= (late_s / prior.bias_sigma_s) ** 2 / 2
         found.append(places.select(np.arange(min(len(places), 50))))

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 
 from ..arc import Arc
-from ..geodesy import geodetic_from_ecef
-from .locating import QUICK, SURE_SCORE, THOROUGH, locate
+from ..constants import EARTH_MEAN_RADIUS_M
+from ..geodesy import ecef_from_geodetic, geodetic_from_ecef
+from ..orbit_modes import NOMINAL_SPEED_M_S
+from .locating import GLANCE, QUICK, SURE_TWIN_SCORE, locate
 from .naming import Solution
+from .passes import Pass
 from .places import Effort
 from .prior import SLIP_SIGMA_S, WHOLE_EARTH_M, Prior
 from .records import Search
@@ -19,13 +23,20 @@ from .windows import reduce_arcs, split
 
 #: GPS time less UTC since 2017, before the first Starlink was launched.
 GPS_AHEAD_S = 18.0
-#: Hours east of Greenwich, the common ones first. India's is the only other large zone.
-ZONES_H = (1, -1, 2, -4, -5, -7, -8, -6, 8, 9, 3, -2, 10, -3, 5.5, 11, 7, 4, 5, 6, 12, 13, -9, -10)
-RARE_ZONES_H = (-11, -12, 14)
+#: With SLIP_SIGMA_S, these reach from GPS time to as far the other way.
+SLIPS_S = (4.0, -10.0)
+#: Hours east of Greenwich. These are tried everywhere: summer time, and the zones of most radios.
+COMMON_ZONES_H = (1, -1, 2, -4, -5, -7, -8, 8)
+#: These are tried only about their own meridians. India's is the one large zone off the hour.
+OTHER_ZONES_H = (-6, 9, 3, -2, 10, -3, 5.5, 11, 7, 4, 5, 6, 12, 13, -9, -10, -11, -12, 14)
+#: A disc that holds the inhabited part of any zone: its centre's latitude, and its radius.
+ZONE_LAT_DEG, ZONE_RADIUS_M = 15.0, 7_000e3
 #: A clock in the wrong zone is seldom a well-kept one.
 ZONE_SIGMA_S = 1.5
-#: Some thirty mistakes are tried, so each must clear a higher bar.
-BLAME_SCORE = SURE_SCORE + np.log(30)
+#: An error beyond this is a time zone's, and not a recording's length.
+LEAST_ZONE_S = 3_000.0
+#: The lowest tenth of a catalogue is climbing, falling, or serves phones and not dishes.
+LOW_QUANTILE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +44,19 @@ class _Mistake:
     arcs: Sequence[Arc]  #: as they should have been
     prior: Prior
     explain: Callable[[Solution], str]
-    effort: Effort = QUICK
+    effort: Effort = GLANCE
 
 
 def diagnose(
     arcs: Sequence[Arc], sky: Sky, search: Search, progress: Callable[[float], None]
 ) -> str | None:
-    """The mistake that would make the tracks fit, and its cure."""
-    mistakes = list(_mistakes(arcs, Prior.of(search)))
+    """The mistake that would make the tracks fit, and its cure.
+
+    Each mistake is another chance for a false fit, so the odds that one must reach are multiplied
+    by their number (Bonferroni).
+    """
+    mistakes = list(_mistakes(arcs, search))
+    price = np.log(len(mistakes))
     reduced = {}
     for done, mistake in enumerate(mistakes):
         progress(done / len(mistakes))
@@ -48,9 +64,31 @@ def diagnose(
             reduced[id(mistake.arcs)] = split(reduce_arcs(mistake.arcs, search))
         if window := max(reduced[id(mistake.arcs)], key=len, default=None):
             outcome = locate(window, sky, mistake.prior, mistake.effort)
-            if outcome.score > BLAME_SCORE:
-                return mistake.explain(outcome.solutions[0])
+            if outcome.score > outcome.least_score + price:
+                best = outcome.solutions[0]
+                if best.twin_score > SURE_TWIN_SCORE + price:
+                    return mistake.explain(best)
     return None
+
+
+def lost_samples_advice(tracks: Sequence[Pass], sky: Sky) -> str | None:
+    """For tracks whose Doppler mostly falls faster than that of a low satellite overhead."""
+    if not (curved := [track for track in tracks if not track.is_scrap]):
+        return None
+    every = np.arange(len(sky.constellation))
+    radius_m = np.linalg.norm(sky.motion(curved[0].curve.time_s, every).position_m, axis=1)
+    height_m = np.quantile(radius_m, LOW_QUANTILE) - EARTH_MEAN_RADIUS_M
+    wavelength_m = np.median([track.curve.wavelength_m for track in curved])
+    steepest_hz_s = NOMINAL_SPEED_M_S**2 / height_m / wavelength_m
+    rate_hz_s = np.median([track.bend.value[0] for track in curved]) / wavelength_m
+    if rate_hz_s < steepest_hz_s:
+        return None
+    return (
+        f"The Doppler falls at about {rate_hz_s / 1e3:.1f} kHz/s, and these satellites give at most"
+        f" {steepest_hz_s / 1e3:.1f} even overhead. Samples were probably lost, so that the"
+        " recording's time runs slow: lower the sample rate, or record to a faster disk. A wrong"
+        " sample rate or carrier frequency would do the same."
+    )
 
 
 def clock_advice(bias_s: float) -> str:
@@ -61,7 +99,7 @@ def clock_advice(bias_s: float) -> str:
             " Subtract 18 s from the times."
         )
     fast, verb = ("ahead of", "Subtract") if bias_s > 0 else ("behind", "Add")
-    if abs(bias_s) > 1_000:
+    if abs(bias_s) > LEAST_ZONE_S:
         hours = round(bias_s / 1_800) / 2
         return (
             f"The tracks fit if their times are {abs(hours):g} h {fast} UTC, as in the time zone"
@@ -69,7 +107,15 @@ def clock_advice(bias_s: float) -> str:
         )
     return (
         f"The tracks fit if the receiver's clock is {abs(bias_s):.1f} s {fast} UTC, which is more"
-        f" than --time-sigma allows. Correct the times, or give --time-sigma {abs(bias_s) + 1:.0f}."
+        f" than was allowed for. Correct the times, or give --time-sigma {abs(bias_s) + 1:.0f}."
+    )
+
+
+def end_stamp_advice(solution: Solution) -> str:
+    bias_s = solution.estimate.bias_s
+    return (
+        f"The tracks fit if their times are {bias_s:.0f} s late, which is about the recording's"
+        f" length. Some recorders stamp the end, and not the start: subtract {bias_s:.0f} s."
     )
 
 
@@ -83,29 +129,40 @@ def area_advice(solution: Solution, prior: Prior) -> str:
     )
 
 
-def _mistakes(arcs: Sequence[Arc], prior: Prior) -> Iterator[_Mistake]:
+def _mistakes(arcs: Sequence[Arc], search: Search) -> Iterator[_Mistake]:
     def blame_clock(solution: Solution) -> str:
         return clock_advice(solution.estimate.bias_s)
 
+    stated = Prior.of(search)
+    prior = replace(stated, bias_sigma_s=min(stated.bias_sigma_s, SLIP_SIGMA_S))
     if any(np.isfinite(arc.doppler_hz).any() for arc in arcs):
         inverted = [replace(arc, doppler_hz=-arc.doppler_hz) for arc in arcs]
         advice = (
             "The tracks fit if the Doppler is inverted. It must be positive when a satellite"
             " approaches: change its sign, or swap I and Q."
         )
-        yield _Mistake(inverted, prior, lambda _: advice, THOROUGH)
+        yield _Mistake(inverted, prior, lambda _: advice, QUICK)
     if any(arc.satellite is not None for arc in arcs):
         unlabelled = [replace(arc, satellite=None) for arc in arcs]
         wrong = "The tracks fit other satellites than those named. Remove the satellite column."
-        yield _Mistake(unlabelled, prior, lambda _: wrong)
+        yield _Mistake(unlabelled, prior, lambda _: wrong, QUICK)
     if prior.radius_m < WHOLE_EARTH_M:
         anywhere = replace(prior, radius_m=WHOLE_EARTH_M)
-        yield _Mistake(arcs, anywhere, lambda solution: area_advice(solution, prior), THOROUGH)
-    if prior.bias_sigma_s < SLIP_SIGMA_S:
-        for bias_s in (GPS_AHEAD_S, 0.0, -GPS_AHEAD_S):
+        yield _Mistake(arcs, anywhere, lambda solution: area_advice(solution, prior), QUICK)
+    if stated.bias_sigma_s < SLIP_SIGMA_S:
+        for bias_s in (GPS_AHEAD_S, *SLIPS_S):
             slipped = replace(prior, bias_s=bias_s, bias_sigma_s=SLIP_SIGMA_S)
             yield _Mistake(arcs, slipped, blame_clock)
-    sigma_s = float(np.clip(prior.bias_sigma_s, ZONE_SIGMA_S, SLIP_SIGMA_S))
-    for hours in ZONES_H + RARE_ZONES_H:
-        zoned = replace(prior, bias_s=3_600.0 * hours, bias_sigma_s=sigma_s)
+    if search.span_s > GPS_AHEAD_S + SLIP_SIGMA_S:
+        # The tracks may stop before the recording does, which is often a whole minute long.
+        minutes_s = 60.0 * ceil((search.span_s - SLIP_SIGMA_S) / 60)
+        lengths_s = [search.span_s + SLIP_SIGMA_S / 2]
+        for length_s in lengths_s + [minutes_s] * (minutes_s > lengths_s[0] + SLIP_SIGMA_S):
+            late = replace(prior, bias_s=length_s, bias_sigma_s=SLIP_SIGMA_S)
+            yield _Mistake(arcs, late, end_stamp_advice)
+    for hours in COMMON_ZONES_H + OTHER_ZONES_H:
+        zoned = replace(prior, bias_s=3_600.0 * hours, bias_sigma_s=ZONE_SIGMA_S)
+        if prior.radius_m == WHOLE_EARTH_M and hours in OTHER_ZONES_H:
+            centre_m = ecef_from_geodetic(ZONE_LAT_DEG, 15.0 * hours, prior.height_m)
+            zoned = replace(zoned, centre_m=centre_m, radius_m=ZONE_RADIUS_M)
         yield _Mistake(arcs, zoned, blame_clock)

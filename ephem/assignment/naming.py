@@ -11,13 +11,18 @@ from .joint import Joint
 from .options import STRANGER_M, build_options
 from .passes import Pass
 from .places import CLUTTER_CHANCE, UNNAMED
-from .prior import SLIP_SIGMA_S, Prior
+from .prior import SLIP_SIGMA_S, WIDEST_S, Prior
 from .shared import BIAS, HORIZONTAL, Estimate, Shared
 from .sky import Sky
+from .twins import log_odds_against_twins
 
 MOST_ROUNDS = 4
 #: A step of x leaves x^2 / (2 range) unmodelled, which at this size is a few metres.
 SETTLED_M = 2e3
+#: Moving to a better linearisation never lifts a score from here to significance.
+HOPELESS_SCORE = -10.0
+#: The search's fixed oscillator noises can put the clock this far off. The filter does better.
+CLOCK_MODEL_ERROR_S = 0.3
 #: The density of satellites is counted within this distance.
 CENSUS_M = 1_500e3
 #: That a sharp track which fits no satellite is one's all the same: spoiled, or far off its orbit.
@@ -36,7 +41,10 @@ class Name:
 @dataclass(frozen=True, eq=False)
 class Solution:
     estimate: Estimate
+    #: The log Bayes factor against satellites scattered at random, under the doubt about the clock
+    #: that suits it best, up to the stated one. So a wider doubt never lowers it.
     score: float
+    twin_score: float  #: the same against the place being a twin, at a wrong time
     names: dict[int, tuple[Name, ...]]  #: by arc, likeliest first
     labelled: bool  #: every named track has the user's label, and every label fits
     #: The bias of a clock that may have slipped, and the log odds by which these names prefer it.
@@ -64,24 +72,65 @@ def solve(tracks: Sequence[Pass], sky: Sky, prior: Prior, estimate: Estimate) ->
             return None
         apart = options.apart[joint.choice].tolist()
         before, estimate = estimate, _advance(joint, shared, [curve.arc for curve in curves])
-        if _step_m(before, estimate) < SETTLED_M:
+        if _step_m(before, estimate) < SETTLED_M or joint.score() < HOPELESS_SCORE:
             break
 
-    slipped = shared.prior_forms(max(prior.bias_sigma_s, SLIP_SIGMA_S))
-    unhurried = Joint(joint.options, slipped, labels, 1.0)
-    unhurried.start([estimate.names.get(curve.arc, UNNAMED) for curve in curves], apart)
-    unhurried.choose_wander()
+    clock = _ClockEvidence.of(joint, shared)
+    blurred = replace(clock, variance_s2=clock.variance_s2 + CLOCK_MODEL_ERROR_S**2)
+    honoured = [label == estimate.names.get(c.arc) for label, c in zip(labels, curves, strict=True)]
+    twin_score = np.inf  # a twin's satellites are others, which one label rules out
+    if not any(fits and label is not None for fits, label in zip(honoured, labels, strict=True)):
+        time_s = shared.middle_s - estimate.bias_s
+        twin_score = log_odds_against_twins(*joint.witnesses(), estimate, time_s, sky, prior)
     return Solution(
         estimate,
-        joint.score(),
+        joint.score() + clock.gain(clock.best_sigma_s),
+        twin_score,
         {
             curve.arc: _names(joint, k, estimate.shift_s.get(curve.arc))
             for k, curve in enumerate(curves)
         },
-        labels == [estimate.names.get(curve.arc) for curve in curves],
-        before.bias_s + float(unhurried.solution()[0][BIAS]),
-        unhurried.log_likelihood() - joint.log_likelihood(),
+        all(honoured),
+        prior.bias_s + clock.late_s(SLIP_SIGMA_S),
+        blurred.gain(max(prior.bias_sigma_s, SLIP_SIGMA_S)),
     )
+
+
+@dataclass(frozen=True)
+class _ClockEvidence:
+    """What the named tracks alone say of the clock: a Gaussian about the prior's mean."""
+
+    mean_s: float
+    variance_s2: float
+    prior_sigma_s: float
+
+    @classmethod
+    def of(cls, joint: Joint, shared: Shared) -> _ClockEvidence:
+        prior = shared.prior
+        mean, covariance, _ = joint.solution()
+        late_s = shared.estimate.bias_s + float(mean[BIAS]) - prior.bias_s
+        variance_s2, sigma_s = float(covariance[BIAS, BIAS]), min(prior.bias_sigma_s, WIDEST_S)
+        information = max(1 / variance_s2 - sigma_s**-2, WIDEST_S**-4)
+        # A very wide prior is centred on the estimate, and so does not pull.
+        pulled_s = late_s / (variance_s2 * information)
+        return cls(
+            late_s if prior.bias_sigma_s > WIDEST_S else pulled_s,
+            1 / information,
+            prior.bias_sigma_s,
+        )
+
+    @property
+    def best_sigma_s(self) -> float:
+        return min(np.sqrt(max(self.mean_s**2 - self.variance_s2, 0.0)), self.prior_sigma_s)
+
+    def gain(self, sigma_s: float) -> float:
+        """The log odds by which the tracks prefer this sigma to the prior's."""
+        variance_s2 = self.variance_s2 + np.square([self.prior_sigma_s, sigma_s])
+        return float(-np.diff(self.mean_s**2 / variance_s2 + np.log(variance_s2))[0] / 2)
+
+    def late_s(self, sigma_s: float) -> float:
+        """The clock's bias, under a prior of this sigma."""
+        return self.mean_s * sigma_s**2 / (sigma_s**2 + self.variance_s2)
 
 
 def _strangers(sky: Sky, estimate: Estimate, time_s: float) -> float:

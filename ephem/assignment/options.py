@@ -35,6 +35,8 @@ REVISIT_S = 1_200.0
 SAME_BEAM_S = 10.0
 #: A satellite that is not in the catalogue may be anywhere in view: this sigma, along and across.
 STRANGER_M = 400e3
+#: It may also fly in any shell. Without this, all strangers would seem to fit a pass overhead.
+STRANGER_HEIGHT_M = 35e3
 #: The chance that a true track fits its satellite so badly that it is judged on its misfit.
 MISFIT_FALSE_ALARM = 1e-3
 SATELLITE_VARIABLES = len(Mode) + 2
@@ -265,4 +267,5 @@ def _satellite_sigmas(widths_m: Floats) -> Floats:
     carriers = np.tile(KIND_CARRIERS, (len(widths_m), 1, 1))
     sigmas = np.stack([np.concatenate([modes_m, carriers], axis=-1)] * 2, axis=1)
     sigmas[:, STRANGER][..., [Mode.ALONG, Mode.CROSS]] = STRANGER_M
+    sigmas[:, STRANGER, :, Mode.SEMI_MAJOR] = STRANGER_HEIGHT_M
     return sigmas

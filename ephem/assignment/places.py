@@ -44,7 +44,7 @@ class Effort:
     """How hard to search."""
 
     information: float  #: that the first tracks should add up to, in log odds
-    seeds: int  #: of those tracks; one of them must be a satellite near its orbit
+    seeds: range  #: which of those tracks; one of them must be a satellite near its orbit
     narrowing: float  #: the information that narrows the beam by a factor of e
     places: int  #: solved exactly, at most
     least_score: float  #: coarse, for a place to be solved
@@ -197,8 +197,8 @@ def search_places(tracks: Sequence[Pass], sky: Sky, prior: Prior, effort: Effort
         for column, track in enumerate(tracks)
     )
     witnesses, found = list(islice(unmet, enough)), []
-    for first, seeder in enumerate(witnesses[: effort.seeds]):
-        places = seeder.seeds(len(tracks))
+    for first in [k for k in effort.seeds if k < len(witnesses)] or [0]:
+        places = witnesses[first].seeds(len(tracks))
         width = 1.5 * len(places)
         for witness in witnesses[first + 1 :] + witnesses[:first]:
             places = witness.meet(places, max(int(width), NARROWEST_BEAM))

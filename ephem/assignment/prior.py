@@ -8,11 +8,12 @@ import numpy as np
 
 from ..arrays import Floats
 from ..constants import EARTH_MEAN_RADIUS_M
+from ..error_budget import HEIGHT_SCALE_M, USUAL_HEIGHT_M
 from ..geodesy import ecef_from_geodetic
 from .records import Area, Search
 
-#: Where the height is not given: most people live low, and some at 4 km.
-USUAL_HEIGHT_M, HEIGHT_SIGMA_M = 400.0, 1_200.0
+#: The Gaussian that stands in for the budget's heavy-tailed height.
+HEIGHT_SIGMA_M = 2 * HEIGHT_SCALE_M
 KNOWN_HEIGHT_SIGMA_M = 30.0
 #: Wider priors than these are flat over any one solution, and are treated so.
 WIDEST_M, WIDEST_S = 150e3, 10.0
@@ -30,6 +31,7 @@ class Prior:
     bias_s: float  #: receiver minus true time
     bias_sigma_s: float
     moving: bool
+    located: bool  #: as in `Search`
 
     @classmethod
     def of(cls, search: Search) -> Prior:
@@ -44,6 +46,7 @@ class Prior:
             0.0,
             max(search.time_sigma_s, 1e-3),
             search.moving,
+            search.located,
         )
 
     @property

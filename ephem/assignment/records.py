@@ -24,6 +24,8 @@ class Search:
     orbit_sigma_m: float | None = None
     gps_clocks: bool = False  #: frames leave on the GPS 1/750 s grid
     moving: bool = False  #: the receiver is on a road vehicle
+    span_s: float = 0.0  #: the recording's length, as far as it is known
+    located: bool = False  #: `near` is established, so no place outside it is a rival
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Match:
     #: The satellite is where its orbit puts it this much later. Shared by its tracks in one pass.
     along_track_s: float = 0.0
     contradicts_label: bool = False  #: the user named this satellite, and the data disagree
+    ghost_of: str | None = None  #: the track that this one repeats, noise and all
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,7 @@ class Hypothesis:
     """A place, a time and an identity for every track."""
 
     position_ecef_m: Floats
+    sigma_m: float  #: horizontal
     clock_bias_s: float  #: receiver minus true time
     score: float  #: log likelihood ratio against every track being clutter
     matches: tuple[Match, ...]  #: in the order of the arcs

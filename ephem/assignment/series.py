@@ -45,7 +45,7 @@ def whiten(
     starts = np.arange(0, len(table), ceil(len(table) / MOST_SAMPLES))
     total = np.add.reduceat(weight, starts)
     table = np.add.reduceat(table * weight[:, None], starts) / total[:, None]
-    table, gap_s = table[:, :-1], np.diff(table[:, -1])
+    table, gap_s = table[:, :-1], np.abs(np.diff(table[:, -1]))  # copies may share a time
     after = np.tri(len(table), len(gap_s), -1)  # a unit step in each gap
     root = np.linalg.cholesky(np.diag(1 / total) + after * walk**2 * gap_s @ after.T)
     white, steps = (solve_triangular(root, x, lower=True) for x in (table, after))

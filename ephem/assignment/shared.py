@@ -45,6 +45,7 @@ class Shared:
         self._fast_s = _bump_centres_s(times_s - self.middle_s, disturbance.FAST_S)
         # The sample clock's wander shows in arrival times even when their phase is free.
         self._clock_from = 0 if any(curve.arrival for curve in curves) else 2
+        self._lnbs = np.unique([curve.lnb for curve in curves])
         self._nuisance_sigmas = np.array([self._sigmas(*w) for w in disturbance.LNB_WANDERS_HZ_S])
         self.size = LAG + 1 + self._nuisance_sigmas.shape[1]
 
@@ -55,7 +56,7 @@ class Shared:
         lnb += [slow_hz_s] * len(self._slow_s) + [fast_hz_s] * len(self._fast_s)
         clock = [FRAME_M, disturbance.CLOCK_DRIFT_M_S]
         clock += [disturbance.CLOCK_WANDER_M_S2] * (1 + len(self._slow_s))
-        return speed + lnb + clock[self._clock_from :]
+        return speed + lnb * len(self._lnbs) + clock[self._clock_from :]
 
     def prior_forms(self, bias_sigma_s: float) -> Floats:
         """The prior for each amount of LNB wander, with a chosen doubt about the clock."""
@@ -89,6 +90,7 @@ class Shared:
         phase = np.column_stack([np.ones_like(time_s), time_s, time_s**2 / 2, slow])
         cycles = np.hstack([phase[:, 1:], _bumps(time_s, self._fast_s, disturbance.FAST_S)])
         lnb = -curve.wavelength_m * curve.weights[:, CARRIER] @ cycles
+        lnb = np.kron(self._lnbs == curve.lnb, lnb)
         clock = curve.weights[:, FRAMES] @ phase[:, self._clock_from :]
         geometry = curve.weights.sum(axis=1) @ np.concatenate(path, axis=-1)
         oscillators = np.tile(np.hstack([lnb, clock]), (len(geometry), 1, 1))

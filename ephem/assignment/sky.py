@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -32,6 +32,9 @@ KIND_CARRIERS = np.array([CARRIER] * len(ORBIT_CHANCES) + [POOR_CARRIER])
 ORBIT_FLOOR_M = np.array([100.0, 30.0, 30.0])
 #: A stated sigma may still be wrong for a satellite that has manoeuvred.
 STATED_WIDTHS = np.array([1.0, 1.0, 1.0, 3.0, 100.0])
+#: Satellites within these of each other are taken for one shell.
+SHELL_DEPTH_M, SHELL_TILT_RAD = 2e3, np.radians(0.1)
+EARTH_J2_M2 = 1.08263e-3 * 6_378_137.0**2
 _PATH_NODES = chebyshev.chebpts1(10)
 _PATH_FIT = np.linalg.inv(chebyshev.chebvander(_PATH_NODES, len(_PATH_NODES) - 1))
 
@@ -68,6 +71,16 @@ class _Snapshot:
         direction = position_m @ constellation.earth.rotation(time_s).T / radius_m[:, None]
         motion_rad_s = np.sqrt(EARTH_GM_M3_S2 / radius_m**3)
         return cls(time_s, position_m, velocity_m_s, direction, motion_rad_s)
+
+    @cached_property
+    def shell_coordinates(self) -> tuple[Floats, Floats]:
+        """Semi-major axis and inclination, from the two quantities that the Earth's bulge keeps."""
+        position_m, velocity_m_s = self.position_teme_m, self.velocity_teme_m_s
+        radius_m = np.sqrt(dot(position_m, position_m))
+        bulge = EARTH_J2_M2 / radius_m**2 * (1.5 * (position_m[:, 2] / radius_m) ** 2 - 0.5)
+        axis_m = 1 / (2 * (1 - bulge) / radius_m - dot(velocity_m_s, velocity_m_s) / EARTH_GM_M3_S2)
+        polar = np.cross(position_m, velocity_m_s)[:, 2] / np.sqrt(EARTH_GM_M3_S2 * np.abs(axis_m))
+        return axis_m, np.arccos(np.clip(polar, -1, 1))
 
 
 class Sky:
@@ -115,6 +128,14 @@ class Sky:
                 del self._snapshots[next(iter(self._snapshots))]
             self._snapshots[slot] = _Snapshot.of(self.constellation, slot * SNAPSHOT_S)
         return self._snapshots[slot]
+
+    def shell_of(self, index: int, time_s: float) -> Ints:
+        """The satellites that keep station with this one: at its height and inclination."""
+        axis_m, inclination_rad = self._snapshot(time_s).shell_coordinates
+        return np.flatnonzero(
+            (np.abs(axis_m - axis_m[index]) < SHELL_DEPTH_M)
+            & (np.abs(inclination_rad - inclination_rad[index]) < SHELL_TILT_RAD)
+        )
 
     def path(self, index: Ints, first_s: float, last_s: float) -> Path:
         middle_s, half_s = (first_s + last_s) / 2, (last_s - first_s) / 2

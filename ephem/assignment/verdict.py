@@ -8,11 +8,19 @@ from dataclasses import replace
 
 from ..errors import AssignmentError
 from ..geodesy import geodetic_from_ecef
-from .locating import QUICK, SAME_TIME_S, SURE_MARGIN, Outcome, is_same_place, locate
+from .locating import (
+    QUICK,
+    SAME_TIME_S,
+    SURE_MARGIN,
+    SURE_TWIN_SCORE,
+    Outcome,
+    is_same_place,
+    locate,
+)
 from .mistakes import area_advice, clock_advice
 from .naming import Solution
 from .passes import TYPICAL_SPEED_M_S, Pass, distinct_passes
-from .prior import SLIP_SIGMA_S, WHOLE_EARTH_M, Prior
+from .prior import SLIP_SIGMA_S, WHOLE_EARTH_M, WIDEST_S, Prior
 from .sky import Sky
 
 log = logging.getLogger(__name__)
@@ -23,16 +31,23 @@ WRONG_CLOCK, DOUBTFUL_CLOCK, SUSPECT_CLOCK = 4.0, 1.0, -1.0
 #: With a clock that is seconds off, the satellites that fly one way still fit a place nearby, and
 #: can score this much.
 PARTIAL_SCORE = 25.0
+#: A clock that has slipped is sought with this many times the stated doubt.
+SLIP_FACTOR = 2.5
 #: A place that leaves more of the tracks unexplained may be a look-alike of one elsewhere.
 SUSPICIOUS_SHARE = 1 / 3
 #: Satellites that a search needs as a rule, under free clocks with element sets up to a day old.
 NEEDED_NEAR, NEEDED_ANYWHERE = 5, 10
+CHECK_THE_TIME = (
+    "Check the date and time, the carrier frequency, and that the catalogue is from within a day or"
+    " two of the recording. A start that is minutes late may be from a recorder that stamps the"
+    " end."
+)
 
 
 def check(outcome: Outcome, tracks: Sequence[Pass], sky: Sky, prior: Prior) -> None:
     """Raise AssignmentError for a place that beats chance, but not its rivals.
 
-    Some of those lie beyond what the user stated of the clock and the area.
+    Some of those lie beyond what the user stated of the clock and, unless it is located, the area.
     """
     best = outcome.solutions[0]
     sharp = [track.curve.arc in best.estimate.names for track in tracks if track.is_sharp]
@@ -41,7 +56,7 @@ def check(outcome: Outcome, tracks: Sequence[Pass], sky: Sky, prior: Prior) -> N
         _check_clock(best, tracks, sky, prior)
     if len(outcome.contenders) > 1:
         raise _ambiguity(outcome)
-    if suspicious and prior.radius_m < WHOLE_EARTH_M:
+    if suspicious and prior.radius_m < WHOLE_EARTH_M and not prior.located:
         wider = locate(tracks, sky, replace(prior, radius_m=WHOLE_EARTH_M), QUICK)
         rivals = (r for r in wider.solutions if not is_same_place(r.estimate, best.estimate))
         if (rival := next(rivals, None)) and rival.score > best.score - SURE_MARGIN:
@@ -49,13 +64,19 @@ def check(outcome: Outcome, tracks: Sequence[Pass], sky: Sky, prior: Prior) -> N
 
 
 def _check_clock(best: Solution, tracks: Sequence[Pass], sky: Sky, prior: Prior) -> None:
-    if prior.bias_sigma_s >= SLIP_SIGMA_S:
+    sigma_s = max(SLIP_SIGMA_S, SLIP_FACTOR * prior.bias_sigma_s)
+    if sigma_s > WIDEST_S:
         return
-    around = best.estimate.position_m, 3 * SLIP_SIGMA_S * TYPICAL_SPEED_M_S
-    slipped = replace(prior, bias_sigma_s=SLIP_SIGMA_S)
-    rivals = locate(tracks, sky, slipped, QUICK, within=around).solutions
+    slipped = replace(prior, bias_sigma_s=sigma_s)
+    reach_m = 3 * sigma_s * TYPICAL_SPEED_M_S
+    around = replace(slipped, centre_m=best.estimate.position_m, radius_m=reach_m)
+    rivals = locate(tracks, sky, slipped, QUICK, within=None if prior.located else around).solutions
     odds = [(best.slip_gain, best.slip_s)]
-    odds += [(rival.score - best.score, rival.estimate.bias_s) for rival in rivals]
+    odds += [
+        (rival.score - best.score, rival.estimate.bias_s)
+        for rival in rivals
+        if rival.twin_score > SURE_TWIN_SCORE
+    ]
     # A rival whose clock is within the stated doubt scores higher for some other reason.
     beyond = (each for each in odds if abs(each[1] - prior.bias_s) > 2 * prior.bias_sigma_s)
     gain, bias_s = max(beyond, default=(0.0, 0.0))
@@ -78,14 +99,20 @@ def refusal(outcome: Outcome | None, tracks: Sequence[Pass], prior: Prior) -> As
             " pre-compensate the path delay."
         )
     heard, needed = len(distinct_passes(tracks)), NEEDED_ANYWHERE if prior.is_flat else NEEDED_NEAR
+    if prior.located:
+        return AssignmentError("Its tracks do not fit the others' place better than chance.")
     more = "for longer, with tracks of 10 s or more" + (", or give --near" if prior.is_flat else "")
+    if outcome.beats_chance:
+        return AssignmentError(
+            "The best place explains the satellites of one shell, and little else. A shell repeats"
+            f" itself, so such a place is found at any wrong time. {CHECK_THE_TIME} If they are"
+            f" right, record {more}."
+        )
     if heard >= needed:
         where = " in the area" if prior.radius_m < WHOLE_EARTH_M else ""
         return AssignmentError(
-            f"No place{where} explains the tracks of"
-            f" about {heard} satellites better than chance, nor does any usual mistake of time or"
-            " sign. Check the date and time, the carrier frequency, and that the catalogue is"
-            f" from within a day or two of the recording. If they are right, record {more}."
+            f"No place{where} explains the tracks of about {heard} satellites better than chance."
+            f" {CHECK_THE_TIME} If they are right, record {more}."
         )
     lack = (
         f"Too little data: this search needs the curves of about {needed} satellites, and the"

@@ -79,8 +79,12 @@ def fix(
         typer.Option(metavar="M", help="Orbit error, in place of what source and age imply."),
     ] = None,
     time_sigma: Annotated[
-        float, typer.Option(metavar="S", help="How far the receiver's time may be off.")
-    ] = 0.1,
+        float | None,
+        typer.Option(
+            metavar="S",
+            help="How far the receiver's time may be off. Default: as the file states, or seconds.",
+        ),
+    ] = None,
     reference: Annotated[
         list[Path] | None,
         typer.Option(metavar="INPUT", help="A second receiver's capture or observables."),

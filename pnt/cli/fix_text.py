@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from rich.console import RenderableType
 
-from ..fix_words import fix_facts, satellite_rows
+from ..fix_words import capture_rows, fix_facts, satellite_rows
 from .terminal import table
 
 if TYPE_CHECKING:
@@ -19,4 +19,7 @@ MAX_LISTED = 30
 def describe_fix(fix: Fix) -> list[RenderableType]:
     header, rows = satellite_rows(fix)
     listing: list[RenderableType] = [table(rows, header), ""] if len(rows) <= MAX_LISTED else []
+    if len(fix.captures) > 1:
+        header, rows = capture_rows(fix)
+        listing += [table(rows, header), ""]
     return [*listing, table(fix_facts(fix))]

@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 
+from ..ephem.arrays import Floats
 from ..errors import RefusedError
 from . import budget
 from .measurements import groups
@@ -18,24 +19,41 @@ MAX_OUTLIER_SHARE = 0.25
 #: The user's time is wrong when the data put it this many sigmas away.
 CONTRADICTION_SIGMAS = 4.5
 #: Under gps clocks, unexplained ranges beyond this and beyond their sigmas are the satellites'.
-MAX_GPS_MISFIT_M = 5.0
+MAX_GPS_MISFIT_M, MISFIT_SIGMAS = 5.0, 3.0
 #: A stated sigma that had to be widened this much is worth a warning.
 NOTABLE_WIDENING = 3.0
 #: A noise that was presumed absent is there when it is this far above its least.
 ASTRAY_WIDENING = 300.0
 
 
-def check(solver: Solver) -> None:
-    """Refuse with the reason, or warn of what the filter had to work around."""
+def validate(solver: Solver) -> None:
+    """Refuse with the reason, unless the solution can be trusted."""
     _check_gps_clocks(solver)
-    _check_priors(solver)
+    _check_time(solver)
     rows = slice(-len(solver.data), None)
     if (share := solver.noises.jumped[rows].mean()) > MAX_OUTLIER_SHARE:
         raise RefusedError(f"{share:.0%} of the measurements do not fit their satellites.")
-    if (sigma_m := np.sqrt(np.trace(solver.position_covariance_m2[:2, :2]))) > WIDEST_SIGMA_M:
+    if solver.model.problem.place_sigma_m is None:
+        check_sigma(solver.position_covariance_m2)
+
+
+def check_sigma(covariance_m2: Floats) -> None:
+    if (sigma_m := np.sqrt(np.trace(covariance_m2[:2, :2]))) > WIDEST_SIGMA_M:
         raise RefusedError(
             f"The tracks place the receiver no better than {sigma_m / 1e3:.0f} km. Record for"
             " longer or hear more satellites; a known --height also helps."
+        )
+
+
+def warn(solver: Solver) -> None:
+    """Say what the filter had to work around."""
+    height = solver.unknowns.position[2]
+    if solver.noises.jumped[solver.layout.birth_cell[height]]:
+        log.warning(
+            "The tracks put the receiver at a height of %.1f m, so --height %g was set aside. It is"
+            " measured from the WGS 84 ellipsoid, which is up to 100 m from sea level.",
+            solver.estimate.final[height],
+            solver.model.problem.height_m,
         )
     for source, advice in (
         (budget.STATED_ORBIT, "The orbits are about %.0f times worse than --orbit-sigma says"),
@@ -58,32 +76,24 @@ def _check_gps_clocks(solver: Solver) -> None:
     if not (solver.model.problem.gps_clocks and data.is_range.any()):
         return
     evidence, layout = solver.result.evidence, solver.layout
-    smoothed = evidence.variance * evidence.score
-    scatter_m = smoothed[-len(data) :]
-    bias_m = smoothed[layout.birth_cell[solver.unknowns.range_bias]]
-    misfits_m = [
-        np.median(np.abs(scatter_m[rows] + bias_m[rows]) - NOTABLE_WIDENING * data.sigma[rows])
-        for rows in groups(data.link, data.is_range)
-    ]
+    scatter_m = np.abs(evidence.variance * evidence.score)[-len(data) :]
+    # With few tracks a bias can stand in for the place, so only what the others pin down counts.
+    cells = layout.birth_cell[solver.unknowns.range_bias]
+    bias_m, doubt_m = (np.sqrt(part[cells]) for part in evidence.left_out())
+    shown_m = np.maximum(scatter_m - MISFIT_SIGMAS * data.sigma, bias_m - MISFIT_SIGMAS * doubt_m)
+    misfits_m = [np.median(shown_m[rows]) for rows in groups(data.link, data.is_range)]
     if (misfit_m := np.quantile(misfits_m, 0.6)) > MAX_GPS_MISFIT_M:
         raise RefusedError(NOT_GPS.format(f"pseudoranges are left {misfit_m:.0f} m unexplained"))
 
 
-def _check_priors(solver: Solver) -> None:
-    problem, unknowns = solver.model.problem, solver.unknowns
-    height = unknowns.position[2]
-    if solver.noises.jumped[solver.layout.birth_cell[height]]:
-        log.warning(
-            "The tracks put the receiver at a height of %.1f m, so --height %g was set aside. It is"
-            " measured from the WGS 84 ellipsoid, which is up to 100 m from sea level.",
-            solver.estimate.final[height],
-            problem.height_m,
-        )
-    time = unknowns.clocks[0].time
-    if time not in solver.resolved and (off_s := _contradiction(solver, time)):
+def _check_time(solver: Solver) -> None:
+    stated_s, time = solver.model.problem.time_sigma_s, solver.unknowns.clocks[0].time
+    if stated_s is None or time in solver.resolved:
+        return
+    if off_s := _contradiction(solver, time):
         raise RefusedError(
-            f"The receiver's clock seems to be {off_s:+.3g} s off, which --time-sigma"
-            f" {problem.time_sigma_s:g} rules out. Try --time-sigma {abs(off_s):.2g}."
+            f"The receiver's clock seems to be {off_s:+.3g} s off, which its stated accuracy of"
+            f" {stated_s:g} s rules out. Try --time-sigma {abs(off_s):.2g}."
         )
 
 

@@ -39,6 +39,12 @@ class Evidence:
     score: Floats
     information: Floats
 
+    def left_out(self) -> tuple[Floats, Floats]:
+        """Each noise's square and variance, from all the data but its own prior."""
+        information = np.maximum(self.information, 1e-30)
+        doubt = np.maximum(1 / information - self.variance, 1e-9 * self.variance)
+        return (self.score / information) ** 2, doubt
+
 
 @dataclass(frozen=True, eq=False)
 class CoreTrack:
@@ -54,8 +60,9 @@ class Pass:
     smoothed: CoreTrack
     final: Floats  #: every variable's smoothed value at its last epoch
     evidence: Evidence
-    #: Each measurement's squared innovation over its variance, given all those before it.
+    #: Each measurement's squared innovation over its variance, given its epoch's others.
     normalised_innovation: Floats
+    updates: list["_Update"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +100,8 @@ def run_pass(layout: Layout, data: Linearised, prior_mean: Floats, variance: Flo
         ekf = filter_of_size(len(x), len(sigma))
         _update(ekf, x, covariance, data.z[rows] / sigma, jacobian)
         x, covariance = ekf.x, ekf.P
-        normalised[rows] = ekf.y @ ekf.SI @ ekf.y / len(sigma)
+        # Each against the epoch's other rows, so that an outlier's share is its own.
+        normalised[rows] = (ekf.SI @ ekf.y) ** 2 / np.abs(ekf.SI.diagonal())
         updates.append(
             _Update(rows, jacobian, ekf.K, ekf.SI, ekf.y, x[step.watched], covariance[step.watched])
         )
@@ -102,7 +110,27 @@ def run_pass(layout: Layout, data: Linearised, prior_mean: Floats, variance: Flo
         np.array([update.watched_mean[core] for update in updates]),
         np.array([update.watched_covariance[core, core] for update in updates]),
     )
-    return Pass(filtered, *_smooth(layout, updates, filtered, variance), normalised)
+    return Pass(filtered, *_smooth(layout, updates, filtered, variance), normalised, updates)
+
+
+def influence_of(layout: Layout, result: Pass) -> Floats:
+    """(core, noises): how the core's last estimate moves with the prior mean of each noise.
+
+    It is the smoother's recursion for r, begun from each core variable and with no innovations.
+    """
+    cells = len(layout.cell_epoch)
+    influence = np.empty((layout.core_size, len(result.evidence.variance)))
+    r, carried = np.eye(layout.core_size), np.arange(layout.core_size)
+    for step, update in zip(layout.steps[::-1], result.updates[::-1], strict=True):
+        r = r @ np.eye(len(update.gain))[carried]
+        pull = -r @ update.gain
+        influence[:, cells:][:, update.rows] = pull
+        influence[:, step.cells] = r = r + pull @ update.jacobian
+        kept, half, carried = len(step.survivors), step.half_transition(), step.survivors
+        influence[:, step.cells][:, :kept] = r = r[:, :kept] @ half
+        r = r @ half
+    influence[:, cells:] /= np.sqrt(result.evidence.variance[cells:])
+    return influence
 
 
 def _predict(

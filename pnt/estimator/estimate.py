@@ -1,62 +1,76 @@
-"""The estimator's one entrance: a problem goes in, and a validated fix comes out."""
+"""The estimator's one entrance: a problem goes in, and a validated solution comes out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..settings import Use
-from ..solution import Fix, TrackIdentity
+from ..errors import RefusedError
+from ..solution import History
 from . import summary
-from .checks import carriers_are_astray, check
+from .checks import carriers_are_astray, validate, warn
+from .doubts import doubt_covariance
 from .problem import Problem
 from .solver import Solver
+from .summary import Solution
+
+#: A static receiver's history is solved anew at these times from its first measurement, and then
+#: at each doubling. Together they cost little more than the fix itself.
+HISTORY_S = (4.0, 6.0, 8.0, 12.0, 16.0, 22.0, 30.0, 45.0, 60.0, 90.0, 120.0)
+#: A time later than this share of the recording is left to the fix itself.
+LATEST_SHARE = 0.8
 
 
 def estimate(
-    problem: Problem,
-    tracks: Sequence[TrackIdentity],
-    use: Use,
-    progress: Callable[[str, float], None] | None = None,
-) -> Fix:
+    problem: Problem, progress: Callable[[str, float], None] | None = None, *, history: bool = True
+) -> Solution:
+    """Solve and validate. Without `history`, a static receiver's holds only its last row."""
     with threadpool_limits(1, "blas"):  # on matrices this small, threads only wait for each other
         solver = _solved(problem, progress)
-    check(solver)
-    history, covariance_m2 = summary.history(solver)
-    clock, residuals = summary.clock(solver, history), summary.residuals(solver)
-    contributed = set(residuals.track[residuals.used].tolist())
-    inliers = ~solver.noises.jumped[-len(solver.data) :]
-    return Fix(
-        time_ns=int(history.time_ns[-1]),
-        lat_deg=float(history.lat_deg[-1]),
-        lon_deg=float(history.lon_deg[-1]),
-        height_m=float(history.height_m[-1]),
-        horizontal_95_m=float(history.horizontal_95_m[-1]),
-        vertical_95_m=float(history.vertical_95_m[-1]),
-        covariance_enu_m2=covariance_m2,
-        clock_bias_s=clock.bias_s,
-        clock_bias_sigma_s=clock.bias_sigma_s,
-        clock_drift=clock.drift,
-        clock_phase_s=clock.phase_s,
-        clock_phase_sigma_s=clock.phase_sigma_s,
-        clock_resolved=clock.resolved,
-        tracks=tuple(replace(track, used=track.track in contributed) for track in tracks),
-        use=use,
-        sat_clock="gps" if problem.gps_clocks else "free",
-        motion="vehicle" if problem.moving else "static",
-        dop=summary.dop(solver),
-        consistency=float(solver.result.normalised_innovation[inliers].mean()),
-        history=history,
-        residuals=residuals,
-        score_map=np.empty((0, 3)),
-    )
+        warn(solver)
+        earlier = list(_earlier_rows(problem, progress)) if history and not problem.moving else []
+        return summary.solution(solver, earlier[::-1])
 
 
-def _solved(problem: Problem, progress: Callable[[str, float], None] | None) -> Solver:
+def _solved(problem: Problem, progress: Callable[[str, float], None] | None = None) -> Solver:
     solver = Solver(problem)
     solver.solve(progress)
     if problem.carriers == "disciplined" and carriers_are_astray(solver):
         # By now the orbits may have been bent to hide it, so begin again without the presumption.
         return _solved(replace(problem, carriers="free"), progress)
+    validate(solver)
     return solver
+
+
+def _earlier_rows(
+    problem: Problem, progress: Callable[[str, float], None] | None
+) -> Iterator[History]:
+    """What a fix would have been at earlier times, latest first.
+
+    A filter that knew the whole recording's noises would seem far better than it was.
+    """
+    first_s, last_s = problem.rover.span_s
+    later_s = (HISTORY_S[-1] * 2**k for k in count(1))
+    times_s = list(HISTORY_S)
+    while times_s[-1] < last_s - first_s:
+        times_s.append(next(later_s))
+    times_s = [time_s for time_s in times_s if time_s < LATEST_SHARE * (last_s - first_s)]
+    refusals, previous = 0, np.inf
+    for done, time_s in enumerate(reversed(times_s)):
+        if progress:
+            progress("Solving for the history", done / len(times_s))
+        part = problem.until(first_s + time_s)
+        if part.rover.span_s[1] == previous or part.rover.span_s[1] == last_s:
+            continue
+        previous, refusals = part.rover.span_s[1], refusals + 1
+        with suppress(RefusedError):
+            solver = _solved(part)
+            yield summary.history(solver, doubt_covariance(solver))[0]
+            refusals = 0
+        if refusals == 2:  # still less data will do no better
+            break
+    if progress and times_s:
+        progress("Solving for the history", 1.0)

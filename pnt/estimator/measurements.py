@@ -24,9 +24,11 @@ class Measurements:
 
     links: tuple[Link, ...]
     partner: Ints  #: per link of the rover, the reference's link to the same signal, or UNPAIRED
+    has_copy: Mask  #: per link: its station hears its satellite on another at the same time
     epochs_s: Floats
     link: Ints
     station: Ints
+    lnb: Ints  #: numbered over both stations
     satellite_pass: Ints
     epoch: Ints
     time_s: Floats  #: the station's clock reading
@@ -80,12 +82,15 @@ def tabulate(problem: Problem) -> Measurements:
     slot_s = np.concatenate(slots_s * 2)
     rows = np.flatnonzero(present)[np.argsort(slot_s[present], kind="stable")]
     epoch, epochs_s = _epochs(slot_s[rows])
+    lnbs = [f"{owner} {arc.lnb}" for owner, arc in zip(station, arcs, strict=True)]
     return Measurements(
         links=links,
         partner=partner,
+        has_copy=_overlapped(links, station, times_s),
         epochs_s=epochs_s,
         link=link[rows],
         station=station[link[rows]],
+        lnb=np.unique(lnbs, return_inverse=True)[1][link[rows]],
         satellite_pass=_passes(links, times_s)[link[rows]],
         epoch=epoch,
         time_s=np.concatenate([arc.time_s for arc in arcs] * 2)[rows],
@@ -111,6 +116,18 @@ def _pair(links: tuple[Link, ...], station: Ints, times_s: list[Floats]) -> Ints
             apart_hz = np.abs(carrier_hz[candidates] - carrier_hz[own])
             partner[own] = candidates[np.lexsort((-overlap_s[candidates], apart_hz))[0]]
     return partner
+
+
+def _overlapped(links: tuple[Link, ...], station: Ints, times_s: list[Floats]) -> Mask:
+    owner = 2 * np.array([link.satellite for link in links]) + station
+    begin_s, end_s = np.array([time_s[[0, -1]] for time_s in times_s]).T
+    found = np.zeros(len(links), np.bool_)
+    for rows in groups(owner):
+        overlap_s = np.minimum.outer(end_s[rows], end_s[rows]) - np.maximum.outer(
+            begin_s[rows], begin_s[rows]
+        )
+        found[rows] = (overlap_s > 0).sum(axis=1) > 1
+    return found
 
 
 def _snap(times_s: Floats, targets_s: Floats) -> Floats:

@@ -78,9 +78,10 @@ class Model:
         self.chart = Chart(problem.rover.position_ecef_m)
 
         clocks, station = unknowns.clocks, data.station
-        self._phase, self._drift, self._lnb, self._lnb_drift = np.array(
-            [(c.phase, c.drift, c.lnb, c.lnb_drift) for c in clocks]
-        )[station].T
+        self._phase, self._drift = np.array([(c.phase, c.drift) for c in clocks])[station].T
+        self._into_track_s = (
+            data.time_s - np.array([k.arc.time_s.mean() for k in data.links])[data.link]
+        )
         #: The receiver clock's error, and its rate, as sums of variables times weights.
         self._time_terms: list[tuple[Ints, Floats]] = [
             (self._phase, np.full(len(data), 1 / LIGHT_M_S))
@@ -123,9 +124,10 @@ class Model:
         for variable, slope in zip(unknowns.orbit.T, by_mode, strict=True):
             terms.expand(variable, slope)
         terms.expand(unknowns.common_lag, by_mode[Mode.ALONG] * unknowns.common_lag_m)
+        by_carrying = np.cross(by_velocity, self.problem.orbits.earth.spin_ecef_rad_s)
         by_speed = by_velocity + by_position * data.lag_s[:, None]
         for variables, gradient in (
-            (unknowns.position, by_position),
+            (unknowns.position, by_position + by_carrying),
             (unknowns.velocity, by_speed),
         ):
             for variable, slope in zip(
@@ -142,16 +144,20 @@ class Model:
             terms.expand(variable, -hz_per_m_s * sight.rate_m_s * weight)
 
         sent_lag_s = true_s - sight.range_m / LIGHT_M_S - data.epochs_s[data.epoch]
+        common_phase, common_rate, common_drift = unknowns.oscillator
         for value, rate, slope, lag_s in (
             (self._phase, self._drift, ranged, data.lag_s),
-            (self._lnb, self._lnb_drift, 1 - ranged, data.lag_s),
+            (unknowns.lnb, unknowns.lnb_drift, 1 - ranged, data.lag_s),
             (unknowns.frame_clock, unknowns.frame_drift, ranged, sent_lag_s),
             (unknowns.carrier, unknowns.carrier_drift, hz_per_m_s, sent_lag_s),
+            (common_phase, common_rate, ranged, sent_lag_s),
+            (common_rate, common_drift, hz_per_m_s, sent_lag_s),
         ):
             terms.add(value, slope)
             terms.add(rate, slope * lag_s)
         terms.add(unknowns.range_bias, 1.0)
         terms.add(unknowns.track_offset, 1.0)
+        terms.add(unknowns.track_drift, self._into_track_s)
         terms.add(unknowns.troposphere, ranged * sight.troposphere_m)
 
         along_m = modes_m[:, Mode.ALONG] - NOMINAL_SPEED_M_S * clock_error_s

@@ -1,7 +1,15 @@
-"""The variance of every noise in the filter, and how each pass improves it.
+"""The variance of every noise in the filter, and how each iteration improves it.
 
-Three things are learned, all from the smoother's `Evidence`: each source's sigma, by maximum
-likelihood; which values are outliers or steps; and how far out in its heavy tail each orbit lies.
+All is learned from the smoother's `Evidence`. For a noise of variance v, with score r and
+information N, the log likelihood's slope by log v is (v r^2 - v N) / 2: `seen` less `expected`.
+
+- Sigmas. Summed over a source, MacKay's fixed point v' = v seen / expected maximises the
+  likelihood. Where each satellite has its own, they are pooled as random effects (`_pool`).
+- Jumps. With its own prior left out, the data put a noise at r / N, with variance 1 / N - v. A
+  value that is JUMP_SIGMAS out is an outlier or a step, and gets its own square as its variance.
+- Heavy tails. A Student-t noise gets the Gaussian variance that gives it the right posterior mean.
+
+None of this is known exactly, and `Noises.learning_covariance` says what that costs the solution.
 """
 
 from collections.abc import Hashable
@@ -22,6 +30,13 @@ JUMP_SIGMAS = 4.0
 JUMP_DECAY = 0.1
 MAX_JUMP_SHARE = 0.25
 MAX_LOG_STEP = np.log(1e3)
+#: A doubtful variance is used this far from its posterior's median towards its mean, in logarithms.
+#: At the median the radius is too small, and at the mean quiet satellites are wasted.
+CAUTION = 0.15
+#: Two partners' shares have this Beta prior, which expects one of them to have nearly all.
+SHARE_PRIOR = 0.25
+#: A sigma that only its bounds hold is taken to be known within a factor of e.
+BOUNDED_LOG_VARIANCE = 2.0**2
 #: A Student-t variable is a Gaussian whose variance is one of these multiples, at random.
 _MULTIPLES = np.logspace(-1.5, 7, 35)
 
@@ -68,9 +83,18 @@ class Noises:
         self._scale = np.array([source.sigma**2 for source in self._sources])
         self._bounds = np.array([s.bounds or (s.sigma,) * 2 for s in self._sources]).T ** 2
         self._scale_pace = _Pace(len(groups), usual=1.0, fastest=4.0)
+        #: The posterior variance of each group's log variance.
+        self._scale_doubt = np.zeros(len(groups))
+        self._populations = {
+            source: np.flatnonzero([known == source for known in self._sources])
+            for source in sorted(dict.fromkeys(self._sources), key=lambda s: s.follows is not None)
+            if source.population
+        }
+        #: Each population's log variance in this sky, less the budget's.
+        self._skies: dict[Source | None, float] = dict.fromkeys(self._populations, 0.0)
         self._can_jump = self._with_tail(Tail.JUMPS)
         self._student = np.flatnonzero(self._with_tail(Tail.STUDENT))
-        self.student_dof: Floats = np.zeros(len(self.base))
+        self._dof = np.array([source.dof for source in self._sources])[self._group[self._student]]
         self._multiple = np.ones(len(self.base))
         self._multiple[self._student] = 4.0
         self._multiple_pace = _Pace(len(self._student), usual=0.7, fastest=0.7)
@@ -99,10 +123,7 @@ class Noises:
     def learn(self, evidence: Evidence) -> None:
         information = np.maximum(evidence.information, 1e-30)
         typical = self.typical_variance
-        # What the rest of the data say of each noise, with its own variance left out.
-        size = (evidence.score / information) ** 2
-        doubt = np.maximum(1 / information - evidence.variance, 1e-9 * evidence.variance)
-        # The log likelihood's slope by a log variance is half of `seen` less `expected`.
+        size, doubt = evidence.left_out()
         seen, expected = typical * evidence.score**2, typical * information
 
         evident = self._can_jump & (size > JUMP_SIGMAS**2 * (doubt + typical))
@@ -120,12 +141,37 @@ class Noises:
         seen[accused], expected[accused] = 1.0, 0.5
 
         heavy = self._student
-        multiple, seen[heavy], expected[heavy] = _student_posterior(
-            size[heavy] / typical[heavy], doubt[heavy] / typical[heavy], self.student_dof[heavy]
+        size, doubt = size[heavy] / typical[heavy], doubt[heavy] / typical[heavy]
+        weight, total = _student_posterior(size, doubt, self._dof)
+        share = weight * _MULTIPLES / total
+        seen[heavy], expected[heavy] = size * (share / total).sum(axis=1), share.sum(axis=1)
+        multiple = expected[heavy] / (weight / total).sum(axis=1)
+        self._multiple[heavy] *= self._multiple_pace.factor(
+            np.log(multiple / self._multiple[heavy])
         )
-        step = np.log(multiple / self._multiple[heavy])
-        self._multiple[heavy] *= self._multiple_pace.factor(step)
-        self._rescale(seen, expected)
+        self._rescale(self._sums(seen), self._sums(expected))
+
+    def learning_covariance(self, evidence: Evidence, influence: Floats) -> Floats:
+        """What the doubt about these variances adds to the covariance of some variables.
+
+        `influence` (variables, noises) is C = dx / dw. A group's log variance moves the solution by
+        J = sum C v r, which adds J J' times its own variance (Kass and Steffey, JASA 1989). A
+        Student-t noise's posterior is wider than that of the Gaussian which stands in for it.
+        """
+        pull = influence * evidence.variance * evidence.score
+        slopes = np.array([self._sums(row * ~self.jumped) for row in pull])
+        covariance = slopes * self._scale_doubt @ slopes.T
+
+        heavy = self._student[evidence.variance[self._student] > 0]
+        size, doubt = (part[heavy] for part in evidence.left_out())
+        typical, dof = self.typical_variance[heavy], self._dof[np.isin(self._student, heavy)]
+        weight, total = _student_posterior(size / typical, doubt / typical, dof)
+        share = _MULTIPLES / total
+        share -= (weight * share).sum(axis=1, keepdims=True)
+        wider = size * (weight * share**2).sum(axis=1)
+        # The solution follows the noise's own value, and not only its prior's mean.
+        slopes = influence[:, heavy] * (1 + evidence.variance[heavy] / doubt)
+        return np.asarray(covariance + slopes * wider @ slopes.T)
 
     def _are_common(self, evident: Mask) -> Mask:
         """The noises of every source that could be wider, and in which many values jump."""
@@ -136,14 +182,49 @@ class Noises:
         return np.asarray((crowded & (self._scale < self._bounds[1]))[self._group])
 
     def _rescale(self, seen: Floats, expected: Floats) -> None:
-        """MacKay's fixed point for each source's variance."""
+        """MacKay's step for each group's variance, from its sums."""
         lean = np.array([source.lean for source in self._sources])
-        seen, expected = (
-            np.bincount(self._group, term, len(lean)) + np.maximum(prior, 1e-12)
-            for term, prior in ((seen, lean), (expected, -lean))
-        )
-        change = self._scale_pace.factor(np.log(seen / expected))
-        self._scale = np.clip(self._scale * change, *self._bounds)
+        # Fisher's information for a log variance, whether one noise shows faintly or many clearly.
+        fisher = expected**2 / (1 + expected) / 2
+        seen, expected = seen + np.maximum(lean, 1e-12), expected + np.maximum(-lean, 1e-12)
+        step = np.log(seen / expected)
+        free = self._bounds[0] < self._bounds[1]
+        self._scale_doubt = free / (fisher + 1 / BOUNDED_LOG_VARIANCE)
+        # The curvature for which MacKay's step is Newton's.
+        weight = np.where(step == 0, seen, (seen - expected) / np.where(step == 0, 1, step)) / 2
+        for source, rows in self._populations.items():
+            now = np.log(self._scale[rows])
+            pooled, doubt = self._pool(source, now + step[rows], weight[rows], fisher[rows])
+            step[rows], self._scale_doubt[rows] = pooled + CAUTION * doubt / 2 - now, doubt
+        self._scale = np.clip(self._scale * self._scale_pace.factor(step), *self._bounds)
+
+    def _pool(
+        self, source: Source, own: Floats, weight: Floats, fisher: Floats
+    ) -> tuple[Floats, Floats]:
+        """Log variances drawn towards their sky's, and the variance of each.
+
+            own_i ~ N(u_i, 1 / weight_i),   u_i ~ N(budget + m, (2 spread)^2),   m ~ Cauchy
+
+        The Cauchy tail lets a sky of steady oscillators show itself, and holds a doubtful one. It
+        is centred on the m of a source that this one follows, and applies to a sum with a partner.
+        """
+        assert source.population
+        apart, median = (2 * source.population.spread) ** -2, 2 * np.log(source.population.median)
+        centre = self._skies.get(source.follows, 0.0)
+        partner = self._skies.get(budget.PARTNERS.get(source), -np.inf)
+        say, sky = weight * apart / (weight + apart), float(np.median(own) - median)
+        for _ in range(8):  # reweighted Gauss-Newton
+            total = np.logaddexp(sky, partner)
+            share, off = np.exp(sky - total), total - centre
+            usual = 2 / ((2 * budget.SKY_SPREADS[bool(off > 0)]) ** 2 + off**2)
+            split = SHARE_PRIOR * np.isfinite(partner)
+            slope = say @ (own - median - sky) - usual * share * off + split * (1 - 2 * share)
+            sky += slope / (say.sum() + usual * share**2 + split)
+        self._skies[source] = sky
+        return (weight * own + apart * (median + sky)) / (weight + apart), 1 / (fisher + apart)
+
+    def _sums(self, terms: Floats) -> Floats:
+        return np.bincount(self._group, terms, len(self._scale)).astype(np.float64)
 
     def _from(self, source: Source) -> Mask:
         return np.asarray(np.array([known == source for known in self._sources])[self._group])
@@ -152,17 +233,13 @@ class Noises:
         return np.asarray(np.array([source.tail is tail for source in self._sources])[self._group])
 
 
-def _student_posterior(size: Floats, doubt: Floats, dof: Floats) -> tuple[Floats, Floats, Floats]:
-    """The Gaussian variance that gives a unit Student-t variable its exact posterior mean.
+def _student_posterior(size: Floats, doubt: Floats, dof: Floats) -> tuple[Floats, Floats]:
+    """The chance of each of _MULTIPLES for unit Student-t variables, and each plus `doubt`.
 
-    The data put the variable's square at `size`, with variance `doubt`. Also returns the two terms
-    of the log likelihood's slope by the log of the scale.
+    The data put each variable's square at `size`, with variance `doubt`.
     """
     total = doubt[:, None] + _MULTIPLES
     log_prior = -dof[:, None] / 2 * (np.log(_MULTIPLES) + 1 / _MULTIPLES)
     log_weight = log_prior - (np.log(total) + size[:, None] / total) / 2
     weight = np.exp(log_weight - log_weight.max(axis=1, keepdims=True))
-    weight /= weight.sum(axis=1, keepdims=True)
-    share = weight * _MULTIPLES / total
-    expected = share.sum(axis=1)
-    return expected / (weight / total).sum(axis=1), size * (share / total).sum(axis=1), expected
+    return weight / weight.sum(axis=1, keepdims=True), total

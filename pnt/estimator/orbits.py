@@ -62,4 +62,6 @@ class GivenOrbits:
         return position_m + (velocity_m_s + gained_m_s / 2) * lag_s, velocity_m_s + gained_m_s
 
     def error(self, satellite: int, time_s: float) -> OrbitError:
-        return OrbitError(self.sigma_m, self.sigma_m, self.sigma_m, heavy_tailed=False)
+        return OrbitError(
+            self.sigma_m, self.sigma_m, self.sigma_m, heavy_tailed=False, by_sgp4=False
+        )

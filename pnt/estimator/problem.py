@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Protocol
 
 from ..ephem.arc import Arc
@@ -33,6 +33,7 @@ class Link:
     arc: Arc
     satellite: int
     along_track_s: float = 0.0  #: a first guess of how far the satellite is ahead of its orbit
+    probability: float = 1.0  #: that it is this satellite
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,18 @@ class Station:
     position_ecef_m: Floats
     clock_bias_s: float = 0.0
 
+    @property
+    def span_s(self) -> tuple[float, float]:
+        """The clock's readings at the first measurement and the last."""
+        times_s = [float(time_s) for link in self.links for time_s in link.arc.time_s[[0, -1]]]
+        return min(times_s), max(times_s)
+
+    def until(self, time_s: float) -> Station:
+        links = (
+            replace(link, arc=link.arc.select(link.arc.time_s <= time_s)) for link in self.links
+        )
+        return replace(self, links=tuple(link for link in links if link.arc.time_s.size))
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -50,13 +63,23 @@ class Problem:
     rover: Station  #: the receiver to be located
     reference: Station | None = None  #: a second receiver, whose place is exact
     height_m: float | None = None
-    time_sigma_s: float = 0.1
+    time_sigma_s: float | None = None  #: None for a computer's stamp, with its heavy tail
     gps_clocks: bool = False
     moving: bool = False
     #: "disciplined" carriers are presumed to be on frequency. "steady" ones are known to be, and
     #: the receiver's offset is known to be constant.
     carriers: Literal["free", "disciplined", "steady"] = "free"
+    #: Makes the rover's place a prior, which `fusion` takes out again.
+    place_sigma_m: float | None = None
 
     @property
     def stations(self) -> tuple[Station, ...]:
         return (self.rover,) if self.reference is None else (self.rover, self.reference)
+
+    def until(self, time_s: float) -> Problem:
+        """The problem as it stood when the rover's clock read this."""
+        reference = self.reference
+        if reference is not None:
+            reference = reference.until(time_s - self.rover.clock_bias_s + reference.clock_bias_s)
+            reference = reference if reference.links else None
+        return replace(self, rover=self.rover.until(time_s), reference=reference)

@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..ephem import orbit_error
 from ..ephem.arrays import Floats
 from ..ephem.constants import FRAME_S, LIGHT_M_S
 from ..ephem.orbit_modes import NOMINAL_SPEED_M_S, Mode
@@ -41,6 +40,7 @@ class Solver:
     """Run `solve`; then `result`, `estimate` and `prediction` hold the answer."""
 
     result: Pass
+    used_prior_mean: Floats  #: by `result`. The flat priors have since followed it.
 
     def __init__(self, problem: Problem) -> None:
         self.data = data = tabulate(problem)
@@ -65,12 +65,10 @@ class Solver:
         )
 
         first_rows = [rows[0] for rows in self.unknowns.passes]
-        self._orbit, errors = self.unknowns.orbit[first_rows], self.unknowns.orbit_errors
+        self.orbit, errors = self.unknowns.orbit[first_rows], self.unknowns.orbit_errors
         self._common_lag_m = self.unknowns.common_lag_m[first_rows, None]
         scales_m = [(e.along_m, *[e.radial_m] * 3, e.cross_m, e.cross_m) for e in errors]
         self._orbit_variance = VARIANCE_SHARE * np.square(scales_m)
-        dof = [orbit_error.ALONG_TRACK_DOF] + [orbit_error.TRANSVERSE_DOF] * (len(Mode) - 1)
-        self.noises.student_dof[layout.birth_cell[self._orbit]] = dof
 
     def solve(self, progress: Callable[[str, float], None] | None = None) -> None:
         self._settle(progress)
@@ -107,6 +105,7 @@ class Solver:
 
     def _run_pass(self) -> None:
         self._set_priors()
+        self.used_prior_mean = self.prior_mean.copy()
         variance = self.noises.variance
         variance[-len(self.data) :] += self._linearisation_error(self.prediction) ** 2
         try:
@@ -133,9 +132,9 @@ class Solver:
     def _set_priors(self) -> None:
         """The priors that depend on the estimate."""
         base, born = self.noises.base, self.layout.birth_cell
-        along_m = self.estimate.final[self._orbit[:, [Mode.ALONG]]]
+        along_m = self.estimate.final[self.orbit[:, [Mode.ALONG]]]
         along_m += self.estimate.final[self.unknowns.common_lag] * self._common_lag_m
-        base[born[self._orbit]] = self._orbit_variance + (MANOEUVRE_SHARE * along_m) ** 2
+        base[born[self.orbit]] = self._orbit_variance + (MANOEUVRE_SHARE * along_m) ** 2
         # The user's time sigma is about the whole error, of which `phase` is a part.
         phase_before_s = 0.0
         for clock in self.unknowns.clocks:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..ephem.arrays import Floats, Ints
 from ..ephem.constants import FRAME_M
+from ..ephem.error_budget import USUAL_HEIGHT_M
 from ..ephem.geodesy import geodetic_from_ecef
 from ..ephem.orbit_modes import NOMINAL_SPEED_M_S, Mode
 from ..errors import RefusedError
@@ -41,13 +42,14 @@ def first_estimate(model: Model) -> Start:
     core = np.tile(guess[: unknowns.layout.core_size], (len(data.epochs_s), 1))
 
     residual = data.value - model.predict(Estimate(core, guess), data.value).geometric
-    for station, clock in enumerate(unknowns.clocks):
-        if (dopplers := ~data.is_range & (data.station == station)).any():
-            guess[clock.lnb] = np.median(residual[dopplers])
+    for rows in groups(unknowns.lnb, ~data.is_range):
+        guess[unknowns.lnb[rows[0]]] = np.median(residual[rows])
     frames = _start_clocks(model, residual, guess)
 
     prior_mean = np.where([variable.prior.tail is Tail.FLAT for variable in variables], guess, 0.0)
-    prior_mean[unknowns.position[2]] = problem.height_m or 0.0
+    prior_mean[unknowns.position[2]] = (
+        USUAL_HEIGHT_M if problem.height_m is None else problem.height_m
+    )
     return Start(Estimate(core, guess), prior_mean, data.value - frames * FRAME_M)
 
 

@@ -33,6 +33,7 @@ class Step:
     survivors: Ints  #: slots of the previous vector that carry over. Newborns follow them.
     value_slots: Ints  #: survivors that integrate a rate ...
     rate_slots: Ints  #: ... and the slots of those rates
+    second_slots: tuple[Ints, Ints]  #: the same for a rate's own rate
     #: Slots to smooth: the variables that last throughout, then those at their last epoch.
     watched: Ints
     half_step_s: float
@@ -41,6 +42,7 @@ class Step:
         """Noise added between two half steps gives an integrated random walk its exact Q."""
         transition = np.eye(len(self.survivors))
         transition[self.value_slots, self.rate_slots] = self.half_step_s
+        transition[self.second_slots] = self.half_step_s**2 / 2
         return transition
 
 
@@ -85,8 +87,13 @@ class Layout:
             rates = rate[present[: len(survivors)]]
             value_slots = np.flatnonzero(rates != NO_VARIABLE)
             rate_slots = self.slot(rates[value_slots], epoch)
+            second = rate[rates[value_slots]]
+            chained = second != NO_VARIABLE
+            second_slots = value_slots[chained], self.slot(second[chained], epoch)
             dying = last[present] == epoch
             watched = np.flatnonzero(dying | (present < self.core_size))
-            steps.append(Step(cells, survivors, value_slots, rate_slots, watched, step_s / 2))
+            steps.append(
+                Step(cells, survivors, value_slots, rate_slots, second_slots, watched, step_s / 2)
+            )
             survivors = np.flatnonzero(~dying)
         return steps

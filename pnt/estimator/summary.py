@@ -1,16 +1,21 @@
 """From the filter's variables to the quantities that users ask for."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..ephem.arrays import Floats, Ints
 from ..ephem.constants import FRAME_S, LIGHT_M_S
+from ..ephem.error_budget import STAMP_SIGMA_S
 from ..ephem.geodesy import geodetic_from_ecef, local_axes
-from ..solution import Dop, History, Residuals
+from ..settings import Settings
+from ..solution import Dop, Fix, History, Residuals, joined
 from ..uncertainty import SIGMAS_95, radius_95_m
 from . import budget
+from .doubts import doubt_covariance
 from .ekf import CoreTrack
 from .measurements import groups
 from .solver import Solver
@@ -18,8 +23,6 @@ from .state import NO_VARIABLE
 
 #: The data have told something when they leave less than this share of its prior variance.
 INFORMED_SHARE = 0.5
-#: Until its sigma is this far below the flat prior's, a position leans on that prior's mean.
-FLAT_PRIOR_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -32,14 +35,97 @@ class ClockSummary:
     resolved: bool
 
 
-def history(solver: Solver) -> tuple[History, Floats]:
-    """The solution at each of the rover's epochs, and the last one's covariance, east-north-up."""
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """A capture's part in a fix: its east, north, height, time and the catalogue's lag."""
+
+    mean: Floats
+    covariance: Floats
+    doubt_covariance: Floats  #: what the learned noises and the names add
+    prior_mean: Floats
+    prior_variance: Floats
+    stamped: bool  #: the time's prior is that of a computer's stamp
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What the estimator makes of one problem. The history's last row is the answer."""
+
+    history: History
+    covariance_enu_m2: Floats
+    clock: ClockSummary
+    residuals: Residuals
+    dop: Dop
+    consistency: float
+    marginal: Marginal
+
+    def as_fix(self, settings: Settings, **context: Any) -> Fix:
+        """`context` holds the fields of a `Fix` that the estimator knows nothing of."""
+        history, clock = self.history, self.clock
+        return Fix(
+            time_ns=int(history.time_ns[-1]),
+            lat_deg=float(history.lat_deg[-1]),
+            lon_deg=float(history.lon_deg[-1]),
+            height_m=float(history.height_m[-1]),
+            horizontal_95_m=float(history.horizontal_95_m[-1]),
+            vertical_95_m=float(history.vertical_95_m[-1]),
+            covariance_enu_m2=self.covariance_enu_m2,
+            clock_bias_s=clock.bias_s,
+            clock_bias_sigma_s=clock.bias_sigma_s,
+            clock_drift=clock.drift,
+            clock_phase_s=clock.phase_s,
+            clock_phase_sigma_s=clock.phase_sigma_s,
+            clock_resolved=clock.resolved,
+            use=settings.use,
+            sat_clock=settings.sat_clock,
+            motion=settings.motion,
+            dop=self.dop,
+            consistency=self.consistency,
+            history=history,
+            residuals=self.residuals,
+            **context,
+        )
+
+
+def solution(solver: Solver, earlier: Sequence[History]) -> Solution:
+    doubt = doubt_covariance(solver)
+    last, covariance_m2 = history(solver, doubt)
+    inliers = ~solver.noises.jumped[-len(solver.data) :]
+    return Solution(
+        joined([*earlier, last]),
+        covariance_m2,
+        clock(solver, last),
+        residuals(solver),
+        dop(solver),
+        float(solver.result.normalised_innovation[inliers].mean()),
+        _marginal(solver, doubt),
+    )
+
+
+def _marginal(solver: Solver, doubt: Floats) -> Marginal:
+    unknowns, track = solver.unknowns, solver.result.filtered
+    time = unknowns.clocks[0].time
+    variables = np.array([*unknowns.position, time, unknowns.common_lag])
+    square = np.ix_(variables, variables)
+    return Marginal(
+        track.mean[-1, variables],
+        track.covariance[-1][square],
+        doubt[square],
+        solver.used_prior_mean[variables],
+        solver.result.evidence.variance[solver.layout.birth_cell[variables]],
+        solver.model.problem.time_sigma_s is None and time not in solver.resolved,
+    )
+
+
+def history(solver: Solver, doubt: Floats) -> tuple[History, Floats]:
+    """A vehicle's path, or a static receiver's last row; and the last covariance, east-north-up."""
     data, unknowns = solver.data, solver.unknowns
-    track = solver.result.smoothed if solver.model.problem.moving else solver.result.filtered
+    track = solver.result.smoothed
+    track = replace(track, covariance=track.covariance + doubt)
     rows = np.array([rows[-1] for rows in groups(data.epoch, data.station == 0)])
     epoch = data.epoch[rows]
     if not solver.model.problem.moving:
-        epoch[-1] = len(data.epochs_s) - 1  # the reference may have had the last word
+        rows, epoch = rows[-1:], epoch[-1:]
     position, moves = unknowns.position, unknowns.velocity != NO_VARIABLE
     position_m, axes = solver.model.chart.to_ecef(track.mean[epoch][:, position])
     velocity_m_s = np.einsum("ra,rai->ri", track.mean[epoch][:, unknowns.velocity] * moves, axes)
@@ -50,20 +136,17 @@ def history(solver: Solver) -> tuple[History, Floats]:
     to_local = local @ axes.mT
     covariance_m2 = to_local @ track.covariance[epoch][:, position][:, :, position] @ to_local.mT
 
-    widest_m = FLAT_PRIOR_SHARE * budget.POSITION.sigma
-    shown = np.trace(covariance_m2[:, :2, :2], axis1=1, axis2=2) < widest_m**2
-    shown[-1] = True
     bias_s, bias_sigma_s = _combine(track, epoch, _bias_weights(solver, rows))
     columns = History(
-        time_ns=_time_ns(solver, rows[shown]),
-        lat_deg=lat_deg[shown],
-        lon_deg=lon_deg[shown],
-        height_m=height_m[shown],
-        horizontal_95_m=radius_95_m(covariance_m2[shown, :2, :2]),
-        vertical_95_m=SIGMAS_95 * np.sqrt(np.abs(covariance_m2[shown, 2, 2])),
-        velocity_enu_m_s=np.einsum("rai,ri->ra", local, velocity_m_s)[shown],
-        clock_bias_s=bias_s[shown],
-        clock_bias_sigma_s=bias_sigma_s[shown],
+        time_ns=_time_ns(solver, rows),
+        lat_deg=lat_deg,
+        lon_deg=lon_deg,
+        height_m=height_m,
+        horizontal_95_m=radius_95_m(covariance_m2[:, :2, :2]),
+        vertical_95_m=SIGMAS_95 * np.sqrt(np.abs(covariance_m2[:, 2, 2])),
+        velocity_enu_m_s=np.einsum("rai,ri->ra", local, velocity_m_s),
+        clock_bias_s=bias_s,
+        clock_bias_sigma_s=bias_sigma_s,
     )
     return columns, covariance_m2[-1]
 
@@ -73,7 +156,7 @@ def clock(solver: Solver, columns: History) -> ClockSummary:
     own = solver.unknowns.clocks[0]
     resolved = own.time in solver.resolved
     bias_s, sigma_s = float(columns.clock_bias_s[-1]), float(columns.clock_bias_sigma_s[-1])
-    timed = resolved or sigma_s**2 < INFORMED_SHARE * solver.model.problem.time_sigma_s**2
+    timed = resolved or is_informed(sigma_s, solver.model.problem.time_sigma_s)
 
     weights = _weights(solver, 1, {own.time_rate: 1.0, own.drift: 1 / LIGHT_M_S})
     (drift,), (drift_sigma,) = _combine(solver.result.filtered, np.array([-1]), weights)
@@ -86,6 +169,11 @@ def clock(solver: Solver, columns: History) -> ClockSummary:
         *_phase(solver),
         resolved,
     )
+
+
+def is_informed(sigma_s: float, stated_s: float | None) -> bool:
+    """Whether the data have told something of the clock."""
+    return sigma_s**2 < INFORMED_SHARE * (STAMP_SIGMA_S if stated_s is None else stated_s) ** 2
 
 
 def _phase(solver: Solver) -> tuple[float | None, float | None]:

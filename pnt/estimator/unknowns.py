@@ -1,6 +1,7 @@
 """Which variables a problem needs, and which of them each measurement depends on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from .state import NO_VARIABLE, Layout, Variable
 #: A wider prior on the time says nothing that the geometry does not, and strains the arithmetic.
 WIDEST_TIME_SIGMA_S = 10.0
 
+#: A variable's prior, and its process noise if it has any.
+_Noise: TypeAlias = tuple[Source, Source | None]
+
 
 @dataclass(frozen=True)
 class Clocks:
@@ -31,8 +35,6 @@ class Clocks:
     time_rate: int
     phase: int
     drift: int
-    lnb: int
-    lnb_drift: int
     whole_frames: bool  #: whether `time` is known to be a multiple of the frame period
 
 
@@ -40,6 +42,17 @@ def _orbit_source(mode: Mode, error: OrbitError) -> Source:
     if not error.heavy_tailed:
         return budget.STATED_ORBIT
     return budget.ORBIT_ALONG if mode is Mode.ALONG else budget.ORBIT
+
+
+def _time_source(problem: Problem, station: int, whole_frames: bool) -> Source:
+    """The reference's time is relative to the rover's, so it holds the errors of both."""
+    both = np.sqrt(1 + station)
+    if problem.time_sigma_s is None:
+        return replace(budget.STAMP, sigma=budget.STAMP.sigma * both)
+    # Even a perfect clock's `time` must be free to show which frame count the data prefer.
+    sigma_s = max(problem.time_sigma_s * both, FRAME_S / 20 * whole_frames)
+    make = budget.flat if sigma_s > WIDEST_TIME_SIGMA_S else budget.fixed
+    return make("time, s", min(sigma_s, WIDEST_TIME_SIGMA_S))
 
 
 class Unknowns:
@@ -54,6 +67,7 @@ class Unknowns:
         self.clocks = [
             self._add_clocks(problem, i, everything) for i in range(len(problem.stations))
         ]
+        self.lnb, self.lnb_drift = self._add_lnbs(problem, everything)
         self.troposphere = self._add("troposphere", everything, budget.TROPOSPHERE)
         self.common_lag = self._add("common lag", everything, budget.COMMON_LAG)
         core_size = len(self._variables)
@@ -74,21 +88,36 @@ class Unknowns:
             ]
 
         dopplers, ranges = ~data.is_range & (problem.carriers != "steady"), data.is_range
-        offset, noise, drift, own_offset = (
+        offset, noise, drift, walk, own_offset, own_drift = (
             budget.presumed_absent(source) if problem.carriers == "disciplined" else source
             for source in budget.CARRIER_ERRORS
         )
+        follows = np.full(len(data), ranges.any() and not problem.gps_clocks)
         self.carrier, self.carrier_drift = self._add_each(
-            "carrier", data.satellite_pass, dopplers, (offset, noise), (drift, None)
+            "carrier", data.satellite_pass, dopplers, (offset, noise), (drift, walk)
         )
+        # Phase, frequency and drift of the wander that moves a satellite's frames too.
+        self.oscillator = self._add_each(
+            "oscillator", data.satellite_pass, follows, (budget.DATUM, None), (budget.DATUM, None),
+            (budget.COMMON_DRIFT, budget.COMMON_WALK),
+        )  # fmt: skip
         self.frame_clock, self.frame_drift = self._add_each(
             "frame clock", data.signal, ranges & (not problem.gps_clocks),
             (budget.FRAME_CLOCK, budget.FRAME_STEPS), (budget.FRAME_DRIFT, budget.FRAME_WANDER),
         )  # fmt: skip
-        self.track_offset, _ = self._add_each("offset", data.link, dopplers, (own_offset, None))
+        copied = data.has_copy[data.link]
+        self.track_offset = np.maximum(
+            self._add_each("offset", data.link, dopplers & ~copied, (own_offset, None)),
+            self._add_each(
+                "offset", data.link, dopplers & copied, (own_offset, budget.TRACK_SLIPS)
+            ),
+        )[0]
+        (self.track_drift,) = self._add_each(
+            "drift", data.link, dopplers & copied, (own_drift, None)
+        )
         # A frame clock that only one track sees would absorb that track's bias.
         biased = ranges & ((data.signal != data.link) | problem.gps_clocks)
-        self.range_bias, _ = self._add_each("bias", data.link, biased, (budget.RANGE_BIAS, None))
+        (self.range_bias,) = self._add_each("bias", data.link, biased, (budget.RANGE_BIAS, None))
         self.layout = Layout(self._variables, data.epochs_s, core_size)
 
     def _add_place(self, problem: Problem, rows: Ints) -> tuple[Ints, Ints]:
@@ -97,71 +126,64 @@ class Unknowns:
         moves = problem.moving and (budget.SPEED, budget.ACCELERATION)
         climbs = problem.moving and not level and (budget.CLIMB, budget.VERTICAL_ACCELERATION)
         height = budget.KNOWN_HEIGHT if level else budget.HEIGHT
-        position, velocity = np.transpose(
-            [
-                self._add_pair("east", rows, (budget.POSITION, None), moves or None),
-                self._add_pair("north", rows, (budget.POSITION, None), moves or None),
-                self._add_pair("height", rows, (height, None), climbs or None),
-            ]
-        )
+        level_prior = budget.POSITION
+        if problem.place_sigma_m is not None:
+            level_prior = budget.fixed("known place, m", problem.place_sigma_m)
+        chains = [
+            self._add_chain(label, rows, (prior, None), *([rate] if rate else []))
+            for label, prior, rate in (
+                ("east", level_prior, moves),
+                ("north", level_prior, moves),
+                ("height", height, climbs),
+            )
+        ]
+        position, velocity = np.transpose([[*chain, NO_VARIABLE][:2] for chain in chains])
         return position, velocity
 
     def _add_clocks(self, problem: Problem, station: int, rows: Ints) -> Clocks:
         data, name = self._data, ("rover", "reference")[station]
         ranged = data.has_ranges(station)
         whole_frames = ranged and (problem.gps_clocks or station == 1)
-        # Even a perfect clock's `time` must be free to show which frame count the data prefer.
-        sigma_s = max(problem.time_sigma_s * np.sqrt(1 + station), FRAME_S / 20 * whole_frames)
-        make = budget.flat if sigma_s > WIDEST_TIME_SIGMA_S else budget.fixed
-        time = self._add(f"{name} time", rows, make("time, s", min(sigma_s, WIDEST_TIME_SIGMA_S)))
+        time = self._add(f"{name} time", rows, _time_source(problem, station, whole_frames))
         rate = NO_VARIABLE if whole_frames else self._add(f"{name} rate", rows, budget.TIME_RATE)
 
-        phase = lnb = NO_VARIABLE, NO_VARIABLE
+        phase = [NO_VARIABLE, NO_VARIABLE]
         if ranged:
-            start = budget.CLOCK, budget.CLOCK_DRIFT
-            if not whole_frames:  # free frame clocks leave only this clock's changes to be seen
-                start = (budget.fixed("datum", 0.0),) * 2
-            phase = self._add_pair(
+            # Free frame clocks leave only this clock's changes to be seen.
+            start = (budget.CLOCK, budget.CLOCK_DRIFT) if whole_frames else (budget.DATUM,) * 2
+            phase = self._add_chain(
                 f"{name} clock",
                 rows,
                 (start[0], budget.CLOCK_NOISE),
                 (start[1], budget.CLOCK_WANDER),
             )
-        if problem.carriers == "steady":
-            lnb = self._add_pair(f"{name} LNB", rows, (budget.LNB_OFFSET, None), None)
-        elif not data.is_range[data.station == station].all():
-            lnb = self._add_pair(
-                f"{name} LNB",
-                rows,
-                (budget.LNB_OFFSET, budget.LNB_NOISE),
-                (budget.LNB_DRIFT, budget.LNB_WANDER),
-            )
-        return Clocks(time, rate, *phase, *lnb, whole_frames)
+        return Clocks(time, rate, phase[0], phase[1], whole_frames)
 
-    def _add_each(
-        self,
-        label: str,
-        owner: Ints,
-        among: Mask,
-        value: tuple[Source, Source | None],
-        rate: tuple[Source, Source | None] | None = None,
-    ) -> tuple[Ints, Ints]:
-        """A variable, and perhaps its rate, for the rows of each owner."""
-        indices = np.full((len(owner), 2), NO_VARIABLE)
+    def _add_lnbs(self, problem: Problem, everything: Ints) -> Ints:
+        """Each row's LNB offset and drift."""
+        data = self._data
+        indices = np.full((2, len(data)), NO_VARIABLE)
+        noises: list[_Noise] = [(budget.LNB_OFFSET, None)]
+        if problem.carriers != "steady":
+            noises = [(budget.LNB_OFFSET, budget.LNB_NOISE), (budget.LNB_DRIFT, budget.LNB_WANDER)]
+        for rows in groups(data.lnb, ~data.is_range):
+            chain = self._add_chain(f"LNB {data.lnb[rows[0]]}", everything, *noises)
+            indices[: len(chain), rows] = np.array(chain)[:, None]
+        return indices
+
+    def _add_each(self, label: str, owner: Ints, among: Mask, *noises: _Noise) -> Ints:
+        """A chain for the rows of each owner, as (variables of the chain, rows)."""
+        indices = np.full((len(owner), len(noises)), NO_VARIABLE)
         for rows in groups(owner, among):
-            indices[rows] = self._add_pair(f"{label} {owner[rows[0]]}", rows, value, rate)
-        return indices[:, 0], indices[:, 1]
+            indices[rows] = self._add_chain(f"{label} {owner[rows[0]]}", rows, *noises)
+        return indices.T
 
-    def _add_pair(
-        self,
-        label: str,
-        rows: Ints,
-        value: tuple[Source, Source | None],
-        rate: tuple[Source, Source | None] | None,
-    ) -> tuple[int, int]:
-        """Each of `value` and `rate` is a prior and a process noise."""
-        rate_index = NO_VARIABLE if rate is None else self._add(f"{label} rate", rows, *rate)
-        return self._add(label, rows, *value, rate=rate_index), rate_index
+    def _add_chain(self, label: str, rows: Ints, *noises: _Noise) -> list[int]:
+        """A variable, then as many of its derivatives as there are further noises."""
+        chain = [NO_VARIABLE]
+        for order, (prior, wander) in reversed(list(enumerate(noises))):
+            chain.insert(0, self._add(label + "'" * order, rows, prior, wander, rate=chain[0]))
+        return chain[:-1]
 
     def _add(
         self,

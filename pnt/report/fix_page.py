@@ -5,7 +5,14 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..fix_words import fix_facts, format_metres, format_place, format_seconds, satellite_rows
+from ..fix_words import (
+    capture_rows,
+    fix_facts,
+    format_metres,
+    format_place,
+    format_seconds,
+    satellite_rows,
+)
 from ..frontend.signal import Signal
 from ..frontend.starlink import STARLINK
 from ..solution import Fix, Provenance
@@ -13,6 +20,7 @@ from . import position_charts, residual_charts, signal_charts, track_charts
 from .page import Chart, Headline, Page, Recipe, Section, Table
 from .recipes import data_recipe, origin_of
 from .search_chart import search
+from .timeline import Timeline
 from .tracks import Tracks
 
 if TYPE_CHECKING:
@@ -58,25 +66,36 @@ def _clock(fix: Fix) -> Headline:
 
 def _sections(fix: Fix, errors: Errors | None) -> list[Section]:
     tracks = Tracks(fix)
+    timeline = Timeline(
+        min(tracks.timeline.first_ns, int(fix.history.time_ns[0])),
+        max(tracks.timeline.last_ns, fix.time_ns),
+    )
     answer = [
         position_charts.position(fix, errors),
         position_charts.trajectory(fix, errors),
-        position_charts.convergence(fix, errors, tracks.timeline),
-        position_charts.clock(fix, errors, tracks.timeline),
+        position_charts.convergence(fix, errors, timeline),
+        None if tracks.capture else position_charts.clock(fix, errors, timeline),
         search(fix),
     ]
     fit = [residual_charts.residuals(tracks), residual_charts.distribution(tracks)]
     samples = _sample_charts(fix.provenance) if fix.provenance else []
+    of_one = f", in {tracks.capture.name or 'the largest capture'}" if tracks.capture else ""
     return [
-        Section("The answer", answer),
+        Section("The answer", answer, [_captures(fix)] if tracks.capture else []),
         Section(
-            "Satellites",
+            f"Satellites{of_one}",
             [track_charts.doppler(tracks), track_charts.sky(tracks)],
             [_identities(fix)],
         ),
-        Section("The fit", fit),
+        Section(f"The fit{of_one}", fit),
         Section("The signal", [*samples, track_charts.snr(tracks)]),
     ]
+
+
+def _captures(fix: Fix) -> Table:
+    header, rows = capture_rows(fix)
+    note = "Share is a capture's weight in the position. The figures below are of the largest."
+    return Table("Each capture's part", header, rows, [note], len(rows) > MAX_UNFOLDED_ROWS)
 
 
 def _identities(fix: Fix) -> Table:

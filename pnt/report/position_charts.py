@@ -96,8 +96,8 @@ def convergence(fix: Fix, errors: Errors | None, timeline: Timeline) -> Chart:
 
     if static:
         caption = (
-            "What the data up to each moment could tell, given the satellites' identities. It"
-            " starts once they tell the place at all."
+            "Each point is a fix from the data up to that moment, given the satellites' identities."
+            " They start once the data tell the place at all."
         )
     else:
         caption = "How well each point of the smoothed path is known."
@@ -152,7 +152,7 @@ def _claim_and_miss(
     # A miss can pass through zero, which is no reason to stretch the axis.
     shown = [bound, bound / 3, *([np.maximum(miss[1], bound.min() / 30)] if miss else [])]
     low, high = style.log_limits(shown)
-    marker = "o" if len(time) < 10 else ""
+    marker = "o" if len(time) < 30 else ""
     axes.fill_between(time, low, bound, color=BLUE, alpha=0.15, lw=0)
     axes.plot(time, bound, color=BLUE, marker=marker, label=label)
     if miss:

@@ -16,7 +16,7 @@ HISTOGRAM_SIGMAS = 5
 
 
 def residuals(tracks: Tracks) -> Chart:
-    rows = tracks.fix.residuals
+    rows = tracks.residuals
     kinds = [kind for kind in _KINDS if kind in rows.kind]
 
     def draw(figure: FigureBase) -> None:
@@ -46,7 +46,7 @@ def residuals(tracks: Tracks) -> Chart:
 
 
 def distribution(tracks: Tracks) -> Chart:
-    rows = tracks.fix.residuals
+    rows = tracks.residuals
 
     def draw(figure: FigureBase) -> None:
         axes = figure.add_subplot(xlabel="Residual over its sigma", ylabel="Probability density")

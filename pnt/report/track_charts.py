@@ -115,7 +115,7 @@ def snr(tracks: Tracks) -> Chart | None:
 
 
 def sky(tracks: Tracks) -> Chart:
-    rows = tracks.fix.residuals
+    rows = tracks.residuals
     whole = tracks.fix.provenance is not None and len(tracks.colour) <= MAX_WHOLE_PASSES
 
     def draw(figure: FigureBase) -> None:
@@ -179,7 +179,9 @@ def _around(time_ns: Ints, margin_ns: int) -> Ints:
 
 def _whole_pass(tracks: Tracks, satellite: int, time_ns: Ints) -> Floats:
     east, north, up = tracks.sight(satellite, _around(time_ns[:1], HALF_PASS_NS))[0].T
-    return _on_sky(np.arctan2(east, north), np.degrees(np.arcsin(np.where(up > 0, up, np.nan))))
+    return _on_sky(
+        np.arctan2(east, north), np.degrees(np.arcsin(np.where(up > 0, np.minimum(up, 1), np.nan)))
+    )
 
 
 def _on_sky(azimuth_rad: Floats, elevation_deg: Floats) -> Floats:

@@ -7,22 +7,33 @@ from functools import cached_property
 from itertools import cycle
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from ..ephem.arrays import Floats, Ints
-from ..ephem.constants import LIGHT_M_S
-from ..ephem.geodesy import ecef_from_geodetic, local_axes
 from ..observables import UNKNOWN_SATELLITE, Observables
-from ..solution import Fix
+from ..solution import Fix, Residuals
 from .style import GREY, PALETTE
 from .timeline import Timeline
 
 
 class Tracks:
-    """All that was heard, used or not. Only a fix from a catalogue has `sight`."""
+    """All that one capture heard, used or not: of several, the one with the largest share.
+
+    Only a fix from a catalogue has `sight`.
+    """
 
     def __init__(self, fix: Fix) -> None:
-        self.fix = fix
+        self.fix, self.residuals = fix, fix.residuals
         self.heard = fix.provenance.rover.observables if fix.provenance else _from_residuals(fix)
+        self.capture = None
+        if len(fix.captures) > 1:
+            self.capture = part = max(fix.captures, key=lambda part: part.share)
+            heard, fitted = (
+                (rows.time_ns >= part.start_ns) & (rows.time_ns <= part.stop_ns)
+                for rows in (self.heard, self.residuals)
+            )
+            self.heard = self.heard.select(heard)
+            self.residuals = Residuals(*(column[fitted] for column in vars(fix.residuals).values()))
         self.timeline = Timeline(int(self.heard.time_ns.min()), int(self.heard.time_ns.max()))
         # In order of appearance, so that satellites which are heard together differ in colour.
         numbers = dict.fromkeys(self.satellite[self.satellite != UNKNOWN_SATELLITE].tolist())
@@ -41,18 +52,11 @@ class Tracks:
     def sight(self, satellite: int, time_ns: Ints) -> tuple[Floats, Floats]:
         """East, north and up to a satellite, and its Doppler over its carrier. Fit to draw by."""
         assert self.fix.provenance is not None
-        orbits, history = self.fix.provenance.constellation, self.fix.history
-        true_s = (time_ns - orbits.epoch_ns) / 1e9 - history.clock_bias_s[-1]
-        index = np.array([orbits.index_of(satellite)])
-        (position_m,), (velocity_m_s,) = orbits.states_ecef(true_s, index)
-        rows = np.full(len(time_ns), -1)
-        if self.fix.motion == "vehicle":
-            rows = np.minimum(history.time_ns.searchsorted(time_ns), len(history.time_ns) - 1)
-        lat_deg, lon_deg = history.lat_deg[rows], history.lon_deg[rows]
-        offset_m = position_m - ecef_from_geodetic(lat_deg, lon_deg, history.height_m[rows])
-        direction = offset_m / np.linalg.norm(offset_m, axis=1, keepdims=True)
-        direction_enu = np.einsum("rij,rj->ri", local_axes(lat_deg, lon_deg), direction)
-        return direction_enu, -(direction * velocity_m_s).sum(axis=1) / LIGHT_M_S
+        path = self.fix.provenance.sky[satellite]
+        columns = np.column_stack([path.direction_enu, path.doppler_ratio])
+        spline = CubicSpline(path.time_ns - path.time_ns[0], columns, extrapolate=False)
+        found = spline(time_ns - path.time_ns[0])
+        return found[:, :3], found[:, 3]
 
 
 def _from_residuals(fix: Fix) -> Observables:

@@ -12,12 +12,12 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from ..captures import CaptureOptions
-from ..catalogues import OrbitSource, load_catalogue
-from ..ephem.constellation import Constellation
+from ..catalogues import OrbitSource
 from ..errors import InputError, public_errors
 from ..executor import open_executor
 from ..frontend.arrays import Progress
-from ..inputs import Input, Inputs
+from ..gathering import gather
+from ..inputs import Input
 from ..settings import Settings, check_site
 from ..sim.scenario import Scenario, Solve
 from ..sim.scenario_file import ScenarioSource, load_scenario
@@ -132,6 +132,8 @@ def _as_changes(options: Mapping[str, Any], accuracy_m: float | None) -> dict[st
             " --set solve.prior_error_km=50."
         )
     changes = {f"solve.{name}": value for name, value in options.items()}
+    if "time_sigma_s" in options:
+        changes["solve.time_stated"] = True
     return changes if accuracy_m is None else {**changes, "accuracy_m": accuracy_m}
 
 
@@ -166,23 +168,12 @@ def _surveyed(
     names = options.keys() & CaptureOptions.__annotations__.keys()
     capture = cast(CaptureOptions, {name: options.pop(name) for name in names})
     signal, reference = options.pop("signal", None), options.pop("reference", None)
-    signal = Path(signal) if isinstance(signal, str | os.PathLike) else signal
     settings = Settings(**options)
-    if (reference is None) != (settings.reference_at is None):
-        raise InputError("--reference and --reference-at go together: give both, or neither.")
-    receivers = [Inputs(given, capture) for given in (source, reference) if given is not None]
-    catalogue = load_catalogue(ephemeris, progress=progress)
-    rover, *others = (receiver.hear(signal, progress) for receiver in receivers)
-    base = next(iter(others), None)
+    heard, catalogue = gather(source, ephemeris, settings, reference, signal, capture, progress)
     lat_deg, lon_deg, height_m = truth
     site = float(lat_deg), float(lon_deg), float(height_m)
-    unnamed = Constellation((), int(rover.observables.time_ns[0]))
-    return (
-        SurveyedData(
-            rover.observables, base.observables if base else None, catalogue, settings, site
-        ),
-        Provenance(settings, rover, base, catalogue.files, unnamed, capture, signal),
-    )
+    base = heard.reference.observables if heard.reference else None
+    return SurveyedData(heard.rover.observables, base, catalogue, settings, site), heard
 
 
 def _spans(data: SurveyedData, count: int) -> list[tuple[SurveyedData, int]]:

@@ -8,15 +8,17 @@ from typing import get_args
 
 from threadpoolctl import threadpool_limits
 
+from ..association import Association, associate
 from ..ephem.catalogue import Catalogue
 from ..errors import InputError, RefusedError
 from ..frontend.recording import Recording
-from ..named_tracks import NamedTracks, name_tracks
+from ..gathering import gather
 from ..observables import Observables
 from ..settings import Settings, Use
 from ..sim.scenario import Scenario
 from ..sim.simulation import simulate
 from ..solution import Fix
+from ..solving import solve
 from .scoring import Score, score_simulated, score_surveyed
 
 log = logging.getLogger(__name__)
@@ -50,11 +52,10 @@ def simulated_trial(job: tuple[Scenario, int]) -> list[Outcome]:
     with threadpool_limits(1, "blas"):  # or the sums' order would depend on the number of workers
         try:
             given = simulate(scenario, trial=trial, level=scenario.level)
-            named = name_tracks(
-                _observables(given.rover),
-                given.catalogue,
-                replace(Settings(**given.options), use="both"),
-                reference=None if given.reference is None else _observables(given.reference),
+            settings = replace(Settings(**given.options), use="both")
+            reference = None if given.reference is None else _observables(given.reference)
+            named = associate(
+                *gather(_observables(given.rover), given.catalogue, settings, reference)
             )
         except Exception as error:
             return _failed(trial, METHODS, error)
@@ -67,7 +68,7 @@ def surveyed_trial(job: tuple[SurveyedData, int]) -> list[Outcome]:
         return _failed(trial, METHODS, RefusedError("There are no observables in this span."))
     with threadpool_limits(1, "blas"):
         try:
-            named = name_tracks(rows, data.catalogue, data.settings, reference=data.reference)
+            named = associate(*gather(rows, data.catalogue, data.settings, data.reference))
         except Exception as error:
             return _failed(trial, METHODS, error)
         score = partial(score_surveyed, site=data.site, start_ns=int(rows.time_ns[0]))
@@ -82,11 +83,11 @@ def _observables(heard: Recording | Observables) -> Observables:
     return track(heard, workers=1).observables
 
 
-def _each_method(trial: int, named: NamedTracks, score: Callable[[Fix], Score]) -> list[Outcome]:
+def _each_method(trial: int, named: Association, score: Callable[[Fix], Score]) -> list[Outcome]:
     outcomes = []
     for method in METHODS:
         try:
-            outcomes.append(Outcome(trial, method, score(named.solve(method))))
+            outcomes.append(Outcome(trial, method, score(solve(named, method))))
         except Exception as error:
             outcomes += _failed(trial, (method,), error)
     return outcomes

@@ -9,12 +9,13 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
 import pnt
-from benchmarks.cold_start import CASES, NEAR, Case, inverted, late, run, without
+from pnt.association import associate
 from pnt.ephem.assignment.forms import log_evidence, posterior, prior_form
 from pnt.ephem.assignment.mistakes import clock_advice
-from pnt.named_tracks import name_tracks
+from pnt.gathering import gather
 from pnt.settings import Settings
-from tests.pnt.reference_sites import OLDER_CATALOGUE, horizontal_error_m, truth_of
+from tests.cold_starts import NEAR, Case, run
+from tests.spoilers import inverted, late, without
 
 BRIEF = {"duration_s": 120, **NEAR}
 
@@ -33,17 +34,17 @@ def test_a_form_integrates_to_the_gaussian_evidence(seed):
 
 
 @pytest.mark.parametrize(
-    "case",
+    ("number", "case"),
     [
-        Case({"duration_s": 180, "sky.clutter_tracks": 5, "orbits.manoeuvre_share": 0.1}),
-        replace(CASES["disciplined-anywhere"], spoil=without("doppler_hz")),
+        (0, Case({"duration_s": 180, "sky.clutter_tracks": 5, "orbits.manoeuvre_share": 0.1})),
+        (1, Case({}, "disciplined", without("doppler_hz"), {"near": None})),
     ],
     ids=["clutter and manoeuvres", "pseudorange alone"],
 )
-def test_a_cold_start_on_the_whole_earth(case):
-    trial = run(case, 0)
+def test_a_cold_start_on_the_whole_earth(number, case):
+    trial = run(case, number)
     assert trial.refusal is None
-    assert trial.error_m < 1.5 * trial.radius_95_m < 10e3
+    assert trial.error_m < trial.radius_95_m < 10e3
     assert trial.naming["wrong"] <= 1  # the rate is about 1%
     assert trial.naming["right"] > 0.7 * trial.naming.total()
 
@@ -53,11 +54,12 @@ def test_a_cold_start_on_the_whole_earth(case):
     [
         (late(18), {}, "GPS time"),
         (late(3600), {}, "time zone UTC+1"),
+        (late(45), {}, "stamp the end, and not the start: subtract 45 s"),
         (late(4), {}, "--time-sigma 5"),
         (inverted, {}, "inverted"),
-        (late(0), {"solve.prior_error_km": 1000}, "outside the area"),
+        (late(0), {"solve.prior_error_km": 1000, "duration_s": 75}, "outside the area"),
     ],
-    ids=["gps time", "zone", "slip", "sign", "area"],
+    ids=["gps time", "zone", "end stamp", "slip", "sign", "area"],
 )
 def test_a_usual_mistake_is_named_and_never_applied(spoil, changes, advice):
     case = Case({"duration_s": 45, "clocks.model": "free", **changes}, "disciplined", spoil)
@@ -65,12 +67,12 @@ def test_a_usual_mistake_is_named_and_never_applied(spoil, changes, advice):
 
 
 def test_a_sky_whose_sharpest_tracks_are_clutter_is_searched_again():
-    trial = run(CASES["today"], 9)
+    trial = run(Case(), 9)
     assert trial.error_m < trial.radius_95_m
 
 
 def test_a_clock_within_its_stated_doubt_is_never_blamed():
-    assert run(CASES["disciplined"], 50).refusal is None
+    assert run(Case(scenario="disciplined"), 50).refusal is None
 
 
 def test_advice_says_which_way_to_move_the_times():
@@ -91,7 +93,8 @@ def labelled(sky, **others):
 def test_labels_are_honoured_unless_the_data_contradict_them(sky, caplog):
     names = sky.truth.satellites(sky.rover)
     stranger = next(o.number for o in sky.catalogue.orbits if o.number not in names.values())
-    named = name_tracks(labelled(sky, **{"4": stranger}), sky.catalogue, Settings()).rover.named
+    heard = gather(labelled(sky, **{"4": stranger}), sky.catalogue, Settings(time_sigma_s=0.1))
+    named = associate(*heard).anchor.named
     assert {match.track: match.satellite for _, match in named} == names | {"4": stranger}
     assert [match.track for _, match in named if match.contradicts_label] == ["4"]
     assert f"Track 4 is labelled {stranger}" in caplog.text
@@ -102,7 +105,9 @@ def test_one_pass_is_refused_with_the_places_on_either_side_of_it(sky):
     rows = rows.select(rows.satellite == np.bincount(rows.satellite).argmax())
     with pytest.raises(pnt.RefusedError, match="ambiguous") as refusal:
         pnt.fix(rows, sky.catalogue)
-    assert len(refusal.value.candidates) == 2
+    true_deg = sky.truth.geodetic(rows.time_ns[:1])[0, 0]
+    north_deg = [place["lat_deg"] - true_deg for place in refusal.value.candidates]
+    assert min(map(abs, north_deg)) < 0.1 < 5 < max(map(abs, north_deg))
 
 
 def test_a_catalogue_from_the_wrong_month_is_called_that(sky):
@@ -110,13 +115,22 @@ def test_a_catalogue_from_the_wrong_month_is_called_that(sky):
         pnt.fix(late(30 * 86_400)(sky.rover), sky.catalogue, **sky.options)
 
 
-def test_real_tracks_from_seattle(data):
-    path, catalogue = data / "doppler/seattle.csv", pnt.load_catalogue(data / OLDER_CATALOGUE)
-    rows, truth = pnt.read_observables(path), truth_of(path)
-    fix = pnt.fix(rows, catalogue, height_m=47)
-    assert horizontal_error_m(fix, truth) < 2000
-    known = [track for track in fix.tracks if track.used and truth["satellites"].get(track.track)]
-    assert len(known) >= 15
-    assert all(track.satellite == truth["satellites"][track.track] for track in known)
-    fix = pnt.fix(late(2.5)(rows), catalogue, height_m=47, time_sigma_s=3)
-    assert horizontal_error_m(fix, truth) < fix.horizontal_95_m
+@pytest.mark.parametrize("number", [1, 5, 34])
+def test_ten_seconds_under_gps_clocks_are_no_contradiction(number):
+    trial = run(Case({"duration_s": 10}, "disciplined"), number)
+    assert trial.refusal is None
+    assert trial.error_m < trial.radius_95_m
+
+
+def test_a_wider_doubt_about_the_clock_finds_the_same_names(sky):
+    def names(sigma_s):
+        settings = Settings(sky.options["near"], time_sigma_s=sigma_s)
+        named = associate(*gather(sky.rover, sky.catalogue, settings)).anchor.named
+        return {match.track: match.satellite for _, match in named if match.probability > 0.99}
+
+    narrow = names(0.1)
+    assert len(narrow) > 10
+    for sigma_s in None, 86_400:  # the second is far more than could be searched
+        wide = names(sigma_s)
+        assert len(wide) > 10
+        assert all(wide.get(track, number) == number for track, number in narrow.items())

@@ -12,6 +12,7 @@ from pnt.estimator.estimate import estimate
 from pnt.estimator.orbits import CatalogueOrbits
 from pnt.estimator.problem import Link, Problem, Station
 from pnt.screening import has_measurements, restrict, screen
+from pnt.settings import Settings
 from pnt.sim.scenario_file import load_scenario
 from pnt.sim.trial import draw_trial
 
@@ -54,8 +55,12 @@ def problem_of(trial, use="both", spoil=lambda observables: observables, **overr
     return replace(problem, carriers="disciplined" if problem.gps_clocks else "free")
 
 
-def solve(trial, use="both", **keywords):
-    return estimate(problem_of(trial, use, **keywords), [], use)
+def solve(trial, use="both", history=False, **keywords):
+    problem = problem_of(trial, use, **keywords)
+    settings = Settings(use=use, motion="vehicle" if problem.moving else "static")
+    return estimate(problem, history=history).as_fix(
+        settings, tracks=(), score_map=np.empty((0, 3))
+    )
 
 
 def true_times_s(trial, solution):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pnt
-from pnt.named_tracks import NamedTracks
+from pnt.solving import solve
 
 BRIEF = {"duration_s": 30}
 
@@ -97,9 +97,8 @@ def test_a_sweep_runs_the_same_trials_and_counts_those_that_fail(local, command,
 
 
 def test_a_fault_in_one_method_costs_only_that_outcome(monkeypatch, caplog):
-    solve = NamedTracks.solve
     monkeypatch.setattr(
-        NamedTracks, "solve", lambda n, use: solve(n, use) if use == "both" else 1 / 0
+        "pnt.study.outcomes.solve", lambda n, use: solve(n, use) if use == "both" else 1 / 0
     )
     methods = pnt.compare("disciplined", trials=1, changes=BRIEF).methods
     assert [summary.failed_trials for summary in methods.values()] == [1, 1, 0]

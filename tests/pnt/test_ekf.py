@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from pnt.estimator import budget
-from pnt.estimator.ekf import Linearised, run_pass
+from pnt.estimator.ekf import Linearised, influence_of, run_pass
+from pnt.estimator.model import Estimate
 from pnt.estimator.solver import Solver
 from pnt.estimator.state import NO_VARIABLE, Layout, Variable
 from tests.pnt.known_identities import problem_of, trial_of
@@ -32,6 +33,11 @@ def batch(layout, data, prior_mean, variance):
             root[cell] += step_s * root[rate_before]
             root[cell, rate] += step_s * np.sqrt(variance[rate]) / 2
             root[cell, cells + cell] = step_s * np.sqrt(variance[rate] / 12)
+            if (second := layout.variables[variable.rate].rate) != NO_VARIABLE:
+                second_before, second = layout.cell(second, np.array([epoch - 1, epoch]))
+                mean[cell] += step_s**2 / 2 * mean[second_before]
+                root[cell] += step_s**2 / 2 * root[second_before]
+                root[cell, second] += step_s**2 / 8 * np.sqrt(variance[second])
     root = root[:, root.any(axis=0)]
 
     design = np.zeros((len(data.z), cells))
@@ -92,3 +98,44 @@ def test_the_state_does_not_grow_with_the_recording():
     short, long = (Solver(problem_of(trial_of("today", duration_s=s))).layout for s in (100, 600))
     assert len(long.variables) > 3 * len(short.variables)
     assert long.width < 1.3 * short.width
+
+
+@pytest.mark.parametrize("name", ["disciplined", "today", "vehicle", "differential"])
+def test_the_jacobian_is_the_models_derivative(name):
+    solver = Solver(problem_of(trial_of(name, duration_s=20)))
+    solver.solve()
+    layout, epoch, estimate = solver.layout, solver.data.epoch, solver.estimate
+
+    def predicted(index, step):
+        """H x plus the constant part, with one variable moved at every epoch."""
+        moved = Estimate(estimate.core.copy(), estimate.final.copy())
+        moved.final[index] += step
+        moved.core[:, index : index + 1] += step
+        linearised = solver.model.predict(moved, solver.measured).linearised
+        x = np.zeros_like(linearised.jacobian)
+        for row, at in enumerate(epoch):
+            present = layout.cell_variable[layout.steps[at].cells]
+            x[row, : len(present)] = moved.at(present, np.full(len(present), at))
+        return solver.measured - linearised.z + (linearised.jacobian * x).sum(axis=1)
+
+    jacobian = solver.prediction.linearised.jacobian
+    # Every variable of the receivers, and those of one satellite.
+    for index in [*range(layout.core_size), *solver.orbit[0]]:
+        variable = layout.variables[index]
+        rows = np.flatnonzero((epoch >= variable.first) & (epoch <= variable.last))
+        slope = jacobian[rows, layout.slot(np.full(len(rows), index), epoch[rows])]
+        step = 0.1 / max(np.abs(slope).max(), 0.01)
+        found = (predicted(index, step) - predicted(index, -step))[rows] / (2 * step)
+        for kind in solver.data.is_range[rows], ~solver.data.is_range[rows]:
+            # The slope by the time leaves out the oscillators and the vehicle.
+            share = 0.02 if variable.label.endswith(("time", "rate")) else 0.002
+            tolerance = share * np.abs(slope[kind]).max(initial=0) + 1e-4 / step
+            assert found[kind] == pytest.approx(slope[kind], abs=tolerance), variable.label
+
+
+def test_the_influences_of_the_noises_add_up_to_the_covariance():
+    solver = Solver(problem_of(trial_of("today", duration_s=30), "doppler"))
+    solver.solve()
+    influence = influence_of(solver.layout, solver.result)[solver.unknowns.position]
+    total = influence * solver.result.evidence.variance @ influence.T
+    assert total == pytest.approx(solver.position_covariance_m2, rel=0.01)

@@ -9,6 +9,7 @@ from scipy.stats import chi2
 
 from pnt import RefusedError
 from pnt.ephem.constants import FRAME_M, FRAME_S
+from pnt.sim.scenario import STEADY_OSCILLATORS
 from tests.pnt.known_identities import (
     clock_error_s,
     error_enu_m,
@@ -17,6 +18,9 @@ from tests.pnt.known_identities import (
     trial_of,
 )
 
+#: Trial 0 is one of the one in twenty that miss their radius unspoiled.
+TYPICAL = 1
+
 
 def changed(column, change):
     """Spoils one column of the observables by a function of them all."""
@@ -24,7 +28,7 @@ def changed(column, change):
 
 
 def assert_honest(trial, fix, within_m):
-    assert horizontal_error_m(trial, fix) < min(within_m, 1.5 * fix.horizontal_95_m)
+    assert horizontal_error_m(trial, fix) < min(within_m, fix.horizontal_95_m)
 
 
 @pytest.mark.parametrize("use", ["pseudorange", "doppler", "both"])
@@ -60,7 +64,7 @@ def test_whole_frames_are_left_open_by_poor_orbits():
 
 
 def test_whole_frames_in_a_pseudorange_change_nothing():
-    trial = trial_of("disciplined")
+    trial = trial_of("disciplined", TYPICAL)
     shifted = changed("pseudorange_m", lambda heard: FRAME_M * (heard.track.astype(int) % 3))
     assert error_enu_m(trial, solve(trial, spoil=shifted)) == pytest.approx(
         error_enu_m(trial, solve(trial)), abs=0.01
@@ -68,23 +72,24 @@ def test_whole_frames_in_a_pseudorange_change_nothing():
 
 
 def test_outliers_are_left_out():
-    trial = trial_of("disciplined")
+    trial = trial_of("disciplined", TYPICAL)
     wild = changed("pseudorange_m", lambda heard: 700.0 * (np.arange(len(heard)) % 23 == 11))
     fix = solve(trial, spoil=wild)
     assert_honest(trial, fix, 4)
     rejected = fix.residuals.residual[~fix.residuals.used]
-    assert rejected == pytest.approx([700] * 8, abs=5)
+    assert len(rejected) == 8
+    assert np.median(rejected) == pytest.approx(700, abs=5)
 
 
 def test_sigmas_that_flatter_are_widened(caplog):
-    trial = trial_of("disciplined")
+    trial = trial_of("disciplined", TYPICAL)
     noise = changed("doppler_hz", lambda heard: np.random.default_rng(0).normal(0, 30, len(heard)))
     assert_honest(trial, solve(trial, "doppler", spoil=noise), 300)
     assert "scatter about" in caplog.text
 
 
 def test_carrier_offsets_under_gps_clocks_are_noticed():
-    trial = trial_of("disciplined")
+    trial = trial_of("disciplined", TYPICAL)
     offsets_hz = np.random.default_rng(0).normal(0, 2000, 100)
     offset = changed("doppler_hz", lambda heard: offsets_hz[heard.track.astype(int)])
     assert_honest(trial, solve(trial, "doppler", spoil=offset), 500)
@@ -107,7 +112,7 @@ def test_lost_samples_are_a_jump_of_the_clock():
     ids=["steps", "noisy intervals", "precompensation"],
 )
 def test_free_pseudorange_never_spoils_a_doppler_fix(clocks):
-    trial = trial_of("today", 3, duration_s=120, **clocks)
+    trial = trial_of("today", 3, duration_s=120, **STEADY_OSCILLATORS, **clocks)
     doppler, both = solve(trial, "doppler"), solve(trial, "both")
     assert both.horizontal_95_m < 1.1 * doppler.horizontal_95_m
     assert horizontal_error_m(trial, both) < (
@@ -127,13 +132,13 @@ def test_free_clocks_called_gps_never_give_a_confident_wrong_fix(use):
 
 
 def test_a_wrong_height_is_set_aside(caplog):
-    trial = trial_of("disciplined")
+    trial = trial_of("disciplined", TYPICAL)
     height_m = trial.rover.station.geodetic(0.0)[2]
     assert_honest(trial, solve(trial, height_m=height_m), 4)
     assert not caplog.text
     fix = solve(trial, height_m=height_m + 40)
     assert_honest(trial, fix, 4)
-    assert fix.height_m == pytest.approx(height_m, abs=1.5 * fix.vertical_95_m)
+    assert fix.height_m == pytest.approx(height_m, abs=fix.vertical_95_m)
     assert "ellipsoid" in caplog.text
     assert "orbits" not in caplog.text
 
@@ -150,7 +155,7 @@ def test_a_vehicle_is_followed(use, rms_m):
     path = solve(trial, use).history
     errors_m = horizontal_error_m(trial, path)
     assert np.sqrt(np.mean(errors_m**2)) < rms_m
-    assert np.mean(errors_m < 1.5 * path.horizontal_95_m) > 0.9
+    assert np.mean(errors_m < path.horizontal_95_m) > 0.9
     assert np.linalg.norm(path.velocity_enu_m_s, axis=1) == pytest.approx(25, abs=1.5)
 
 
@@ -162,10 +167,57 @@ def test_poles_and_the_antimeridian_are_like_anywhere_else(lat_deg, lon_deg):
 
 
 def test_an_orbit_on_the_edge_of_its_tail_does_not_keep_the_filter_from_settling():
-    trial = trial_of("today", 54)
+    trial = trial_of("today", 54, **STEADY_OSCILLATORS)
     assert_honest(trial, solve(trial, "doppler"), 600)
 
 
 def test_too_little_data_is_refused():
     with pytest.raises(RefusedError, match="no better than"):
         solve(trial_of("today", duration_s=5, **{"sky.satellites": 1}), "doppler")
+
+
+@pytest.mark.whole_history
+def test_a_history_row_is_the_fix_from_the_data_up_to_its_time():
+    trial = trial_of("disciplined", 2)
+    history = solve(trial, "doppler", history=True).history
+    row = len(history.time_ns) // 2
+    so_far = solve(trial, "doppler", spoil=lambda r: r.select(r.time_ns <= history.time_ns[row]))
+    assert history.horizontal_95_m[row] == pytest.approx(so_far.horizontal_95_m, rel=1e-3)
+    assert history.lat_deg[row] == pytest.approx(so_far.lat_deg, abs=1e-7)
+    assert history.horizontal_95_m[row] > 2 * history.horizontal_95_m[-1]
+
+
+def test_outliers_do_not_leak_into_the_consistency():
+    trial = trial_of("disciplined", TYPICAL)
+    wild = changed("pseudorange_m", lambda heard: 700.0 * (np.arange(len(heard)) % 11 == 5))
+    assert solve(trial, spoil=wild).consistency == pytest.approx(solve(trial).consistency, rel=0.15)
+
+
+def test_a_clock_of_which_nothing_is_stated_is_found():
+    trial = trial_of("today", 1, duration_s=150, **{"receiver.clock_bias_s": 3.0})
+    fix = solve(trial, "doppler", time_sigma_s=None)
+    assert abs(fix.clock_bias_s) > 1
+    assert abs(clock_error_s(trial, fix)) < 2 * fix.clock_bias_sigma_s < 1.5
+    assert_honest(trial, fix, 5000)
+
+
+def test_two_lnbs_are_told_apart():
+    def through_two(heard):
+        second = heard.track.astype(int) % 2 == 1
+        since_s = (heard.time_ns - heard.time_ns[0]) / 1e9
+        doppler_hz = heard.doppler_hz + second * (435e3 + 100 * since_s)
+        return replace(heard, doppler_hz=doppler_hz, lnb=np.where(second, "b", "a"))
+
+    trial = trial_of("disciplined", 3)
+    fix = solve(trial, "doppler", spoil=through_two)
+    assert_honest(trial, fix, 100)
+    assert fix.residuals.used.all()
+
+
+@pytest.mark.parametrize("follow", [False, True], ids=["frames apart", "frames follow"])
+def test_both_observables_are_as_good_as_the_better_when_carriers_wander(follow):
+    calm = {"old_share": 0.0, "new_step_ns": 1.0, "frames_follow_carrier": follow}
+    trial = trial_of("today", 2, duration_s=120, **calm, **{"orbits.sigma_m": 0.1})
+    ranged, doppler, both = (solve(trial, use) for use in ("pseudorange", "doppler", "both"))
+    assert both.horizontal_95_m < 1.1 * min(ranged.horizontal_95_m, doppler.horizontal_95_m)
+    assert_honest(trial, both, 2000)

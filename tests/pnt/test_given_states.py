@@ -6,7 +6,7 @@ import pytest
 import pnt
 from pnt.ephem.constants import LIGHT_M_S
 from pnt.ephem.geodesy import ecef_from_geodetic, local_axes
-from tests.pnt.reference_sites import error_enu_m, horizontal_error_m, iridium
+from tests.reference import error_enu_m, horizontal_error_m, iridium
 
 SITE = {"lat_deg": -33.9, "lon_deg": 151.2, "height_m": 40.0}
 SPEED_M_S, CARRIER_HZ = 7400.0, 1.6e9

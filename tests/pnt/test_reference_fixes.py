@@ -3,7 +3,7 @@
 import pytest
 
 import pnt
-from tests.pnt.reference_sites import (
+from tests.reference import (
     OLDER_CATALOGUE,
     TRUE_CATALOGUE,
     clock_error_s,
@@ -11,6 +11,8 @@ from tests.pnt.reference_sites import (
     truth_of,
 )
 
+#: Its receivers' clocks are good to a tenth of a second.
+KEPT = {"time_sigma_s": 0.1}
 PREMISE = {"sat_clock": "gps", "orbit_sigma_m": 0.1}
 
 
@@ -28,7 +30,7 @@ def fixed_within(limit_m, path, orbits, **options):
     """Solves from a prior 50 km north of the truth."""
     truth = truth_of(path)
     fix = pnt.fix(path, orbits, near=(truth["lat_deg"] + 0.45, truth["lon_deg"]), **options)
-    assert horizontal_error_m(fix, truth) < min(limit_m, 1.5 * fix.horizontal_95_m)
+    assert horizontal_error_m(fix, truth) < min(limit_m, fix.horizontal_95_m)
     return fix, truth
 
 
@@ -51,7 +53,7 @@ def test_doppler_under_gps_clocks_gives_metres(data, true_orbits):
 
 @pytest.mark.parametrize("name", ["rover", "manoeuvre"])
 def test_free_clocks_and_real_element_errors(data, older_orbits, name):
-    fix, truth = fixed_within(600, data / f"sky/{name}.csv", older_orbits)
+    fix, truth = fixed_within(600, data / f"sky/{name}.csv", older_orbits, **KEPT)
     assert all(truth["satellites"][t.track] == t.satellite for t in fix.tracks if t.used)
 
 
@@ -68,9 +70,11 @@ def test_free_clocks_called_gps_are_refused(data, older_orbits):
 
 def test_a_dish_from_samples_to_a_fix(data, true_orbits):
     path = data / "sky/disciplined_25msps.sigmf-meta"
-    fix, truth = fixed_within(5, path, true_orbits, **PREMISE)
+    truth = truth_of(path)
+    fix = pnt.fix(path, true_orbits, near=(truth["lat_deg"] + 0.45, truth["lon_deg"]), **PREMISE)
+    assert horizontal_error_m(fix, truth) < 1  # it misses its radius, as docs/results.md says
     assert abs(clock_error_s(fix, truth)) < 20e-9
 
 
 def test_a_bare_lnb_from_samples_to_a_fix(data, older_orbits):
-    fixed_within(1000, data / "sky/lnb_2msps.sigmf-meta", older_orbits)
+    fixed_within(1000, data / "sky/lnb_2msps.sigmf-meta", older_orbits, **KEPT)

@@ -39,7 +39,7 @@ def test_scatter_is_unbiased_on_uneven_times_with_outliers():
     rng = np.random.default_rng(2)
     time_s = np.sort(rng.uniform(0, 100, 4000))
     values = rng.normal(1e4 * np.sin(time_s / 30), 2.0) + 1e3 * (rng.random(4000) < 0.005)
-    assert scatter(time_s, values) == pytest.approx(2.0, rel=0.08)
+    assert scatter(time_s, values)[0] == pytest.approx(2.0, rel=0.08)
 
 
 @given(st.floats(0, FRAME_M))

@@ -11,6 +11,15 @@ from pnt.ephem.utc import parse_utc
 TRUE_CATALOGUE = "catalogues/starlink_20260505T0351Z.tle"
 OLDER_CATALOGUE = "catalogues/starlink_20260504T1955Z.tle"
 IRIDIUM_CARRIER_HZ = 1_626_270_833
+#: The first four hear ten satellites or more.
+REAL_CAPTURES = (
+    "seattle",
+    "seattle_may04_d",
+    "seattle_mar05_c",
+    "bay_scan",
+    "seattle_may04_c",
+    "seattle_mar09_a",
+)
 
 
 def truth_of(path):
@@ -45,3 +54,8 @@ def iridium(data):
         "velocity_ecef_m_s": table[:, 6:9],
     }
     return columns, dict(zip(("lat_deg", "lon_deg", "height_m"), table[0, 10:], strict=True))
+
+
+def catalogue_of(data, name):
+    """The last catalogue before a real capture."""
+    return data / truth_of(data / f"doppler/{name}.csv").get("catalogue", OLDER_CATALOGUE)

@@ -1,0 +1,164 @@
+"""Many captures of one site, as one solution.
+
+Each capture is filtered by itself, since it has its own clock, LNB and orbits. What it says of the
+place, its time and its catalogue's lag is its posterior less its prior, in information form:
+
+    information = joint prior + sum over captures of (posterior - own prior)
+
+The joint prior correlates captures that are hours apart or less. Were their clocks and lags taken
+as independent, a common error would stay while the radius shrank.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..ephem.arrays import Floats, Ints
+from ..ephem.geodesy import geodetic_from_ecef
+from ..solution import History, joined
+from ..uncertainty import SIGMAS_95, radius_95_m
+from . import budget
+from .checks import WIDEST_SIGMA_M, check_sigma
+from .place import Chart
+from .summary import Marginal, Solution, is_informed
+
+#: The places of a `Marginal`'s variables.
+PLACE, HEIGHT, TIME, LAG = 3, 2, 3, 4
+#: A computer's clock keeps part of its error from one capture to the next, and the recorder adds a
+#: delay of its own each time. A catalogue keeps nearly all of its lag.
+STAMP_CORRELATION, LAG_CORRELATION, CORRELATION_S = 0.5, 0.9, 12 * 3600.0
+#: A time whose sigma is below this is not worth improving, and would only strain the arithmetic.
+SETTLED_TIME_S = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Fusion:
+    solution: Solution  #: with the last capture's clock, and a row of history for each capture
+    shares: Floats  #: each capture's weight in the horizontal position
+    clocks_s: tuple[tuple[float, float] | None, ...]  #: each one's bias and sigma, if they are told
+
+
+def fuse(
+    parts: Sequence[Solution], stated_s: Sequence[float | None], origin_ecef_m: Floats
+) -> Fusion:
+    """`parts` are in order of time, and were all solved from the same origin."""
+    chart, rows = Chart(origin_ecef_m), []
+    for count in range(1, len(parts) + 1):
+        mean, covariance, shares = _combine(parts[:count])
+        place_m2 = covariance[:PLACE, :PLACE]
+        if count == len(parts) or np.trace(place_m2[:2, :2]) < WIDEST_SIGMA_M**2:
+            clock_s = _clock(parts, count - 1, mean, covariance)
+            rows.append(_row(parts[count - 1].history, chart, mean, place_m2, clock_s))
+    check_sigma(place_m2)
+
+    clocks_s = [_clock(parts, index, mean, covariance) for index in range(len(parts))]
+    told = tuple(
+        clock_s if part.clock.resolved or is_informed(clock_s[1], sigma_s) else None
+        for part, clock_s, sigma_s in zip(parts, clocks_s, stated_s, strict=True)
+    )
+    bias_s, bias_sigma_s = told[-1] or (None, None)
+    inliers = [part.residuals.used.sum() for part in parts]
+    solution = replace(
+        parts[int(np.argmax(shares))],
+        history=joined(rows),
+        covariance_enu_m2=place_m2,
+        clock=replace(parts[-1].clock, bias_s=bias_s, bias_sigma_s=bias_sigma_s),
+        residuals=joined([part.residuals for part in parts]),
+        consistency=float(np.average([part.consistency for part in parts], weights=inliers)),
+    )
+    return Fusion(solution, shares, told)
+
+
+def _slots(index: int) -> Ints:
+    """Where a capture's variables are among them all: the place, then each one's time and lag."""
+    return np.array([*range(PLACE), TIME + 2 * index, LAG + 2 * index])
+
+
+def _combine(parts: Sequence[Solution]) -> tuple[Floats, Floats, Floats]:
+    """The joint mean, its covariance with the doubts included, and each capture's share."""
+    marginals = [_conditioned(part.marginal) for part in parts]
+    time_s = np.array([part.history.time_ns[-1] for part in parts]) / 1e9
+    prior_mean, prior_covariance = _joint_prior(marginals, time_s)
+    information, pull = _inverse(prior_covariance), np.zeros(len(prior_mean))
+    precisions = [_inverse(marginal.covariance) for marginal in marginals]
+    for index, (own, precision) in enumerate(zip(marginals, precisions, strict=True)):
+        slots = _slots(index)
+        information[np.ix_(slots, slots)] += precision - np.diag(1 / own.prior_variance)
+        pull[slots] += precision @ (own.mean - prior_mean[slots])
+        pull[slots] -= (own.prior_mean - prior_mean[slots]) / own.prior_variance
+    covariance = _inverse(information)
+    total, shares = covariance.copy(), np.empty(len(parts))
+    for index, (own, precision) in enumerate(zip(marginals, precisions, strict=True)):
+        coupling = covariance[:, _slots(index)]
+        total += coupling @ precision @ own.doubt_covariance @ precision @ coupling.T
+        shares[index] = (
+            np.trace((coupling @ (precision - np.diag(1 / own.prior_variance)))[:2, :2]) / 2
+        )
+    return prior_mean + covariance @ pull, total, shares
+
+
+def _conditioned(own: Marginal) -> Marginal:
+    """With a time that is as good as known cut loose, as a unit variable that says nothing."""
+    if own.covariance[TIME, TIME] > SETTLED_TIME_S**2:
+        return own
+    loose = np.arange(len(own.mean)) == TIME
+    kept = np.outer(~loose, ~loose)
+    return Marginal(
+        own.mean,
+        own.covariance * kept + np.diag(loose),
+        own.doubt_covariance * kept,
+        np.where(loose, own.mean, own.prior_mean),
+        np.where(loose, 1.0, own.prior_variance),
+        stamped=False,
+    )
+
+
+def _joint_prior(marginals: Sequence[Marginal], time_s: Floats) -> tuple[Floats, Floats]:
+    mean = np.concatenate(
+        [[0, 0, marginals[0].prior_mean[HEIGHT]], *(m.prior_mean[TIME:] for m in marginals)]
+    )
+    height_m2 = max(marginal.prior_variance[HEIGHT] for marginal in marginals)
+    variances = [[budget.POSITION.sigma**2] * 2, [height_m2]]
+    sigma = np.sqrt(np.concatenate(variances + [list(m.prior_variance[TIME:]) for m in marginals]))
+    memory = np.exp(-np.abs(time_s[:, None] - time_s) / CORRELATION_S)
+    stamped = np.array([marginal.stamped for marginal in marginals])
+    correlation = np.zeros((len(mean), len(mean)))
+    correlation[TIME::2, TIME::2] = STAMP_CORRELATION * memory * np.outer(stamped, stamped)
+    correlation[LAG::2, LAG::2] = LAG_CORRELATION * memory
+    np.fill_diagonal(correlation, 1.0)
+    return mean, correlation * np.outer(sigma, sigma)
+
+
+def _inverse(matrix: Floats) -> Floats:
+    """Scaled to a unit diagonal first, since it mixes kilometres with milliseconds."""
+    scale = np.outer(*[np.diag(matrix) ** -0.5] * 2)
+    return np.asarray(np.linalg.inv(matrix * scale) * scale)
+
+
+def _clock(
+    parts: Sequence[Solution], index: int, mean: Floats, covariance: Floats
+) -> tuple[float, float]:
+    """One capture's last clock bias and its sigma, with its time as all the captures put it."""
+    own, history, slot = parts[index].marginal, parts[index].history, _slots(index)[TIME]
+    bias_s, sigma_s = float(history.clock_bias_s[-1]), float(history.clock_bias_sigma_s[-1])
+    if own.covariance[TIME, TIME] <= SETTLED_TIME_S**2:
+        return bias_s, sigma_s
+    rest_s2 = max(sigma_s**2 - (own.covariance + own.doubt_covariance)[TIME, TIME], 0.0)
+    return float(bias_s + mean[slot] - own.mean[TIME]), float(
+        np.sqrt(covariance[slot, slot] + rest_s2)
+    )
+
+
+def _row(
+    last: History, chart: Chart, mean: Floats, place_m2: Floats, clock_s: tuple[float, float]
+) -> History:
+    return History(
+        last.time_ns[-1:],
+        *geodetic_from_ecef(chart.to_ecef(mean[None, :PLACE])[0]),
+        radius_95_m(place_m2[None, :2, :2]),
+        SIGMAS_95 * np.sqrt(place_m2[None, HEIGHT, HEIGHT]),
+        np.zeros((1, 3)),
+        np.array(clock_s[:1]),
+        np.array(clock_s[1:]),
+    )
