@@ -270,6 +270,7 @@ def output_facts(folder):
     }
     for name, result in records.items():
         facts |= _record_facts(name, result)
+    facts |= _class("Simulation.truth", type(simulation.truth))  # it has methods, and no fields
     shutil.rmtree(cache)  # its files are named by the time
     return facts | _file_facts(folder)
 
