@@ -92,6 +92,7 @@ class Noises:
         }
         #: Each population's log variance in this sky, less the budget's.
         self._skies: dict[Source | None, float] = dict.fromkeys(self._populations, 0.0)
+        self._own_skies = dict(self._skies)  #: less that of the source which it follows
         self._can_jump = self._with_tail(Tail.JUMPS)
         self._student = np.flatnonzero(self._with_tail(Tail.STUDENT))
         self._dof = np.array([source.dof for source in self._sources])[self._group[self._student]]
@@ -212,7 +213,8 @@ class Noises:
         apart, median = (2 * source.population.spread) ** -2, 2 * np.log(source.population.median)
         centre = self._skies.get(source.follows, 0.0)
         partner = self._skies.get(budget.PARTNERS.get(source), -np.inf)
-        say, sky = weight * apart / (weight + apart), float(np.median(own) - median)
+        # From where it was, so that the data must climb the prior's whole slope to leave its peak.
+        say, sky = weight * apart / (weight + apart), centre + self._own_skies[source]
         for _ in range(8):  # reweighted Gauss-Newton
             total = np.logaddexp(sky, partner)
             share, off = np.exp(sky - total), total - centre
@@ -220,7 +222,7 @@ class Noises:
             split = SHARE_PRIOR * np.isfinite(partner)
             slope = say @ (own - median - sky) - usual * share * off + split * (1 - 2 * share)
             sky += slope / (say.sum() + usual * share**2 + split)
-        self._skies[source] = sky
+        self._skies[source], self._own_skies[source] = sky, sky - centre
         return (weight * own + apart * (median + sky)) / (weight + apart), 1 / (fisher + apart)
 
     def _sums(self, terms: Floats) -> Floats:
