@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint types clean
+.PHONY: demo test lint types layers installed-layout clean
 
 demo: $(VENV)/.runtime
 	$(BIN)/pnt demo -o out/demo
@@ -14,11 +14,15 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# mypy does not follow setuptools' package-dir, so it gets the installed layout as symlinks.
-types: $(VENV)/.dev
-	rm -rf .typed && mkdir -p .typed/pnt
-	ln -s "$(CURDIR)"/pnt/* "$(CURDIR)"/frontend "$(CURDIR)"/ephem .typed/pnt/
+types: $(VENV)/.dev installed-layout
 	cd .typed && "$(abspath $(BIN))/mypy" --config-file ../pyproject.toml --cache-dir ../.mypy_cache -p pnt
+
+layers: $(VENV)/.dev installed-layout
+	cd .typed && "$(abspath $(BIN))/lint-imports" ../pyproject.toml --no-cache --no-logo
+
+# Neither tool follows setuptools' package-dir, so they get a copy as it is installed.
+installed-layout:
+	rm -rf .typed && mkdir -p .typed && cp -Rp pnt .typed/ && cp -Rp frontend ephem .typed/pnt/
 
 clean:
 	rm -rf $(VENV) .typed build dist out *.egg-info

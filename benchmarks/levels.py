@@ -5,9 +5,7 @@ Each row is one simulated sky of 30 s, heard once as samples and once as drawn o
 
 import logging
 
-import numpy as np
-
-import pnt
+from tests.pnt.study.levels import noise
 
 CASES = {
     "25 MS/s at the pilots, 15 dB": ("disciplined", {"snr_db": 15}),
@@ -18,15 +16,6 @@ CASES = {
     "62.5 MS/s mid-channel, 10 dB, one beam, free clocks": ("dish", {}),
     "2.5 MS/s at the pilots, -12 dB, free clocks": ("bare-lnb", {}),
 }
-MEDIAN_ABSOLUTE = 0.6745
-
-
-def noise(name, changes, level):
-    """The number of rows, and the robust scatter of their pseudorange and Doppler errors."""
-    given = pnt.simulate(name, changes={"duration_s": 30, **changes}, level=level)
-    rows = pnt.track(given.rover).observables if level == "iq" else given.rover
-    errors = given.truth.observable_errors(rows)
-    return len(rows), *np.nanmedian(np.abs(errors), axis=0) / MEDIAN_ABSOLUTE
 
 
 def main():

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import stats
 
 from pnt import load_catalogue
-from pnt.ephem.constellation import Constellation
-from pnt.ephem.orbit_error import ALONG_TRACK_DOF, TRANSVERSE_DOF, age_s, orbit_error
+from pnt.ephem.orbits.constellation import Constellation
+from pnt.ephem.orbits.error import ALONG_TRACK_DOF, TRANSVERSE_DOF, age_s, orbit_error
 
 DOFS = ALONG_TRACK_DOF, TRANSVERSE_DOF, TRANSVERSE_DOF
 

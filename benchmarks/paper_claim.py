@@ -13,9 +13,9 @@ import numpy as np
 
 import pnt
 from benchmarks.figures import panels
-from pnt.fix_words import format_metres, format_seconds
 from pnt.report import style
 from pnt.report.comparison_charts import COLOURS
+from pnt.report.fix_words import format_metres, format_seconds
 from pnt.sim.scenario import REAL_OSCILLATORS
 
 COMMON = {"duration_s": 120, "accuracy_m": 10}

@@ -12,7 +12,8 @@ from functools import partial
 import numpy as np
 
 from benchmarks.figures import panels
-from benchmarks.receiver_bench import (
+from pnt.report.style import PALETTE
+from tests.frontend.receiver.bench import (
     CHANNEL_HZ,
     DISH_25,
     DISH_62,
@@ -26,7 +27,6 @@ from benchmarks.receiver_bench import (
     rms,
     strays,
 )
-from pnt.report.style import PALETTE
 
 #: Each station's SNRs, and the length and the number of its trials.
 PRECISION = {

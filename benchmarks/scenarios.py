@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 import pnt
-from pnt.fix_words import format_metres
+from pnt.report.fix_words import format_metres
 from pnt.sim.scenario_file import shipped_scenarios
 
 

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import fft
 
 from benchmarks.processes import run_pnt
-from pnt.frontend.arrays import Samples
+from pnt.base.arrays import Samples
 from pnt.frontend.receiver.symbols import MAX_DOPPLER_HZ, Tuning, pilot_bands, sync_symbols
 from pnt.frontend.starlink import CHANNELS_HZ, STARLINK
 from pnt.sim.beams import SteadyBeam

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, TypeAlias
 
-from .arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, slots=True)

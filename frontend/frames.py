@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from .arrays import Floats, Ints, Mask
+from ..base.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)

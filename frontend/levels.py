@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from .arrays import Floats, Samples
+from ..base.arrays import Floats, Samples
 from .formats.real import AnalyticSource
 from .recording import Recording
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Complex, Floats, Ints
-from .errors import RecordingError
+from ..base.arrays import Complex, Floats, Ints
+from ..base.errors import InputError
 from .signal import Signal
 
 FORMAT = "starlink-pnt signal"
@@ -62,11 +62,11 @@ def _pairs(values: Complex) -> list[list[float]]:
 
 
 def parse_signal(text: str, name: str) -> Signal:
-    """Raises RecordingError, naming the file and the key, for anything that cannot be used."""
+    """Raises InputError, naming the file and the key, for anything that cannot be used."""
     try:
         return _signal(_document(text))
     except _BadKey as error:
-        raise RecordingError(
+        raise InputError(
             f"{name}: {error} Write the description again with `pnt identify -o`."
         ) from None
 

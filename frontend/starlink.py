@@ -6,13 +6,13 @@ Downlink", IEEE TAES 2023; for the pilots, Qin, Psiaki, Bowman and Humphreys, ar
 
 import numpy as np
 
-from .arrays import Complex
+from ..base.arrays import Complex
+from ..base.constants import FRAME_RATE_HZ
 from .signal import Signal
 
 BANDWIDTH_HZ = 240e6
 FFT_SIZE = 1024
 CP_SAMPLES = 32
-FRAME_RATE_HZ = 750
 SYMBOLS_PER_FRAME = 302
 GUTTER = (0, 1, FFT_SIZE - 2, FFT_SIZE - 1)
 PILOT_SUBCARRIERS = (*range(488, 496), *range(528, 536))

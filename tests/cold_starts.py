@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pnt import Observables, RefusedError, simulate
-from pnt.association import associate
 from pnt.ephem.assignment.records import Match
-from pnt.ephem.geodesy import ecef_from_geodetic, local_offset_m
-from pnt.gathering import gather
-from pnt.settings import Settings
-from pnt.solving import solve
+from pnt.ephem.geometry.geodesy import ecef_from_geodetic, local_offset_m
+from pnt.pipeline.gathering import gather
+from pnt.pipeline.stages.association import associate
+from pnt.pipeline.stages.solving import solve
+from pnt.records.settings import Settings
 
 Spoil = Callable[[Observables], Observables]
 #: A fix this far off, and outside three times its own 95% radius, is in the wrong place.

@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 
-from pnt.ephem.geodesy import ecef_from_geodetic, local_offset_m
-from pnt.ephem.utc import parse_utc
+from pnt.base.utc import parse_utc
+from pnt.ephem.geometry.geodesy import ecef_from_geodetic, local_offset_m
 
 #: The orbits that the independent simulator flew, and the download of eight hours before.
 TRUE_CATALOGUE = "catalogues/starlink_20260505T0351Z.tle"

@@ -1,13 +1,10 @@
-"""What may import what, and what the package promises to export."""
+"""What is loaded when, and what is exported. The layers are import-linter's to check."""
 
 import ast
-import re
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
-
-import pytest
 
 import pnt
 
@@ -15,23 +12,22 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 def imports(path):
-    """Each imported module, with how many packages up it is sought."""
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
-            yield from ((alias.name, 0) for alias in node.names)
+            yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield node.module or "", node.level
+            yield node.module or ""
 
 
-@pytest.mark.parametrize("package", ["frontend", "ephem"])
-def test_the_two_halves_import_nothing_of_ours_but_themselves(package):
-    paths = list((ROOT / package).rglob("*.py"))
-    assert paths
-    for path in paths:
-        depth = len(path.relative_to(ROOT).parts) - 1
-        for module, level in imports(path):
-            assert level <= depth, f"{path} reaches out for {module}"
-            assert level or module.split(".")[0] not in ("pnt", "frontend", "ephem"), path
+def test_tests_import_nothing_from_the_benchmarks():
+    for path in (ROOT / "tests").rglob("*.py"):
+        assert not [m for m in imports(path) if m.split(".")[0] == "benchmarks"], path
+
+
+def test_each_folder_of_tests_mirrors_one_of_the_source():
+    for top in "pnt", "frontend", "ephem":
+        for path in (ROOT / "tests" / top).rglob("test_*.py"):
+            assert (ROOT / path.parent.relative_to(ROOT / "tests")).is_dir(), path
 
 
 def modules_after(code):
@@ -68,8 +64,3 @@ def test_every_public_name_exists_and_is_in_the_manual():
     for name in pnt.__all__:
         assert getattr(pnt, name).__doc__, name
         assert f"`{name}" in manual, name
-
-
-def test_type_checkers_see_every_public_name():
-    declared = re.findall(r" as (\w+)$", (ROOT / "pnt/__init__.py").read_text(), re.MULTILINE)
-    assert sorted(declared) == pnt.__all__

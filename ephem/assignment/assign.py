@@ -7,18 +7,21 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
+from ...base.errors import RefusedError
 from ..arc import Arc
-from ..constellation import Constellation
-from ..copies import witnesses
+from ..assumptions import Assumptions
 from ..error_budget import STAMP_SIGMA_S
-from ..errors import AssignmentError
+from ..orbits.constellation import Constellation
+from .copies import witnesses
 from .hypotheses import hypotheses
 from .locating import DOGGED, SURE_TWIN_SCORE, THOROUGH, Outcome, is_searchable, locate
 from .mistakes import diagnose, lost_samples_advice
 from .naming import Name
 from .passes import Pass, distinct_passes
 from .prior import Prior
-from .records import Assignment, Search
+from .records import Assignment
 from .sky import Sky
 from .verdict import NEEDED_ANYWHERE, PARTIAL_SCORE, check, refusal
 from .windows import follow, middle_of, reduce_arcs, split
@@ -49,29 +52,30 @@ class _Attempt:
 def assign(
     arcs: Sequence[Arc],
     constellation: Constellation,
-    search: Search,
+    assumed: Assumptions,
     progress: Callable[[str, float], None] | None = None,
     *,
     try_mistakes: bool = True,
 ) -> Assignment:
-    """Name each arc's satellite and place the receiver to a few km, or raise AssignmentError."""
+    """Name each arc's satellite and place the receiver to a few km, or raise RefusedError."""
     report = progress or (lambda stage, fraction: None)
-    sky, prior = Sky(constellation, search.orbit_sigma_m), Prior.of(search)
+    sky, prior = Sky(constellation, assumed.orbit_sigma_m), Prior.of(assumed)
     for number in sorted({arc.satellite for arc in arcs if arc.satellite is not None}):
         if constellation.index_of(number) is None:
             log.warning("Satellite %d is not in the catalogue, so its tracks are not used.", number)
 
-    distinct = witnesses(arcs, search.gps_clocks)
+    distinct = witnesses(arcs, assumed.gps_clocks)
     curves = [witness.arc for witness in distinct]
-    tracks = reduce_arcs(curves, search)
+    tracks = reduce_arcs(curves, assumed)
     attempt = _search(split(tracks), sky, prior, partial(report, "Searching for the place"))
     if attempt is None or not attempt.outcome.is_significant:
         advice = lost_samples_advice(tracks, sky)
         if try_mistakes and not advice:
             trying = partial(report, "Trying the usual mistakes")
-            advice = diagnose(_suspects(curves, attempt), sky, search, trying)
+            span_s = float(np.ptp([arc.time_s[[0, -1]] for arc in arcs]))
+            advice = diagnose(_suspects(curves, attempt), sky, assumed, span_s, trying)
         if advice:
-            raise AssignmentError(advice)
+            raise RefusedError(advice)
         raise (
             refusal(attempt.outcome, attempt.tracks, prior) if attempt else refusal(None, [], prior)
         )

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.linalg import block_diag, solve_triangular
 
+from ...base.arrays import Floats
+from ...base.constants import LIGHT_M_S
 from ..arc import Arc
-from ..arrays import Floats
-from ..constants import LIGHT_M_S
+from ..assumptions import Assumptions
 from . import disturbance
-from .records import Search
 from .series import Series, absorb, whiten
 
 #: A satellite is in view for less than this, so more of a track adds nothing to its identity.
@@ -103,7 +103,7 @@ class _Basis:
         return np.asarray(self.from_nodes @ np.hstack([ranges * later, ranges * ~later]))
 
 
-def reduce_arc(index: int, arc: Arc, search: Search) -> Curve | None:
+def reduce_arc(index: int, arc: Arc, assumed: Assumptions) -> Curve | None:
     """None for an arc that says nothing of the range."""
     has_value = np.isfinite(arc.doppler_hz) | np.isfinite(arc.pseudorange_m)
     if not has_value.any():
@@ -115,22 +115,22 @@ def reduce_arc(index: int, arc: Arc, search: Search) -> Curve | None:
     rate_m_s = np.where(kept, -wavelength_m * arc.doppler_hz, np.nan)
     range_m = np.where(kept, arc.pseudorange_m, np.nan)
     typical_m = float(np.median(wavelength_m[kept]))
-    walk_m_s, walk_m = (0.0, 0.0) if search.gps_clocks else _hidden_walks(arc, typical_m)
+    walk_m_s, walk_m = (0.0, 0.0) if assumed.gps_clocks else _hidden_walks(arc, typical_m)
     sigma_m_s = wavelength_m * arc.doppler_sigma_hz
     by_range, by_rate = (basis.design(arc.time_s, order) for order in (0, 1))
     carrier = whiten(arc.time_s, rate_m_s, sigma_m_s, by_rate, basis.scale_m, walk_m_s)
     frames = whiten(arc.time_s, range_m, arc.pseudorange_sigma_m, by_range, basis.scale_m, walk_m)
 
-    weights, measured = _compress(basis, carrier, frames, typical_m, search)
+    weights, measured = _compress(basis, carrier, frames, typical_m, assumed)
     fit = _fit(basis, weights, measured, typical_m)
     if carrier.measured.size and fit.misfit > len(measured) + DISAGREEMENT:
         # The frame timing pre-compensates the path delay, or has broken.
         frames = Series(frames.design[:0], frames.measured[:0])
-        weights, measured = _compress(basis, carrier, frames, typical_m, search)
+        weights, measured = _compress(basis, carrier, frames, typical_m, assumed)
         fit = _fit(basis, weights, measured, typical_m)
     if not measured.size:
         return None
-    on_grid = search.gps_clocks and frames.measured.size
+    on_grid = assumed.gps_clocks and frames.measured.size
     return Curve(
         index,
         arc.satellite,
@@ -158,16 +158,16 @@ def _compress(
     carrier: Series,
     frames: Series,
     wavelength_m: float,
-    search: Search,
+    assumed: Assumptions,
 ) -> tuple[Floats, Floats]:
     """Fold in the track's own disturbances, and keep the combinations that rise above the noise."""
     design = block_diag(carrier.design, frames.design)
     table = np.column_stack([design, np.concatenate([carrier.measured, frames.measured])])
     on_carrier, on_frames = (
-        _disciplined_errors(basis) if search.gps_clocks else _free_errors(basis, wavelength_m)
+        _disciplined_errors(basis) if assumed.gps_clocks else _free_errors(basis, wavelength_m)
     )
     apart = block_diag(wavelength_m * np.hstack(on_carrier), np.hstack(on_frames))
-    together = np.tile(basis.powers(disturbance.TRACK_DRIVING_M * search.moving), (2, 1))
+    together = np.tile(basis.powers(disturbance.TRACK_DRIVING_M * assumed.moving), (2, 1))
     table = absorb(table, design @ np.hstack([apart, together]))[0]
     axes, size, _ = np.linalg.svd(table[:, :-1] * np.tile(basis.scale_m, 2), full_matrices=False)
     rows = axes[:, size > 0.3].T @ table

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ...base.arrays import Floats, Ints
+from ...base.constants import EARTH_EQUATORIAL_RADIUS_M, EARTH_FLATTENING
 from .passes import Motion, Pass, dot, range_from_bend
 from .sky import sin_elevation
 
-EQUATORIAL_RADIUS_M = 6_378_137.0
-FLATTENING = 1 / 298.257223563
 LOWEST_SIN_ELEVATION = np.sin(np.radians(5.0))
 #: Orbit errors, unknown height and LNB drift can make a pass seem this much nearer than overhead.
 OVERHEAD_SLACK_M = 10e3
@@ -32,11 +31,11 @@ def footprints(track: Pass, motion: Motion, height_m: float) -> Footprints:
     ahead = level / speed_m_s[:, None]
     aside = np.cross(up, ahead) * np.array([1.0, -1.0])[:, None, None]
 
-    point_m = np.broadcast_to(up * EQUATORIAL_RADIUS_M, aside.shape)
+    point_m = np.broadcast_to(up * EARTH_EQUATORIAL_RADIUS_M, aside.shape)
     for _ in range(3):  # V and the Earth's radius depend a little on the point
         range_m, rate_m_s = range_from_bend(track.bend.value, motion.speed_squared(point_m))
-        sin_latitude = point_m[..., 2] / EQUATORIAL_RADIUS_M
-        ground_m = EQUATORIAL_RADIUS_M * (1 - FLATTENING * sin_latitude**2) + height_m
+        sin_latitude = point_m[..., 2] / EARTH_EQUATORIAL_RADIUS_M
+        ground_m = EARTH_EQUATORIAL_RADIUS_M * (1 - EARTH_FLATTENING * sin_latitude**2) + height_m
         upward_m = (radius_m**2 + ground_m**2 - range_m**2) / (2 * radius_m)
         forward_m = ((radius_m - upward_m) * climb_m_s - range_m * rate_m_s) / speed_m_s
         sideways_m2 = ground_m**2 - upward_m**2 - forward_m**2

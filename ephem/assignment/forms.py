@@ -6,7 +6,7 @@ A form is a symmetric matrix M, one row longer than its variables x, for which
 
 import numpy as np
 
-from ..arrays import Floats
+from ...base.arrays import Floats
 
 
 def prior_form(sigma: Floats, mean: Floats | float = 0.0) -> Floats:

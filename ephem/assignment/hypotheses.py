@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arc import Arc
-from ..constellation import Constellation
-from ..copies import Witness, ghosts
+from ..orbits.constellation import Constellation
+from .copies import Witness, ghosts
 from .joint import WRONG_LABEL_CHANCE
 from .naming import Name, Solution
 from .places import CLUTTER_CHANCE, UNNAMED

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..orbit_modes import NOMINAL_SPEED_M_S, Mode
+from ...base.arrays import Floats, Ints
+from ..orbits.modes import NOMINAL_SPEED_M_S, Mode
 from .forms import integrate, log_evidence, posterior, prior_form
 from .options import CATALOGUED, SATELLITE_VARIABLES, STRANGER, Options
 from .places import UNNAMED

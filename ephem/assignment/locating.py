@@ -8,10 +8,10 @@ from math import ceil
 
 import numpy as np
 
-from ..arrays import Floats
-from ..constants import EARTH_MEAN_RADIUS_M
-from ..errors import AssignmentError
-from ..geodesy import geodetic_from_ecef
+from ...base.arrays import Floats
+from ...base.constants import EARTH_MEAN_RADIUS_M
+from ...base.errors import RefusedError
+from ..geometry.geodesy import geodetic_from_ecef
 from .naming import Solution, solve
 from .passes import Pass, distinct_passes
 from .places import BIAS, UNNAMED, Effort, Places, search_places
@@ -137,7 +137,7 @@ def _coarse_search(
     if prior.bias_sigma_s <= TIME_STEP_S / 2:
         return search_places(witnesses, sky, prior, effort)
     if not is_searchable(prior):
-        raise AssignmentError(
+        raise RefusedError(
             "No place fits with the clock within some seconds of UTC, and one that may be"
             f" {prior.bias_sigma_s:g} s off is too much to search over this area: the limit is"
             f" {_widest_doubt_s(prior):.0f} s. Give a smaller --time-sigma, or a smaller area with"

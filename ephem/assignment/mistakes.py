@@ -8,16 +8,16 @@ from math import ceil
 
 import numpy as np
 
+from ...base.constants import EARTH_MEAN_RADIUS_M
 from ..arc import Arc
-from ..constants import EARTH_MEAN_RADIUS_M
-from ..geodesy import ecef_from_geodetic, geodetic_from_ecef
-from ..orbit_modes import NOMINAL_SPEED_M_S
+from ..assumptions import Assumptions
+from ..geometry.geodesy import ecef_from_geodetic, geodetic_from_ecef
+from ..orbits.modes import NOMINAL_SPEED_M_S
 from .locating import GLANCE, QUICK, SURE_TWIN_SCORE, locate
 from .naming import Solution
 from .passes import Pass
 from .places import Effort
 from .prior import SLIP_SIGMA_S, WHOLE_EARTH_M, Prior
-from .records import Search
 from .sky import Sky
 from .windows import reduce_arcs, split
 
@@ -48,20 +48,24 @@ class _Mistake:
 
 
 def diagnose(
-    arcs: Sequence[Arc], sky: Sky, search: Search, progress: Callable[[float], None]
+    arcs: Sequence[Arc],
+    sky: Sky,
+    assumed: Assumptions,
+    span_s: float,
+    progress: Callable[[float], None],
 ) -> str | None:
     """The mistake that would make the tracks fit, and its cure.
 
     Each mistake is another chance for a false fit, so the odds that one must reach are multiplied
     by their number (Bonferroni).
     """
-    mistakes = list(_mistakes(arcs, search))
+    mistakes = list(_mistakes(arcs, assumed, span_s))
     price = np.log(len(mistakes))
     reduced = {}
     for done, mistake in enumerate(mistakes):
         progress(done / len(mistakes))
         if id(mistake.arcs) not in reduced:
-            reduced[id(mistake.arcs)] = split(reduce_arcs(mistake.arcs, search))
+            reduced[id(mistake.arcs)] = split(reduce_arcs(mistake.arcs, assumed))
         if window := max(reduced[id(mistake.arcs)], key=len, default=None):
             outcome = locate(window, sky, mistake.prior, mistake.effort)
             if outcome.score > outcome.least_score + price:
@@ -129,11 +133,11 @@ def area_advice(solution: Solution, prior: Prior) -> str:
     )
 
 
-def _mistakes(arcs: Sequence[Arc], search: Search) -> Iterator[_Mistake]:
+def _mistakes(arcs: Sequence[Arc], assumed: Assumptions, span_s: float) -> Iterator[_Mistake]:
     def blame_clock(solution: Solution) -> str:
         return clock_advice(solution.estimate.bias_s)
 
-    stated = Prior.of(search)
+    stated = Prior.of(assumed)
     prior = replace(stated, bias_sigma_s=min(stated.bias_sigma_s, SLIP_SIGMA_S))
     if any(np.isfinite(arc.doppler_hz).any() for arc in arcs):
         inverted = [replace(arc, doppler_hz=-arc.doppler_hz) for arc in arcs]
@@ -153,10 +157,10 @@ def _mistakes(arcs: Sequence[Arc], search: Search) -> Iterator[_Mistake]:
         for bias_s in (GPS_AHEAD_S, *SLIPS_S):
             slipped = replace(prior, bias_s=bias_s, bias_sigma_s=SLIP_SIGMA_S)
             yield _Mistake(arcs, slipped, blame_clock)
-    if search.span_s > GPS_AHEAD_S + SLIP_SIGMA_S:
+    if span_s > GPS_AHEAD_S + SLIP_SIGMA_S:
         # The tracks may stop before the recording does, which is often a whole minute long.
-        minutes_s = 60.0 * ceil((search.span_s - SLIP_SIGMA_S) / 60)
-        lengths_s = [search.span_s + SLIP_SIGMA_S / 2]
+        minutes_s = 60.0 * ceil((span_s - SLIP_SIGMA_S) / 60)
+        lengths_s = [span_s + SLIP_SIGMA_S / 2]
         for length_s in lengths_s + [minutes_s] * (minutes_s > lengths_s[0] + SLIP_SIGMA_S):
             late = replace(prior, bias_s=length_s, bias_sigma_s=SLIP_SIGMA_S)
             yield _Mistake(arcs, late, end_stamp_advice)

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import chdtri
 
-from ..arrays import Floats, Ints, Mask
-from ..constants import FRAME_M
-from ..orbit_modes import NOMINAL_SPEED_M_S, Mode, mode_shapes
-from ..sight import Observer, line_of_sight
+from ...base.arrays import Floats, Ints, Mask
+from ...base.constants import FRAME_M, PASS_GAP_S
+from ..geometry.sight import Observer, line_of_sight
+from ..orbits.modes import NOMINAL_SPEED_M_S, Mode, mode_shapes
 from .curves import CARRIER, FRAMES, Curve
 from .disturbance import CLOCK_DRIFT_M_S, OWN_OFFSET_HZ, OWN_STEPS_HZ, VEHICLE_SPEED_M_S
 from .footprints import LOWEST_SIN_ELEVATION
@@ -29,8 +29,6 @@ from .sky import KIND_CARRIERS, Sky, sin_elevation
 LATEST_S = 60.0
 TRANSVERSE_TAIL_M = 3e3
 MOST_CANDIDATES = 8
-#: Tracks of one satellite this far apart belong to different orbits, with different errors.
-REVISIT_S = 1_200.0
 #: Beams are dealt out every 15 s, so a track within this of another often continues it.
 SAME_BEAM_S = 10.0
 #: A satellite that is not in the catalogue may be anywhere in view: this sigma, along and across.
@@ -166,7 +164,7 @@ def _visits(tracks: Sequence[Pass], shortlists: Sequence[Ints]) -> tuple[list[In
     visits = []
     for track, shortlist in zip(tracks, shortlists, strict=True):
         for index in shortlist.tolist():
-            if index not in latest or track.curve.time_s - first_s[latest[index]] > REVISIT_S:
+            if index not in latest or track.curve.time_s - first_s[latest[index]] > PASS_GAP_S:
                 latest[index] = len(satellite)
                 satellite.append(index)
                 first_s.append(track.curve.time_s)

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..orbit_error import MEAN_MOTION_RAD_S
+from ...base.arrays import Floats, Ints
+from ..orbits.error import MEAN_MOTION_RAD_S
 from .curves import Bend, Curve
 
 #: V, over Starlink's shells and headings.

@@ -14,8 +14,8 @@ from itertools import islice
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Ints
-from ..constants import EARTH_MEAN_RADIUS_M
+from ...base.arrays import Floats, Ints
+from ...base.constants import EARTH_MEAN_RADIUS_M
 from .disturbance import LNB_DRIFT_HZ_S, VEHICLE_SPEED_M_S
 from .footprints import footprints
 from .passes import TYPICAL_SPEED_M_S, Pass, dot, pass_residual

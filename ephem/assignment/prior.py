@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
-from ..constants import EARTH_MEAN_RADIUS_M
+from ...base.arrays import Floats
+from ...base.constants import EARTH_MEAN_RADIUS_M
+from ..assumptions import Area, Assumptions
 from ..error_budget import HEIGHT_SCALE_M, USUAL_HEIGHT_M
-from ..geodesy import ecef_from_geodetic
-from .records import Area, Search
+from ..geometry.geodesy import ecef_from_geodetic
 
 #: The Gaussian that stands in for the budget's heavy-tailed height.
 HEIGHT_SIGMA_M = 2 * HEIGHT_SCALE_M
@@ -31,22 +31,22 @@ class Prior:
     bias_s: float  #: receiver minus true time
     bias_sigma_s: float
     moving: bool
-    located: bool  #: as in `Search`
+    located: bool  #: as in `Assumptions`
 
     @classmethod
-    def of(cls, search: Search) -> Prior:
-        known = search.height_m is not None
-        height_m = USUAL_HEIGHT_M if search.height_m is None else search.height_m
-        area = search.near or Area(0.0, 0.0, WHOLE_EARTH_M)
+    def of(cls, assumed: Assumptions) -> Prior:
+        known = assumed.height_m is not None
+        height_m = USUAL_HEIGHT_M if assumed.height_m is None else assumed.height_m
+        area = assumed.near or Area(0.0, 0.0, WHOLE_EARTH_M)
         return cls(
             ecef_from_geodetic(area.lat_deg, area.lon_deg, height_m),
             min(area.radius_m, WHOLE_EARTH_M),
             height_m,
             KNOWN_HEIGHT_SIGMA_M if known else HEIGHT_SIGMA_M,
             0.0,
-            max(search.time_sigma_s, 1e-3),
-            search.moving,
-            search.located,
+            max(assumed.clock_sigma_s, 1e-3),
+            assumed.moving,
+            assumed.located,
         )
 
     @property

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats
-from ..orbit_error import MEAN_MOTION_RAD_S
+from ...base.arrays import Floats
+from ..orbits.error import MEAN_MOTION_RAD_S
 from .curves import Bend
 from .passes import TYPICAL_SPEED_M_S, Pass, pass_of
 

@@ -1,31 +1,8 @@
-"""The question put to the assignment search, and its answer."""
+"""The answer of the data association: a place, a time, and a satellite for each track."""
 
 from dataclasses import dataclass
 
-from ..arrays import Floats
-
-
-@dataclass(frozen=True)
-class Area:
-    """A disc on the Earth that holds the receiver."""
-
-    lat_deg: float
-    lon_deg: float
-    radius_m: float = 100e3
-
-
-@dataclass(frozen=True)
-class Search:
-    """What is known before the tracks are looked at."""
-
-    near: Area | None = None  #: None searches the whole Earth
-    height_m: float | None = None
-    time_sigma_s: float = 0.1
-    orbit_sigma_m: float | None = None
-    gps_clocks: bool = False  #: frames leave on the GPS 1/750 s grid
-    moving: bool = False  #: the receiver is on a road vehicle
-    span_s: float = 0.0  #: the recording's length, as far as it is known
-    located: bool = False  #: `near` is established, so no place outside it is a rival
+from ...base.arrays import Floats
 
 
 @dataclass(frozen=True)

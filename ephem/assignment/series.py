@@ -7,12 +7,12 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import chdtri
 
-from ..arrays import Floats, Ints
+from ...base.arrays import Floats, Ints
+from ...base.constants import MAD_TO_SIGMA
 
 #: Longer series are averaged down to this many samples.
 MOST_SAMPLES = 100
 OUTLIER_SIGMAS, MOST_OUTLIERS = 5.0, 0.2
-MAD_TO_SIGMA = 1.4826
 #: The chance that honest noise is taken for steps.
 STEP_FALSE_ALARM = 0.01
 #: A step is fitted by itself if it is this clear, and this many degrees of freedom are left for

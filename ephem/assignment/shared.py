@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Floats
-from ..constants import FRAME_M
-from ..geodesy import ecef_from_geodetic, geodetic_from_ecef, local_axes
-from ..orbit_error import COMMON_ALONG_SIGMA
+from ...base.arrays import Floats
+from ...base.constants import FRAME_M
+from ..geometry.geodesy import ecef_from_geodetic, geodetic_from_ecef, local_axes
+from ..orbits.error import COMMON_ALONG_SIGMA
 from . import disturbance
 from .curves import CARRIER, FRAMES, Curve
 from .forms import prior_form

@@ -9,11 +9,15 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import chdtri
 
-from ..arrays import Floats, Ints
-from ..constants import EARTH_MEAN_RADIUS_M
-from ..constellation import Constellation
-from ..orbit_error import ALONG_TRACK_DOF, TRANSVERSE_DOF, orbit_error
-from ..sight import EARTH_GM_M3_S2
+from ...base.arrays import Floats, Ints
+from ...base.constants import (
+    EARTH_EQUATORIAL_RADIUS_M,
+    EARTH_GM_M3_S2,
+    EARTH_J2,
+    EARTH_MEAN_RADIUS_M,
+)
+from ..orbits.constellation import Constellation
+from ..orbits.error import ALONG_TRACK_DOF, TRANSVERSE_DOF, orbit_error
 from .disturbance import CARRIER, POOR_CARRIER
 from .passes import Motion, dot
 
@@ -34,7 +38,6 @@ ORBIT_FLOOR_M = np.array([100.0, 30.0, 30.0])
 STATED_WIDTHS = np.array([1.0, 1.0, 1.0, 3.0, 100.0])
 #: Satellites within these of each other are taken for one shell.
 SHELL_DEPTH_M, SHELL_TILT_RAD = 2e3, np.radians(0.1)
-EARTH_J2_M2 = 1.08263e-3 * 6_378_137.0**2
 _PATH_NODES = chebyshev.chebpts1(10)
 _PATH_FIT = np.linalg.inv(chebyshev.chebvander(_PATH_NODES, len(_PATH_NODES) - 1))
 
@@ -77,7 +80,12 @@ class _Snapshot:
         """Semi-major axis and inclination, from the two quantities that the Earth's bulge keeps."""
         position_m, velocity_m_s = self.position_teme_m, self.velocity_teme_m_s
         radius_m = np.sqrt(dot(position_m, position_m))
-        bulge = EARTH_J2_M2 / radius_m**2 * (1.5 * (position_m[:, 2] / radius_m) ** 2 - 0.5)
+        bulge = (
+            EARTH_J2
+            * EARTH_EQUATORIAL_RADIUS_M**2
+            / radius_m**2
+            * (1.5 * (position_m[:, 2] / radius_m) ** 2 - 0.5)
+        )
         axis_m = 1 / (2 * (1 - bulge) / radius_m - dot(velocity_m_s, velocity_m_s) / EARTH_GM_M3_S2)
         polar = np.cross(position_m, velocity_m_s)[:, 2] / np.sqrt(EARTH_GM_M3_S2 * np.abs(axis_m))
         return axis_m, np.arccos(np.clip(polar, -1, 1))

@@ -18,8 +18,8 @@ likelihoods are averaged over c and f.
 import numpy as np
 from scipy.special import logsumexp
 
-from ..arrays import Floats, Ints
-from ..orbit_error import MEAN_MOTION_RAD_S
+from ...base.arrays import Floats, Ints
+from ..orbits.error import MEAN_MOTION_RAD_S
 from .joint import CLUTTER_SHARES, SHARE_CHANCES
 from .places import UNNAMED
 from .prior import Prior

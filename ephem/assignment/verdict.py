@@ -6,8 +6,8 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..errors import AssignmentError
-from ..geodesy import geodetic_from_ecef
+from ...base.errors import RefusedError
+from ..geometry.geodesy import geodetic_from_ecef
 from .locating import (
     QUICK,
     SAME_TIME_S,
@@ -45,7 +45,7 @@ CHECK_THE_TIME = (
 
 
 def check(outcome: Outcome, tracks: Sequence[Pass], sky: Sky, prior: Prior) -> None:
-    """Raise AssignmentError for a place that beats chance, but not its rivals.
+    """Raise RefusedError for a place that beats chance, but not its rivals.
 
     Some of those lie beyond what the user stated of the clock and, unless it is located, the area.
     """
@@ -60,7 +60,7 @@ def check(outcome: Outcome, tracks: Sequence[Pass], sky: Sky, prior: Prior) -> N
         wider = locate(tracks, sky, replace(prior, radius_m=WHOLE_EARTH_M), QUICK)
         rivals = (r for r in wider.solutions if not is_same_place(r.estimate, best.estimate))
         if (rival := next(rivals, None)) and rival.score > best.score - SURE_MARGIN:
-            raise AssignmentError(area_advice(rival, prior))
+            raise RefusedError(area_advice(rival, prior))
 
 
 def _check_clock(best: Solution, tracks: Sequence[Pass], sky: Sky, prior: Prior) -> None:
@@ -81,7 +81,7 @@ def _check_clock(best: Solution, tracks: Sequence[Pass], sky: Sky, prior: Prior)
     beyond = (each for each in odds if abs(each[1] - prior.bias_s) > 2 * prior.bias_sigma_s)
     gain, bias_s = max(beyond, default=(0.0, 0.0))
     if gain > WRONG_CLOCK:
-        raise AssignmentError(clock_advice(bias_s))
+        raise RefusedError(clock_advice(bias_s))
     if gain > DOUBTFUL_CLOCK:
         log.warning(
             "The tracks fit somewhat better if the receiver's clock is %+.1f s from UTC. Each"
@@ -90,27 +90,27 @@ def _check_clock(best: Solution, tracks: Sequence[Pass], sky: Sky, prior: Prior)
         )
 
 
-def refusal(outcome: Outcome | None, tracks: Sequence[Pass], prior: Prior) -> AssignmentError:
+def refusal(outcome: Outcome | None, tracks: Sequence[Pass], prior: Prior) -> RefusedError:
     """For tracks that fit no place, even under the usual mistakes."""
     if outcome is None:
-        return AssignmentError(
+        return RefusedError(
             "No track is long enough, or curves as a passing satellite's does. A track needs some"
             " seconds of Doppler that falls by kilohertz a second, or of arrival times that do not"
             " pre-compensate the path delay."
         )
     heard, needed = len(distinct_passes(tracks)), NEEDED_ANYWHERE if prior.is_flat else NEEDED_NEAR
     if prior.located:
-        return AssignmentError("Its tracks do not fit the others' place better than chance.")
+        return RefusedError("Its tracks do not fit the others' place better than chance.")
     more = "for longer, with tracks of 10 s or more" + (", or give --near" if prior.is_flat else "")
     if outcome.beats_chance:
-        return AssignmentError(
+        return RefusedError(
             "The best place explains the satellites of one shell, and little else. A shell repeats"
             f" itself, so such a place is found at any wrong time. {CHECK_THE_TIME} If they are"
             f" right, record {more}."
         )
     if heard >= needed:
         where = " in the area" if prior.radius_m < WHOLE_EARTH_M else ""
-        return AssignmentError(
+        return RefusedError(
             f"No place{where} explains the tracks of about {heard} satellites better than chance."
             f" {CHECK_THE_TIME} If they are right, record {more}."
         )
@@ -119,12 +119,12 @@ def refusal(outcome: Outcome | None, tracks: Sequence[Pass], prior: Prior) -> As
         f" tracks show {heard}. Record {more}."
     )
     if len(outcome.contenders) < 2:
-        return AssignmentError(lack)
+        return RefusedError(lack)
     ambiguity = _ambiguity(outcome)
-    return AssignmentError(f"{lack} {ambiguity}", ambiguity.candidates)
+    return RefusedError(f"{lack} {ambiguity}", ambiguity.candidates)
 
 
-def _ambiguity(outcome: Outcome) -> AssignmentError:
+def _ambiguity(outcome: Outcome) -> RefusedError:
     candidates, listed = [], []
     biases_s = [solution.estimate.bias_s for solution in outcome.contenders]
     times_differ = max(biases_s) - min(biases_s) > SAME_TIME_S
@@ -133,7 +133,7 @@ def _ambiguity(outcome: Outcome) -> AssignmentError:
         candidates.append({"lat_deg": lat_deg, "lon_deg": lon_deg, "score": solution.score})
         clock = f" with the clock {bias_s:+.0f} s off" if times_differ else ""
         listed.append(f"{lat_deg:.2f}, {lon_deg:.2f}{clock}")
-    return AssignmentError(
+    return RefusedError(
         f"The place is ambiguous: {len(candidates)} places explain the tracks about equally"
         f" ({'; '.join(listed)}). Narrow the search with --near, or hear more satellites.",
         candidates,

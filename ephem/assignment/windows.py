@@ -9,14 +9,14 @@ from math import ceil
 import numpy as np
 
 from ..arc import Arc
-from ..geodesy import geodetic_from_ecef
+from ..assumptions import Assumptions
+from ..geometry.geodesy import geodetic_from_ecef
 from .curves import reduce_arc
 from .disturbance import SLOW_S, VEHICLE_SPEED_M_S
 from .naming import Solution, solve
 from .passes import Pass, pass_of
 from .prior import Prior
 from .rates import sharpen
-from .records import Search
 from .shared import Estimate
 from .sky import Sky
 
@@ -30,9 +30,9 @@ MOST_SLOTS = 10
 HANDOVER_M, HANDOVER_S = 1e3, 0.05
 
 
-def reduce_arcs(arcs: Sequence[Arc], search: Search) -> list[Pass]:
+def reduce_arcs(arcs: Sequence[Arc], assumed: Assumptions) -> list[Pass]:
     """The arcs that have enough measurements to show a curve, in order of time."""
-    curves = (reduce_arc(index, arc, search) for index, arc in enumerate(arcs))
+    curves = (reduce_arc(index, arc, assumed) for index, arc in enumerate(arcs))
     return sorted((pass_of(c, c.bend) for c in curves if c), key=lambda track: track.curve.time_s)
 
 

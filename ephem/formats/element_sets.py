@@ -3,8 +3,8 @@
 import logging
 from dataclasses import dataclass, field
 
+from ...base.errors import InputError
 from ..catalogue import Elements
-from ..errors import CatalogueError
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ class Tally:
         """The good sets, with a warning about the others. A file with none is an error."""
         if not self.good:
             cause = f" At {self.first_problem}." if self.skipped else ""
-            raise CatalogueError(
+            raise InputError(
                 f"{self.source}: holds no usable element set.{cause}"
                 " Download it again, or run: pnt ephem fetch"
             )

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
+from ...base.errors import InputError
+from ...base.text import HEAD_BYTES, excerpt, is_web_page, read_text
 from ..catalogue import Catalogue, Elements
-from ..errors import CatalogueError
-from ..text import HEAD_BYTES, excerpt, is_web_page, read_text
 from .omm import parse_messages
 from .omm_syntax import find_messages
 from .spacex import index_spacex, is_spacex
@@ -29,20 +29,20 @@ def read_catalogue(path: Path, progress: Callable[[str, float], None] | None = N
         return _read_file(path)
     files = list(islice(_files_below(path), MAX_FOLDER_FILES + 1))
     if len(files) > MAX_FOLDER_FILES:
-        raise CatalogueError(
+        raise InputError(
             f"{path}: holds over {MAX_FOLDER_FILES:,} files, the limit. Give a smaller folder."
         )
     parts, problems = [], []
     for done, file in enumerate(files, 1):
         try:
             parts.append(_read_file(file))
-        except CatalogueError as problem:
+        except InputError as problem:
             problems.append(str(problem))
         if progress:
             progress("Reading orbits", done / len(files))
     if not parts:
         detail = problems[0] if problems else f"Give {EXPECTED}, or run: pnt ephem fetch"
-        raise CatalogueError(f"{path}: this folder holds no orbit files. {detail}")
+        raise InputError(f"{path}: this folder holds no orbit files. {detail}")
     if problems:
         log.warning(
             "%s: skipped %d of %d files. The first is %s",
@@ -65,7 +65,7 @@ def merged(parts: Sequence[Catalogue]) -> Catalogue:
 def parse_elements(text: str, source: str) -> list[Elements]:
     """The element sets in TLE or OMM text."""
     if is_web_page(text):
-        raise CatalogueError(
+        raise InputError(
             f"{source}: is a web page, probably an error page saved in place of the catalogue."
             f" It says {excerpt(text)}. Download the raw file, or run: pnt ephem fetch"
         )
@@ -74,7 +74,7 @@ def parse_elements(text: str, source: str) -> list[Elements]:
     if is_tle(text):
         return parse_tle(text, source)
     guess = "may be an error page or a server's message" if len(text) < MAX_NOTICE_CHARS else ""
-    raise CatalogueError(
+    raise InputError(
         f"{source}: holds no orbits{guess and ', and ' + guess}. It begins {excerpt(text)}."
         f" Give {EXPECTED}, or run: pnt ephem fetch"
     )

@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from ...base.delimited import format_rows, label
+from ...base.numerals import BLANKS, parse_number
+from ...base.utc import format_utc, parse_utc
 from ..catalogue import Elements
-from ..delimited import format_rows, label
-from ..numerals import BLANKS, parse_number
-from ..utc import format_utc, parse_utc
 from .element_sets import SGP4_XP, Tally, checked
 from .tle import catalogue_number
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from xml.parsers import expat
 
-from ..delimited import find_header, read_sheet
-from ..errors import CatalogueError
+from ...base.delimited import find_header, read_sheet
+from ...base.errors import InputError
 from .omm import KEYWORDS, NUMERIC_KEYWORDS, Message
 
 #: A combined XML message nests seven deep.
@@ -56,12 +56,12 @@ def _from_json(text: str, source: str) -> list[Message]:
         while (blank := _BLANK.match(text, position)) and blank.end() < len(text):
             _, position = decoder.raw_decode(text, blank.end())
     except json.JSONDecodeError as error:
-        raise CatalogueError(
+        raise InputError(
             f"{source}: line {error.lineno}: the JSON is damaged or cut short ({error.msg})."
             " Download it again."
         ) from None
     except RecursionError:
-        raise CatalogueError(f"{source}: is nested too deeply to be OMM JSON.") from None
+        raise InputError(f"{source}: is nested too deeply to be OMM JSON.") from None
     return messages
 
 
@@ -103,14 +103,14 @@ class _XmlReader:
         try:
             self.parser.Parse(text.lstrip(), True)
         except expat.ExpatError as error:
-            raise CatalogueError(
+            raise InputError(
                 f"{self.source}: line {error.lineno + blank_lines}: the XML is damaged or cut"
                 f" short ({expat.ErrorString(error.code)}). Download it again."
             ) from None
         return self.messages
 
     def _refuse_dtd(self, *_: object) -> None:
-        raise CatalogueError(
+        raise InputError(
             f"{self.source}: has a DOCTYPE, which can expand entities without limit and which OMM"
             " never needs. Remove it."
         )
@@ -120,7 +120,7 @@ class _XmlReader:
         self.open_tags.append(attributes.get("parameter", name))  # as USER_DEFINED is named
         self.text.clear()
         if len(self.open_tags) > MAX_XML_DEPTH:
-            raise CatalogueError(f"{self.source}: is nested too deeply to be OMM XML.")
+            raise InputError(f"{self.source}: is nested too deeply to be OMM XML.")
         if name == "SEGMENT":
             self.messages.append(Message(f"line {self.parser.CurrentLineNumber}", {}))
 

@@ -15,12 +15,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ...base.arrays import Floats, Ints
+from ...base.constants import DAY_NS
+from ...base.errors import InputError
+from ...base.text import HEAD_BYTES, read_text
+from ...base.utc import fraction_ns, parse_utc, unix_day
 from ..catalogue import StateTable, TableFile
-from ..constants import DAY_NS
-from ..errors import CatalogueError
-from ..text import HEAD_BYTES, read_text
-from ..utc import fraction_ns, parse_utc, unix_day
 
 VALUES_PER_RECORD = 1 + 6 + 21
 #: Interpolating positions to a centimetre takes a polynomial of degree 7 ...
@@ -46,7 +46,7 @@ def is_spacex(head: bytes) -> bool:
 def index_spacex(path: Path) -> TableFile:
     """Whose orbit a file holds and when, from its name and its two ends."""
     if not (named := _FILE_NAME.search(path.name)):
-        raise CatalogueError(
+        raise InputError(
             f"{path}: a SpaceX ephemeris gives its satellite only in its file name, and this name"
             " does not. Rename it as MEME_<catalogue number>_<name>_.txt."
         )
@@ -90,10 +90,10 @@ def _contents(path: Path) -> Iterator[bytes | mmap.mmap]:
                     yield mapped
             else:
                 yield read_text(path, expected="a SpaceX ephemeris").encode()
-    except CatalogueError as error:
-        raise CatalogueError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
     except (ValueError, OSError) as error:
-        raise CatalogueError(
+        raise InputError(
             f"{path}: cannot be read as a SpaceX ephemeris: {error}. Download it again."
         ) from None
 

@@ -7,9 +7,9 @@ email squeezes runs of spaces. The checksum, which ignores spaces, guards the di
 import re
 from typing import NamedTuple
 
+from ...base.constants import DAY_NS
+from ...base.utc import fraction_ns, unix_day
 from ..catalogue import Elements
-from ..constants import DAY_NS
-from ..utc import fraction_ns, unix_day
 from .element_sets import SGP4_XP, Tally, checked
 
 #: Alpha-5 writes 10 to 33 ten-thousands as a letter, leaving out I and O.

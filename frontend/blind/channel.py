@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Floats, Ints, Mask
+from ...base.arrays import Floats, Ints, Mask
 from .prefix import UsefulSymbol
 from .spectrum import Spectrum
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Samples
+from ...base.arrays import Floats, Ints, Samples
 from ..jit import kernel
 
 QAM4 = np.exp(0.5j * np.pi * (np.arange(4) + 0.5)).astype(np.complex64)

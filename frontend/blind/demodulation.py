@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Samples
+from ...base.arrays import Floats, Ints, Samples
 from ..receiver.fourier import phasors, zoom_dft
 
 #: A radio that is this close to the channel's centre, as a share of its rate, was tuned to it.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Complex
-from ..errors import NoSignalError
+from ...base.arrays import Complex
+from ...base.errors import NoSignalError
 from ..signal import Signal
 from .numerology import Numerology
 from .sequences import Pss, Sss, opening_samples

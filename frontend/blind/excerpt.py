@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints, Samples
-from ..errors import NoSignalError
+from ...base.arrays import Floats, Ints, Samples
+from ...base.errors import NoSignalError
 from ..recording import Recording, Segment
 
 #: 100 MB of samples: tens of frames at the highest rates.

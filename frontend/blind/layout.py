@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Complex, Floats, Ints, Samples
-from ..errors import NoSignalError
+from ...base.arrays import Complex, Floats, Ints, Samples
+from ...base.errors import NoSignalError
 from ..jit import kernel
 from .excerpt import Excerpt
 from .numerology import SIGMAS, Measured

@@ -8,7 +8,7 @@ depends on where between samples the symbol falls.
 import numpy as np
 from scipy import fft
 
-from ..arrays import Complex, Floats, Ints, Samples
+from ...base.arrays import Complex, Floats, Ints, Samples
 from ..receiver.fourier import phasors
 from .constellation import fourth_power
 from .demodulation import Grid, Timing

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Complex, Floats, Samples
+from ...base.arrays import Complex, Floats, Samples
 
 _TAPS = np.arange(-24, 25)
 _OFFSETS = np.linspace(-1, 1, 41)

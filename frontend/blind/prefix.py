@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from ..arrays import Complex, Floats, Samples
-from ..errors import NoSignalError
+from ...base.arrays import Complex, Floats, Samples
+from ...base.errors import NoSignalError
 from ..jit import Singles, kernel
 from .peaks import correlation_peak, separate_peaks, vertex
 from .spectrum import Flattened

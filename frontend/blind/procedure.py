@@ -10,8 +10,8 @@ from typing import TypeVar
 import numpy as np
 from scipy import fft
 
-from ..arrays import Progress
-from ..errors import NoSignalError
+from ...base.arrays import Progress
+from ...base.errors import NoSignalError
 from ..recording import Recording
 from ..signal import Signal
 from . import notes
@@ -200,7 +200,7 @@ def _stand_in(candidates: Sequence[Numerology], template: Template | None) -> Nu
 
 def _frame(main: Survey, numerology: Numerology | None) -> tuple[Measured, str]:
     if main.recurrence is None or main.period is None:
-        raise NoSignalError(main.stopped)
+        raise NoSignalError(main.stopped or "needs the frame's period.")
     period, frames = main.period, len(main.recurrence.slots)
     # Where a frame's length is unknown, so is whether more would fit in the period.
     is_sparse = not main.layout or 2 * main.layout.symbols * main.symbol.value_s < period.value_s
@@ -234,7 +234,7 @@ def _beta(main: Survey, frame: Measured | None) -> float | None:
 def _sync_symbols(surveys: Sequence[Survey]) -> tuple[tuple[int, ...], str]:
     main = surveys[0]
     if main.repeats is None:
-        raise NoSignalError(main.stopped if main.layout else "needs the frame's layout.")
+        raise NoSignalError((main.layout and main.stopped) or "needs the frame's layout.")
     symbols = sorted({int(i) for each in surveys if each.repeats for i in each.repeats.symbols})
     if main.repeats.least_share > MAX_MISSED_SHARE:
         raise NoSignalError(

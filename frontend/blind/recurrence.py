@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ..arrays import Floats, Ints, Samples
-from ..errors import NoSignalError
+from ...base.arrays import Floats, Ints, Samples
+from ...base.errors import NoSignalError
 from ..jit import kernel
 from .excerpt import Excerpt
 from .numerology import Measured

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, special
 
-from ..arrays import Complex, Floats, Ints, Mask, Samples
-from ..errors import NoSignalError
+from ...base.arrays import Complex, Floats, Ints, Mask, Samples
+from ...base.errors import NoSignalError
 from .demodulation import Grid
 
 #: The chance of calling any symbol or subcarrier constant when it is not.

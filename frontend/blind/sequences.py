@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ..arrays import Complex, Ints
-from ..errors import NoSignalError
+from ...base.arrays import Complex, Ints
+from ...base.errors import NoSignalError
 from .nyquist import joined_halves
 from .template import Template
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from ..arrays import Floats, Mask, Samples
+from ...base.arrays import Floats, Mask, Samples
 
 #: With this many averages, noise never lifts a bin to TONE_RATIO times its neighbours.
 MIN_AVERAGES = 48

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Samples
-from ..errors import NoSignalError
+from ...base.arrays import Floats, Ints, Samples
+from ...base.errors import NoSignalError
 from ..recording import Recording, Segment
 from .channel import Channel, find_channel, read_channel
 from .demodulation import Grid, Timing, demodulate, heard_subcarriers

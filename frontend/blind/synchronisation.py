@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from ..arrays import Floats, Ints, Mask, Samples
-from ..errors import NoSignalError
+from ...base.arrays import Floats, Ints, Mask, Samples
+from ...base.errors import NoSignalError
 from .constellation import QAM4, QAM16, constellation_scores, decide, fourth_power
 from .demodulation import Grid, phase_plane
 from .numerology import Measured

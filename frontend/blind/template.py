@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft, ndimage
 
-from ..arrays import Complex, Floats, Ints, Mask, Samples
+from ...base.arrays import Complex, Floats, Ints, Mask, Samples
 from . import nyquist
 from .channel import Channel
 from .constellation import fourth_power

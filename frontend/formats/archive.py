@@ -13,7 +13,7 @@ from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import TypeAlias
 
-from ..errors import RecordingError
+from ...base.errors import InputError
 from .sigmf import DATA_SUFFIX, META_SUFFIX, read_dataset
 from .sigmf_meta import parse_metadata
 from .storage import Codec, Extent, PlainFile, Unpacked
@@ -41,7 +41,7 @@ def read_archive(path: Path, options: Options) -> Stored:
         if name.endswith(META_SUFFIX) and not PurePosixPath(name).name.startswith("._")  # macOS
     )
     if not stems:
-        raise RecordingError(f"{path}: is an archive with no SigMF recording in it. Unpack it.")
+        raise InputError(f"{path}: is an archive with no SigMF recording in it. Unpack it.")
     notes: tuple[str, ...] = ()
     stem = stems[0]
     if len(stems) > 1:
@@ -50,7 +50,7 @@ def read_archive(path: Path, options: Options) -> Stored:
     metadata = parse_metadata(str(path), members[stem + META_SUFFIX](), options.parse_utc)
     named = str(PurePosixPath(stem).parent / metadata.dataset) if metadata.dataset else ""
     if not (data := members.get(named) or members.get(stem + DATA_SUFFIX)):
-        raise RecordingError(f"{path}: lacks {stem[:80]}{DATA_SUFFIX}. Archive both files.")
+        raise InputError(f"{path}: lacks {stem[:80]}{DATA_SUFFIX}. Archive both files.")
     stored = read_dataset(str(path), metadata, data(), options)
     return replace(stored, container="SigMF archive", notes=notes + stored.notes)
 
@@ -62,20 +62,20 @@ def _list_members(path: Path) -> dict[str, Callable[[], Extent]]:
         if head.startswith(magic):
             unpacked = Unpacked.at(path, 0, codec)
             if not is_archive(Extent.whole(unpacked.head(tarfile.BLOCKSIZE)).read()):
-                raise RecordingError(f"{path}: is compressed, and not a SigMF archive. Unpack it.")
+                raise InputError(f"{path}: is compressed, and not a SigMF archive. Unpack it.")
             file = Extent.whole(unpacked)
     try:
         listing = _zip_members(path, file) if head.startswith(_ZIP) else _tar_members(path, file)
         members = list(islice(listing, MAX_MEMBERS + 1))
-    except RecordingError:
+    except InputError:
         raise
     except (tarfile.TarError, zipfile.BadZipFile, ValueError, RuntimeError, OverflowError) as error:
-        raise RecordingError(f"{path}: is a damaged archive ({error}). Copy it again.") from error
+        raise InputError(f"{path}: is a damaged archive ({error}). Copy it again.") from error
     if len(members) > MAX_MEMBERS:
-        raise RecordingError(f"{path}: has more than {MAX_MEMBERS} members, the limit. Unpack it.")
+        raise InputError(f"{path}: has more than {MAX_MEMBERS} members, the limit. Unpack it.")
     for name, _ in members:
         if _ESCAPING.search(name):
-            raise RecordingError(
+            raise InputError(
                 f"{path}: its member {name[:80]!r} points outside the archive, so it is refused."
             )
     return {str(PurePosixPath(name)): contents for name, contents in members}
@@ -85,7 +85,7 @@ def _tar_members(path: Path, file: Extent) -> Iterator[_Member]:
     with tarfile.open(fileobj=_HeaderReader(file), mode="r:") as archive:
         for member in archive:
             if member.issparse() or member.size < 0 or not (member.isfile() or member.isdir()):
-                raise RecordingError(
+                raise InputError(
                     f"{path}: its member {member.name[:80]!r} is a link or a special file. "
                     "Archive plain files."
                 )
@@ -101,11 +101,11 @@ def _zip_members(path: Path, file: Extent) -> Iterator[_Member]:
 def _zip_contents(path: Path, file: Extent, member: zipfile.ZipInfo) -> Extent:
     is_encrypted = member.flag_bits & 1
     if is_encrypted or member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise RecordingError(f"{path}: is encrypted, or compressed in an unusual way. Unpack it.")
+        raise InputError(f"{path}: is encrypted, or compressed in an unusual way. Unpack it.")
     local_header = "<4s22xHH"
     magic, name_bytes, extra_bytes = file.unpack(local_header, max(member.header_offset, 0))
     if magic != _ZIP:
-        raise RecordingError(f"{path}: is a damaged archive. Copy it again.")
+        raise InputError(f"{path}: is a damaged archive. Copy it again.")
     offset = member.header_offset + 30 + name_bytes + extra_bytes
     if member.compress_type == zipfile.ZIP_STORED:
         return file.part(offset, member.file_size)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeAlias
 
-from ..errors import RecordingError
+from ...base.errors import InputError
 from .archive import is_archive, read_archive
 from .digital_rf import find_channels, read_digital_rf
 from .matlab import MAT_MAGIC, read_mat
@@ -47,7 +47,7 @@ def locate(path: Path) -> list[Path]:
         visible = sorted(item for item in path.iterdir() if not item.name.startswith("."))
         found = [item for item in visible if item.is_file() and looks_like_capture(item)]
         if not found:
-            raise RecordingError(f"{path}: is a folder with no recording in it. Give a file.")
+            raise InputError(f"{path}: is a folder with no recording in it. Give a file.")
         return [find_metadata(item) or item for item in found]
     archive = Path(f"{path}.sigmf")
     return [archive if not path.exists() and archive.is_file() else path]
@@ -72,20 +72,20 @@ def read_path(path: Path, options: Options) -> Stored:
     if find_channels(path):
         return read_digital_rf(path, options)
     if not path.is_file():
-        raise RecordingError(f"{path}: is a pipe or a device. Save the samples to a file first.")
+        raise InputError(f"{path}: is a pipe or a device. Save the samples to a file first.")
     if metadata := find_metadata(path) or find_sidecar(path, options):
         stored = read_pair(metadata, options)
     else:
         stored = _choose_reader(path, options)(path, options)
     if not stored.sample_count:
-        raise RecordingError(f"{path}: is empty: it holds no samples. Check the recorder.")
+        raise InputError(f"{path}: is empty: it holds no samples. Check the recorder.")
     return fill_from_name(stored, path)
 
 
 def _choose_reader(path: Path, options: Options) -> _Reader:
     head = _head(path)
     if not head:
-        raise RecordingError(f"{path}: is empty: it holds no samples. Check the recorder.")
+        raise InputError(f"{path}: is empty: it holds no samples. Check the recorder.")
     for is_match, reader in (
         (is_wav(head), read_wav),
         (head.startswith(NPY_MAGIC), read_npy),
@@ -96,11 +96,11 @@ def _choose_reader(path: Path, options: Options) -> _Reader:
             return reader
     for pattern, advice in _FOREIGN:
         if re.match(pattern, head, re.DOTALL):
-            raise RecordingError(f"{path}: is {advice}.")
+            raise InputError(f"{path}: is {advice}.")
     if _is_text(head):
-        raise RecordingError(f"{path}: is text, not samples. Give the recording itself.")
+        raise InputError(f"{path}: is text, not samples. Give the recording itself.")
     if path.suffix.lower() in _HEADED_SUFFIXES and not options.encoding:
-        raise RecordingError(
+        raise InputError(
             f"{path}: lacks the header of a {path.suffix} file that can be read. Save it again, "
             "or if it holds raw samples, give --format and --rate."
         )

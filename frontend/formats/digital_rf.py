@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Samples
-from ..errors import RecordingError
+from ...base.arrays import Samples
+from ...base.errors import InputError
 from .encoding import Encoding
 from .matrices import encoding_of
 from .sources import JoinedSource
@@ -46,13 +46,13 @@ def _reader(channel: Path) -> Iterator[Any]:
         with _LOCK:
             yield _cached_reader(channel.parent, (channel / _PROPERTIES).stat().st_mtime_ns)
     except ImportError:
-        raise RecordingError(
+        raise InputError(
             f"{channel}: is Digital RF. Run `pip install 'starlink-pnt[digital-rf]'`."
         ) from None
-    except RecordingError:
+    except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, IndexError, ArithmeticError) as error:
-        raise RecordingError(f"{channel}: is damaged ({error}). Copy it again.") from error
+        raise InputError(f"{channel}: is damaged ({error}). Copy it again.") from error
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def read_digital_rf(path: Path, options: Options) -> Stored:
         )
         first, last = reader.get_bounds(channel.name)
         if first is None:
-            raise RecordingError(f"{channel}: is empty: it holds no samples.")
+            raise InputError(f"{channel}: is empty: it holds no samples.")
         encoding = encoding_of(path, reader.read(first, first, channel.name)[first].dtype)
         blocks = reader.get_continuous_blocks(first, last, channel.name)
         runs = list(_runs(blocks, _tunings(reader, channel, subchannel, first, last), rate_hz))

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Samples
-from ..errors import RecordingError
+from ...base.arrays import Samples
+from ...base.errors import InputError
 
 _SIGMF_TYPE = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb]e))?")
 #: What UHD, SoapySDR, rtl_433, inspectrum and NumPy call the same types.
@@ -102,7 +102,7 @@ def parse_encoding(name: str) -> Encoding:
     """As `find_encoding`, for a name that the user gave."""
     if encoding := find_encoding(name):
         return encoding
-    raise RecordingError(
+    raise InputError(
         f"{name!r} is not a sample format. Give {FORMAT_CHOICES}, or another SigMF type "
         "such as ci16_be, cf64 or ri16."
     )

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from ..errors import RecordingError
+from ...base.errors import InputError
 from .matlab_level5 import read_level5
 from .matrices import Matrix, read_matrix
 from .sources import PlanarSource
@@ -28,7 +28,7 @@ def read_mat(path: Path, options: Options) -> Stored:
         variables, scalars = read_level5(file)
     arrays = _pair_i_and_q(variables)
     if not arrays:
-        raise RecordingError(
+        raise InputError(
             f"{path}: has no numeric array. Save the samples as a variable of their own, "
             "outside any struct or cell."
         )

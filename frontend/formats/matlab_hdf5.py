@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Samples
-from ..errors import RecordingError
+from ...base.arrays import Samples
+from ...base.errors import InputError
 from .encoding import Encoding
 from .matlab_level5 import MAX_VARIABLES
 from .matrices import Matrix, encoding_of
@@ -27,16 +27,16 @@ def _opened(path: Path) -> Iterator[Any]:
     try:
         import h5py
     except ImportError:
-        raise RecordingError(
+        raise InputError(
             f"{path}: is a version 7.3 MAT-file. Run `pip install h5py`, or save it with -v7."
         ) from None
     try:
         with h5py.File(path, "r", locking=False) as file:
             yield file
-    except RecordingError:
+    except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise RecordingError(f"{path}: is cut short or damaged. Save it again.") from error
+        raise InputError(f"{path}: is cut short or damaged. Save it again.") from error
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def read_hdf5(path: Path) -> tuple[dict[str, Matrix], dict[str, float]]:
             dataset = file[name]
             encoding = encoding_of(path, dataset.dtype)
             if math.prod(dataset.chunks or ()) * encoding.sample_bytes > MAX_UNPACKED_BYTES:
-                raise RecordingError(
+                raise InputError(
                     f"{path}: has chunks of over {MAX_UNPACKED_BYTES >> 20} MiB. Save it again."
                 )
             if dataset.size > 1:

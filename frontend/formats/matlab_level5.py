@@ -14,7 +14,7 @@ from itertools import islice
 
 import numpy as np
 
-from ..errors import RecordingError
+from ...base.errors import InputError
 from ..recording import SampleSource
 from .encoding import Encoding
 from .matrices import Matrix, packed_vector
@@ -109,5 +109,5 @@ def _storage_type(element: _Element, order: str) -> np.dtype[np.number]:
     return np.dtype(order + _STORAGE_TYPES[element.kind])
 
 
-def _damaged(extent: Extent) -> RecordingError:
-    return RecordingError(f"{extent.store.path}: is cut short or damaged. Save it again, with -v7.")
+def _damaged(extent: Extent) -> InputError:
+    return InputError(f"{extent.store.path}: is cut short or damaged. Save it again, with -v7.")

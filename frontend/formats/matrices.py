@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import RecordingError
+from ...base.errors import InputError
 from ..recording import SampleSource
 from .encoding import Encoding
 from .sigmf_meta import MAX_CHANNELS
@@ -47,7 +47,7 @@ def packed_vector(
     """One vector of a matrix that is stored with its last axis fastest."""
     size = math.prod(shape) * encoding.sample_bytes
     if extent.size < size:
-        raise RecordingError(f"{extent.store.path}: its array is cut short. Save it again.")
+        raise InputError(f"{extent.store.path}: its array is cut short. Save it again.")
     rows, columns = [*(length for length in shape if length != 1), 1, 1][:2]
     if rows >= columns:
         return PackedSource((extent.part(0, size),), encoding, columns, index)
@@ -57,9 +57,9 @@ def packed_vector(
 def read_matrix(name: str, container: str, matrix: Matrix, options: Options) -> Stored:
     """The array knows its number type, so --format only tells real samples from I and Q."""
     if not matrix.length:
-        raise RecordingError(f"{name}: is empty: it holds no samples.")
+        raise InputError(f"{name}: is empty: it holds no samples.")
     if sum(length > 1 for length in matrix.shape) > 2 or matrix.vector_count > MAX_CHANNELS:
-        raise RecordingError(f"{name}: has shape {matrix.shape}. Save the samples as one vector.")
+        raise InputError(f"{name}: has shape {matrix.shape}. Save the samples as one vector.")
     encoding, count = matrix.encoding, matrix.length
     notes: tuple[str, ...] = ()
     source: SampleSource
@@ -73,7 +73,7 @@ def read_matrix(name: str, container: str, matrix: Matrix, options: Options) -> 
         source, count = AlternatingSource(matrix.vector(0)), count // 2
         encoding = replace(encoding, is_complex=True)
     else:
-        raise RecordingError(
+        raise InputError(
             f"{name}: holds real numbers. Give --format rf32 if they are real samples, or "
             "--format cf32 if I and Q take turns in one vector."
         )
@@ -96,7 +96,7 @@ def read_npy(path: Path, options: Options) -> Stored:
             read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
             shape, is_fortran, dtype = read_header(file)
         except (ValueError, TypeError, SyntaxError, IndexError, tokenize.TokenError) as error:
-            raise RecordingError(f"{path}: its .npy header is damaged. Save it again.") from error
+            raise InputError(f"{path}: its .npy header is damaged. Save it again.") from error
         extent = Extent.whole(PlainFile.at(path)).part(file.tell())
     shape = tuple(max(length, 0) for length in (shape[::-1] if is_fortran else shape))
     encoding = encoding_of(path, dtype)
@@ -115,4 +115,4 @@ def encoding_of(name: object, dtype: np.dtype[Any]) -> Encoding:
         is_packed = dtype == np.dtype([(field, dtype[0]) for field in dtype.names])
         if is_packed and not first.startswith(("q", "im")) and not second.startswith("r"):
             return Encoding(dtype[0])
-    raise RecordingError(f"{name}: holds {str(dtype)[:80]}. Save the samples as complex numbers.")
+    raise InputError(f"{name}: holds {str(dtype)[:80]}. Save the samples as complex numbers.")

@@ -10,7 +10,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ..errors import RecordingError
+from ...base.errors import InputError
 from ..recording import Recording
 from ..tuning import HIGHEST_IF_HZ
 from .detection import locate, read_path
@@ -34,9 +34,9 @@ def open_parts(paths: Sequence[Path], options: Options) -> Recording:
     """Open files that the user says are one recording. A folder says no such thing."""
     files = _read_each(paths, options)
     if not files:
-        raise RecordingError("No capture was given.")
+        raise InputError("No capture was given.")
     if len(paths) == 1 and len(groups := group_parts(files, options)) > 1:
-        raise RecordingError(f"{paths[0]}: holds {len(groups)} recordings. Give one of them.")
+        raise InputError(f"{paths[0]}: holds {len(groups)} recordings. Give one of them.")
     return _finish(join_parts(files), options)
 
 
@@ -54,9 +54,9 @@ def _read_each(paths: Sequence[Path], options: Options) -> list[Stored]:
 def _with_rate(stored: Stored, options: Options) -> Stored:
     rate_hz = stored.rate_hz if options.rate_hz is None else options.rate_hz
     if rate_hz is None:
-        raise RecordingError(f"{stored.name}: its sample rate is unknown. Give --rate, as in 2.5M.")
+        raise InputError(f"{stored.name}: its sample rate is unknown. Give --rate, as in 2.5M.")
     if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
-        raise RecordingError(
+        raise InputError(
             f"{stored.name}: {rate_hz:g} samples a second is not a radio's rate. Give --rate in "
             "hertz or with a unit, as in 2.5e6 or 2.5M."
         )
@@ -66,7 +66,7 @@ def _with_rate(stored: Stored, options: Options) -> Stored:
 def _finish(stored: Stored, options: Options) -> Recording:
     assert stored.rate_hz is not None
     if not stored.sample_count:
-        raise RecordingError(f"{stored.name}: is empty: it holds no samples.")
+        raise InputError(f"{stored.name}: is empty: it holds no samples.")
     notes = [*stored.notes, *_check_encoding(stored, options), *_real_note(stored, options)]
     if stored.start_doubt and options.start_ns is None:
         notes.append(stored.start_doubt)
@@ -94,7 +94,7 @@ def _check_encoding(stored: Stored, options: Options) -> list[str]:
     """Refuse a sample type that the bytes contradict, unless the user insists on it."""
     doubt = stored.probe and suspect_encoding(stored.probe)
     if doubt and not options.encoding:
-        raise RecordingError(f"{stored.name}: {doubt}")
+        raise InputError(f"{stored.name}: {doubt}")
     return [doubt] if doubt else []
 
 
@@ -113,10 +113,10 @@ def _center_hz(stored: Stored, run: Run, options: Options) -> float | None:
     if not options.lo_hz:
         return center_hz
     if center_hz is None and stored.encoding.is_complex:
-        raise RecordingError(f"{stored.name}: --lo needs the IF to add to. Give --center.")
+        raise InputError(f"{stored.name}: --lo needs the IF to add to. Give --center.")
     center_hz = center_hz or 0.0  # real samples are taken straight from the LNB's output
     if center_hz > HIGHEST_IF_HZ:
-        raise RecordingError(
+        raise InputError(
             f"{stored.name}: its centre, {center_hz / 1e9:.9g} GHz, already includes the LNB's "
             "oscillator. Leave out --lo."
         )

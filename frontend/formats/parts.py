@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import accumulate, pairwise
 from pathlib import Path
 
-from ..errors import RecordingError
+from ...base.errors import InputError
 from .names import Place, find_place
 from .raw import RAW, describe_raw
 from .sources import JoinedSource, PackedSource
@@ -30,7 +30,7 @@ def group_parts(files: Sequence[Stored], options: Options) -> list[list[Stored]]
         else:
             home.append(file)
     if options.start_ns is not None and len(groups) > 1:
-        raise RecordingError(
+        raise InputError(
             f"--start gives one time, and {groups[0][0].name} and {groups[1][0].name} are "
             "separate captures. Run `pnt track` on each, with its own --start."
         )
@@ -144,7 +144,7 @@ def _counter_runs_on(previous: Stored, part: Stored) -> bool:
 def _check_joint(previous: Stored, part: Stored) -> None:
     pair = f"{previous.name} and {part.name}"
     if not _is_alike(previous, part):
-        raise RecordingError(
+        raise InputError(
             f"{pair}: differ in sample rate or type, so they are not parts of one recording. "
             "Open them one at a time."
         )
@@ -152,7 +152,7 @@ def _check_joint(previous: Stored, part: Stored) -> None:
     is_untimed = part.start_ns in (None, previous.start_ns) and part.runs[0].stream_index is None
     step = after.number - before.number if before and after and _same_series(previous, part) else 1
     if is_untimed and step != 1:
-        raise RecordingError(f"{pair}: a part between them is missing. Give every part.")
+        raise InputError(f"{pair}: a part between them is missing. Give every part.")
 
 
 def _joint_notes(parts: Sequence[Stored], joints: Sequence[bool]) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..errors import RecordingError
+from ...base.errors import InputError
 from .names import read_name
 from .sources import PackedSource
 from .storage import Extent, PlainFile
@@ -18,7 +18,7 @@ def read_raw(path: Path, options: Options) -> Stored:
     if encoding is None:
         lone = path.suffix.lower() == ".sigmf-data"
         cause = "its .sigmf-meta file is missing" if lone else "its sample type is unknown"
-        raise RecordingError(
+        raise InputError(
             f"{path}: {cause}. Give --format: cf32 for GNU Radio, ci16 for UHD, ci8 for HackRF, "
             "cu8 for RTL-SDR. A raw file also needs --rate and --center."
         )

@@ -13,7 +13,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from ..arrays import Samples
+from ...base.arrays import Samples
 from ..recording import Recording, Segment
 from .sources import pieces
 

@@ -10,7 +10,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from ..errors import RecordingError
+from ...base.errors import InputError
 from .encoding import FORMAT_CHOICES, find_encoding
 from .sigmf_meta import Capture, Metadata, parse_metadata
 from .sources import PackedSource
@@ -58,7 +58,7 @@ def _metadata_in(path: Path, options: Options) -> Metadata:
 def read_pair(path: Path, options: Options) -> Stored:
     metadata = _metadata_in(path, options)
     if metadata.dataset and any(mark in metadata.dataset for mark in "/\\\0"):
-        raise RecordingError(
+        raise InputError(
             f"{path}: core:dataset must be the bare name of a file in the same folder, "
             f"not {metadata.dataset[:80]!r}."
         )
@@ -67,7 +67,7 @@ def read_pair(path: Path, options: Options) -> Stored:
     data = named if is_present else _sibling(path, DATA_SUFFIX)
     if data is None:
         missing = named or sigmf_stem(path) + DATA_SUFFIX
-        raise RecordingError(f"{path}: its samples, {missing}, are missing. Keep both together.")
+        raise InputError(f"{path}: its samples, {missing}, are missing. Keep both together.")
     stored = read_dataset(str(path), metadata, Extent.whole(PlainFile.at(data)), options)
     return replace(stored, files=(path.absolute(), data.absolute()))
 
@@ -75,7 +75,7 @@ def read_pair(path: Path, options: Options) -> Stored:
 def read_dataset(name: str, metadata: Metadata, data: Extent, options: Options) -> Stored:
     encoding = options.encoding or find_encoding(metadata.datatype or "")
     if encoding is None:
-        raise RecordingError(
+        raise InputError(
             f"{name}: core:datatype is {metadata.datatype!r:.40}, which is not a SigMF sample "
             f"type. Give {FORMAT_CHOICES}."
         )
@@ -153,9 +153,9 @@ def _runs(captures: list[Capture], counts: list[int]) -> tuple[Run, ...]:
 
 def _verify(name: str, metadata: Metadata, data: Extent) -> None:
     if metadata.sha512 is None:
-        raise RecordingError(f"{name}: has no core:sha512 to check. Leave out --verify-hash.")
+        raise InputError(f"{name}: has no core:sha512 to check. Leave out --verify-hash.")
     digest = hashlib.sha512()
     for offset in range(0, data.size, _HASH_STEP_BYTES):
         digest.update(data.part(offset, _HASH_STEP_BYTES).read())
     if digest.hexdigest() != metadata.sha512.lower():
-        raise RecordingError(f"{name}: the samples do not match core:sha512. Copy them again.")
+        raise InputError(f"{name}: the samples do not match core:sha512. Copy them again.")

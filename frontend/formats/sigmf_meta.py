@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..errors import RecordingError
+from ...base.errors import InputError
 from ..recording import MAX_TIME_SIGMA_S
 from .storage import Extent
 
@@ -54,10 +54,10 @@ class _Fields:
     values: dict[str, Any]
     namespace: str = "core"
 
-    def invalid(self, key: str, expected: str) -> RecordingError:
+    def invalid(self, key: str, expected: str) -> InputError:
         name = f"{self.namespace}:{key}"
         shown = repr(self.values.get(name))[:60]
-        return RecordingError(f"{self.where}: {name} is {shown}. It must be {expected}.")
+        return InputError(f"{self.where}: {name} is {shown}. It must be {expected}.")
 
     def text(self, key: str) -> str | None:
         value = self.values.get(f"{self.namespace}:{key}")
@@ -90,11 +90,11 @@ class _Fields:
 def parse_metadata(name: str, extent: Extent, parse_utc: Callable[[str], int]) -> Metadata:
     document = _load_json(name, extent)
     if not isinstance(document, dict) or not isinstance(document.get("global"), dict):
-        raise RecordingError(f'{name}: is not SigMF metadata: it has no "global" object.')
+        raise InputError(f'{name}: is not SigMF metadata: it has no "global" object.')
     header = _Fields(name, document["global"])
     _check_version(header)
     if header.values.get("core:metadata_only") is True and not header.text("dataset"):
-        raise RecordingError(f"{name}: is marked core:metadata_only. Give a file with samples.")
+        raise InputError(f"{name}: is marked core:metadata_only. Give a file with samples.")
     channels = header.count("num_channels")
     if channels is not None and not 1 <= channels <= MAX_CHANNELS:
         raise header.invalid("num_channels", f"from 1 to {MAX_CHANNELS}")
@@ -129,7 +129,7 @@ def _description(header: _Fields) -> str:
 
 def _load_json(name: str, extent: Extent) -> Any:
     if extent.size > MAX_METADATA_BYTES:
-        raise RecordingError(
+        raise InputError(
             f"{name}: is over {MAX_METADATA_BYTES >> 20} MiB, the limit for SigMF metadata. "
             "Remove its annotations, or split the recording."
         )
@@ -137,13 +137,13 @@ def _load_json(name: str, extent: Extent) -> Any:
     # Every field that matters is ASCII, so a description in a legacy code page can be garbled.
     text = stored.decode(json.detect_encoding(stored), "replace").replace("\xa0", " ")
     if not (text := text.strip("\ufeff\x00\x1a \t\r\n")):
-        raise RecordingError(f"{name}: is empty. Give the data file with --rate and --format.")
+        raise InputError(f"{name}: is empty. Give the data file with --rate and --format.")
     try:
         return json.loads(text, strict=False, object_pairs_hook=_unambiguous)
     except RecursionError:
-        raise RecordingError(f"{name}: is nested too deeply to be SigMF metadata.") from None
+        raise InputError(f"{name}: is nested too deeply to be SigMF metadata.") from None
     except ValueError as error:
-        raise RecordingError(f"{name}: is not valid JSON: {error}. Correct it there.") from error
+        raise InputError(f"{name}: is not valid JSON: {error}. Correct it there.") from error
 
 
 def _unambiguous(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -159,7 +159,7 @@ def _unambiguous(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _check_version(header: _Fields) -> None:
     version = str(header.values.get("core:version", ""))
     if (major := re.match(r"v?(\d{1,9})", version)) and int(major[1]) > SIGMF_MAJOR_VERSION:
-        raise RecordingError(
+        raise InputError(
             f"{header.where}: is SigMF {version[:20]}, and this program reads up to "
             f"{SIGMF_MAJOR_VERSION}.x. Upgrade starlink-pnt."
         )
@@ -169,7 +169,7 @@ def _captures(
     name: str, entries: Any, parse_utc: Callable[[str], int], sigma_s: float | None
 ) -> tuple[Capture, ...]:
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
-        raise RecordingError(f'{name}: "captures" must be a list of objects.')
+        raise InputError(f'{name}: "captures" must be a list of objects.')
     captures = []
     for number, entry in enumerate(entries):
         fields = _Fields(f"{name}, capture {number}", entry)

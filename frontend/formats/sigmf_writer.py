@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..arrays import Progress, Samples
+from ...base.arrays import Progress, Samples
 from ..recording import Recording, Segment
 from .encoding import Encoding
 from .sigmf_meta import EXTENSION, SIGMA_KEY

@@ -12,7 +12,7 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Samples
+from ...base.arrays import Samples
 from ..recording import SampleSource
 from .encoding import Encoding
 from .storage import Extent

@@ -19,7 +19,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import RecordingError
+from ...base.errors import InputError
 
 #: Compressed samples cannot be read at random, so they are held in memory, up to this size.
 MAX_UNPACKED_BYTES = 512 * 2**20
@@ -52,7 +52,7 @@ class PlainFile:
         with self.path.open("rb") as file:
             file.seek(offset)
             if file.readinto(buffer) < len(buffer):
-                raise RecordingError(
+                raise InputError(
                     f"{self.path}: became shorter while it was being read. Run the job again."
                 )
 
@@ -110,7 +110,7 @@ class Unpacked:
 def _unpack(stream: Unpacked) -> bytearray:
     contents = _inflate(stream, MAX_UNPACKED_BYTES + 1)
     if len(contents) > MAX_UNPACKED_BYTES:
-        raise RecordingError(
+        raise InputError(
             f"{stream.path}: unpacks to more than {MAX_UNPACKED_BYTES >> 20} MiB, the limit. "
             "Unpack it, or save it without compression (in MATLAB, with -v7.3 or -v6)."
         )
@@ -128,12 +128,12 @@ def _inflate(stream: Unpacked, limit: int) -> bytearray:
         file.seek(stream.offset)
         while not decoder.eof and len(contents) < limit:
             if not (packed := file.read(_STEP_BYTES)):
-                raise RecordingError(f"{stream.path}: is cut short. Copy it again.")
+                raise InputError(f"{stream.path}: is cut short. Copy it again.")
             try:
                 contents += decoder.decompress(packed, limit - len(contents))
             except (zlib.error, lzma.LZMAError) as error:
                 message = f"{stream.path}: is damaged ({error}). Copy it again."
-                raise RecordingError(message) from error
+                raise InputError(message) from error
     return contents
 
 
@@ -164,5 +164,5 @@ class Extent:
         """The fields of a `struct` layout."""
         size = struct.calcsize(layout)
         if offset + size > self.size:
-            raise RecordingError(f"{self.store.path}: its header is cut short. Copy it again.")
+            raise InputError(f"{self.store.path}: its header is cut short. Copy it again.")
         return struct.unpack(layout, self.part(offset, size).read())

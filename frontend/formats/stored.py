@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import RecordingError
+from ...base.errors import InputError
 from ..recording import SampleSource
 from .encoding import Encoding
 from .sources import PackedSource
@@ -93,7 +93,7 @@ def choose_channel(
     for labels in (channels, numbered(len(channels))):
         if wanted in labels:
             return labels.index(wanted), ()
-    raise RecordingError(f"{name}: has no channel {wanted!r}. Give --rx-channel one of: {listing}.")
+    raise InputError(f"{name}: has no channel {wanted!r}. Give --rx-channel one of: {listing}.")
 
 
 def numbered(count: int) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from ..errors import RecordingError
+from ...base.errors import InputError
 from ..recording import Segment
 from .stored import Run
 
@@ -44,7 +44,7 @@ def lay_out(name: str, runs: Sequence[Run], rate_hz: float) -> tuple[list[Segmen
             slack_ns = max(min(Fraction(rounding_ns), ROUNDING_SHARE * length_ns), sample_ns / 2)
             gap_ns = _stamped_gap_ns(name, stamped_ns or Fraction(0), slack_ns)
         if (start_ns := end_ns + gap_ns) > MAX_SPAN_NS:
-            raise RecordingError(f"{name}: spans more than a year. Check its segments' times.")
+            raise InputError(f"{name}: spans more than a year. Check its segments' times.")
         if stamp_origin_ns is None and run.start_ns is not None:
             stamp_origin_ns = run.start_ns - start_ns
         if counter_ns is not None:
@@ -85,7 +85,7 @@ def _trusts_counter(
         return False
     if stamped_ns is None:
         if counted_ns < 0:
-            raise RecordingError(
+            raise InputError(
                 f"{name}: its sample counter runs backwards, so its gaps are unknown. "
                 "Give each segment a time, or save the segments as separate recordings."
             )
@@ -105,7 +105,7 @@ def _stamped_gap_ns(name: str, stamped_ns: Fraction, slack_ns: Fraction) -> Frac
     if abs(stamped_ns) <= slack_ns:
         return Fraction(0)
     if stamped_ns < -PC_JITTER_NS:
-        raise RecordingError(
+        raise InputError(
             f"{name}: a segment starts {float(-stamped_ns / NS):.6g} s before the previous one "
             "ends. Check the segments' times, and --rate."
         )

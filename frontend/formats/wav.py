@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import RecordingError
+from ...base.errors import InputError
 from .encoding import Encoding
 from .names import NameHints, doubt_about, read_name, unix_ns
 from .sources import PackedSource
@@ -57,7 +57,7 @@ def read_wav(path: Path, options: Options) -> Stored:
     chunks, data, notes = _read_chunks(path)
     stored_as, channels, rate_hz = _read_format(path, chunks[b"fmt "], options)
     if channels % stored_as.width:
-        raise RecordingError(
+        raise InputError(
             f"{path}: has {channels} channel(s), and I/Q needs pairs. It may be demodulated audio: "
             f"record the baseband. If the samples are real, give --format r{stored_as.name[1:]}."
         )
@@ -104,7 +104,7 @@ def _read_chunks(path: Path) -> tuple[dict[bytes, Extent], Extent, tuple[str, ..
         if b"fmt " in chunks:
             return chunks, data, notes
         break
-    raise RecordingError(
+    raise InputError(
         f"{path}: has no fmt and data chunks among its first {MAX_CHUNKS}. It is cut short or "
         "damaged: copy it again."
     )
@@ -134,17 +134,17 @@ def _read_format(path: Path, chunk: Extent, options: Options) -> tuple[Encoding,
     if tag == _EXTENSIBLE:
         (tag,) = chunk.unpack("<H", 24)  # the sub-format GUID starts with the plain tag
     if not channels:
-        raise RecordingError(f"{path}: its header says that it has no channels. Copy it again.")
+        raise InputError(f"{path}: its header says that it has no channels. Copy it again.")
     if frame_bytes and frame_bytes % channels == 0 and 0 < 8 * frame_bytes // channels - bits < 8:
         bits = 8 * frame_bytes // channels  # 12 or 14 bits, in the top of their container
     if (tag, bits) not in _COMPONENTS:
-        raise RecordingError(
+        raise InputError(
             f"{path}: holds {bits}-bit samples in WAV format {tag}. Save it as 8-, 16- or 32-bit "
             "PCM, or as floats."
         )
     encoding = options.encoding or Encoding(np.dtype(_COMPONENTS[tag, bits]))
     if 8 * encoding.component.itemsize != bits:
-        raise RecordingError(
+        raise InputError(
             f"{path}: holds {bits}-bit numbers, so it is not {encoding.name}. Leave out --format."
         )
     if encoding.is_complex and channels == 1 and options.encoding:

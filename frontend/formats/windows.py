@@ -5,7 +5,7 @@ import mmap
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Ints, Samples
+from ...base.arrays import Ints, Samples
 from ..recording import SampleSource
 from .sources import PackedSource, zero_non_finite
 from .storage import PlainFile

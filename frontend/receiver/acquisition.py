@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ...base.arrays import Floats, Ints
 from .correlator import correlate
 from .detections import Detections
 from .hits import FLOOR, excess_tail

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import RecordingError
+from ...base.errors import InputError
 from ..recording import Recording, Segment
 from ..signal import Signal
 from ..starlink import STARLINK
@@ -72,7 +72,7 @@ def _runs(recording: Recording, signal: Signal) -> list[Segment]:
     problems = {center: tuning_problem(center, rate_hz, signal) for center in centers}
     if None in problems or all(problems.values()):
         reason = problems.get(None) or next(iter(problems.values()))
-        raise RecordingError(f"{recording.name}: {reason}")
+        raise InputError(f"{recording.name}: {reason}")
     runs: list[Segment] = []
     for segment in recording.segments:
         if problems[segment.center_hz] or not segment.sample_count:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ..arrays import Floats
+from ...base.arrays import Floats
 from ..frames import Frames
 from ..recording import Recording
 from ..signal import Signal

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from ..arrays import Complex, Floats, Ints, Mask, Samples
+from ...base.arrays import Complex, Floats, Ints, Mask, Samples
 from ..jit import Singles
 from . import kernels
 from .fourier import phasors

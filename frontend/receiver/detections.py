@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
+from ...base.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)

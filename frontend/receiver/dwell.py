@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ..arrays import Floats, Samples
+from ...base.arrays import Floats, Samples
 from .span import Span
 
 #: Blocks overlap by one part in this many.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Ints
+from ...base.arrays import Ints
 from .acquisition import Lock, held_slots, noise_chance, refine, usual_score
 from .detections import NO_DETECTIONS, Detections
 from .measurement import THRESHOLD_RANGE, delay_gate_s, measure

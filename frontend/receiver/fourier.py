@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from ..arrays import Samples
+from ...base.arrays import Samples
 
 
 def phasors(turns: ArrayLike) -> Samples:

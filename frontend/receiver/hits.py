@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats, Ints, Mask
+from ...base.arrays import Floats, Ints, Mask
 from . import kernels
 from .motion import PRIOR_SIGMAS, STRETCH, Motion
 from .symbols import MAX_STRETCH

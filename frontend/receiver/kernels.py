@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Samples
+from ...base.arrays import Floats, Ints, Samples
 from ..jit import Singles, kernel
 
 F = np.float32

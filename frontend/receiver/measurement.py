@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Complex, Floats
+from ...base.arrays import Complex, Floats
 from .correlator import Cells, correlate
 from .detections import NO_DETECTIONS, Detections
 from .motion import NOISY_JITTER_S, Aim

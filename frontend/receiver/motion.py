@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ...base.arrays import Floats, Ints
 from .detections import Detections
 
 DELAY, STRETCH, STRETCH_RATE, DOPPLER, DOPPLER_RATE = range(5)

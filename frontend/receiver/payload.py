@@ -15,7 +15,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Complex, Floats, Ints, Mask, Samples
+from ...base.arrays import Complex, Floats, Ints, Mask, Samples
 from . import kernels
 from .correlator import TINY, cut_windows
 from .detections import Detections

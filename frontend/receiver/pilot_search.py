@@ -16,7 +16,8 @@ import numpy as np
 from scipy import fft
 from scipy.special import log_ndtr, ndtri
 
-from ..arrays import Floats, Samples
+from ...base.arrays import Floats, Samples
+from ...base.constants import MEDIAN_ABSOLUTE
 from ..jit import Singles
 from . import kernels
 from .dwell import OVERLAP, Band, Spectra
@@ -34,8 +35,6 @@ PADDING = 3
 SHADOW_SYMBOLS = 1.5
 #: The root of the highest score among the far sidelobes of a satellite that drowns the noise.
 FAR_SIDELOBES = 3.0
-#: The median absolute value of a unit normal variable.
-MEDIAN_ABSOLUTE = 0.6745
 
 
 class PilotSearch:

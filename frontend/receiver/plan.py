@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Floats
+from ...base.arrays import Floats
 from ..signal import Signal
 from .dwell import Band, Spectra, block_size
 from .hits import Hits

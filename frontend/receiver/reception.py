@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import NoSignalError
+from ...base.errors import NoSignalError
 from ..frames import Frames
 from ..signal import Signal
 from .arc import Arc

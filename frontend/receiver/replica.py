@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from ..arrays import Floats, Ints, Samples
+from ...base.arrays import Floats, Ints, Samples
 from ..jit import Singles
 from .fourier import phasors, zoom_dft
 from .symbols import MAX_STRETCH, Symbols, Tuning

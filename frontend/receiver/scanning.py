@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ...base.arrays import Floats, Ints
 from . import acquisition
 from .acquisition import FALSE_ALARM, Lock
 from .arc import Arc

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ..arrays import Floats, Ints, Mask, Samples
+from ...base.arrays import Floats, Ints, Mask, Samples
 from ..formats.windows import read_windows
 from ..recording import Recording, Segment
 from . import kernels

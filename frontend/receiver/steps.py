@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Floats, Ints
+from ...base.arrays import Floats, Ints
 from .motion import JITTER_S, MEDIAN_DIFFERENCE
 
 #: Over a window of twice this, a satellite's delay is a cubic to well under a nanosecond.

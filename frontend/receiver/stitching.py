@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats
+from ...base.arrays import Floats
 from .arc import Arc
 from .detections import Detections
 from .motion import DELAY, DOPPLER, NOISY_JITTER_S, STEP_SIGMA_S, STRETCH, Motion

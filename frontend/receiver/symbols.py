@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ..arrays import Floats, Mask, Samples
+from ...base.arrays import Floats, Mask, Samples
 from ..signal import Signal
 
 #: Orbital Doppler of up to 310 kHz, and a consumer LNB that is up to 350 kHz off.

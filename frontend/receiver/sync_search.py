@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from ..arrays import Floats, Samples
+from ...base.arrays import Floats, Samples
 from . import kernels
 from .dwell import MIN_BLOCK, Band, Spectra
 from .fourier import zoom_dft

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 import typer
 
-from ..errors import PntError, RefusedError
+from ..base.errors import PntError, RefusedError
 from .compare import compare
 from .demo import demo
 from .ephem import ephem

@@ -9,8 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from rich.console import RenderableType
 
-from ..fix_words import format_metres
-from ..study.words import LEGEND, SWEEP_LEGEND, case_rows, failure_lines, scenario_line, sweep_rows
+from ..report.fix_words import format_metres
+from ..report.study_words import (
+    LEGEND,
+    SWEEP_LEGEND,
+    case_rows,
+    failure_lines,
+    scenario_line,
+    sweep_rows,
+)
 from .capture_flags import CaptureFlags
 from .executor_flags import ExecutorFlags
 from .fix import Motion, SatClock, parse_place

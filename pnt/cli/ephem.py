@@ -30,7 +30,7 @@ def fetch(
     as_json: JsonFlag = False,
 ) -> None:
     """Download Starlink's current orbits from CelesTrak, at most once in two hours."""
-    from ..downloads import fetch_catalogue
+    from ..io.downloads import fetch_catalogue
 
     result = fetch_catalogue(
         supplemental=supplemental,
@@ -61,7 +61,7 @@ def visible(
     as_json: JsonFlag = False,
 ) -> None:
     """List the satellites overhead, with their Doppler, to plan a recording."""
-    from ..planning import visible_satellites
+    from ..pipeline.visible import visible_satellites
 
     overhead = visible_satellites(
         ephemeris or None,

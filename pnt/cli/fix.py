@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .capture_flags import CaptureFlags
 from .fix_text import describe_fix
 from .terminal import JsonFlag, progress_bars, show

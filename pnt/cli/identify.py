@@ -38,10 +38,10 @@ def identify(
     as_json: JsonFlag = False,
 ) -> None:
     """Identify an OFDM signal blindly, and compare it with Starlink's."""
-    from .. import identification
+    import pnt
 
     with progress_bars() as progress:
-        result = identification.identify(
+        result = pnt.identify(
             captures,
             bandwidth_hint_hz=bandwidth_hint,
             sequences=sequences,

@@ -12,7 +12,7 @@ from .terminal import JsonFlag, show, table
 
 if TYPE_CHECKING:
     from ..frontend.levels import Spectrum
-    from ..inspection import RecordingInfo
+    from ..pipeline.info import RecordingInfo
 
 _MOST_TUNINGS = 8
 _PLOT_COLUMNS, _PLOT_ROWS = 64, 6
@@ -27,7 +27,7 @@ def info(
     as_json: JsonFlag = False,
 ) -> None:
     """Show a capture's format, tuning, segments, levels and spectrum."""
-    from .. import inspection
+    from ..pipeline import info as inspection
 
     result = inspection.info(capture, **flags.options())
     summary = result.to_json()

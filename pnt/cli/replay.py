@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.console import RenderableType
 
-from ..study.words import scenario_line, score_facts
+from ..report.study_words import scenario_line, score_facts
 from .fix_text import describe_fix
 from .scenario_flags import ScenarioArgument, ScenarioFlags, TrialFlag
 from .terminal import JsonFlag, progress_bars, show, table

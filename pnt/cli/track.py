@@ -39,7 +39,7 @@ def track(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the frames in captures, and reduce them to pseudorange and Doppler."""
-    from .. import tracking
+    from ..pipeline import track as tracking
 
     with progress_bars() as progress:
         result = tracking.track(

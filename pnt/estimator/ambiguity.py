@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..ephem.arrays import Floats, Ints
-from ..ephem.constants import FRAME_M, FRAME_S
+from ..base.arrays import Floats, Ints
+from ..base.constants import FRAME_M, FRAME_S
 
 #: What a first guess of place and orbit can leave in a pseudorange and in its rate.
 COARSE_RANGE_M = 60e3

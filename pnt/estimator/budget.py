@@ -9,7 +9,7 @@ from enum import Enum, auto
 
 from ..ephem import error_budget as real
 from ..ephem.error_budget import Population
-from ..ephem.orbit_error import ALONG_TRACK_DOF, COMMON_ALONG_SIGMA, TRANSVERSE_DOF
+from ..ephem.orbits.error import ALONG_TRACK_DOF, COMMON_ALONG_SIGMA, TRANSVERSE_DOF
 
 #: Leans of the priors on learned sigmas. See `Source.lean`.
 CAUTIOUS, SCEPTICAL = 0.5, -1.0

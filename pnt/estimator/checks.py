@@ -4,10 +4,9 @@ import logging
 
 import numpy as np
 
-from ..ephem.arrays import Floats
-from ..errors import RefusedError
+from ..base.arrays import Floats, groups
+from ..base.errors import RefusedError
 from . import budget
-from .measurements import groups
 from .solver import Solver
 from .start import NOT_GPS
 
@@ -53,7 +52,7 @@ def warn(solver: Solver) -> None:
             "The tracks put the receiver at a height of %.1f m, so --height %g was set aside. It is"
             " measured from the WGS 84 ellipsoid, which is up to 100 m from sea level.",
             solver.estimate.final[height],
-            solver.model.problem.height_m,
+            solver.model.problem.assumed.height_m,
         )
     for source, advice in (
         (budget.STATED_ORBIT, "The orbits are about %.0f times worse than --orbit-sigma says"),
@@ -73,7 +72,7 @@ def carriers_are_astray(solver: Solver) -> bool:
 
 def _check_gps_clocks(solver: Solver) -> None:
     data = solver.data
-    if not (solver.model.problem.gps_clocks and data.is_range.any()):
+    if not (solver.model.problem.assumed.gps_clocks and data.is_range.any()):
         return
     evidence, layout = solver.result.evidence, solver.layout
     scatter_m = np.abs(evidence.variance * evidence.score)[-len(data) :]
@@ -87,7 +86,7 @@ def _check_gps_clocks(solver: Solver) -> None:
 
 
 def _check_time(solver: Solver) -> None:
-    stated_s, time = solver.model.problem.time_sigma_s, solver.unknowns.clocks[0].time
+    stated_s, time = solver.model.problem.assumed.time_sigma_s, solver.unknowns.clocks[0].time
     if stated_s is None or time in solver.resolved:
         return
     if off_s := _contradiction(solver, time):

@@ -5,9 +5,9 @@ Each term follows from the influence C = dx / dw of every noise w on the solutio
 
 import numpy as np
 
-from ..ephem.arrays import Floats
-from ..ephem.orbit_error import SGP4_CROSS_M, SGP4_RADIAL_M
-from ..ephem.orbit_modes import Mode
+from ..base.arrays import Floats
+from ..ephem.orbits.error import SGP4_CROSS_M, SGP4_RADIAL_M
+from ..ephem.orbits.modes import Mode
 from .ekf import influence_of
 from .solver import Solver
 

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 
-from ..ephem.arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 from .state import Layout, Step
 
 #: An innovation beyond this many sigmas has its variance raised until it lies on the gate. That

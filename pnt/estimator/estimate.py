@@ -8,8 +8,8 @@ from itertools import count
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..errors import RefusedError
-from ..solution import History
+from ..base.errors import RefusedError
+from ..records.fix import History
 from . import summary
 from .checks import carriers_are_astray, validate, warn
 from .doubts import doubt_covariance
@@ -31,7 +31,9 @@ def estimate(
     with threadpool_limits(1, "blas"):  # on matrices this small, threads only wait for each other
         solver = _solved(problem, progress)
         warn(solver)
-        earlier = list(_earlier_rows(problem, progress)) if history and not problem.moving else []
+        earlier = (
+            list(_earlier_rows(problem, progress)) if history and not problem.assumed.moving else []
+        )
         return summary.solution(solver, earlier[::-1])
 
 

@@ -14,10 +14,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..ephem.arrays import Floats, Ints
-from ..ephem.geodesy import geodetic_from_ecef
-from ..solution import History, joined
-from ..uncertainty import SIGMAS_95, radius_95_m
+from ..base.arrays import Floats, Ints
+from ..base.uncertainty import SIGMAS_95, radius_95_m
+from ..ephem.geometry.geodesy import geodetic_from_ecef
+from ..records.fix import History, joined
 from . import budget
 from .checks import WIDEST_SIGMA_M, check_sigma
 from .place import Chart

@@ -6,15 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..ephem.arrays import Floats, Ints, Mask
+from ..base.arrays import Floats, Ints, Mask, groups
+from ..base.constants import PASS_GAP_S
 from .problem import Link, Problem
 
 #: Measurements this close share an epoch. States are carried across it by their rates alone.
 EPOCH_WIDTH_S = 0.05
 #: A reference measurement joins the epoch of the rover's, so that both see the same clock step.
 PAIRING_WINDOW_S = 0.5
-#: After this long, a satellite has set; when it is heard again its errors are new ones.
-PASS_GAP_S = 1200.0
 UNPAIRED = -1
 
 
@@ -48,13 +47,6 @@ class Measurements:
     def signal(self) -> Ints:
         """Labels each row by its frame clock, which paired links share."""
         return np.where(self.partner[self.link] == UNPAIRED, self.link, self.partner[self.link])
-
-
-def groups(labels: Ints, among: Mask | None = None) -> list[Ints]:
-    """The rows that share each label, in their own order."""
-    rows = np.arange(len(labels)) if among is None else np.flatnonzero(among)
-    rows = rows[np.argsort(labels[rows], kind="stable")]
-    return np.split(rows, np.flatnonzero(np.diff(labels[rows])) + 1) if rows.size else []
 
 
 def tabulate(problem: Problem) -> Measurements:

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..ephem.arrays import Floats, Ints
-from ..ephem.constants import LIGHT_M_S
-from ..ephem.geodesy import geodetic_from_ecef, local_axes
-from ..ephem.orbit_modes import NOMINAL_SPEED_M_S, Mode, mode_shapes
-from ..ephem.sight import Observer, Sight, line_of_sight
-from ..errors import RefusedError
+from ..base.arrays import Floats, Ints
+from ..base.constants import LIGHT_M_S
+from ..base.errors import RefusedError
+from ..ephem.geometry.geodesy import geodetic_from_ecef, local_axes
+from ..ephem.geometry.sight import Observer, Sight, line_of_sight
+from ..ephem.orbits.modes import NOMINAL_SPEED_M_S, Mode, mode_shapes
 from .ekf import Linearised
 from .measurements import Measurements
 from .place import Chart
@@ -187,7 +187,7 @@ class Model:
     def _observers(self, estimate: Estimate) -> tuple[Observer, Floats]:
         """Each row's receiver, and how it moves with the rover's three coordinates."""
         data, unknowns = self.data, self.unknowns
-        epochs = np.arange(len(data.epochs_s) if self.problem.moving else 1)[:, None]
+        epochs = np.arange(len(data.epochs_s) if self.problem.assumed.moving else 1)[:, None]
         coordinates_m = estimate.at(unknowns.position, epochs)
         epoch = np.minimum(data.epoch, len(epochs) - 1)
         position_m, axes = (part[epoch] for part in self.chart.to_ecef(coordinates_m))

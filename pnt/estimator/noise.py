@@ -16,7 +16,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from ..ephem.arrays import Floats, Ints, Mask
+from ..base.arrays import Floats, Ints, Mask
 from . import budget
 from .budget import Source, Tail
 from .ekf import Evidence

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..ephem.arrays import Floats
-from ..ephem.geodesy import ecef_from_geodetic, geodetic_from_ecef, local_axes
+from ..base.arrays import Floats
+from ..ephem.geometry.geodesy import ecef_from_geodetic, geodetic_from_ecef, local_axes
 
 
 class Chart:

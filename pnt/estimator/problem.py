@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Literal, Protocol
 
+from ..base.arrays import Floats
 from ..ephem.arc import Arc
-from ..ephem.arrays import Floats
-from ..ephem.earth import EarthOrientation
-from ..ephem.orbit_error import OrbitError
+from ..ephem.assumptions import Assumptions
+from ..ephem.geometry.earth import EarthOrientation
+from ..ephem.orbits.error import OrbitError
 
 
 class Orbits(Protocol):
@@ -61,11 +62,8 @@ class Station:
 class Problem:
     orbits: Orbits
     rover: Station  #: the receiver to be located
+    assumed: Assumptions
     reference: Station | None = None  #: a second receiver, whose place is exact
-    height_m: float | None = None
-    time_sigma_s: float | None = None  #: None for a computer's stamp, with its heavy tail
-    gps_clocks: bool = False
-    moving: bool = False
     #: "disciplined" carriers are presumed to be on frequency. "steady" ones are known to be, and
     #: the receiver's offset is known to be constant.
     carriers: Literal["free", "disciplined", "steady"] = "free"

@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..ephem.arrays import Floats
-from ..ephem.constants import FRAME_S, LIGHT_M_S
-from ..ephem.orbit_modes import NOMINAL_SPEED_M_S, Mode
-from ..errors import RefusedError
+from ..base.arrays import Floats
+from ..base.constants import FRAME_S, LIGHT_M_S
+from ..base.errors import RefusedError
+from ..ephem.orbits.modes import NOMINAL_SPEED_M_S, Mode
 from . import budget
 from .ambiguity import whole_frames
 from .budget import Tail
@@ -142,7 +142,7 @@ class Solver:
             if clock.time not in self.resolved and not self._flat[clock.time]:
                 self.prior_mean[clock.time] = phase_before_s - phase_s
             phase_before_s = phase_s
-        if self.model.problem.moving and self.passes > 2:
+        if self.model.problem.assumed.moving and self.passes > 2:
             # Smoothing the first epochs subtracts from this variance, so keep it no wider than
             # it needs to be for the difference to survive rounding.
             width_m2 = 1e4 * np.trace(self.position_covariance_m2) + 1e2 * self._shift_m.max() ** 2

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..ephem.arrays import Floats, Ints
-from ..ephem.constants import FRAME_M
+from ..base.arrays import Floats, Ints, groups
+from ..base.constants import FRAME_M
+from ..base.errors import RefusedError
 from ..ephem.error_budget import USUAL_HEIGHT_M
-from ..ephem.geodesy import geodetic_from_ecef
-from ..ephem.orbit_modes import NOMINAL_SPEED_M_S, Mode
-from ..errors import RefusedError
+from ..ephem.geometry.geodesy import geodetic_from_ecef
+from ..ephem.orbits.modes import NOMINAL_SPEED_M_S, Mode
 from .ambiguity import Line, common_clock
 from .budget import Tail
-from .measurements import UNPAIRED, groups
+from .measurements import UNPAIRED
 from .model import Estimate, Model
 
 #: More tracks than this off the common clock, and frames do not leave on the GPS grid.
@@ -48,7 +48,7 @@ def first_estimate(model: Model) -> Start:
 
     prior_mean = np.where([variable.prior.tail is Tail.FLAT for variable in variables], guess, 0.0)
     prior_mean[unknowns.position[2]] = (
-        USUAL_HEIGHT_M if problem.height_m is None else problem.height_m
+        USUAL_HEIGHT_M if problem.assumed.height_m is None else problem.assumed.height_m
     )
     return Start(Estimate(core, guess), prior_mean, data.value - frames * FRAME_M)
 
@@ -64,7 +64,7 @@ def _start_clocks(model: Model, residual: Floats, guess: Floats) -> Ints:
     for station, clock in enumerate(unknowns.clocks):
         if not clock.whole_frames:
             continue
-        if model.problem.gps_clocks:
+        if model.problem.assumed.gps_clocks:
             seen = {
                 link: lines[link]
                 for link, rows in tracks.items()
@@ -73,18 +73,18 @@ def _start_clocks(model: Model, residual: Floats, guess: Floats) -> Ints:
         else:
             seen = _reference_minus_rover(lines, data.partner)
         common = common_clock(list(seen.values()))
-        if model.problem.gps_clocks and common.stray_share > MAX_STRAY_SHARE:
+        if model.problem.assumed.gps_clocks and common.stray_share > MAX_STRAY_SHARE:
             raise RefusedError(
                 NOT_GPS.format(f"{common.stray_share:.0%} of the tracks keep another time")
             )
         for link, count in zip(seen, common.frames, strict=True):
-            frames[tracks[link]] = count if model.problem.gps_clocks else -count
+            frames[tracks[link]] = count if model.problem.assumed.gps_clocks else -count
         guess[[clock.phase, clock.drift]] = common.line.at(data.epochs_s[0]), common.line.slope_m_s
         own = data.station == station
         clock_m[own] = common.line.value_m + common.line.slope_m_s * time_s[own]
 
     left_m = residual - frames * FRAME_M - clock_m
-    for rows in groups(data.signal, data.is_range & (not model.problem.gps_clocks)):
+    for rows in groups(data.signal, data.is_range & (not model.problem.assumed.gps_clocks)):
         own = rows[data.link[rows] == data.link[rows[0]]]
         line = Line.through(time_s[own], left_m[own])
         guess[unknowns.frame_clock[rows[0]]] = line.at(time_s[rows[0]])

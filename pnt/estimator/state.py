@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..ephem.arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 from .budget import Source
 
 NO_VARIABLE = -1

@@ -7,17 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ..ephem.arrays import Floats, Ints
-from ..ephem.constants import FRAME_S, LIGHT_M_S
+from ..base.arrays import Floats, Ints, groups
+from ..base.constants import FRAME_S, LIGHT_M_S
+from ..base.uncertainty import SIGMAS_95, radius_95_m
 from ..ephem.error_budget import STAMP_SIGMA_S
-from ..ephem.geodesy import geodetic_from_ecef, local_axes
-from ..settings import Settings
-from ..solution import Dop, Fix, History, Residuals, joined
-from ..uncertainty import SIGMAS_95, radius_95_m
+from ..ephem.geometry.geodesy import geodetic_from_ecef, local_axes
+from ..records.fix import Dop, Fix, History, Residuals, joined
+from ..records.settings import Settings
 from . import budget
 from .doubts import doubt_covariance
 from .ekf import CoreTrack
-from .measurements import groups
 from .solver import Solver
 from .state import NO_VARIABLE
 
@@ -113,7 +112,7 @@ def _marginal(solver: Solver, doubt: Floats) -> Marginal:
         doubt[square],
         solver.used_prior_mean[variables],
         solver.result.evidence.variance[solver.layout.birth_cell[variables]],
-        solver.model.problem.time_sigma_s is None and time not in solver.resolved,
+        solver.model.problem.assumed.time_sigma_s is None and time not in solver.resolved,
     )
 
 
@@ -124,7 +123,7 @@ def history(solver: Solver, doubt: Floats) -> tuple[History, Floats]:
     track = replace(track, covariance=track.covariance + doubt)
     rows = np.array([rows[-1] for rows in groups(data.epoch, data.station == 0)])
     epoch = data.epoch[rows]
-    if not solver.model.problem.moving:
+    if not solver.model.problem.assumed.moving:
         rows, epoch = rows[-1:], epoch[-1:]
     position, moves = unknowns.position, unknowns.velocity != NO_VARIABLE
     position_m, axes = solver.model.chart.to_ecef(track.mean[epoch][:, position])
@@ -156,7 +155,7 @@ def clock(solver: Solver, columns: History) -> ClockSummary:
     own = solver.unknowns.clocks[0]
     resolved = own.time in solver.resolved
     bias_s, sigma_s = float(columns.clock_bias_s[-1]), float(columns.clock_bias_sigma_s[-1])
-    timed = resolved or is_informed(sigma_s, solver.model.problem.time_sigma_s)
+    timed = resolved or is_informed(sigma_s, solver.model.problem.assumed.time_sigma_s)
 
     weights = _weights(solver, 1, {own.time_rate: 1.0, own.drift: 1 / LIGHT_M_S})
     (drift,), (drift_sigma,) = _combine(solver.result.filtered, np.array([-1]), weights)

@@ -5,13 +5,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..ephem.arrays import Ints, Mask
-from ..ephem.constants import FRAME_S
-from ..ephem.orbit_error import OrbitError
-from ..ephem.orbit_modes import Mode
+from ..base.arrays import Ints, Mask, groups
+from ..base.constants import FRAME_S
+from ..ephem.orbits.error import OrbitError
+from ..ephem.orbits.modes import Mode
 from . import budget
 from .budget import Source
-from .measurements import Measurements, groups
+from .measurements import Measurements
 from .problem import Problem
 from .state import NO_VARIABLE, Layout, Variable
 
@@ -47,10 +47,10 @@ def _orbit_source(mode: Mode, error: OrbitError) -> Source:
 def _time_source(problem: Problem, station: int, whole_frames: bool) -> Source:
     """The reference's time is relative to the rover's, so it holds the errors of both."""
     both = np.sqrt(1 + station)
-    if problem.time_sigma_s is None:
+    if problem.assumed.time_sigma_s is None:
         return replace(budget.STAMP, sigma=budget.STAMP.sigma * both)
     # Even a perfect clock's `time` must be free to show which frame count the data prefer.
-    sigma_s = max(problem.time_sigma_s * both, FRAME_S / 20 * whole_frames)
+    sigma_s = max(problem.assumed.time_sigma_s * both, FRAME_S / 20 * whole_frames)
     make = budget.flat if sigma_s > WIDEST_TIME_SIGMA_S else budget.fixed
     return make("time, s", min(sigma_s, WIDEST_TIME_SIGMA_S))
 
@@ -92,7 +92,7 @@ class Unknowns:
             budget.presumed_absent(source) if problem.carriers == "disciplined" else source
             for source in budget.CARRIER_ERRORS
         )
-        follows = np.full(len(data), ranges.any() and not problem.gps_clocks)
+        follows = np.full(len(data), ranges.any() and not problem.assumed.gps_clocks)
         self.carrier, self.carrier_drift = self._add_each(
             "carrier", data.satellite_pass, dopplers, (offset, noise), (drift, walk)
         )
@@ -102,7 +102,7 @@ class Unknowns:
             (budget.COMMON_DRIFT, budget.COMMON_WALK),
         )  # fmt: skip
         self.frame_clock, self.frame_drift = self._add_each(
-            "frame clock", data.signal, ranges & (not problem.gps_clocks),
+            "frame clock", data.signal, ranges & (not problem.assumed.gps_clocks),
             (budget.FRAME_CLOCK, budget.FRAME_STEPS), (budget.FRAME_DRIFT, budget.FRAME_WANDER),
         )  # fmt: skip
         copied = data.has_copy[data.link]
@@ -116,15 +116,17 @@ class Unknowns:
             "drift", data.link, dopplers & copied, (own_drift, None)
         )
         # A frame clock that only one track sees would absorb that track's bias.
-        biased = ranges & ((data.signal != data.link) | problem.gps_clocks)
+        biased = ranges & ((data.signal != data.link) | problem.assumed.gps_clocks)
         (self.range_bias,) = self._add_each("bias", data.link, biased, (budget.RANGE_BIAS, None))
         self.layout = Layout(self._variables, data.epochs_s, core_size)
 
     def _add_place(self, problem: Problem, rows: Ints) -> tuple[Ints, Ints]:
         """East, north and height, and their rates for a vehicle."""
-        level = problem.height_m is not None
-        moves = problem.moving and (budget.SPEED, budget.ACCELERATION)
-        climbs = problem.moving and not level and (budget.CLIMB, budget.VERTICAL_ACCELERATION)
+        level = problem.assumed.height_m is not None
+        moves = problem.assumed.moving and (budget.SPEED, budget.ACCELERATION)
+        climbs = (
+            problem.assumed.moving and not level and (budget.CLIMB, budget.VERTICAL_ACCELERATION)
+        )
         height = budget.KNOWN_HEIGHT if level else budget.HEIGHT
         level_prior = budget.POSITION
         if problem.place_sigma_m is not None:
@@ -143,7 +145,7 @@ class Unknowns:
     def _add_clocks(self, problem: Problem, station: int, rows: Ints) -> Clocks:
         data, name = self._data, ("rover", "reference")[station]
         ranged = data.has_ranges(station)
-        whole_frames = ranged and (problem.gps_clocks or station == 1)
+        whole_frames = ranged and (problem.assumed.gps_clocks or station == 1)
         time = self._add(f"{name} time", rows, _time_source(problem, station, whole_frames))
         rate = NO_VARIABLE if whole_frames else self._add(f"{name} rate", rows, budget.TIME_RATE)
 

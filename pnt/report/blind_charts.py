@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from ..ephem.arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 from ..frontend.blind.survey import Survey
 from . import style
 from .page import Chart

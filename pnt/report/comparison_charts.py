@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from ..ephem.arrays import Floats
-from ..fix_words import format_metres
-from ..settings import Use
+from ..base.arrays import Floats
+from ..records.settings import Use
 from ..study.results import Case
 from ..study.scoring import Score
 from . import style
+from .fix_words import format_metres
 from .page import Chart
 from .style import GREY, INK
 

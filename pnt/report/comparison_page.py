@@ -3,16 +3,16 @@
 import math
 from dataclasses import replace
 
-from ..fix_words import format_metres
-from ..settings import Use
+from ..records.settings import Use
 from ..study.results import Case, Comparison
 from ..study.statistics import Summary
-from ..study.words import LEGEND, case_rows, failure_lines, sweep_rows
 from . import comparison_charts
 from .comparison_charts import NAMES
+from .fix_words import format_metres
 from .page import Headline, Page, Recipe, Section, Table
 from .recipes import data_recipe, origin_of
 from .scenario_recipes import scenario_origin, scenario_recipe, typed_value
+from .study_words import LEGEND, case_rows, failure_lines, sweep_rows
 from .sweep_charts import Sweep, value_text
 
 _SWEEP_NOTE = (
@@ -40,8 +40,8 @@ def comparison_page(result: Comparison) -> Page:
     if first.scenario:
         simulated, origin = True, scenario_origin(first.scenario)
     else:
-        captures = result.provenance.rover.captures if result.provenance else ()
-        simulated, origin = origin_of([recording for recording, _ in captures])
+        captures = result.provenance.rover.recordings if result.provenance else ()
+        simulated, origin = origin_of(captures)
     trials = f"{result.trials:,} trial{'s' * (result.trials > 1)}"
     return Page(
         title="Pseudorange against Doppler",

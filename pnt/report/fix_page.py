@@ -5,7 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..fix_words import (
+from ..records.fix import Fix
+from . import position_charts, residual_charts, signal_charts, track_charts
+from .fix_words import (
     capture_rows,
     fix_facts,
     format_metres,
@@ -13,11 +15,7 @@ from ..fix_words import (
     format_seconds,
     satellite_rows,
 )
-from ..frontend.signal import Signal
-from ..frontend.starlink import STARLINK
-from ..solution import Fix, Provenance
-from . import position_charts, residual_charts, signal_charts, track_charts
-from .page import Chart, Headline, Page, Recipe, Section, Table
+from .page import Headline, Page, Recipe, Section, Table
 from .recipes import data_recipe, origin_of
 from .search_chart import search
 from .timeline import Timeline
@@ -33,7 +31,7 @@ MAX_UNFOLDED_ROWS = 20
 def fix_page(fix: Fix, errors: Errors | None = None) -> Page:
     """With `errors`, the figures show the truth too."""
     source = fix.provenance
-    simulated, origin = origin_of([each for each, _ in source.rover.captures] if source else [])
+    simulated, origin = origin_of(source.rover.recordings if source else ())
     names = [Path(name).name for name in source.rover.given] if source else []
     more = f" and {len(names) - 1} more" if len(names) > 1 else ""
     within = f"within {format_metres(fix.horizontal_95_m)} (95%)"
@@ -78,7 +76,8 @@ def _sections(fix: Fix, errors: Errors | None) -> list[Section]:
         search(fix),
     ]
     fit = [residual_charts.residuals(tracks), residual_charts.distribution(tracks)]
-    samples = _sample_charts(fix.provenance) if fix.provenance else []
+    view = fix.provenance.rover.view if fix.provenance else None
+    samples = [signal_charts.spectrum(view), signal_charts.correlation(view)] if view else []
     of_one = f", in {tracks.capture.name or 'the largest capture'}" if tracks.capture else ""
     return [
         Section("The answer", answer, [_captures(fix)] if tracks.capture else []),
@@ -105,20 +104,3 @@ def _identities(fix: Fix) -> Table:
     used = sum(track.used for track in fix.tracks)
     title = f"Tracks by satellite: {used} of {len(fix.tracks)} used"
     return Table(title, header, rows, folded=len(rows) > MAX_UNFOLDED_ROWS)
-
-
-def _sample_charts(source: Provenance) -> list[Chart | None]:
-    """Of the capture that holds the most frames."""
-    if not source.rover.captures:
-        return []
-    recording, frames = max(source.rover.captures, key=lambda capture: len(capture[1]))
-    comb = signal_charts.correlation(recording, frames, _signal(source.signal))
-    return [signal_charts.spectrum(recording), comb]
-
-
-def _signal(given: Signal | Path | None) -> Signal:
-    if isinstance(given, Path):
-        from ..identification import load_signal
-
-        return load_signal(given)
-    return given or STARLINK

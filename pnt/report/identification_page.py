@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..identification import Identification
+from ..records.identification import Identification
 from . import blind_charts
 from .page import Headline, Page, Recipe, Section, Table
 from .recipes import command_line, describe_recording, origin_of, settings_line

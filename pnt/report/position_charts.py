@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from ..ephem.arrays import Floats
-from ..ephem.geodesy import ecef_from_geodetic, local_offset_m
-from ..fix_words import format_metres
-from ..solution import Fix
-from ..uncertainty import SIGMAS_95
+from ..base.arrays import Floats
+from ..base.uncertainty import SIGMAS_95
+from ..ephem.geometry.geodesy import ecef_from_geodetic, local_offset_m
+from ..records.fix import Fix
 from . import style
+from .fix_words import format_metres
 from .page import Chart
 from .style import BLUE, GREY, INK, VERMILION
 from .timeline import Timeline

@@ -8,12 +8,11 @@ from numbers import Integral
 from pathlib import Path
 from textwrap import shorten
 
-from ..ephem.utc import format_utc
+from ..base.utc import format_utc
 from ..frontend.recording import Recording
 from ..frontend.signal import Signal
-from ..inputs import Heard
-from ..settings import Settings
-from ..solution import Provenance
+from ..records.provenance import Provenance, ReceiverData
+from ..records.settings import Settings
 from .page import Recipe
 from .style import HERTZ, SECONDS, in_units
 
@@ -92,8 +91,8 @@ def origin_of(recordings: Sequence[Recording]) -> tuple[bool, str]:
     )
 
 
-def _describe(heard: Heard) -> str:
-    recordings = [recording for recording, _ in heard.captures]
+def _describe(heard: ReceiverData) -> str:
+    recordings = heard.recordings
     sampled = {path for recording in recordings for path in recording.files}
     lines = [
         *map(describe_recording, recordings),

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from ..fix_words import format_metres
 from ..study.replaying import Replay
-from ..study.words import score_facts
 from .fix_page import fix_page
+from .fix_words import format_metres
 from .page import Headline, Page
 from .scenario_recipes import scenario_origin, scenario_recipe
+from .study_words import score_facts
 
 
 def replay_page(replay: Replay) -> Page:

@@ -10,8 +10,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import FigureBase
 from pyproj import Geod
 
-from ..ephem.arrays import Floats
-from ..solution import Fix
+from ..base.arrays import Floats
+from ..records.fix import Fix
 from . import style
 from .page import Chart
 from .style import GREY, VERMILION

@@ -1,16 +1,12 @@
 """The samples themselves: their spectrum, and the correlation that finds a frame in them."""
 
-from dataclasses import replace
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from ..ephem.arrays import Floats
+from ..base.arrays import Floats
 from ..frontend.frames import Frames
-from ..frontend.levels import measure_spectrum
-from ..frontend.recording import Recording
-from ..frontend.signal import Signal
+from ..records.provenance import SignalView
 from . import style
 from .page import Chart
 from .style import BLUE, GREY
@@ -21,21 +17,17 @@ FRAMES_SHOWN = 12
 SPECTRUM_RANGE_DB = (10.0, 70.0)
 
 
-def spectrum(recording: Recording) -> Chart:
-    center_hz = recording.segments[0].center_hz
-    alike = tuple(part for part in recording.segments if part.center_hz == center_hz)
-
+def spectrum(view: SignalView) -> Chart:
     def draw(figure: FigureBase) -> None:
-        measured = measure_spectrum(replace(recording, segments=alike))
         axes = figure.add_subplot(ylabel="Power density (dBFS/Hz)")
-        draw_spectrum(axes, measured.offset_hz, measured.density_dbfs_hz, center_hz)
+        draw_spectrum(axes, view.spectrum.offset_hz, view.spectrum.density_dbfs_hz, view.center_hz)
 
     caption = (
         "The mean spectrum of blocks spread through the capture. An OFDM signal is nearly flat, and"
         " can lie unseen below the noise. Narrow spikes are tones or the radio's own DC, and the"
         " fall at the edges is its filter. Starlink leaves a gap of 1 MHz at a channel's centre."
     )
-    if len(alike) < len(recording.segments):
+    if view.retuned:
         caption += " Only the first tuning is shown."
     return Chart("spectrum", "Spectrum", caption, draw)
 
@@ -54,10 +46,9 @@ def draw_spectrum(
     return scale
 
 
-def correlation(recording: Recording, frames: Frames, signal: Signal) -> Chart | None:
-    from ..frontend.receiver.comb import pss_comb  # it brings the receiver's compiler
-
-    if (comb := pss_comb(recording, frames, signal)) is None:
+def correlation(view: SignalView) -> Chart | None:
+    frames = view.frames
+    if (comb := view.comb) is None:
         return None
 
     def draw(figure: FigureBase) -> None:

@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from matplotlib.transforms import ScaledTranslation, Transform
 
-from ..ephem.arrays import Floats
-from ..fix_words import format_metres
-from ..settings import Use
+from ..base.arrays import Floats
+from ..records.settings import Use
 from ..study.results import Comparison
 from ..study.statistics import Summary
 from . import style
 from .comparison_charts import COLOURS, MARKERS, NAMES, WIDTHS_PT
+from .fix_words import format_metres
 from .page import Chart, printable
 from .scenario_recipes import typed_value
 

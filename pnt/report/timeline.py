@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..ephem.arrays import Floats, Ints
-from ..ephem.utc import format_utc
+from ..base.arrays import Floats, Ints
+from ..base.utc import format_utc
 from .style import elapsed_unit
 
 

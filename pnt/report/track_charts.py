@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import FigureBase
 
-from ..ephem.arrays import Floats, Ints, Mask
-from ..observables import UNKNOWN_SATELLITE
+from ..base.arrays import Floats, Ints, Mask
+from ..records.observables import UNKNOWN_SATELLITE
 from . import style
 from .page import Chart
 from .style import GREY, INK

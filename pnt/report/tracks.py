@@ -9,9 +9,9 @@ from itertools import cycle
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..ephem.arrays import Floats, Ints
-from ..observables import UNKNOWN_SATELLITE, Observables
-from ..solution import Fix, Residuals
+from ..base.arrays import Floats, Ints
+from ..records.fix import Fix, Residuals
+from ..records.observables import UNKNOWN_SATELLITE, Observables
 from .style import GREY, PALETTE
 from .timeline import Timeline
 
@@ -51,8 +51,7 @@ class Tracks:
 
     def sight(self, satellite: int, time_ns: Ints) -> tuple[Floats, Floats]:
         """East, north and up to a satellite, and its Doppler over its carrier. Fit to draw by."""
-        assert self.fix.provenance is not None
-        path = self.fix.provenance.sky[satellite]
+        path = self.fix.sky[satellite]
         columns = np.column_stack([path.direction_enu, path.doppler_ratio])
         spline = CubicSpline(path.time_ns - path.time_ns[0], columns, extrapolate=False)
         found = spline(time_ns - path.time_ns[0])

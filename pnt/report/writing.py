@@ -7,15 +7,15 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from ..errors import InputError, public_errors
-from ..output import atomic_path, check_not_input, write_text
-from ..solution import Fix
+from ..base.errors import InputError, file_errors
+from ..base.output import atomic_path, check_not_input, write_text
+from ..records.fix import Fix
 from .page import Page
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..identification import Identification
+    from ..records.identification import Identification
     from ..study.replaying import Replay
     from ..study.results import Comparison
 
@@ -28,7 +28,7 @@ PAGE_NAME, FIGURES_NAME = "report.html", "figures"
 _MARK_BYTES = 2**14
 
 
-@public_errors()
+@file_errors()
 def plot(result: Result, name: str | None = None) -> Figure:
     """Draw a result's overview, or the figure that its report saves as figures/NAME.pdf.
 
@@ -44,7 +44,7 @@ def plot(result: Result, name: str | None = None) -> Figure:
     return figure_of(page.charts[name])
 
 
-@public_errors()
+@file_errors()
 def write_report(result: Result, folder: str | os.PathLike[str]) -> Path:
     """Write report.html, which needs no other file, and figures/ for print. Return the page's path.
 
@@ -90,7 +90,7 @@ def _page_of(result: Result) -> Page:
         from .comparison_page import comparison_page
 
         return comparison_page(result)
-    from ..identification import Identification
+    from ..records.identification import Identification
 
     if isinstance(result, Identification):
         from .identification_page import identification_page

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..frontend.arrays import Floats, Ints, Mask
+from ..base.arrays import Floats, Ints, Mask
 from ..frontend.starlink import CHANNELS_HZ
 from . import draws
 

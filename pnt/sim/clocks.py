@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..base.arrays import Floats
 from ..ephem.error_budget import Population
-from ..frontend.arrays import Floats
 from . import draws
 from .oscillators import Wander, draw_sigma, draw_wander
 from .scenario import Clocks
@@ -23,7 +23,7 @@ DRIFT_LIMIT_SIGMAS = 3.0
 #: Newer satellites step at random, about this many times in a dwell.
 NEW_STEPS_PER_DWELL = 4.0
 #: A longer silence ends a pass. No pass lasts this long, and the next is further off.
-PASS_GAP_S = 2400.0
+NEW_PASS_S = 2400.0
 #: The least and the greatest jump of a carrier, over the typical one.
 JUMP_SIZES = (0.6, 1.4)
 
@@ -145,7 +145,7 @@ def _passes(dwells: Iterable[Dwell]) -> Iterator[list[Dwell]]:
     current: defaultdict[int, list[Dwell]] = defaultdict(list)
     for dwell in dwells:
         number = dwell.elements.number
-        if current[number] and dwell.begin_s - current[number][-1].end_s > PASS_GAP_S:
+        if current[number] and dwell.begin_s - current[number][-1].end_s > NEW_PASS_S:
             yield current.pop(number)
         current[number].append(dwell)
     yield from current.values()

@@ -8,13 +8,14 @@ import numpy as np
 from sgp4.api import Satrec
 from sgp4.earth_gravity import wgs72
 
-from ..catalogues import load_catalogue
+from ..base.arrays import Floats
+from ..base.constants import DAY_NS
+from ..base.errors import InputError
+from ..base.utc import format_utc, parse_utc
 from ..ephem.catalogue import Catalogue, Elements
-from ..ephem.utc import format_utc, parse_utc
-from ..errors import InputError
-from ..frontend.arrays import Floats
+from ..io.catalogues import load_catalogue
 from . import draws
-from .geometry import DAY_NS, satrec
+from .geometry import satrec
 from .scenario import Scenario, Shell
 
 FIRST_NUMBER = 70_001

@@ -18,10 +18,10 @@ from skyfield.data import iers
 from skyfield.framelib import itrs
 from skyfield.timelib import Time, Timescale
 
+from ..base.arrays import Floats
+from ..base.constants import DAY_NS
 from ..ephem.catalogue import Elements
-from ..frontend.arrays import Floats
 
-DAY_NS = 86_400 * 10**9
 DAYS_FROM_SGP4_EPOCH_TO_1970 = 7306
 JULIAN_DATE_OF_1970 = 2_440_587.5
 #: A quintic through nodes this far apart follows a satellite's range to micrometres.

@@ -8,14 +8,12 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import BSpline
 
-from ..frontend.arrays import Floats, Ints
-from ..frontend.starlink import STARLINK
+from ..base.arrays import Floats, Ints
+from ..base.constants import FRAME_S
 from . import draws
 from .beams import TrueFrames
 from .clocks import PassCarrier, SatelliteClock
 from .scenario import Downlink
-
-FRAME_S = STARLINK.frame_s
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from ..ephem.constants import LIGHT_M_S
-from ..frontend.arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
+from ..base.constants import FRAME_S, LIGHT_M_S
 from ..frontend.signal import Signal
-from ..observables import UNKNOWN_SATELLITE, Observables
-from .links import FRAME_S, Link
+from ..records.observables import UNKNOWN_SATELLITE, Observables
+from .links import Link
 from .precision import FramePrecision, frame_precision
 from .scenario import Scenario
 from .station import Station

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import PPoly
 
+from ..base.arrays import Floats
 from ..ephem.error_budget import Population
-from ..frontend.arrays import Floats
 
 #: The drift is straight between nodes this far apart, which is finer than the rows that see it.
 WALK_STEP_S = 0.5

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..frontend.arrays import Ints, Samples
+from ..base.arrays import Ints, Samples
 from . import draws
 
 HEADER_SYMBOLS = slice(2, 6)

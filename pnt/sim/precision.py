@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ..frontend.arrays import Floats
+from ..base.arrays import Floats
 from ..frontend.signal import Signal
 from .radio import Radio
 

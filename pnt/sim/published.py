@@ -7,8 +7,8 @@ from scipy.interpolate import make_interp_spline
 from scipy.special import ndtr, ndtri
 from sgp4.earth_gravity import wgs72
 
+from ..base.arrays import Floats
 from ..ephem.catalogue import Catalogue
-from ..frontend.arrays import Floats
 from .constellation import TrueOrbits, user_catalogue
 from .scenario import Orbits
 

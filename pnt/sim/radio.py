@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..frontend.arrays import Floats, Samples
+from ..base.arrays import Floats, Samples
 from .oscillators import Wander
 
 #: An LNB's wander is two slow sinusoids, with periods that never line up.

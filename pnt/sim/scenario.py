@@ -10,10 +10,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from ..base.utc import parse_utc
 from ..ephem import error_budget
-from ..ephem.utc import parse_utc
 from ..frontend.starlink import CHANNELS_HZ, PILOT_SUBCARRIERS, STARLINK
-from ..settings import MAX_ORBIT_SIGMA_M, MAX_TIME_SIGMA_S, Motion, SatClock, Use
+from ..records.settings import MAX_ORBIT_SIGMA_M, MAX_TIME_SIGMA_S, Motion, SatClock, Use
 
 FORMAT_VERSION = 1
 MAX_DURATION_S = 6 * 3600

@@ -13,8 +13,8 @@ from typing import Any, TypeAlias
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from ..ephem.text import excerpt, read_text
-from ..errors import InputError, public_errors
+from ..base.errors import InputError, file_errors
+from ..base.text import excerpt, read_text
 from .scenario import FORMAT_VERSION, Scenario
 from .scenario_keys import NONE, did_you_mean, full_key, idle_keys, unknown_key
 
@@ -36,7 +36,7 @@ def shipped_scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
-@public_errors()
+@file_errors()
 def load_scenario(source: ScenarioSource, changes: Mapping[str, object] | None = None) -> Scenario:
     """A shipped scenario by name, or a TOML file, with `changes` such as {"signal.snr_db": 0}.
 

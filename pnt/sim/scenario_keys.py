@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from pydantic import BaseModel
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .scenario import Scenario, Shell
 
 #: TOML has no null, so this text stands for one.

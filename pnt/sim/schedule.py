@@ -7,10 +7,11 @@ from sgp4.api import Satrec, SatrecArray
 from skyfield.framelib import itrs
 from skyfield.sgp4lib import TEME
 
+from ..base.arrays import Floats, Ints
+from ..base.constants import DAY_NS
 from ..ephem.catalogue import Elements
-from ..frontend.arrays import Floats, Ints
 from .constellation import TrueOrbits
-from .geometry import DAY_NS, JULIAN_DATE_OF_1970, east_north_up, ecef_m, skyfield_time
+from .geometry import JULIAN_DATE_OF_1970, east_north_up, ecef_m, skyfield_time
 from .scenario import Sky
 
 #: Beams are dealt out afresh at GPS seconds divisible by this (Qin et al., arXiv:2501.05302).

@@ -9,16 +9,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from ..captures import write_sigmf
+from ..base.arrays import Progress
+from ..base.errors import InputError, file_errors
+from ..base.output import check_not_input, write_text
 from ..ephem.catalogue import Catalogue, Elements
 from ..ephem.formats.omm import format_omm_csv
-from ..errors import InputError, public_errors
-from ..frontend.arrays import Progress
 from ..frontend.recording import Recording
-from ..observables import Observables
-from ..observables_file import write_observables
-from ..output import check_not_input, write_text
-from ..settings import Settings
+from ..io.captures import write_sigmf
+from ..io.observables_file import write_observables
+from ..records.observables import Observables
+from ..records.settings import Settings
 from .scenario import Scenario
 from .scenario_file import ScenarioSource, load_scenario
 from .trial import Reception, SolverOptions, draw_trial
@@ -85,7 +85,7 @@ class Simulation:
         }
 
 
-@public_errors()
+@file_errors()
 def simulate(
     scenario: ScenarioSource,
     output: str | os.PathLike[str] | None = None,

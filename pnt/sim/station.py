@@ -9,8 +9,8 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import BSpline
 from scipy.ndimage import gaussian_filter1d
 
+from ..base.arrays import Floats
 from ..ephem.error_budget import LNB_DRIFT_HZ_S, LNB_WALK_HZ_S
-from ..frontend.arrays import Floats
 from . import draws
 from .geometry import NODE_S, spline
 from .oscillators import Wander, draw_sigma, draw_wander

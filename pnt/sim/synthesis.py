@@ -19,7 +19,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from ..frontend.arrays import Samples
+from ..base.arrays import Samples
 from ..frontend.recording import Recording, Segment
 from ..frontend.signal import Signal
 from ..frontend.starlink import STARLINK

@@ -10,14 +10,14 @@ from typing import TypedDict
 import numpy as np
 from scipy.interpolate import BSpline
 
+from ..base.arrays import Floats
+from ..base.errors import RefusedError
+from ..base.utc import parse_utc
 from ..ephem.catalogue import Catalogue
-from ..ephem.utc import parse_utc
-from ..errors import RefusedError
-from ..frontend.arrays import Floats
 from ..frontend.recording import Recording
 from ..frontend.starlink import STARLINK
-from ..observables import Observables
-from ..settings import Motion, SatClock, Use
+from ..records.observables import Observables
+from ..records.settings import Motion, SatClock, Use
 from . import draws
 from .clocks import SatelliteClock, draw_carriers, draw_clock
 from .constellation import true_orbits

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..ephem.constants import FRAME_M
-from ..ephem.utc import format_utc
-from ..frontend.arrays import Floats, Ints
-from ..observables import Observables
+from ..base.arrays import Floats, Ints
+from ..base.constants import FRAME_M
+from ..base.utc import format_utc
+from ..records.observables import Observables
 from .links import Link
 from .measurement import true_observables
 from .trial import Reception

@@ -18,7 +18,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..frontend.arrays import Ints, Samples
+from ..base.arrays import Ints, Samples
 from ..frontend.jit import kernel
 from ..frontend.signal import Signal
 from .payload import Payload

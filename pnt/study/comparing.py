@@ -11,18 +11,17 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ..captures import CaptureOptions
-from ..catalogues import OrbitSource
-from ..errors import InputError, public_errors
-from ..executor import open_executor
-from ..frontend.arrays import Progress
-from ..gathering import gather
-from ..inputs import Input
-from ..settings import Settings, check_site
+from ..base.arrays import Progress
+from ..base.errors import InputError, file_errors
+from ..io.catalogues import OrbitSource
+from ..parallel.executor import open_executor
+from ..pipeline.gathering import gather
+from ..pipeline.inputs import Input
+from ..records.provenance import Provenance
+from ..records.settings import CaptureOptions, Settings, check_site
 from ..sim.scenario import Scenario, Solve
 from ..sim.scenario_file import ScenarioSource, load_scenario
 from ..sim.scenario_keys import full_key
-from ..solution import Provenance
 from .outcomes import Outcome, SurveyedData, simulated_trial, surveyed_trial
 from .results import Case, Comparison
 
@@ -53,7 +52,7 @@ class _Runner:
         return [results[index] for index in range(len(jobs))]
 
 
-@public_errors()
+@file_errors()
 def compare(
     source: ScenarioSource | Input | Sequence[Input],
     ephemeris: OrbitSource | Iterable[OrbitSource] | None = None,

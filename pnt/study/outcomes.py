@@ -8,17 +8,17 @@ from typing import get_args
 
 from threadpoolctl import threadpool_limits
 
-from ..association import Association, associate
+from ..base.errors import InputError, RefusedError
 from ..ephem.catalogue import Catalogue
-from ..errors import InputError, RefusedError
 from ..frontend.recording import Recording
-from ..gathering import gather
-from ..observables import Observables
-from ..settings import Settings, Use
+from ..pipeline.gathering import gather
+from ..pipeline.stages.association import Association, associate
+from ..pipeline.stages.solving import solve
+from ..records.fix import Fix
+from ..records.observables import Observables
+from ..records.settings import Settings, Use
 from ..sim.scenario import Scenario
 from ..sim.simulation import simulate
-from ..solution import Fix
-from ..solving import solve
 from .scoring import Score, score_simulated, score_surveyed
 
 log = logging.getLogger(__name__)
@@ -78,7 +78,7 @@ def surveyed_trial(job: tuple[SurveyedData, int]) -> list[Outcome]:
 def _observables(heard: Recording | Observables) -> Observables:
     if isinstance(heard, Observables):
         return heard
-    from ..tracking import track  # the observable level needs no receiver, nor its compiler
+    from ..pipeline.track import track  # the observable level needs no receiver, nor its compiler
 
     return track(heard, workers=1).observables
 

@@ -1,21 +1,15 @@
 """`replay`: one trial of a scenario, solved as a user's data would be, and scored."""
 
-import json
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from ..errors import public_errors
-from ..fix_files import write_fix_data
-from ..frontend.arrays import Progress
-from ..output import check_not_input, write_text
-from ..positioning import fix
-from ..report.writing import write_report
+from ..base.arrays import Progress
+from ..base.errors import file_errors
+from ..pipeline.fix import fix
+from ..records.fix import Fix
 from ..sim.scenario_file import ScenarioSource, load_scenario
 from ..sim.simulation import Simulation, simulate
-from ..solution import Fix
 from .scoring import Score, score_simulated
 
 FORMAT_VERSION = 1
@@ -41,7 +35,7 @@ class Replay:
         }
 
 
-@public_errors()
+@file_errors()
 def replay(
     scenario: ScenarioSource,
     *,
@@ -59,13 +53,3 @@ def replay(
         given.rover, given.catalogue, reference=given.reference, progress=progress, **given.options
     )
     return Replay(given, result, score_simulated(result, given))
-
-
-@public_errors()
-def write_replay(result: Replay, folder: str | os.PathLike[str]) -> None:
-    """Write the fix's files, its score as replay.json, and the report."""
-    path = Path(folder).expanduser() / "replay.json"
-    check_not_input(path, result.simulation.scenario.catalogue_paths)
-    write_fix_data(result.fix, folder)
-    write_text(path, json.dumps(result.to_json(), indent=2) + "\n")
-    write_report(result, folder)

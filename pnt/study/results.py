@@ -1,7 +1,5 @@
 """The result of a comparison, and its files."""
 
-import json
-import os
 from dataclasses import astuple, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,14 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..csv_table import format_csv
-from ..errors import public_errors
-from ..frontend.arrays import Floats
-from ..output import check_not_input, write_text
-from ..report.writing import write_report
-from ..settings import Use
+from ..base.arrays import Floats
+from ..base.csv_table import format_csv
+from ..records.provenance import Provenance
+from ..records.settings import Use
 from ..sim.scenario import Scenario
-from ..solution import Provenance
 from .outcomes import METHODS, Outcome
 from .statistics import Summary, finite, summarise
 
@@ -127,16 +122,3 @@ def _numbers(outcome: Outcome, accuracy_m: float) -> list[object]:
         finite(score.errors.time_to_reach_s(accuracy_m)),
         *(astuple(score.naming) if score.naming else [None] * 3),
     ]
-
-
-@public_errors()
-def write_comparison(result: Comparison, folder: str | os.PathLike[str]) -> None:
-    """Write the summary as comparison.json, each trial's numbers as trials.csv, and the report."""
-    summary, trials = (
-        Path(folder).expanduser() / name for name in ("comparison.json", "trials.csv")
-    )
-    for path in summary, trials:
-        check_not_input(path, result.files)
-    write_text(summary, json.dumps(result.to_json(), indent=2) + "\n")
-    write_text(trials, result.to_csv())
-    write_report(result, folder)

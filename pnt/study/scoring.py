@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..ephem.constants import FRAME_S
-from ..ephem.geodesy import ecef_from_geodetic, local_offset_m
-from ..frontend.arrays import Floats, Mask
+from ..base.arrays import Floats, Mask
+from ..base.constants import FRAME_S
+from ..ephem.geometry.geodesy import ecef_from_geodetic, local_offset_m
+from ..records.fix import Fix
 from ..sim.simulation import Simulation
-from ..solution import Fix
 
 
 @dataclass(frozen=True, eq=False)

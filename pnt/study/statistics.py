@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import bdtr, betaincinv
 
-from ..frontend.arrays import Floats
+from ..base.arrays import Floats
 from .scoring import Score
 
 #: Each end of a 95% confidence interval leaves this much outside.

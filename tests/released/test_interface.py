@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 
 import pnt
-
-from .surface import breaks, command_facts, json_facts, output_facts, python_facts
+from tests.released.surface import breaks, command_facts, json_facts, output_facts, python_facts
 
 STORED = Path(__file__).parent / "stored"
 RELEASED = json.loads((STORED / "interface.json").read_text())

@@ -9,8 +9,15 @@ import scipy.io
 
 from pnt import InputError, open_recording
 from pnt.frontend.formats import storage
-
-from .files import CENTER_HZ, RATE_HZ, START_NS, assert_holds, noise, samples_of, stored_as
+from tests.frontend.formats.files import (
+    CENTER_HZ,
+    RATE_HZ,
+    START_NS,
+    assert_holds,
+    noise,
+    samples_of,
+    stored_as,
+)
 
 SAMPLES = noise()
 PAIRS = np.frombuffer(stored_as(SAMPLES, "<i2"), "<i2").reshape(-1, 2)

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 from pnt import InputError, open_recording
-from pnt.captures import open_recordings
-
-from .files import (
+from pnt.io.captures import open_recordings
+from tests.frontend.formats.files import (
     RATE_HZ,
     START,
     START_NS,

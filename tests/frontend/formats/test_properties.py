@@ -14,11 +14,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pnt import InputError, open_recording
-from pnt.captures import is_capture
-from pnt.frontend.errors import RecordingError
-
-from .files import RATE_HZ, START, auxi, core, metadata, noise, sigmf_pair, stored_as, wav, write
-from .test_sigmf import members_of, tar_of
+from pnt.io.captures import is_capture
+from tests.frontend.formats.files import (
+    RATE_HZ,
+    START,
+    auxi,
+    core,
+    metadata,
+    noise,
+    sigmf_pair,
+    stored_as,
+    wav,
+    write,
+)
+from tests.frontend.formats.test_sigmf import members_of, tar_of
 
 SAMPLES = noise(24)
 thorough = settings(max_examples=int(os.environ.get("PNT_EXAMPLES", 60)))
@@ -51,7 +60,7 @@ INTACT = {
 
 
 def read_or_refuse(path, **options):
-    with suppress(InputError, RecordingError):
+    with suppress(InputError):
         recording = open_recording(path, **options)
         assert recording.sample_count > 0
         for segment in recording.segments:

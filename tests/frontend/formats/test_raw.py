@@ -4,9 +4,15 @@ import numpy as np
 import pytest
 
 from pnt import InputError, open_recording
-from pnt.frontend.errors import RecordingError
-
-from .files import RATE_HZ, START_NS, assert_holds, noise, samples_of, stored_as, write
+from tests.frontend.formats.files import (
+    RATE_HZ,
+    START_NS,
+    assert_holds,
+    noise,
+    samples_of,
+    stored_as,
+    write,
+)
 
 SAMPLES = noise()
 
@@ -129,7 +135,7 @@ def test_what_cannot_be_read_is_named(tmp_path, name, contents, options, message
 def test_a_file_that_shrinks_while_open(tmp_path):
     recording = open_recording(write(tmp_path / "a.cf32", SAMPLES.tobytes()), rate_hz=RATE_HZ)
     write(tmp_path / "a.cf32", bytes(8))
-    with pytest.raises(RecordingError, match="became shorter"):
+    with pytest.raises(InputError, match="became shorter"):
         samples_of(recording)
 
 

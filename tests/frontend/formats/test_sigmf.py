@@ -11,8 +11,7 @@ import sigmf
 
 from pnt import InputError, open_recording
 from pnt.frontend.formats import sigmf_meta, storage
-
-from .files import (
+from tests.frontend.formats.files import (
     CENTER_HZ,
     RATE_HZ,
     START,

@@ -4,8 +4,7 @@ import pytest
 import sigmf
 
 from pnt import InputError, open_recording, write_sigmf
-
-from .files import CENTER_HZ, START, core, metadata, noise, write
+from tests.frontend.formats.files import CENTER_HZ, START, core, metadata, noise, write
 
 KEY = "pnt:datetime_sigma_s"
 LATER = core(sample_start=1000, datetime="2026-05-05T01:05:13Z")

@@ -5,8 +5,18 @@ import pytest
 import scipy.io.wavfile
 
 from pnt import InputError, open_recording
-
-from .files import RATE_HZ, START, START_NS, assert_holds, auxi, chunk, noise, stored_as, wav, write
+from tests.frontend.formats.files import (
+    RATE_HZ,
+    START,
+    START_NS,
+    assert_holds,
+    auxi,
+    chunk,
+    noise,
+    stored_as,
+    wav,
+    write,
+)
 
 SAMPLES = noise()
 SHORTS = stored_as(SAMPLES, "<i2")

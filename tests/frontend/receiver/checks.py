@@ -1,4 +1,4 @@
-from benchmarks.receiver_bench import match, receive, strays
+from tests.frontend.receiver.bench import match, receive, strays
 
 
 def tracked(recording, beams, *, share=1.0, tracks_each=1, **options):

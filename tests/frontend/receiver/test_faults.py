@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
-from benchmarks.receiver_bench import (
+from pnt.frontend.receiver.steps import find_steps
+from pnt.frontend.recording import from_samples
+from pnt.sim.radio import Radio
+from tests.frontend.receiver.bench import (
     CHANNEL_HZ,
     LNB,
     Station,
@@ -13,9 +16,6 @@ from benchmarks.receiver_bench import (
     receive,
     rms,
 )
-from pnt.frontend.receiver.steps import find_steps
-from pnt.frontend.recording import from_samples
-from pnt.sim.radio import Radio
 from tests.frontend.receiver.checks import tracked
 
 DISH = Station(12.5e6, CHANNEL_HZ + 30e6)

@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
-from benchmarks.receiver_bench import (
+from pnt.frontend.starlink import CHANNELS_HZ
+from pnt.sim.beams import SteadyBeam
+from pnt.sim.payload import Payload
+from tests.frontend.receiver.bench import (
     CHANNEL_HZ,
     DISH_25,
     DISH_62,
@@ -14,9 +17,6 @@ from benchmarks.receiver_bench import (
     receive,
     strays,
 )
-from pnt.frontend.starlink import CHANNELS_HZ
-from pnt.sim.beams import SteadyBeam
-from pnt.sim.payload import Payload
 from tests.frontend.receiver.checks import tracked
 
 

@@ -121,13 +121,14 @@ def test_the_false_alarm_formula_holds_on_noise(rng):
 
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     # Files stand where the cache folders would go, since permissions do not bind every user.
-    source = Path(kernels.__file__).parents[1]
-    shutil.copytree(source, tmp_path / "installed", ignore=shutil.ignore_patterns("__pycache__"))
-    for blocked in "installed/receiver/__pycache__", "home":
+    root, fresh = Path(kernels.__file__).parents[2], shutil.ignore_patterns("__pycache__")
+    for folder in "frontend", "pnt/base":
+        shutil.copytree(root / folder, tmp_path / "installed" / Path(folder).name, ignore=fresh)
+    for blocked in "installed/frontend/receiver/__pycache__", "home":
         (tmp_path / blocked).touch()
     home = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"), str(tmp_path / "home"))
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | home
-    code = "from installed.receiver.kernels import *; print(round(phasor(F(0.25)).imag, 3))"
+    code = "from installed.frontend.receiver.kernels import *; print(round(phasor(F(.25)).imag, 3))"
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
     )

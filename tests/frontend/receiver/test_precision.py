@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
-from benchmarks.receiver_bench import (
+from pnt.frontend.receiver.comb import pss_comb
+from pnt.sim.payload import Payload
+from pnt.sim.signals import random_signal, without_pilots
+from tests.frontend.receiver.bench import (
     CHANNEL_HZ,
     DISH_25,
     DISH_62,
@@ -19,9 +22,6 @@ from benchmarks.receiver_bench import (
     rms,
     strays,
 )
-from pnt.frontend.receiver.comb import pss_comb
-from pnt.sim.payload import Payload
-from pnt.sim.signals import random_signal, without_pilots
 
 
 def measured(station, snr_db, duration_s, seed=0, **options):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import pnt
-from benchmarks.receiver_bench import CHANNEL_HZ, LOWER_PILOTS_HZ, rms
 from pnt.frontend.receiver.fourier import zoom_dft
 from pnt.frontend.starlink import STARLINK
+from tests.frontend.receiver.bench import CHANNEL_HZ, LOWER_PILOTS_HZ, rms
 
 
 def errors(data, name):

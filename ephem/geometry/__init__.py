@@ -1,0 +1,1 @@
+"""Frames, coordinates and the line of sight."""

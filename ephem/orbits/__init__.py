@@ -1,0 +1,1 @@
+"""Published orbits: choosing them, propagating them, and how wrong they may be."""

@@ -1,0 +1,109 @@
+"""One orbit per satellite, propagated around a capture's time."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Sequence
+from functools import cached_property
+from math import radians, tau
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import make_interp_spline
+from sgp4.api import WGS72, Satrec, SatrecArray
+
+from ...base.arrays import Floats, Ints
+from ...base.constants import DAY_NS, DAY_S, UNIX_EPOCH_JD
+from ..catalogue import Elements, Orbit, StateTable
+from ..geometry.earth import EarthOrientation
+
+SGP4_EPOCH_UNIX_DAY = -7306  # 1949-12-31
+#: SGP4 can report success for a decayed orbit that it has put far out in space.
+PLAUSIBLE_RADIUS_RATIO = 1.1
+
+
+class Constellation:
+    """Satellites by index. Times are true UTC, in seconds from `epoch_ns`.
+
+    States are NaN wherever an orbit cannot be propagated.
+    """
+
+    def __init__(self, orbits: Sequence[Orbit], epoch_ns: int) -> None:
+        self.orbits = tuple(orbits)
+        self.epoch_ns = epoch_ns
+        self.numbers: Ints = np.array([orbit.number for orbit in orbits], np.int64)
+        self.earth = EarthOrientation.at(epoch_ns)
+
+    def __len__(self) -> int:
+        return len(self.orbits)
+
+    def index_of(self, number: int) -> int | None:
+        found = np.flatnonzero(self.numbers == number)
+        return int(found[0]) if found.size else None
+
+    def only(self, numbers: Container[int | None]) -> Constellation:
+        return Constellation([o for o in self.orbits if o.number in numbers], self.epoch_ns)
+
+    def states_ecef(self, time_s: ArrayLike, indices: Ints | None = None) -> tuple[Floats, Floats]:
+        """Earth-fixed positions and velocities, each (satellites, times, 3)."""
+        return self.earth.to_ecef(np.atleast_1d(time_s), *self.states_teme(time_s, indices))
+
+    def states_teme(self, time_s: ArrayLike, indices: Ints | None = None) -> tuple[Floats, Floats]:
+        """TEME positions and velocities, each (satellites, times, 3).
+
+        SGP4's velocity is about 13 mm/s from its position's derivative, so precise work
+        differences positions.
+        """
+        times_s = np.atleast_1d(np.asarray(time_s, np.float64))
+        chosen = np.arange(len(self)) if indices is None else np.asarray(indices)
+        states = np.empty((2, len(chosen), len(times_s), 3))
+        by_sgp4 = np.array([isinstance(self.orbits[index], Elements) for index in chosen], np.bool_)
+        if by_sgp4.any():
+            states[:, by_sgp4] = self._sgp4([self._satrecs[i] for i in chosen[by_sgp4]], times_s)
+        for row, index in enumerate(chosen):
+            if isinstance(table := self.orbits[index], StateTable):
+                states[:, row] = self._interpolate(table, times_s)
+        return states[0], states[1]
+
+    @cached_property
+    def _satrecs(self) -> list[Satrec | None]:
+        return [_satrec(orbit) if isinstance(orbit, Elements) else None for orbit in self.orbits]
+
+    def _sgp4(self, satrecs: list[Satrec], times_s: Floats) -> Floats:
+        day, day_ns = divmod(self.epoch_ns, DAY_NS)
+        days = np.full(len(times_s), UNIX_EPOCH_JD + day)
+        error, *states_km = SatrecArray(satrecs).sgp4(days, day_ns / DAY_NS + times_s / DAY_S)
+        apogee_km = np.array([(1 + satrec.alta) * satrec.radiusearthkm for satrec in satrecs])
+        radius_km = np.linalg.norm(states_km[0], axis=-1)
+        failed = (error != 0) | (radius_km > PLAUSIBLE_RADIUS_RATIO * apogee_km[:, None])
+        return np.where(failed[..., None], np.nan, 1e3 * np.array(states_km))
+
+    def _interpolate(self, table: StateTable, times_s: Floats) -> Floats:
+        nodes_s = (table.time_ns - self.epoch_ns) / 1e9
+        first, last = np.searchsorted(nodes_s, [times_s.min(), times_s.max()])
+        near = slice(max(first - 12, 0), last + 12)
+        degree = min(7, len(nodes_s[near]) - 1)
+        spline = make_interp_spline(nodes_s[near], table.position_teme_m[near], k=degree)
+        return np.array([spline(times_s, nu=order, extrapolate=False) for order in (0, 1)])
+
+
+def _satrec(elements: Elements) -> Satrec:
+    day, day_ns = divmod(elements.epoch_ns, DAY_NS)
+    satrec = Satrec()
+    satrec.sgp4init(
+        WGS72,
+        "i",
+        0,  # the library refuses numbers over 339999, so the identity stays in our own record
+        day - SGP4_EPOCH_UNIX_DAY + day_ns / DAY_NS,
+        elements.bstar,
+        0.0,
+        0.0,
+        elements.eccentricity,
+        radians(elements.arg_perigee_deg),
+        radians(elements.inclination_deg),
+        radians(elements.mean_anomaly_deg),
+        elements.mean_motion_rev_day * tau / 1440,
+        radians(elements.raan_deg),
+    )
+    # One float of days holds the epoch only to 0.3 microseconds; two hold it exactly.
+    satrec.jdsatepoch, satrec.jdsatepochF = UNIX_EPOCH_JD + day, day_ns / DAY_NS
+    return satrec

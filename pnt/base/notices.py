@@ -1,0 +1,46 @@
+"""Keeping the warnings of one job, so that its result can carry them."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class _Collector(logging.Handler):
+    def __init__(self, echo: bool) -> None:
+        super().__init__(logging.WARNING)
+        self.messages: list[str] = []
+        self._thread, self._echo = threading.get_ident(), echo
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.thread == self._thread and record.getMessage() not in self.messages:
+            self.messages.append(record.getMessage())
+            if self._echo and logging.lastResort:
+                logging.lastResort.handle(record)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Yield a list that fills with this thread's warnings. They are still logged as usual."""
+    logger = logging.getLogger("pnt")
+    collector = _Collector(echo=not logger.hasHandlers())
+    logger.addHandler(collector)
+    try:
+        yield collector.messages
+    finally:
+        logger.removeHandler(collector)
+
+
+@contextmanager
+def silenced(logger: logging.Logger) -> Iterator[None]:
+    """Drop what this thread logs there."""
+    thread = threading.get_ident()
+
+    def from_others(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    logger.addFilter(from_others)
+    try:
+        yield
+    finally:
+        logger.removeFilter(from_others)

@@ -1,0 +1,1 @@
+"""Reading and writing our files; opening captures and catalogues; downloads."""

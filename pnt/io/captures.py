@@ -1,0 +1,174 @@
+"""Opening and saving recordings."""
+
+from __future__ import annotations
+
+import json
+import logging
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+from numbers import Real
+from pathlib import Path
+from typing import Any, TypeAlias, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..base.arrays import Progress
+from ..base.errors import InputError, file_errors
+from ..base.output import atomic_path, check_not_input
+from ..base.utc import parse_utc
+from ..frontend.formats import opening, sigmf_writer
+from ..frontend.formats.detection import looks_like_capture
+from ..frontend.formats.encoding import parse_encoding
+from ..frontend.formats.sigmf import DATA_SUFFIX, META_SUFFIX, sigmf_stem
+from ..frontend.formats.stored import Options
+from ..frontend.recording import Recording
+from ..records.settings import CaptureOptions
+
+log = logging.getLogger(__name__)
+
+PathName: TypeAlias = str | os.PathLike[str]
+Capture: TypeAlias = PathName | Recording | NDArray[Any]
+
+#: Clipping a share of the numbers this small costs no measurable SNR.
+_HARMLESS_CLIPPING = 1e-3
+#: From 1973, which shuts out counts of seconds, milliseconds and microseconds, to the int64 limit.
+_PLAUSIBLE_NS = range(10**17, 2**63)
+
+
+@file_errors()
+def open_recording(
+    source: Capture | Sequence[PathName], **options: Unpack[CaptureOptions]
+) -> Recording:
+    """Open a path, the paths of one split recording, or an array. No samples are loaded.
+
+    For the options, see `CaptureOptions`. Of them, only `start` applies to an open Recording.
+    """
+    checked = _check(options)
+    if isinstance(source, Recording):
+        return _reopened(source, options)
+    if isinstance(source, np.ndarray):
+        return opening.open_array(source, checked)
+    parts = [source] if isinstance(source, str | os.PathLike) else source
+    return opening.open_parts([_path(part) for part in parts], checked)
+
+
+@file_errors()
+def open_recordings(
+    sources: Capture | Sequence[Capture], **options: Unpack[CaptureOptions]
+) -> list[Recording]:
+    """Open captures, joining the files that are parts of one recording and no others."""
+    if isinstance(sources, str | os.PathLike | Recording | np.ndarray):
+        sources = [sources]
+    held = [source for source in sources if isinstance(source, Recording | np.ndarray)]
+    paths = [_path(source) for source in sources if not isinstance(source, Recording | np.ndarray)]
+    recordings = [open_recording(source, **options) for source in held]
+    return recordings + opening.open_paths(paths, _check(options))
+
+
+@file_errors()
+def is_capture(path: PathName) -> bool:
+    """Whether a path holds samples, as opposed to text such as observables."""
+    return looks_like_capture(_path(path))
+
+
+@file_errors()
+def write_sigmf(
+    recording: Recording,
+    stem: PathName,
+    datatype: str = "cf32",
+    *,
+    gain: float | None = None,
+    description: str | None = None,
+    progress: Progress | None = None,
+) -> Path:
+    """Save a recording as a SigMF pair, whole or not at all. Return the metadata file's path.
+
+    Samples are multiplied by `gain`, and 1 is full scale for integer types. By default floats are
+    left as they are, and integers are scaled to fill their range with room for peaks.
+    """
+    from sigmf.validate import validate  # slow to import, and only needed here
+
+    encoding = parse_encoding(datatype)
+    if not encoding.is_complex:
+        raise InputError(f"{datatype}: recordings are saved as complex samples. Choose a c type.")
+    meta, data = (Path(sigmf_stem(_path(stem)) + end) for end in (META_SUFFIX, DATA_SUFFIX))
+    for output in (meta, data):
+        check_not_input(output, recording.files)
+    metadata = sigmf_writer.describe(recording, encoding, description or recording.description)
+    validate(metadata)
+    gain = sigmf_writer.fitting_gain(recording, encoding) if gain is None else gain
+    with atomic_path(meta) as new_meta:
+        new_meta.write_text(json.dumps(metadata, indent=1) + "\n", encoding="utf-8")
+        with atomic_path(data) as new_data:
+            with new_data.open("wb") as file:
+                clipped = sigmf_writer.write_samples(recording, file, encoding, gain, progress)
+                file.flush()
+                os.fsync(file.fileno())
+            meta.resolve().unlink(missing_ok=True)  # old metadata must not describe new samples
+    if clipped > _HARMLESS_CLIPPING:
+        log.warning("%s: %.1f%% of the values were clipped. Save as cf32.", data, 100 * clipped)
+    return meta
+
+
+def _reopened(recording: Recording, options: CaptureOptions) -> Recording:
+    if unused := [name for name, value in options.items() if value and name != "start"]:
+        log.warning(
+            "%s: is already open, so %s changed nothing. Open it again with that option.",
+            recording.name,
+            ", ".join(unused),
+        )
+    start_ns = start_ns_of(options.get("start"))
+    if start_ns is None:
+        return recording
+    return replace(recording, start_ns=start_ns, start_sigma_s=None)
+
+
+def _path(name: object) -> Path:
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"A capture is a path or a NumPy array, not {type(name).__name__}.")
+    return Path(os.path.expanduser(name))  # noqa: PTH111 (pathlib's raises on an unknown user)
+
+
+def _check(options: CaptureOptions) -> Options:
+    if unknown := options.keys() - CaptureOptions.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    sample_format, channel = options.get("format"), options.get("rx_channel")
+    return Options(
+        parse_utc=partial(parse_utc, need_seconds=True),
+        rate_hz=_frequency("--rate", options.get("rate_hz")),
+        center_hz=_frequency("--center", options.get("center_hz")),
+        encoding=None if sample_format is None else parse_encoding(sample_format),
+        start_ns=start_ns_of(options.get("start")),
+        lo_hz=_frequency("--lo", options.get("lo_hz")),
+        rx_channel=None if channel is None else str(channel),
+        verify_hash=options.get("verify_hash", False),
+    )
+
+
+def _frequency(flag: str, hz: float | None) -> float | None:
+    if hz is not None and not (isinstance(hz, Real) and 0 <= hz < math.inf):
+        raise InputError(f"{flag} is {hz!r}. Give a number of hertz, zero or more.")
+    return None if hz is None else float(hz)
+
+
+def start_ns_of(start: str | datetime | int | None) -> int | None:
+    """The `start` option as Unix nanoseconds."""
+    if start is None:
+        return None
+    if isinstance(start, datetime):
+        if start.tzinfo is None:
+            raise InputError(f"The start, {start}, has no time zone. Set its tzinfo.")
+        start = start.isoformat()
+    if isinstance(start, str):
+        try:
+            return parse_utc(start)
+        except ValueError as error:
+            raise InputError(f"--start: {error}") from error
+    if not isinstance(start, int | np.integer) or int(start) not in _PLAUSIBLE_NS:
+        raise InputError(f"The start, {start!r}, must be ISO 8601 text or whole Unix nanoseconds.")
+    return int(start)

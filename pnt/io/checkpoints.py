@@ -1,0 +1,100 @@
+"""Finished chunks on disk, so that an interrupted `track` carries on where it stopped."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+from dataclasses import asdict, dataclass
+from functools import lru_cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..base.output import write_text
+from ..frontend.receiver.arc import Arc
+from ..frontend.receiver.chunks import Chunk
+from ..frontend.receiver.detections import Detections
+from ..frontend.receiver.motion import Motion
+from ..frontend.receiver.scanning import Scan
+from ..frontend.signal import Signal
+
+FORMAT = 1
+SUFFIX = ".chunk.json"
+#: This many samples of a chunk go into its name, which tells apart the ways of reading one file.
+SAMPLED = 256
+
+
+@dataclass(frozen=True)
+class Checkpoints:
+    """A folder of results, each named for all that it depends on. Stale ones are never read."""
+
+    folder: Path
+
+    def path(self, chunk: Chunk) -> Path:
+        first = chunk.spans[0]
+        recording = first.recording
+        stats = [(str(file), file.stat()) for file in recording.files]
+        facts = (
+            FORMAT,
+            _release(),
+            [(name, stat.st_size, stat.st_mtime_ns) for name, stat in stats],
+            recording.rate_hz,
+            recording.start_ns,  # spans are timed from their own session, so two can look alike
+            [(span.segment, span.begin_s, span.end_s, span.exhaustive) for span in chunk.spans],
+            chunk.signal and _signal_digest(chunk.signal),
+            first.read(0, SAMPLED).tobytes(),
+        )
+        return self.folder / (hashlib.sha256(repr(facts).encode()).hexdigest()[:32] + SUFFIX)
+
+    def load(self, chunk: Chunk) -> list[Scan] | None:
+        """A chunk's scans, or None if it has to be run."""
+        try:
+            scans = [_scan(**saved) for saved in json.loads(self.path(chunk).read_bytes())]
+        except (OSError, ValueError, TypeError, KeyError, AttributeError, RecursionError):
+            return None
+        return scans if len(scans) == len(chunk.spans) else None
+
+    def save(self, chunk: Chunk, scans: list[Scan]) -> None:
+        text = json.dumps([asdict(scan) for scan in scans], default=lambda value: value.tolist())
+        write_text(self.path(chunk), text)
+
+    def clear(self) -> None:
+        """Remove the results, and the folder if nothing else is in it."""
+        with contextlib.suppress(OSError):
+            for path in self.folder.glob(f"*{SUFFIX}"):
+                path.unlink()
+            self.folder.rmdir()
+
+
+@lru_cache(maxsize=1)
+def _release() -> str:
+    return version("starlink-pnt")
+
+
+@lru_cache(maxsize=1)
+def _signal_digest(signal: Signal) -> str:
+    digest = hashlib.sha256()
+    for value in asdict(signal).values():
+        digest.update(np.asarray(value).tobytes())
+    return digest.hexdigest()
+
+
+def _scan(arcs: list[Any], **facts: Any) -> Scan:
+    return Scan(tuple(_arc(**arc) for arc in arcs), **facts)
+
+
+def _arc(frames: Any, head: Any, tail: Any, symbols: list[str], **facts: Any) -> Arc:
+    return Arc(
+        frames=Detections(**_with_arrays(frames)),
+        head=Motion(**_with_arrays(head)),
+        tail=Motion(**_with_arrays(tail)),
+        symbols=tuple(symbols),
+        **facts,
+    )
+
+
+def _with_arrays(saved: dict[str, Any]) -> dict[str, Any]:
+    return {key: np.array(v) if isinstance(v, list) else v for key, v in saved.items()}

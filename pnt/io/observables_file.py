@@ -1,0 +1,239 @@
+"""The observables CSV, as we write it and as other receivers and spreadsheets leave it."""
+
+import difflib
+import logging
+import os
+import re
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..base.arrays import Ints
+from ..base.constants import FRAME_M, LIGHT_M_S
+from ..base.csv_table import check_version, format_csv
+from ..base.delimited import Header, Sheet, find_header, label, read_sheet
+from ..base.errors import InputError, file_errors
+from ..base.numerals import BLANKS
+from ..base.output import write_text
+from ..base.text import HEAD_BYTES, excerpt, is_web_page, read_text
+from ..base.utc import format_utc, fraction_ns, parse_utc
+from ..ephem.formats.spacex import is_spacex
+from ..ephem.formats.tle import catalogue_number, is_tle
+from ..frontend.tuning import HIGHEST_IF_HZ
+from ..records.observables import MAX_LABEL_CHARS, OPTIONAL_COLUMNS, UNKNOWN_SATELLITE, Observables
+from .captures import start_ns_of
+from .observables_checks import CARRIER_RANGE_HZ, checked
+from .strf_file import is_strf, parse_strf
+
+log = logging.getLogger(__name__)
+
+#: Format 2 adds the optional columns. A file with none of them is written as format 1.
+KIND, VERSION = "observables", 2
+#: Stands in for `time_utc` when the recording had no start time, so that no date is made up.
+ELAPSED = "elapsed_s"
+NUMERIC = (
+    "carrier_hz",
+    "doppler_hz",
+    "doppler_sigma_hz",
+    "pseudorange_m",
+    "pseudorange_sigma_m",
+    "snr_db",
+)
+COLUMNS = ("time_utc", "track", *NUMERIC, "satellite")
+NEEDED = "time_utc, track, carrier_hz, and doppler_hz or pseudorange_m"
+EXPECTED = "an observables CSV or an STRF .dat file"
+
+_SECONDS = re.compile(r"(-?)(\d{1,9})(?:[.,](\d{0,30}))?", re.ASCII)
+
+
+@file_errors()
+def write_observables(observables: Observables, path: str | os.PathLike[str]) -> None:
+    """Write observables with every digit, so that they read back exactly."""
+    format_time = format_utc if observables.dated else _format_elapsed
+    optional = {
+        name: cells for name, cells in observables.columns.items() if name in OPTIONAL_COLUMNS
+    }
+    rows = zip(
+        map(format_time, observables.time_ns.tolist()),
+        observables.track.tolist(),
+        *(getattr(observables, name).tolist() for name in NUMERIC),
+        (None if n == UNKNOWN_SATELLITE else n for n in observables.satellite.tolist()),
+        *(column.tolist() for column in optional.values()),
+        strict=True,
+    )
+    header = COLUMNS if observables.dated else (ELAPSED, *COLUMNS[1:])
+    version = VERSION if optional else 1
+    write_text(Path(path), format_csv((*header, *optional), rows, kind=KIND, version=version))
+
+
+@file_errors()
+def read_observables(
+    path: str | os.PathLike[str],
+    *,
+    start: str | datetime | int | None = None,
+    lo_hz: float | None = None,
+) -> Observables:
+    """Read an observables CSV or an STRF Doppler file, in order of time.
+
+    `start` is the time of the recording's first sample, for a file that has no dates. `lo_hz` is
+    the LNB's oscillator, which is added to frequencies that are at IF and to no others.
+    """
+    observables = _read(Path(path), lo_hz)
+    if (start_ns := start_ns_of(start)) is None:
+        return observables
+    if observables.dated:
+        log.warning(
+            "%s: has its own times, which --start does not change. To correct them, run"
+            " `pnt track` again with --start.",
+            path,
+        )
+    return with_start(observables, start_ns)
+
+
+def with_start(observables: Observables, start_ns: int) -> Observables:
+    """Undated observables as they would be had their recording begun at `start_ns`."""
+    if observables.dated:
+        return observables
+    # Pseudorange counts from the clock's whole seconds, which the start's fraction moves.
+    pseudorange_m = observables.pseudorange_m + LIGHT_M_S * (start_ns % 10**9) / 1e9
+    for track in observables.tracks:
+        rows = np.flatnonzero((observables.track == track) & np.isfinite(pseudorange_m))
+        pseudorange_m[rows] -= pseudorange_m[rows[:1]] // FRAME_M * FRAME_M
+    time_ns = observables.time_ns + start_ns
+    # No accuracy that the rows state can be that of a start which came from elsewhere.
+    return replace(
+        observables, time_ns=time_ns, pseudorange_m=pseudorange_m, dated=True, time_sigma_s=None
+    )
+
+
+def _read(path: Path, lo_hz: float | None) -> Observables:
+    source = str(path)
+    text = read_text(path, expected=EXPECTED)
+    check_version(text, source, KIND, VERSION)
+    # The optional names are everyday words, which would make a header of a title.
+    header = find_header(text, (*COLUMNS, ELAPSED))
+    if header is None:
+        if is_strf(text):
+            return parse_strf(text, path, lo_hz)
+        raise InputError(f"{source}: {_what_it_is(text)}")
+    _check_columns(header, source)
+    sheet = read_sheet(text, header, source)
+    return checked(_at_rf(_observables(sheet), lo_hz), sheet)
+
+
+def _observables(sheet: Sheet) -> Observables:
+    mark = sheet.decimal_mark((*NUMERIC, "time_sigma_s"))
+    dated = "time_utc" in sheet
+    return Observables(
+        time_ns=_times_ns(sheet, dated),
+        track=_labels(sheet, "track"),
+        **{name: np.array(sheet.numbers(name, mark), np.float64) for name in NUMERIC},
+        satellite=_satellites(sheet),
+        dated=dated,
+        lnb=_labels(sheet, "lnb") if "lnb" in sheet else None,
+        capture=_labels(sheet, "capture") if "capture" in sheet else None,
+        time_sigma_s=(
+            np.array(sheet.numbers("time_sigma_s", mark), np.float64)
+            if "time_sigma_s" in sheet
+            else None
+        ),
+    )
+
+
+def _at_rf(observables: Observables, lo_hz: float | None) -> Observables:
+    carrier_hz = observables.carrier_hz
+    at_if = (carrier_hz >= CARRIER_RANGE_HZ[0]) & (carrier_hz <= HIGHEST_IF_HZ)
+    return replace(observables, carrier_hz=carrier_hz + at_if * (lo_hz or 0.0))
+
+
+def _times_ns(sheet: Sheet, dated: bool) -> Ints:
+    name = "time_utc" if dated else ELAPSED
+    times_ns: list[int] = []
+    try:
+        for cell in sheet.cells(name):
+            times_ns.append(parse_utc(cell, need_seconds=True) if dated else _parse_elapsed(cell))
+    except ValueError as error:
+        advice = " In a spreadsheet, import this column as text."
+        raise sheet.error(len(times_ns), f"{name} {error}{advice}") from None
+    return np.array(times_ns, np.int64)
+
+
+def _labels(sheet: Sheet, name: str) -> NDArray[np.str_]:
+    blanks = BLANKS if name in OPTIONAL_COLUMNS else frozenset()
+    labels = ["" if cell.lower() in blanks else label(cell) for cell in sheet.cells(name)]
+    for row, text in enumerate(labels):
+        if len(text) > MAX_LABEL_CHARS:
+            raise sheet.error(row, f"{name} has over {MAX_LABEL_CHARS} characters. Shorten it.")
+    if all(re.fullmatch(r"\d*([.,]0+)?", text) for text in set(labels)):
+        labels = [re.split("[.,]", text)[0] for text in labels]  # whole numbers saved as floats
+    return np.array(labels, np.str_)
+
+
+def _satellites(sheet: Sheet) -> Ints:
+    numbers: list[int] = []
+    try:
+        for cell in sheet.cells("satellite"):
+            unknown = cell.lower() in BLANKS or cell in ("-1", "-1.0", "?")
+            numbers.append(UNKNOWN_SATELLITE if unknown else catalogue_number(cell))
+    except ValueError as error:
+        advice = "Give the NORAD number, or leave it blank."
+        raise sheet.error(len(numbers), f"satellite {error}. {advice}") from None
+    return np.array(numbers, np.int64)
+
+
+def _format_elapsed(time_ns: int) -> str:
+    seconds, nanoseconds = divmod(abs(time_ns), 10**9)
+    return f"{'-' * (time_ns < 0)}{seconds}.{nanoseconds:09d}"
+
+
+def _parse_elapsed(cell: str) -> int:
+    if not (match := _SECONDS.fullmatch(cell)):
+        raise ValueError(f"{cell[:40]!r} is not a plain number of seconds.")
+    size_ns = int(match[2]) * 10**9 + fraction_ns(match[3] or "")
+    return -size_ns if match[1] else size_ns
+
+
+def _check_columns(header: Header, source: str) -> None:
+    """Refuse a missing column, and point out one that looks like a misspelling."""
+    names = set(header.names)
+    if "arrival_s" in names and names.isdisjoint(["time_utc", ELAPSED]):
+        raise InputError(
+            f"{source}: is a frames file, with a row for each frame. Give the observables file,"
+            " which `pnt track` writes with -o."
+        )
+    hints = [
+        f"Is the column {name[:40]!r} meant to be {meant}?"
+        for name in header.names
+        if (meant := _misspelt(name, names))
+    ]
+    choices = ("time_utc", ELAPSED), ("track",), ("carrier_hz",), ("doppler_hz", "pseudorange_m")
+    if missing := [choice[0] for choice in choices if names.isdisjoint(choice)]:
+        advice = " ".join([f"Observables need {NEEDED}.", *hints])
+        raise InputError(f"{source}: has no column {' or '.join(missing)}. {advice}")
+    for hint in hints:
+        log.warning("%s: %s It was not read.", source, hint)
+
+
+def _misspelt(name: str, present: set[str]) -> str | None:
+    """The absent column that an unknown name is nearly that of."""
+    if name in COLUMNS or name in OPTIONAL_COLUMNS:
+        return None
+    # Most files lack the optional columns, and `time_s` or `aperture` is no slip for one.
+    for known, likeness in (OPTIONAL_COLUMNS, 0.85), (COLUMNS, 0.65):
+        absent = [each for each in known if each not in present]
+        if close := difflib.get_close_matches(name[:40], absent, 1, likeness):
+            return close[0]
+    return None
+
+
+def _what_it_is(text: str) -> str:
+    """Why a text file with no header of ours cannot be used, and the cure."""
+    head = text[:HEAD_BYTES]
+    if is_web_page(head):
+        return f"is a web page, which says {excerpt(head)}. Download the raw file."
+    if is_tle(head) or "MEAN_MOTION" in head.upper() or is_spacex(head.encode()):
+        return "is a catalogue of orbits, not observables. Give it with --ephemeris."
+    return f"has no header line that names the columns {NEEDED}. It begins {excerpt(head)}."

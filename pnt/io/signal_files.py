@@ -1,0 +1,37 @@
+"""Where a signal's description is kept: a JSON file, or an identification's folder."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..base.errors import InputError, file_errors
+from ..base.output import check_not_input
+from ..base.text import read_text
+from ..frontend import signal_file
+from ..frontend.recording import Recording
+from ..frontend.signal import Signal
+from .captures import PathName
+
+SIGNAL_NAME, RESULT_NAME = "signal.json", "identification.json"
+
+
+@file_errors()
+def load_signal(path: PathName) -> Signal:
+    """Read a description that `identify` saved, given its file or its folder."""
+    file = Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises on an unknown user)
+    if file.is_dir():
+        file /= SIGNAL_NAME
+    expected = "a signal's description from `pnt identify -o`"
+    text = read_text(file, expected=expected, max_bytes=signal_file.MAX_BYTES)
+    return signal_file.parse_signal(text, str(file))
+
+
+def is_description(path: Path) -> bool:
+    return path.suffix.lower() == ".json" and not path.is_dir()
+
+
+def check_output(path: Path, recordings: Sequence[Recording]) -> None:
+    if not is_description(path) and path.exists() and not path.is_dir():
+        raise InputError(f"{path}: is a file. Give a folder, or a name that ends in .json.")
+    for each in (path, path / SIGNAL_NAME, path / RESULT_NAME):
+        check_not_input(each, [file for recording in recordings for file in recording.files])

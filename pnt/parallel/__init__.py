@@ -1,0 +1,1 @@
+"""Running the pieces of a long job, locally or on Dask."""

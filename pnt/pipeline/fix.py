@@ -1,0 +1,62 @@
+"""The main job: captures or observables go in, and a position and a time come out."""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Unpack
+
+from ..base.arrays import Progress
+from ..base.notices import collected_warnings
+from ..frontend.signal import Signal
+from ..io.catalogues import OrbitSource
+from ..records.fix import Fix
+from ..records.settings import CaptureOptions, Motion, SatClock, Settings, Use
+from .gathering import gather
+from .inputs import Input
+from .stages.association import associate
+from .stages.solving import solve
+
+
+def fix(
+    inputs: Input | Sequence[Input],
+    ephemeris: OrbitSource | Iterable[OrbitSource],
+    *,
+    near: Sequence[float] | None = None,
+    height_m: float | None = None,
+    use: Use = "both",
+    sat_clock: SatClock = "free",
+    orbit_sigma_m: float | None = None,
+    time_sigma_s: float | None = None,
+    reference: Input | Sequence[Input] | None = None,
+    reference_at: Sequence[float] | None = None,
+    motion: Motion = "static",
+    signal: Signal | str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+    **capture: Unpack[CaptureOptions],
+) -> Fix:
+    """Find where and when a receiver was, or raise `RefusedError` with the reason.
+
+    Args:
+        inputs: captures or observables of one receiver, as paths, `Recording`s, arrays or
+            `Observables`. Each capture has its own clock and LNB, and they may be months apart.
+        ephemeris: orbit files, folders of them, or a `Catalogue`.
+        near: latitude, longitude and optionally a radius in km (100) that hold the receiver.
+            Without it the whole Earth is searched.
+        height_m: the height above the WGS 84 ellipsoid, if it is known.
+        use: the observables that the filter fuses.
+        sat_clock: "gps" if frames leave on the GPS 1/750 s grid, which today's do not.
+        orbit_sigma_m: replaces the orbit error that source and age imply.
+        time_sigma_s: how far the receiver's clock may be from UTC. By default, what the input
+            states, or else a second or two, with a heavy tail.
+        reference: the inputs of a second receiver, which heard the same satellites.
+        reference_at: its latitude, longitude and height.
+        motion: "vehicle" estimates a trajectory.
+        signal: a description from `identify`, to correlate with in place of Starlink's.
+        progress: called with a stage's name and the fraction of it that is done.
+        capture: as for `open_recording`. They apply to the reference's captures too.
+    """
+    settings = Settings(
+        near, height_m, use, sat_clock, orbit_sigma_m, time_sigma_s, reference_at, motion
+    )
+    with collected_warnings() as warnings:
+        heard, catalogue = gather(inputs, ephemeris, settings, reference, signal, capture, progress)
+    return solve(associate(heard, catalogue, progress, warnings), use, progress)

@@ -1,0 +1,39 @@
+"""The start of a fix: from whatever the user gave, to observables and a catalogue."""
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from ..base.arrays import Progress
+from ..base.errors import InputError, file_errors
+from ..ephem.catalogue import Catalogue
+from ..ephem.orbits.selection import check_covers
+from ..frontend.signal import Signal
+from ..io.catalogues import OrbitSource, load_catalogue
+from ..records.provenance import Provenance
+from ..records.settings import CaptureOptions, Settings
+from .inputs import Input, Inputs
+
+
+@file_errors()
+def gather(
+    inputs: Input | Sequence[Input],
+    ephemeris: OrbitSource | Iterable[OrbitSource],
+    settings: Settings,
+    reference: Input | Sequence[Input] | None = None,
+    signal: Signal | str | os.PathLike[str] | None = None,
+    capture: CaptureOptions | None = None,
+    progress: Progress | None = None,
+) -> tuple[Provenance, Catalogue]:
+    """Read the inputs and the orbits, and track any captures. The arguments are those of `fix`."""
+    if (reference is None) != (settings.reference_at is None):
+        raise InputError("--reference and --reference-at go together: give both, or neither.")
+    capture = capture or CaptureOptions()
+    signal = Path(signal) if isinstance(signal, str | os.PathLike) else signal
+    # Everything that can be refused quickly is, before any capture is tracked.
+    receivers = [Inputs(given, capture) for given in (inputs, reference) if given is not None]
+    catalogue = load_catalogue(ephemeris, progress=progress)
+    check_covers(catalogue, receivers[0].recorded_spans)
+    rover, *others = (receiver.hear(signal, progress) for receiver in receivers)
+    base = next(iter(others), None)
+    return Provenance(settings, rover, base, catalogue.files, capture, signal), catalogue

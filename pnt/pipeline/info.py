@@ -1,0 +1,136 @@
+"""What a capture holds, before any search for a signal."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from itertools import pairwise
+from typing import Any, Unpack
+
+from ..base.errors import file_errors
+from ..base.utc import format_utc
+from ..frontend.levels import Levels, Spectrum, measure_levels, measure_spectrum
+from ..frontend.recording import Recording
+from ..frontend.starlink import STARLINK
+from ..frontend.tuning import Coverage, coverage, tuning_problem
+from ..io.captures import Capture, PathName, open_recording
+from ..records.settings import CaptureOptions
+
+log = logging.getLogger(__name__)
+
+#: Clipping 1% of Gaussian values puts the distortion 28 dB down, and it rises quickly from there.
+_HEAVY_CLIPPING = 0.01
+#: Radios match I and Q to well under 1 dB.
+_LOPSIDED_DB = 3.0
+_STRONG_DC_DB = -10.0
+_MANY_ZEROS = 0.3  # noise of half a step RMS rounds to zero in both I and Q about half the time
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """One of a recording's centre frequencies, and what it hears of Starlink."""
+
+    center_hz: float | None
+    segment_count: int
+    channels: tuple[Coverage, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class RecordingInfo:
+    """What was understood of a capture. The spectrum is that of its first tuning."""
+
+    recording: Recording
+    tunings: tuple[Tuning, ...]
+    levels: Levels
+    spectrum: Spectrum
+
+    @property
+    def recorded_s(self) -> float:
+        return self.recording.sample_count / self.recording.rate_hz
+
+    @property
+    def gaps_s(self) -> list[float]:
+        """The length of each gap. A retuning with no lost sample is not one."""
+        rate_hz = self.recording.rate_hz
+        pauses_s = (
+            later.start_s - earlier.start_s - earlier.sample_count / rate_hz
+            for earlier, later in pairwise(self.recording.segments)
+        )
+        return [pause_s for pause_s in pauses_s if pause_s * rate_hz > 0.25]
+
+    def to_json(self) -> dict[str, Any]:
+        recording, first = self.recording, self.tunings[0]
+        widest = max(first.channels, key=lambda part: part.sync_share, default=None)
+        return {
+            "name": recording.name,
+            "files": [str(path) for path in recording.files],
+            "format": recording.format,
+            "rate_hz": recording.rate_hz,
+            "center_hz": first.center_hz,
+            "channel": widest.channel if widest else None,
+            "start_utc": None if recording.start_ns is None else format_utc(recording.start_ns),
+            "start_sigma_s": recording.start_sigma_s,
+            "sample_count": recording.sample_count,
+            "recorded_s": self.recorded_s,
+            "span_s": recording.span_s,
+            "segment_count": len(recording.segments),
+            "gap_count": len(self.gaps_s),
+            "longest_gap_s": max(self.gaps_s, default=0.0),
+            "levels": {
+                key: value if math.isfinite(value) else None
+                for key, value in asdict(self.levels).items()
+            },
+            "tunings": [asdict(tuning) for tuning in self.tunings],
+            "segments": [asdict(segment) for segment in recording.segments],
+            "spectrum": {
+                "offset_hz": self.spectrum.offset_hz.tolist(),
+                "density_dbfs_hz": self.spectrum.density_dbfs_hz.round(2).tolist(),
+            },
+        }
+
+
+@file_errors()
+def info(capture: Capture | Sequence[PathName], **options: Unpack[CaptureOptions]) -> RecordingInfo:
+    """Describe a capture, and warn of what would spoil tracking. Options are `open_recording`'s."""
+    recording = open_recording(capture, **options)
+    counts = Counter(segment.center_hz for segment in recording.segments)
+    tunings = tuple(
+        Tuning(hz, count, () if hz is None else tuple(coverage(hz, recording.rate_hz, STARLINK)))
+        for hz, count in counts.items()
+    )
+    alike = tuple(part for part in recording.segments if part.center_hz == tunings[0].center_hz)
+    levels = measure_levels(recording)
+    problems = _level_problems(levels)
+    if not any(tuning.channels for tuning in tunings):
+        problems.append(tuning_problem(tunings[0].center_hz, recording.rate_hz, STARLINK) or "")
+    for problem in problems:
+        log.warning("%s: %s", recording.name, problem)
+    spectrum = measure_spectrum(replace(recording, segments=alike))
+    return RecordingInfo(recording, tunings, levels, spectrum)
+
+
+def _level_problems(levels: Levels) -> list[str]:
+    if levels.zero_share == 1:
+        return ["every sample examined is zero. Check the radio."]
+    checks = (
+        (
+            levels.clipped_share > _HEAVY_CLIPPING,
+            f"{levels.clipped_share:.1%} of its values are clipped. Lower the gain.",
+        ),
+        (
+            levels.zero_share > _MANY_ZEROS,
+            f"{levels.zero_share:.0%} of its samples are zero. Raise the gain, or look for drops.",
+        ),
+        (
+            abs(levels.iq_imbalance_db) > _LOPSIDED_DB,
+            f"I and Q differ by {abs(levels.iq_imbalance_db):.0f} dB. Check --format.",
+        ),
+        (
+            levels.dc_db > _STRONG_DC_DB,
+            "much of its power is at 0 Hz. Raise the gain, and check --format.",
+        ),
+    )
+    return [problem for is_present, problem in checks if is_present]

@@ -1,0 +1,154 @@
+"""Whatever a user gives `fix`, as one dated table of observables."""
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from ..base.arrays import Progress
+from ..base.errors import InputError
+from ..frontend.frames import Frames
+from ..frontend.levels import measure_spectrum
+from ..frontend.recording import Recording
+from ..frontend.signal import Signal
+from ..frontend.starlink import STARLINK
+from ..io.captures import Capture, is_capture, open_recordings, start_ns_of
+from ..io.observables_file import read_observables, with_start
+from ..io.repeated_times import without_repeated_times
+from ..io.signal_files import load_signal
+from ..records.observables import Observables
+from ..records.provenance import ReceiverData, SignalView
+from ..records.settings import CaptureOptions
+
+Input: TypeAlias = Capture | Observables
+
+
+class Inputs:
+    """One receiver's inputs, opened and checked. Nothing is tracked until `hear` is called."""
+
+    def __init__(self, inputs: Input | Sequence[Input], options: CaptureOptions) -> None:
+        several = (
+            list(inputs)
+            if isinstance(inputs, Sequence) and not isinstance(inputs, str)
+            else [inputs]
+        )
+        if not several:
+            raise InputError("No input was given. Name a capture or an observables file.")
+        paths = tuple(os.fspath(item) for item in several if isinstance(item, str | os.PathLike))
+        self._given = paths if len(paths) == len(several) else ()
+        self._tables: list[tuple[str, Observables]] = []
+        self.files: list[Path] = []
+        captures: list[Capture] = []
+        for item in several:
+            if isinstance(item, Observables):
+                self._add_table(item, "The observables", options)
+            elif isinstance(item, str | os.PathLike) and not _holds_samples(item, options):
+                self.files.append(Path(item).expanduser())
+                table = read_observables(
+                    self.files[-1], start=options.get("start"), lo_hz=options.get("lo_hz")
+                )
+                self._add_table(table, os.fspath(item), options)
+            else:
+                captures.append(item)
+        self._recordings = open_recordings(captures, **options) if captures else []
+        for recording in self._recordings:
+            if recording.start_ns is None:
+                raise InputError(_undated(recording.name))
+            self.files += recording.files
+
+    @property
+    def recorded_spans(self) -> list[tuple[int, float]]:
+        """The start and length of each recording that is still to be tracked."""
+        return [(recording.start_ns or 0, recording.span_s) for recording in self._recordings]
+
+    def hear(self, signal: Signal | Path | None, progress: Progress | None) -> ReceiverData:
+        tables, view = list(self._tables), None
+        if self._recordings:
+            from .track import track  # observables alone need no receiver, nor its compiler
+
+            tracking = track(self._recordings, signal=signal, progress=progress)
+            tables.append(("", _by_recording(tracking.observables, self._recordings)))
+            described = load_signal(signal) if isinstance(signal, Path) else signal
+            view = _view(self._recordings, tracking.frames, described or STARLINK)
+        recordings, files = tuple(self._recordings), tuple(self.files)
+        return ReceiverData(_merged(tables), recordings, view, files, self._given)
+
+    def _add_table(self, table: Observables, name: str, options: CaptureOptions) -> None:
+        if not len(table):
+            raise InputError(f"{name}: there are no rows.")
+        if not table.dated:
+            if (start_ns := start_ns_of(options.get("start"))) is None:
+                raise InputError(_undated(name))
+            table = with_start(table, start_ns)
+        table = without_repeated_times(table, name)
+        self._tables.append(
+            (Path(name).name, table.select(np.argsort(table.time_ns, kind="stable")))
+        )
+
+
+def _view(recordings: Sequence[Recording], frames: Frames, signal: Signal) -> SignalView:
+    from ..frontend.receiver.comb import pss_comb
+
+    parts = ((each, _frames_in(each, frames)) for each in recordings)
+    recording, frames = max(parts, key=lambda part: len(part[1]))
+    center_hz = recording.segments[0].center_hz
+    alike = tuple(part for part in recording.segments if part.center_hz == center_hz)
+    spectrum = measure_spectrum(replace(recording, segments=alike))
+    retuned = len(alike) < len(recording.segments)
+    return SignalView(spectrum, center_hz, retuned, frames, pss_comb(recording, frames, signal))
+
+
+def _frames_in(recording: Recording, frames: Frames) -> Frames:
+    arrival_s = frames.arrival_s - ((recording.start_ns or 0) - (frames.start_ns or 0)) / 1e9
+    during = (arrival_s >= 0) & (arrival_s <= recording.span_s)
+    tunings_hz = np.unique([segment.center_hz or 0.0 for segment in recording.segments])
+    in_band = (np.abs(frames.carrier_hz[:, None] - tunings_hz) <= recording.rate_hz / 2).any(axis=1)
+    retimed = replace(frames, arrival_s=arrival_s, start_ns=recording.start_ns)
+    return retimed.select(during & in_band)
+
+
+def _holds_samples(path: str | os.PathLike[str], options: CaptureOptions) -> bool:
+    text = Path(path).suffix.lower() in (".csv", ".tsv", ".txt")
+    return not text and (options.get("format") is not None or is_capture(path))
+
+
+def _undated(name: str) -> str:
+    return (
+        f"{name}: has no start time, and a fix needs one to find the satellites. Give the time of"
+        " the first sample with --start, such as --start 2026-05-05T01:05:12Z."
+    )
+
+
+def _by_recording(rows: Observables, recordings: Sequence[Recording]) -> Observables:
+    """With each capture called by the name of the recording in which it begins."""
+    starts_ns = np.array([recording.start_ns for recording in recordings])
+    labels = np.zeros(len(rows)) if rows.capture is None else rows.capture
+    _, first, capture = np.unique(labels, return_index=True, return_inverse=True)
+    since_ns = rows.time_ns[first, None] - starts_ns
+    latest = np.where(since_ns < 0, np.inf, since_ns).argmin(axis=1)
+    names = _distinct([Path(recordings[index].name).name for index in latest.tolist()])
+    return replace(rows, capture=np.array(names)[capture])
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    counts = Counter(names)
+    return [f"{name} ({n})" if counts[name] > 1 else name for n, name in enumerate(names, 1)]
+
+
+def _merged(inputs: Sequence[tuple[str, Observables]]) -> Observables:
+    """Where two inputs use the same track label, every label gets its input's number.
+
+    No two inputs share a capture.
+    """
+    tables = [table for _, table in inputs]
+    labels = [label for table in tables for label in table.tracks]
+    if len(set(labels)) < len(labels):
+        tables = [replace(t, track=np.char.add(f"{n}:", t.track)) for n, t in enumerate(tables, 1)]
+    for index, name in enumerate(_distinct([name for name, _ in inputs])):
+        own = tables[index].columns.get("capture", np.full(len(tables[index]), ""))
+        tables[index] = replace(tables[index], capture=np.char.strip(np.char.add(f"{name} ", own)))
+    return Observables.join(tables)

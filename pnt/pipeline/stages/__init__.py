@@ -1,0 +1,1 @@
+"""The jobs' steps, each from one frozen record to the next."""

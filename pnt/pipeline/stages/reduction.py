@@ -1,0 +1,232 @@
+"""From frames to about one observable a second for each track.
+
+Each observable belongs to one frame slot. Its time is that slot's fitted arrival, and its
+pseudorange and Doppler are fits at that same instant.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from ...base.arrays import Floats, Ints
+from ...base.constants import FRAME_RATE_HZ, LIGHT_M_S
+from ...base.robust import LocalFit, local_fit
+from ...frontend.frames import Frames
+from ...frontend.receiver.motion import JITTER_S
+from ...frontend.receiver.steps import count_slots, find_steps
+from ...frontend.signal import Signal
+from ...records.observables import UNKNOWN_SATELLITE, Observables
+
+INTERVAL_S = 1.0
+#: Frames further apart than this are reduced separately, as those of a duty-cycled recording are.
+BURST_GAP_S = 0.4
+#: What any low orbit allows of a curve's derivatives, after the value itself.
+DELAY_PRIORS = np.array([40e-6, 0.4e-6, 0.01e-6])
+DOPPLER_PRIORS = np.array([4e3, 100.0])
+#: A Doppler rate that is taken from neighbouring observables is good to this.
+NEIGHBOUR_RATE_HZ_S = 200.0
+#: The published jitter counts as this many frames, until a track's own frames outweigh it.
+JITTER_PRIOR_FRAMES = 2
+#: The frame clock's rate is averaged over this long on each side, to outlast its steps.
+STRETCH_WINDOW_S = 15.0
+#: An LNB's wander cannot bend arrival times this far from what the Doppler implies (1/s).
+CURVATURE_LIMIT = 3e-8
+#: A learned frame period this near to 1/750 s is that period, measured with a moving clock.
+SAME_PERIOD = 2e-4
+#: A low orbit's range has a fourth derivative of up to this, over c (1/s^3).
+SNAP = 0.1 / LIGHT_M_S
+
+
+@dataclass(frozen=True, eq=False)
+class _Points:
+    """One track's observables in the making. Delay is arrival less slot times the frame period."""
+
+    arrival_s: Floats
+    delay_s: Floats
+    delay_sigma_s: Floats
+    stretch: Floats
+    stretch_sigma: Floats
+    carrier_hz: Floats
+    doppler_hz: Floats
+    doppler_sigma_hz: Floats
+    snr_db: Floats
+
+
+def reduce_frames(frames: Frames, signal: Signal) -> Observables:
+    """Observables whose Doppler is the carrier's, at the centre of its channel."""
+    frame_s = frames.frame_s
+    if abs(frame_s * FRAME_RATE_HZ - 1) < SAME_PERIOD:
+        frame_s = 1 / FRAME_RATE_HZ
+    tracks = frames.by_track()
+    parts = [_reduce_track(track, frame_s, signal) for track in tracks]
+    counts = [len(part.arrival_s) for part in parts]
+    points = _Points(
+        *(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(_Points))
+    )
+
+    start_ns = frames.start_ns or 0
+    readings_s = [start_ns % 10**9 / 1e9 + part.delay_s for part in parts]
+    ranges_s = np.concatenate([each - each[0] // frame_s * frame_s for each in readings_s])
+    observables = Observables(
+        time_ns=start_ns + np.rint(points.arrival_s * 1e9).astype(np.int64),
+        track=np.repeat([str(track.track[0]) for track in tracks], counts),
+        carrier_hz=points.carrier_hz,
+        doppler_hz=points.doppler_hz,
+        doppler_sigma_hz=points.doppler_sigma_hz,
+        pseudorange_m=LIGHT_M_S * ranges_s,
+        pseudorange_sigma_m=LIGHT_M_S * points.delay_sigma_s,
+        snr_db=points.snr_db,
+        satellite=np.full(sum(counts), UNKNOWN_SATELLITE),
+        dated=frames.start_ns is not None,
+    )
+    return observables.select(np.argsort(observables.time_ns, kind="stable"))
+
+
+def _reduce_track(frames: Frames, frame_s: float, signal: Signal) -> _Points:
+    slots = count_slots(frames.arrival_s, frame_s)
+    stepped_s, step_variance = np.zeros((2, len(frames)))
+    for step in find_steps(frames.arrival_s, frames.arrival_sigma_s, frame_s):
+        stepped_s[step.row :] += step.delay_s
+        step_variance[step.row :] += step.sigma_s**2
+    delay_s = frames.arrival_s - slots * frame_s - stepped_s
+
+    groups = _groups(frames)
+    weights = frames.doppler_sigma_hz**-2
+    # A frame's Doppler is its mean, which belongs half a slot after its arrival.
+    middles = np.array([round(np.average(slots[g], weights=weights[g]) + 0.25) for g in groups])
+    since_s = [(slots[g] - middle) * frame_s for g, middle in zip(groups, middles, strict=True)]
+    delays = _fit_delays(since_s, groups, delay_s, frames.arrival_sigma_s)
+    fitted_s = np.array([fit.value for fit in delays])
+    arrival_s = middles * frame_s + fitted_s
+    dopplers = _fit_dopplers([s + frame_s / 2 for s in since_s], groups, frames, arrival_s)
+    last_rows = [group[-1] for group in groups]
+    points = _Points(
+        arrival_s=arrival_s,
+        delay_s=fitted_s,
+        delay_sigma_s=np.sqrt([fit.sigma**2 for fit in delays] + step_variance[last_rows]),
+        stretch=np.array([fit.slope for fit in delays]),
+        stretch_sigma=np.array([fit.slope_sigma for fit in delays]),
+        carrier_hz=frames.carrier_hz[last_rows],
+        doppler_hz=np.array([fit.value for fit in dopplers]),
+        doppler_sigma_hz=np.array([fit.sigma for fit in dopplers]),
+        snr_db=np.array([np.median(frames.snr_db[group]) for group in groups]),
+    )
+    channel_hz = min(signal.channels_hz, key=lambda hz: abs(hz - frames.carrier_hz[0]))
+    return _at_channel_center(_widened_for_steps(points), channel_hz)
+
+
+def _groups(frames: Frames) -> list[Ints]:
+    """The rows that make each observable: at one carrier, and over about a second."""
+    breaks = (np.diff(frames.arrival_s) > BURST_GAP_S) | (np.diff(frames.carrier_hz) != 0)
+    groups = []
+    for burst in np.split(np.arange(len(frames)), np.flatnonzero(breaks) + 1):
+        time_s = frames.arrival_s[burst]
+        count = max(round((time_s[-1] - time_s[0]) / INTERVAL_S), 1)
+        cuts = time_s.searchsorted(np.linspace(time_s[0], time_s[-1], count + 1)[1:-1])
+        groups += np.split(burst, cuts)
+    return groups
+
+
+def _fit_delays(
+    since_s: list[Floats], groups: list[Ints], delay_s: Floats, sigma_s: Floats
+) -> list[LocalFit]:
+    """Fit each group, with the jitter that the whole track shows added to the frames' sigmas."""
+
+    def fit_all(jitter_s: float) -> list[LocalFit]:
+        return [
+            local_fit(time_s, delay_s[group], np.hypot(sigma_s[group], jitter_s), DELAY_PRIORS)
+            for time_s, group in zip(since_s, groups, strict=True)
+        ]
+
+    first = fit_all(JITTER_S)
+    freedom = sum(fit.freedom for fit in first)
+    measured = float(np.median(sigma_s)) ** 2
+    excess = sum(fit.chi_squared for fit in first) * (measured + JITTER_S**2) - freedom * measured
+    variance = (max(excess, 0) + JITTER_PRIOR_FRAMES * JITTER_S**2) / (
+        freedom + JITTER_PRIOR_FRAMES
+    )
+    return fit_all(math.sqrt(variance))
+
+
+def _fit_dopplers(
+    since_s: list[Floats], groups: list[Ints], frames: Frames, arrival_s: Floats
+) -> list[LocalFit]:
+    """Fit each group. A short one cannot tell its own Doppler rate, so its neighbours do."""
+    data = [
+        (time_s, frames.doppler_hz[group], frames.doppler_sigma_hz[group])
+        for time_s, group in zip(since_s, groups, strict=True)
+    ]
+    first = [local_fit(*each, DOPPLER_PRIORS) for each in data]
+    values_hz, sigmas_hz = np.array([(fit.value, fit.sigma) for fit in first]).T
+    carriers_hz = frames.carrier_hz[[group[0] for group in groups]]
+    fits = []
+    for row, (time_s, doppler_hz, sigma_hz) in enumerate(data):
+        near = np.arange(max(row - 2, 0), min(row + 3, len(data)))
+        near = near[carriers_hz[near] == carriers_hz[row]]
+        apart_s = arrival_s[near] - arrival_s[row]
+        trend = local_fit(apart_s, values_hz[near], sigmas_hz[near], DOPPLER_PRIORS)
+        priors = np.array([math.hypot(trend.slope_sigma, NEIGHBOUR_RATE_HZ_S), DOPPLER_PRIORS[1]])
+        fits.append(local_fit(time_s, doppler_hz - trend.slope * time_s, sigma_hz, priors))
+    return fits
+
+
+def _widened_for_steps(points: _Points) -> _Points:
+    """Add to the delays' sigmas the random walk of the steps that fell between bursts of frames.
+
+    Fourth differences hold nothing of the orbit. What they hold beyond the noise is steps.
+    """
+    if len(points.arrival_s) < 5:
+        return points
+    time_s, delay_s, sigma_s = (
+        np.lib.stride_tricks.sliding_window_view(column, 5)
+        for column in (points.arrival_s, points.delay_s, points.delay_sigma_s)
+    )
+    apart_s = time_s[:, :, None] - time_s[:, None, :] + np.eye(5)
+    weights = 24 / apart_s.prod(axis=2)
+    differences = np.sum(weights * (delay_s - delay_s[:, :1]), axis=1)
+    noise = np.sum((weights * sigma_s) ** 2, axis=1) + SNAP**2
+    walk = np.sum(np.cumsum(weights, axis=1)[:, :-1] ** 2 * np.diff(time_s), axis=1)
+    # Neighbouring differences share their points, which about triples the variance of their mean.
+    if np.mean(differences**2 / noise) < 1 + 4 * math.sqrt(6 / len(noise)):
+        return points
+    per_second = max(np.mean((differences**2 - noise) / walk), 0)
+    # A random walk lies this far from its own mean, in the mean square.
+    variance = per_second * np.ptp(points.arrival_s) / 6
+    return replace(points, delay_sigma_s=np.sqrt(points.delay_sigma_s**2 + variance))
+
+
+def _at_channel_center(points: _Points, channel_hz: float) -> _Points:
+    """Move the Doppler to the channel's centre, where the frame clock does not touch it.
+
+    A stretch e moves the frequency measured at an offset f by -f e. The stretch that the Doppler
+    implies is taken out of the delays first, which leaves a line whose slope can be averaged.
+    """
+    offset_hz = points.carrier_hz - channel_hz
+    implied = -points.doppler_hz / points.carrier_hz
+    moved_s = np.append(0, np.cumsum((implied[1:] + implied[:-1]) / 2 * np.diff(points.arrival_s)))
+    rest_s = points.delay_s - moved_s
+    stretch, sigma = points.stretch.copy(), points.stretch_sigma.copy()
+    for row, time_s in enumerate(points.arrival_s):
+        near = slice(*points.arrival_s.searchsorted(time_s + STRETCH_WINDOW_S * np.array([-1, 1])))
+        line = _clock_line(
+            points.arrival_s[near] - time_s, rest_s[near], points.delay_sigma_s[near]
+        )
+        if line.slope_sigma < sigma[row]:
+            stretch[row], sigma[row] = implied[row] + line.slope, line.slope_sigma
+    return replace(
+        points,
+        carrier_hz=np.full(len(offset_hz), channel_hz),
+        doppler_hz=points.doppler_hz + offset_hz * stretch / (1 + stretch),
+        doppler_sigma_hz=np.hypot(points.doppler_sigma_hz, offset_hz * sigma),
+    )
+
+
+def _clock_line(time_s: Floats, rest_s: Floats, sigma_s: Floats) -> LocalFit:
+    """A line, or a parabola where the frame timing plainly does not follow the range."""
+    curve = local_fit(time_s, rest_s, sigma_s, DELAY_PRIORS[:2])
+    if abs(curve.curvature) > CURVATURE_LIMIT + 4 * curve.curvature_sigma:
+        return curve
+    return local_fit(time_s, rest_s, sigma_s, DELAY_PRIORS[:1])

@@ -1,0 +1,174 @@
+"""The end of a fix: named tracks go through the estimator, and come out as a `Fix`."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...base.arrays import Progress
+from ...base.errors import RefusedError, file_errors
+from ...base.notices import collected_warnings
+from ...ephem.arc import Arc
+from ...ephem.assignment.records import Match
+from ...ephem.geometry.geodesy import ecef_from_geodetic
+from ...estimator.estimate import estimate
+from ...estimator.fusion import Fusion, fuse
+from ...estimator.orbits import CatalogueOrbits
+from ...estimator.problem import Link, Problem, Station
+from ...estimator.summary import Solution
+from ...records.fix import CapturePart, Fix, TrackIdentity
+from ...records.settings import Use
+from .association import AssociatedCapture, Association, describe
+from .capture_split import CaptureRows
+from .screening import check_usable, has_measurements, restrict
+from .sky_paths import sky_paths
+
+log = logging.getLogger(__name__)
+
+#: A track goes into the filter when its identity is at least this probable.
+MIN_PROBABILITY = 0.9
+#: Each of many captures is filtered near the search's place: this many of its sigmas, or this far.
+PLACE_SIGMAS, LEAST_PLACE_M = 1.5, 1e3
+
+
+@file_errors()
+def solve(
+    association: Association, use: Use, progress: Progress | None = None, *, history: bool = True
+) -> Fix:
+    """Filter each capture by the observables in `use`, and fuse them if there are several."""
+    settings = replace(association.provenance.settings, use=use)
+    with collected_warnings() as warnings:
+        if len(association.captures) == 1:
+            solved, left_out = [association.anchor], list[tuple[CaptureRows, str]]()
+            fusion = _alone(
+                estimate(_problem(association, solved[0], use), progress, history=history)
+            )
+        else:
+            solved, left_out, fusion = _together(association, use, progress)
+    solution, left_out = fusion.solution, [*association.left_out, *left_out]
+    contributed = set(solution.residuals.track[solution.residuals.used].tolist())
+    tracks = [list(_identities(capture, use, contributed)) for capture in solved]
+    parts = list(map(_part, solved, tracks, fusion.shares.tolist(), fusion.clocks_s))
+    parts += [_left_out_part(rows, reason) for rows, reason in left_out]
+    tracks += [list(_unnamed(rows)) for rows, _ in left_out]
+    featured = int(fusion.shares.argmax())
+    sky = sky_paths(solved[featured].constellation, solution, parts[featured], settings.motion)
+    return solution.as_fix(
+        settings,
+        tracks=tuple(track for own in tracks for track in own),
+        score_map=association.anchor.assignment.score_map,
+        warnings=(*association.warnings, *warnings),
+        provenance=association.provenance,
+        sky=sky,
+        captures=tuple(sorted(parts, key=lambda part: part.start_ns)),
+    )
+
+
+def _alone(solution: Solution) -> Fusion:
+    bias_s, sigma_s = solution.clock.bias_s, solution.clock.bias_sigma_s
+    return Fusion(
+        solution, np.ones(1), (None if bias_s is None or sigma_s is None else (bias_s, sigma_s),)
+    )
+
+
+def _together(
+    association: Association, use: Use, progress: Progress | None
+) -> tuple[list[AssociatedCapture], list[tuple[CaptureRows, str]], Fusion]:
+    place = association.anchor.assignment.best
+    sigma_m = max(PLACE_SIGMAS * place.sigma_m, LEAST_PLACE_M)
+    solved, left_out, solutions = [], [], []
+    for done, capture in enumerate(association.captures, 1):
+        try:
+            problem = replace(_problem(association, capture, use), place_sigma_m=sigma_m)
+            solutions.append(estimate(problem, history=False))
+            solved.append(capture)
+        except RefusedError as error:
+            if capture is association.anchor:  # without it, nothing vouches for the place
+                raise
+            log.warning("%s is left out. %s", describe(capture.rows), error)
+            left_out.append((capture.rows, str(error)))
+        if progress:
+            progress("Filtering", done / len(association.captures))
+    stated_s = [capture.assumed.time_sigma_s for capture in solved]
+    return solved, left_out, fuse(solutions, stated_s, place.position_ecef_m)
+
+
+def _problem(association: Association, capture: AssociatedCapture, use: Use) -> Problem:
+    settings = association.provenance.settings
+    check_usable(capture.arcs, use)
+    place_m = association.anchor.assignment.best.position_ecef_m
+    rover = Station(_links(capture, use), place_m, capture.assignment.best.clock_bias_s)
+    if not rover.links:
+        raise RefusedError(
+            "No track with the observables to be used could be named with confidence."
+        )
+    reference, assumed = None, capture.assumed
+    if (base := association.reference) is not None and settings.reference_at is not None:
+        site_m = ecef_from_geodetic(*settings.reference_at)
+        reference = Station(_links(base, use), site_m, base.assignment.best.clock_bias_s)
+        if not {link.satellite for link in reference.links} & {k.satellite for k in rover.links}:
+            raise RefusedError("The reference and the rover heard no satellite in common.")
+        # The filter holds one doubt for both clocks, so it is the worse.
+        worse = max(assumed, base.assumed, key=lambda each: each.clock_sigma_s)
+        assumed = replace(assumed, time_sigma_s=worse.time_sigma_s)
+    orbits = CatalogueOrbits(capture.constellation, assumed.orbit_sigma_m)
+    return Problem(
+        orbits, rover, assumed, reference, "disciplined" if assumed.gps_clocks else "free"
+    )
+
+
+def _links(capture: AssociatedCapture, use: Use) -> tuple[Link, ...]:
+    """The tracks that are surely named and have the observables to be used."""
+    return tuple(
+        Link(restrict(arc, use), match.satellite, match.along_track_s, match.probability)
+        for arc, match in capture.named
+        if match.satellite is not None and _objection(arc, match, use) is None
+    )
+
+
+def _objection(arc: Arc, match: Match, use: Use) -> str | None:
+    """Why a track stays out of the filter, if it does."""
+    if match.contradicts_label:
+        return f"labelled {arc.satellite}, which the data contradict"
+    if match.satellite is None:
+        return "no satellite in the catalogue fits"
+    if match.probability < MIN_PROBABILITY:
+        return "too uncertain to use"
+    if match.ghost_of is not None:
+        return f"a copy of track {match.ghost_of}, noise and all"
+    return None if has_measurements(restrict(arc, use)) else f"no usable {use}"
+
+
+def _identities(
+    capture: AssociatedCapture, use: Use, contributed: set[str]
+) -> Iterator[TrackIdentity]:
+    names = {orbit.number: orbit.name or None for orbit in capture.constellation.orbits}
+    for arc, match in capture.named:
+        name, used = names.get(match.satellite or 0), arc.label in contributed
+        note = _objection(arc, match, use)
+        yield TrackIdentity(arc.label, match.satellite, match.probability, name, used, note)
+
+
+def _unnamed(rows: CaptureRows) -> Iterator[TrackIdentity]:
+    for label in rows.observables.tracks:
+        yield TrackIdentity(label, None, 0.0, note="its capture is left out")
+
+
+def _part(
+    capture: AssociatedCapture,
+    tracks: Sequence[TrackIdentity],
+    share: float,
+    clock_s: tuple[float, float] | None,
+) -> CapturePart:
+    satellites = len({track.satellite for track in tracks if track.used})
+    rows = capture.rows
+    return CapturePart(
+        rows.name, *rows.span_ns, len(tracks), satellites, share, *clock_s or (None, None)
+    )
+
+
+def _left_out_part(rows: CaptureRows, reason: str) -> CapturePart:
+    return CapturePart(rows.name, *rows.span_ns, len(rows.observables.tracks), note=reason)

@@ -1,0 +1,64 @@
+"""Planning a recording: the satellites over a site."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from time import time_ns
+from typing import Any
+
+from ..base.errors import InputError, file_errors
+from ..base.utc import format_utc, parse_utc
+from ..ephem.orbits.selection import select_orbits
+from ..ephem.orbits.visible import Sighting, sightings
+from ..io.catalogues import OrbitSource, load_catalogue
+from ..io.downloads import cached_catalogues
+
+
+@dataclass(frozen=True)
+class Overhead:
+    """The satellites above a site at one time, highest first."""
+
+    time_ns: int
+    carrier_hz: float
+    satellites: tuple[Sighting, ...]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "time_utc": format_utc(self.time_ns, 3),
+            "carrier_hz": self.carrier_hz,
+            "satellites": [asdict(sighting) for sighting in self.satellites],
+        }
+
+
+@file_errors()
+def visible_satellites(
+    ephemeris: OrbitSource | Iterable[OrbitSource] | None = None,
+    *,
+    at: Sequence[float],
+    time: str | None = None,
+    min_elevation_deg: float = 25.0,
+    carrier_hz: float = 11.325e9,
+) -> Overhead:
+    """What is above `at`, which is (lat_deg, lon_deg[, height_m]), at an ISO 8601 time or now.
+
+    Without `ephemeris`, it uses what `fetch_catalogue` last downloaded. It never downloads.
+    """
+    site = _site(at)
+    if not 0 <= min_elevation_deg <= 90:
+        raise InputError(f"--min-elevation is {min_elevation_deg:g}. Give 0 to 90 degrees.")
+    if not 1e8 <= carrier_hz <= 1e12:
+        raise InputError(f"--carrier is {carrier_hz:g} Hz. Give the RF, such as 11.325GHz.")
+    when_ns = time_ns() if time is None else parse_utc(time)
+    catalogue = load_catalogue(cached_catalogues() if ephemeris is None else ephemeris)
+    found = sightings(select_orbits(catalogue, when_ns), site, min_elevation_deg, carrier_hz)
+    return Overhead(when_ns, carrier_hz, tuple(found))
+
+
+def _site(at: Sequence[float]) -> tuple[float, float, float]:
+    if len(at) in (2, 3):
+        lat_deg, lon_deg, height_m = (*at, 0.0)[:3]
+        if abs(lat_deg) <= 90 and -180 <= lon_deg <= 360 and -1e3 <= height_m <= 1e5:
+            return lat_deg, lon_deg, height_m
+    raise InputError(
+        f"--at {','.join(map(str, at))} is not a place. Give latitude, then longitude, in degrees,"
+        " and perhaps a height in metres: 47.6,-122.3,50."
+    )

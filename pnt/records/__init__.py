@@ -1,0 +1,1 @@
+"""What the stages hand on: observables, settings, an identification and the fix."""

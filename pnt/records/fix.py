@@ -1,0 +1,178 @@
+"""A position and a time, with how well they are known and the evidence behind them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..base.arrays import Floats, Ints, Mask
+from ..base.utc import format_utc
+from .provenance import Provenance
+from .settings import Motion, SatClock, Use
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class TrackIdentity:
+    """Which satellite a track came from."""
+
+    track: str
+    satellite: int | None  #: None when unassigned
+    probability: float  #: that `satellite` is the right answer, also when that is None
+    name: str | None = None
+    used: bool = False  #: whether the track contributed to the fix
+    note: str | None = None  #: why not, or what else is odd about it
+
+
+@dataclass(frozen=True)
+class Dop:
+    """Dilution of precision of one pseudorange at each end of each track; None if singular."""
+
+    horizontal: float | None
+    vertical: float | None
+    time: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The solution over time, as columns. For a vehicle it is the smoothed trajectory.
+
+    For a static receiver each row is a fix from the data up to that time, with its noises learned
+    from those alone. There are about a dozen, or one after each capture.
+    """
+
+    time_ns: Ints  #: the receiver clock's reading
+    lat_deg: Floats
+    lon_deg: Floats
+    height_m: Floats
+    horizontal_95_m: Floats
+    vertical_95_m: Floats
+    velocity_enu_m_s: Floats  #: (rows, 3)
+    clock_bias_s: Floats
+    clock_bias_sigma_s: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """One row for each measurement offered to the filter, as columns."""
+
+    time_ns: Ints
+    track: NDArray[np.str_]
+    satellite: Ints
+    kind: NDArray[np.str_]  #: "pseudorange", in metres, or "doppler", in hertz
+    measured: Floats
+    residual: Floats  #: measured minus modelled
+    sigma: Floats
+    used: Mask  #: False for outliers
+    azimuth_deg: Floats
+    elevation_deg: Floats
+
+
+Table = TypeVar("Table", History, Residuals)
+
+
+def joined(parts: Sequence[Table]) -> Table:
+    """The rows of several tables, one after another."""
+    columns = (np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(parts[0]))
+    return type(parts[0])(*columns)
+
+
+@dataclass(frozen=True)
+class CapturePart:
+    """What one capture gave to a fix. Each has its own clock and LNB."""
+
+    name: str
+    start_ns: int  #: its clock's reading at its first measurement
+    stop_ns: int
+    tracks: int
+    satellites: int = 0  #: that went into the fix
+    share: float = 0.0  #: its weight in the horizontal position. The shares add up to about 1
+    clock_bias_s: float | None = None
+    clock_bias_sigma_s: float | None = None
+    note: str | None = None  #: why it was left out
+
+    def to_json(self) -> dict[str, Any]:
+        content = asdict(self)
+        times = {f"{end}_utc": format_utc(content.pop(f"{end}_ns")) for end in ("start", "stop")}
+        return {"name": self.name, **times, **content}
+
+
+@dataclass(frozen=True, eq=False)
+class SkyPath:
+    """A satellite as seen from the fix, for drawing. Times are the receiver clock's readings."""
+
+    time_ns: Ints
+    direction_enu: Floats  #: (rows, 3)
+    doppler_ratio: Floats  #: the Doppler over the carrier, from the published orbit alone
+
+
+@dataclass(frozen=True, eq=False)
+class Fix:
+    """The receiver's place and clock at `time_ns`. None stands for what the data cannot tell."""
+
+    time_ns: int  #: the receiver clock's reading at the last measurement
+    lat_deg: float
+    lon_deg: float
+    height_m: float  #: above the WGS 84 ellipsoid
+    horizontal_95_m: float
+    vertical_95_m: float
+    covariance_enu_m2: Floats  #: 3 x 3, east, north, up
+    clock_bias_s: float | None  #: receiver minus true time
+    clock_bias_sigma_s: float | None
+    clock_drift: float | None
+    #: The bias less its whole frames, within 1/1500 s of zero. It needs pseudorange and gps clocks.
+    clock_phase_s: float | None
+    clock_phase_sigma_s: float | None
+    clock_resolved: bool  #: whether the clock's whole number of frames is known
+    tracks: tuple[TrackIdentity, ...]
+    use: Use
+    sat_clock: SatClock
+    motion: Motion
+    dop: Dop
+    #: Mean squared normalised innovation. Near 1 when the errors are as modelled.
+    consistency: float
+    history: History
+    residuals: Residuals
+    score_map: Floats  #: rows of latitude, longitude and score from the search for the place
+    warnings: tuple[str, ...] = ()
+    provenance: Provenance | None = None
+    captures: tuple[CapturePart, ...] = ()  #: in order of time
+    #: By catalogue number, the satellites of the capture with the largest share.
+    sky: Mapping[int, SkyPath] = field(default_factory=dict)
+
+    @property
+    def time_utc(self) -> str:
+        return format_utc(self.time_ns)
+
+    def to_json(self) -> dict[str, Any]:
+        """The fix without its history and residuals, as `pnt fix --json` prints it."""
+        return {
+            "format": "starlink-pnt fix",
+            "format_version": FORMAT_VERSION,
+            "time_utc": self.time_utc,
+            "lat_deg": self.lat_deg,
+            "lon_deg": self.lon_deg,
+            "height_m": self.height_m,
+            "horizontal_95_m": self.horizontal_95_m,
+            "vertical_95_m": self.vertical_95_m,
+            "covariance_enu_m2": self.covariance_enu_m2.tolist(),
+            "clock_bias_s": self.clock_bias_s,
+            "clock_bias_sigma_s": self.clock_bias_sigma_s,
+            "clock_drift": self.clock_drift,
+            "clock_phase_s": self.clock_phase_s,
+            "clock_phase_sigma_s": self.clock_phase_sigma_s,
+            "clock_resolved": self.clock_resolved,
+            "use": self.use,
+            "sat_clock": self.sat_clock,
+            "motion": self.motion,
+            "dop": asdict(self.dop),
+            "consistency": self.consistency,
+            "tracks": [asdict(track) for track in self.tracks],
+            "captures": [capture.to_json() for capture in self.captures],
+            "warnings": list(self.warnings),
+        }

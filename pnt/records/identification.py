@@ -1,0 +1,105 @@
+"""What blind identification learned of a signal."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+from ..frontend.recording import Recording
+from ..frontend.signal import Signal
+from .identification_words import parameter_rows
+from .settings import CaptureOptions
+
+if TYPE_CHECKING:
+    from ..frontend.blind.findings import Findings, Step
+    from ..frontend.blind.survey import Survey
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Identification:
+    """What some captures show of their signal. `to_json` has the numbers, None where unknown."""
+
+    findings: Findings
+    differences: tuple[str, ...]  #: from Starlink's published signal, found only afterwards
+    recordings: tuple[Recording, ...]
+    given: tuple[str, ...]  #: the paths as typed; empty if any capture was an object in memory
+    capture: CaptureOptions
+    bandwidth_hint_hz: float | None
+    sequences: bool  #: whether `to_json` and `rows` spell out the PSS and SSS
+    warnings: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return ", ".join(recording.name for recording in self.recordings)
+
+    @property
+    def signal(self) -> Signal | None:
+        """The description that `track` and `fix` can correlate with."""
+        return self.findings.signal
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        return self.findings.steps
+
+    @property
+    def evidence(self) -> Survey:
+        """Each step's curves, for the tuning that showed the most."""
+        return self.findings.surveys[0]
+
+    @property
+    def verdict(self) -> str:
+        if self.differences:
+            return "This differs from Starlink's published signal."
+        return "All that was found agrees with Starlink's published signal."
+
+    def to_json(self) -> dict[str, Any]:
+        found, numerology, centre = self.findings, self.findings.numerology, self.findings.centre
+        channel = self.evidence.channel
+        return {
+            "format_version": FORMAT_VERSION,
+            "useful_symbol_s": found.useful_symbol_s,
+            "symbol_s": found.symbol_s,
+            "fft_size": numerology and numerology.fft_size,
+            "bandwidth_hz": numerology and numerology.bandwidth_hz,
+            "cp_samples": numerology and numerology.cp_samples,
+            "candidates": [asdict(candidate) for candidate in found.candidates],
+            "frame_s": found.frame_s,
+            "frame_guard_s": found.frame_guard_s,
+            "symbols_per_frame": found.symbols_per_frame,
+            "data_symbols": found.data_symbols,
+            "sync_symbols": _listed(found.sync_symbols),
+            "pilot_subcarriers": _listed(found.pilot_subcarriers),
+            "occupied_subcarriers": channel.occupied,
+            "gutter_subcarriers": len(channel.gutter) if channel.gutter else None,
+            "center_hz": centre and centre.hz,
+            "center_confirmed": centre and centre.is_confirmed,
+            "beta": found.beta,
+            **(self._sequences_json() if self.sequences else {}),
+            "differences": list(self.differences),
+            "steps": [asdict(step) for step in self.steps],
+            "warnings": list(self.warnings),
+        }
+
+    def _sequences_json(self) -> dict[str, Any]:
+        found, structure = self.findings, self.findings.structure
+        register = found.pss.register if found.pss else None
+        return {
+            "pss_repeats": structure and structure.repeats,
+            "pss_inverted": _listed(structure.inverted if structure else None),
+            "pss_hex": found.pss_hex,
+            "pss_polynomial": register and register.polynomial,
+            "pss_state": _listed(register.state if register else None),
+            "sss_hex": found.sss_hex,
+            "sss_digits": found.sss and found.sss.text,
+        }
+
+    def rows(self) -> list[tuple[str, str]]:
+        """The parameters as (label, text), for people."""
+        return parameter_rows(self.to_json())
+
+
+def _listed(numbers: Sequence[int] | None) -> list[int] | None:
+    return None if numbers is None else list(numbers)

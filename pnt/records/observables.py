@@ -1,0 +1,76 @@
+"""Pseudorange and Doppler, about once a second per track: what the solver works from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..base.arrays import Floats, Ints, Mask
+
+UNKNOWN_SATELLITE = -1
+#: The longest label that an observables file may hold.
+MAX_LABEL_CHARS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Observables:
+    """Columns of equal length, in order of time. NaN marks a value that was not measured."""
+
+    time_ns: Ints  #: the receiver clock's UTC reading at arrival, as Unix nanoseconds
+    track: NDArray[np.str_]  #: label of one unbroken arc of one signal
+    carrier_hz: Floats  #: nominal RF frequency at which the Doppler was measured
+    doppler_hz: Floats  #: received minus nominal, with oscillator offsets
+    doppler_sigma_hz: Floats
+    #: c times (arrival reading minus a multiple of 1/750 s), continuous along a track.
+    pseudorange_m: Floats
+    pseudorange_sigma_m: Floats
+    snr_db: Floats
+    satellite: Ints  #: catalogue number where the user knows it, else UNKNOWN_SATELLITE
+    #: False when the recording had no start time, so that `time_ns` counts from its first sample.
+    dated: bool = True
+    lnb: NDArray[np.str_] | None = None  #: label of the LNB that heard the row; blank if unstated
+    #: Rows with one label were timed by one start stamp. Blank if unstated.
+    capture: NDArray[np.str_] | None = None
+    #: The stated accuracy of the row's time stamps against UTC, one sigma. NaN if unstated.
+    time_sigma_s: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.time_ns)
+
+    @property
+    def tracks(self) -> list[str]:
+        """The track labels, in order of first appearance."""
+        return list(dict.fromkeys(self.track.tolist()))
+
+    @property
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """Every column by name, less the optional ones that are absent."""
+        found = {name: getattr(self, name) for name in (*COLUMNS, *OPTIONAL_COLUMNS)}
+        return {name: column for name, column in found.items() if column is not None}
+
+    @staticmethod
+    def join(parts: Sequence[Observables]) -> Observables:
+        """The rows of several, in order of time. An optional column is blank where one lacks it."""
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS
+        }
+        for name, blank in OPTIONAL_COLUMNS.items():
+            if any(name in part.columns for part in parts):
+                filled = [part.columns.get(name, np.full(len(part), blank)) for part in parts]
+                columns[name] = np.concatenate(filled)
+        return replace(parts[0], **columns).select(np.argsort(columns["time_ns"], kind="stable"))
+
+    def select(self, rows: Mask | Ints) -> Observables:
+        """The given rows, by mask or by index."""
+        columns: dict[str, Any] = {name: column[rows] for name, column in self.columns.items()}
+        return replace(self, **columns)
+
+
+#: The columns that may be None, and what each holds in a row that does not state it.
+OPTIONAL_COLUMNS: dict[str, str | float] = {"lnb": "", "capture": "", "time_sigma_s": np.nan}
+#: The columns that are always there.
+COLUMNS = tuple(f.name for f in fields(Observables) if f.name not in ("dated", *OPTIONAL_COLUMNS))

@@ -1,0 +1,55 @@
+"""What a result was made from: all that its report says of the inputs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..frontend.frames import Frames
+from ..frontend.recording import Recording
+from ..frontend.signal import Signal
+from .observables import Observables
+from .settings import CaptureOptions, Settings
+
+if TYPE_CHECKING:  # observables alone need no receiver, nor its compiler
+    from ..frontend.levels import Spectrum
+    from ..frontend.receiver.comb import Comb
+
+
+@dataclass(frozen=True, eq=False)
+class SignalView:
+    """What the samples look like, in the recording that holds the most frames."""
+
+    spectrum: Spectrum  #: of its first tuning
+    center_hz: float | None
+    retuned: bool
+    frames: Frames  #: timed from that recording's first sample
+    comb: Comb | None
+
+
+@dataclass(frozen=True, eq=False)
+class ReceiverData:
+    """What one receiver measured, and where it came from."""
+
+    observables: Observables
+    recordings: tuple[Recording, ...]
+    view: SignalView | None  #: None without recordings
+    files: tuple[Path, ...]
+    given: tuple[str, ...]  #: the paths as typed; empty if any input was an object in memory
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    settings: Settings
+    rover: ReceiverData
+    reference: ReceiverData | None
+    ephemeris: tuple[str, ...]
+    capture: CaptureOptions
+    signal: Signal | Path | None  #: None for Starlink's
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        reference = self.reference.files if self.reference else ()
+        signal = (self.signal,) if isinstance(self.signal, Path) else ()
+        return (*self.rover.files, *reference, *map(Path, self.ephemeris), *signal)

@@ -1,0 +1,99 @@
+"""How a fix is to be made, checked before any long job begins."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal, TypeAlias, TypedDict, get_args
+
+from ..base.errors import InputError
+from ..ephem.assumptions import Area, Assumptions
+
+Use: TypeAlias = Literal["pseudorange", "doppler", "both"]
+SatClock: TypeAlias = Literal["free", "gps"]
+Motion: TypeAlias = Literal["static", "vehicle"]
+
+#: From the shore of the Dead Sea to a high balloon.
+HEIGHTS_M = (-1e3, 50e3)
+MAX_RADIUS_KM = 20_038.0
+MAX_TIME_SIGMA_S = 86_400.0
+MAX_ORBIT_SIGMA_M = 1e6
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `fix` that bear on the answer. See there for their meanings."""
+
+    near: Sequence[float] | None = None
+    height_m: float | None = None
+    use: Use = "both"
+    sat_clock: SatClock = "free"
+    orbit_sigma_m: float | None = None
+    time_sigma_s: float | None = None
+    reference_at: Sequence[float] | None = None
+    motion: Motion = "static"
+
+    def __post_init__(self) -> None:
+        for flag, value, kind in (
+            ("--use", self.use, Use),
+            ("--sat-clock", self.sat_clock, SatClock),
+            ("--motion", self.motion, Motion),
+        ):
+            if value not in get_args(kind):
+                raise InputError(f"{flag} is {value!r}. Choose from {', '.join(get_args(kind))}.")
+        if self.near is not None:
+            _check_place("--near", self.near, (2, 3), "LAT,LON or LAT,LON,RADIUS_KM")
+            for radius_km in self.near[2:]:
+                _check_range("--near's radius in km", radius_km, 1e-3, MAX_RADIUS_KM)
+        if self.reference_at is not None:
+            check_site("--reference-at", self.reference_at)
+        if self.height_m is not None:
+            _check_range("--height in metres", self.height_m, *HEIGHTS_M)
+        if self.orbit_sigma_m is not None:
+            _check_range("--orbit-sigma in metres", self.orbit_sigma_m, 0, MAX_ORBIT_SIGMA_M)
+        if self.time_sigma_s is not None:
+            _check_range("--time-sigma in seconds", self.time_sigma_s, 0, MAX_TIME_SIGMA_S)
+
+    def assumptions(self, stated_sigma_s: float | None = None) -> Assumptions:
+        """For a capture whose file states this accuracy of its time, which the user's overrules."""
+        area = None
+        if self.near is not None:
+            area = Area(*self.near[:2], *(1e3 * radius_km for radius_km in self.near[2:]))
+        return Assumptions(
+            near=area,
+            height_m=self.height_m,
+            time_sigma_s=stated_sigma_s if self.time_sigma_s is None else self.time_sigma_s,
+            orbit_sigma_m=self.orbit_sigma_m,
+            gps_clocks=self.sat_clock == "gps",
+            moving=self.motion == "vehicle",
+        )
+
+
+def check_site(flag: str, site: Sequence[float]) -> None:
+    """Refuse what is not a latitude, a longitude and an ellipsoidal height."""
+    _check_place(flag, site, (3,), "LAT,LON,HEIGHT_M")
+    _check_range(f"{flag}'s height in metres", site[2], *HEIGHTS_M)
+
+
+def _check_place(flag: str, place: Sequence[float], lengths: tuple[int, ...], form: str) -> None:
+    if isinstance(place, str) or len(place) not in lengths:
+        raise InputError(f"{flag} takes the numbers {form}, in decimal degrees.")
+    _check_range(f"{flag}'s latitude, which comes first,", place[0], -90, 90)
+    _check_range(f"{flag}'s longitude", place[1], -180, 360)
+
+
+def _check_range(name: str, value: float, low: float, high: float) -> None:
+    if not (math.isfinite(value) and low <= value <= high):
+        raise InputError(f"{name} is {value:g}. It must be from {low:g} to {high:g}.")
+
+
+class CaptureOptions(TypedDict, total=False):
+    """What a capture's files may not say. Each wins over what they do say; None leaves it be."""
+
+    rate_hz: float | None
+    center_hz: float | None  #: the frequency at 0 Hz in the samples
+    format: str | None  #: cf32, ci16, ci8, cu8, or any other SigMF sample type
+    start: str | datetime | int | None  #: ISO 8601, a datetime with a zone, or Unix nanoseconds
+    lo_hz: float | None  #: the LNB's oscillator, added to a centre at IF
+    rx_channel: int | str | None  #: which of a file's channels or variables, by number or name
+    verify_hash: bool  #: check SigMF's core:sha512, which reads the whole file

@@ -1,0 +1,30 @@
+"""`demo`: the main job from end to end, on a recording that is simulated for it."""
+
+import os
+
+from ..base.arrays import Progress
+from ..base.errors import file_errors
+from ..pipeline.fix import fix
+from ..sim.scenario_file import shipped_scenarios
+from ..sim.simulation import simulate
+from ..study.replaying import Replay
+from ..study.scoring import score_simulated
+from .export import write_replay
+
+
+@file_errors()
+def demo(
+    output: str | os.PathLike[str] | None = None, *, progress: Progress | None = None
+) -> Replay:
+    """Simulate a recording, fix it, and score the fix against the truth.
+
+    With `output`, the recording and its catalogue are written to that folder, the fix is made
+    from those files, and its own files and report are written beside them.
+    """
+    given = simulate(shipped_scenarios()["demo"], output, progress=progress)
+    inputs = given.files or given
+    result = fix(inputs.rover, inputs.catalogue, progress=progress, **given.options)
+    replayed = Replay(given, result, score_simulated(result, given))
+    if output is not None:
+        write_replay(replayed, output)
+    return replayed

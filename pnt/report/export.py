@@ -1,0 +1,79 @@
+"""A result's folder: its data files, and its report."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..base.errors import RefusedError, file_errors
+from ..base.output import check_not_input, write_text
+from ..frontend import signal_file
+from ..io.captures import PathName
+from ..io.fix_files import write_fix_data
+from ..io.signal_files import RESULT_NAME, SIGNAL_NAME, check_output, is_description
+from .writing import write_report
+
+if TYPE_CHECKING:  # writing a fix should not wait for the simulator to be imported
+    from ..records.fix import Fix
+    from ..records.identification import Identification
+    from ..study.replaying import Replay
+    from ..study.results import Comparison
+
+log = logging.getLogger(__name__)
+
+
+@file_errors()
+def write_fix(fix: Fix, folder: str | os.PathLike[str]) -> list[Path]:
+    """Write the four data files and the report into a folder, and return their paths."""
+    return [*write_fix_data(fix, folder), write_report(fix, folder)]
+
+
+@file_errors()
+def write_replay(result: Replay, folder: str | os.PathLike[str]) -> None:
+    """Write the fix's files, its score as replay.json, and the report."""
+    path = Path(folder).expanduser() / "replay.json"
+    check_not_input(path, result.simulation.scenario.catalogue_paths)
+    write_fix_data(result.fix, folder)
+    write_text(path, json.dumps(result.to_json(), indent=2) + "\n")
+    write_report(result, folder)
+
+
+@file_errors()
+def write_comparison(result: Comparison, folder: str | os.PathLike[str]) -> None:
+    """Write the summary as comparison.json, each trial's numbers as trials.csv, and the report."""
+    summary, trials = (
+        Path(folder).expanduser() / name for name in ("comparison.json", "trials.csv")
+    )
+    for path in summary, trials:
+        check_not_input(path, result.files)
+    write_text(summary, json.dumps(result.to_json(), indent=2) + "\n")
+    write_text(trials, result.to_csv())
+    write_report(result, folder)
+
+
+@file_errors()
+def write_identification(result: Identification, output: PathName) -> list[Path]:
+    """Write the description to FILE.json; or to a folder, with the result and the report.
+
+    Return the paths. If no description was learned, a folder gets the rest, and a file is refused.
+    """
+    path = Path(output)
+    check_output(path, result.recordings)
+    missing = f"no description was learned: it {result.steps[-1].note}"
+    if is_description(path):
+        if result.signal is None:
+            raise RefusedError(f"{result.name}: {missing} Run without -o to see each step.")
+        write_text(path, signal_file.format_signal(result.signal))
+        return [path]
+
+    written = [path / RESULT_NAME]
+    write_text(written[0], json.dumps(result.to_json(), indent=2, allow_nan=False) + "\n")
+    if result.signal is None:
+        log.warning("%s is not written, as %s", SIGNAL_NAME, missing)
+        (path / SIGNAL_NAME).unlink(missing_ok=True)  # an earlier run's would pass for this one's
+    else:
+        written += write_identification(result, path / SIGNAL_NAME)
+    return [*written, write_report(result, path)]
