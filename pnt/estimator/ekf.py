@@ -1,4 +1,7 @@
-"""One pass over the data: a filterpy EKF forwards, and a disturbance smoother backwards.
+"""One iteration over the data: an EKF forwards, and a disturbance smoother backwards.
+
+filterpy does the measurement update, in Joseph form. The prediction, the gate, the smoother and a
+state that grows and shrinks are ours.
 
 The smoother is that of Durbin and Koopman, "Time Series Analysis by State Space Methods",
 sections 4.4 and 4.5. It inverts no covariance, and it tells how well each noise was modelled.
@@ -11,7 +14,7 @@ import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 
 from ..base.arrays import Floats, Ints
-from .state import Layout, Step
+from .state import EpochStep, StateLayout
 
 #: An innovation beyond this many sigmas has its variance raised until it lies on the gate. That
 #: only limits its harm: whether it is an outlier is judged afterwards, with hindsight.
@@ -19,7 +22,7 @@ INNOVATION_GATE = 8.0
 
 
 @dataclass(frozen=True, eq=False)
-class Linearised:
+class LinearSystem:
     """Measurements as z = H x + noise, in order of epoch. H's columns are that epoch's slots."""
 
     epoch: Ints
@@ -29,7 +32,7 @@ class Linearised:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """What a pass learned of each noise: the cells' first, then the measurements'.
+    """What an iteration learned of each noise: the cells' first, then the measurements'.
 
     A noise's smoothed value is `variance * score`. With its own prior left out, the data put it at
     `score / information`, with a variance of `1 / information - variance`.
@@ -42,8 +45,8 @@ class Evidence:
     def left_out(self) -> tuple[Floats, Floats]:
         """Each noise's square and variance, from all the data but its own prior."""
         information = np.maximum(self.information, 1e-30)
-        doubt = np.maximum(1 / information - self.variance, 1e-9 * self.variance)
-        return (self.score / information) ** 2, doubt
+        left_out_variance = np.maximum(1 / information - self.variance, 1e-9 * self.variance)
+        return (self.score / information) ** 2, left_out_variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +58,7 @@ class CoreTrack:
 
 
 @dataclass(frozen=True, eq=False)
-class Pass:
+class Iteration:
     filtered: CoreTrack
     smoothed: CoreTrack
     final: Floats  #: every variable's smoothed value at its last epoch
@@ -78,7 +81,9 @@ class _Update:
     watched_covariance: Floats  #: the watched rows of P
 
 
-def run_pass(layout: Layout, data: Linearised, prior_mean: Floats, variance: Floats) -> Pass:
+def run_iteration(
+    layout: StateLayout, data: LinearSystem, prior_mean: Floats, variance: Floats
+) -> Iteration:
     """Filter and smooth. `variance` has one entry per cell, then one per measurement."""
     variance = variance.copy()
     cell_variance, row_variance = np.split(variance, [len(layout.cell_epoch)])
@@ -110,10 +115,10 @@ def run_pass(layout: Layout, data: Linearised, prior_mean: Floats, variance: Flo
         np.array([update.watched_mean[core] for update in updates]),
         np.array([update.watched_covariance[core, core] for update in updates]),
     )
-    return Pass(filtered, *_smooth(layout, updates, filtered, variance), normalised, updates)
+    return Iteration(filtered, *_smooth(layout, updates, filtered, variance), normalised, updates)
 
 
-def influence_of(layout: Layout, result: Pass) -> Floats:
+def influence_of(layout: StateLayout, result: Iteration) -> Floats:
     """(core, noises): how the core's last estimate moves with the prior mean of each noise.
 
     It is the smoother's recursion for r, begun from each core variable and with no innovations.
@@ -134,7 +139,7 @@ def influence_of(layout: Layout, result: Pass) -> Floats:
 
 
 def _predict(
-    step: Step, x: Floats, covariance: Floats, born_mean: Floats, variance: Floats
+    step: EpochStep, x: Floats, covariance: Floats, born_mean: Floats, variance: Floats
 ) -> tuple[Floats, Floats]:
     """Drop the dead, move the survivors on, and append the newborn."""
     kept = len(step.survivors)
@@ -158,7 +163,7 @@ def _update(
 
 
 def _smooth(
-    layout: Layout, updates: list[_Update], filtered: CoreTrack, variance: Floats
+    layout: StateLayout, updates: list[_Update], filtered: CoreTrack, variance: Floats
 ) -> tuple[CoreTrack, Floats, Evidence]:
     cells, core = len(layout.cell_epoch), slice(layout.core_size)
     score, information = np.empty((2, len(variance)))

@@ -11,11 +11,11 @@ from threadpoolctl import threadpool_limits
 from ..base.errors import RefusedError
 from ..records.fix import History
 from . import summary
-from .checks import carriers_are_astray, validate, warn
-from .doubts import doubt_covariance
+from .consider import consider_covariance
 from .problem import Problem
 from .solver import Solver
 from .summary import Solution
+from .validation import carriers_are_astray, validate, warn
 
 #: A static receiver's history is solved anew at these times from its first measurement, and then
 #: at each doubling. Together they cost little more than the fix itself.
@@ -70,7 +70,7 @@ def _earlier_rows(
         previous, refusals = part.rover.span_s[1], refusals + 1
         with suppress(RefusedError):
             solver = _solved(part)
-            yield summary.history(solver, doubt_covariance(solver))[0]
+            yield summary.history(solver, consider_covariance(solver))[0]
             refusals = 0
         if refusals == 2:  # still less data will do no better
             break

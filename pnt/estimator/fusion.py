@@ -19,9 +19,9 @@ from ..base.uncertainty import SIGMAS_95, radius_95_m
 from ..ephem.geometry.geodesy import geodetic_from_ecef
 from ..records.fix import History, joined
 from . import budget
-from .checks import WIDEST_SIGMA_M, check_sigma
-from .place import Chart
+from .local_frame import LocalFrame
 from .summary import Marginal, Solution, is_informed
+from .validation import WIDEST_SIGMA_M, check_sigma
 
 #: The places of a `Marginal`'s variables.
 PLACE, HEIGHT, TIME, LAG = 3, 2, 3, 4
@@ -43,13 +43,13 @@ def fuse(
     parts: Sequence[Solution], stated_s: Sequence[float | None], origin_ecef_m: Floats
 ) -> Fusion:
     """`parts` are in order of time, and were all solved from the same origin."""
-    chart, rows = Chart(origin_ecef_m), []
+    frame, rows = LocalFrame(origin_ecef_m), []
     for count in range(1, len(parts) + 1):
         mean, covariance, shares = _combine(parts[:count])
         place_m2 = covariance[:PLACE, :PLACE]
         if count == len(parts) or np.trace(place_m2[:2, :2]) < WIDEST_SIGMA_M**2:
             clock_s = _clock(parts, count - 1, mean, covariance)
-            rows.append(_row(parts[count - 1].history, chart, mean, place_m2, clock_s))
+            rows.append(_row(parts[count - 1].history, frame, mean, place_m2, clock_s))
     check_sigma(place_m2)
 
     clocks_s = [_clock(parts, index, mean, covariance) for index in range(len(parts))]
@@ -76,7 +76,7 @@ def _slots(index: int) -> Ints:
 
 
 def _combine(parts: Sequence[Solution]) -> tuple[Floats, Floats, Floats]:
-    """The joint mean, its covariance with the doubts included, and each capture's share."""
+    """The joint mean, its covariance with the consider terms, and each capture's share."""
     marginals = [_conditioned(part.marginal) for part in parts]
     time_s = np.array([part.history.time_ns[-1] for part in parts]) / 1e9
     prior_mean, prior_covariance = _joint_prior(marginals, time_s)
@@ -91,7 +91,7 @@ def _combine(parts: Sequence[Solution]) -> tuple[Floats, Floats, Floats]:
     total, shares = covariance.copy(), np.empty(len(parts))
     for index, (own, precision) in enumerate(zip(marginals, precisions, strict=True)):
         coupling = covariance[:, _slots(index)]
-        total += coupling @ precision @ own.doubt_covariance @ precision @ coupling.T
+        total += coupling @ precision @ own.consider_covariance @ precision @ coupling.T
         shares[index] = (
             np.trace((coupling @ (precision - np.diag(1 / own.prior_variance)))[:2, :2]) / 2
         )
@@ -107,7 +107,7 @@ def _conditioned(own: Marginal) -> Marginal:
     return Marginal(
         own.mean,
         own.covariance * kept + np.diag(loose),
-        own.doubt_covariance * kept,
+        own.consider_covariance * kept,
         np.where(loose, own.mean, own.prior_mean),
         np.where(loose, 1.0, own.prior_variance),
         stamped=False,
@@ -144,18 +144,18 @@ def _clock(
     bias_s, sigma_s = float(history.clock_bias_s[-1]), float(history.clock_bias_sigma_s[-1])
     if own.covariance[TIME, TIME] <= SETTLED_TIME_S**2:
         return bias_s, sigma_s
-    rest_s2 = max(sigma_s**2 - (own.covariance + own.doubt_covariance)[TIME, TIME], 0.0)
+    rest_s2 = max(sigma_s**2 - (own.covariance + own.consider_covariance)[TIME, TIME], 0.0)
     return float(bias_s + mean[slot] - own.mean[TIME]), float(
         np.sqrt(covariance[slot, slot] + rest_s2)
     )
 
 
 def _row(
-    last: History, chart: Chart, mean: Floats, place_m2: Floats, clock_s: tuple[float, float]
+    last: History, frame: LocalFrame, mean: Floats, place_m2: Floats, clock_s: tuple[float, float]
 ) -> History:
     return History(
         last.time_ns[-1:],
-        *geodetic_from_ecef(chart.to_ecef(mean[None, :PLACE])[0]),
+        *geodetic_from_ecef(frame.to_ecef(mean[None, :PLACE])[0]),
         radius_95_m(place_m2[None, :2, :2]),
         SIGMAS_95 * np.sqrt(place_m2[None, HEIGHT, HEIGHT]),
         np.zeros((1, 3)),

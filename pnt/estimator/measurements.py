@@ -32,6 +32,7 @@ class Measurements:
     epoch: Ints
     time_s: Floats  #: the station's clock reading
     lag_s: Floats  #: from the epoch
+    into_track_s: Floats  #: from the middle of the row's track
     is_range: Mask
     value: Floats  #: metres or hertz
     sigma: Floats
@@ -87,6 +88,7 @@ def tabulate(problem: Problem) -> Measurements:
         epoch=epoch,
         time_s=np.concatenate([arc.time_s for arc in arcs] * 2)[rows],
         lag_s=np.concatenate(times_s * 2)[rows] - epochs_s[epoch],
+        into_track_s=np.concatenate([arc.time_s - arc.time_s.mean() for arc in arcs] * 2)[rows],
         is_range=is_range[rows],
         value=value[rows],
         sigma=sigma[rows],

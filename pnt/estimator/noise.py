@@ -20,13 +20,13 @@ from ..base.arrays import Floats, Ints, Mask
 from . import budget
 from .budget import Source, Tail
 from .ekf import Evidence
-from .state import Layout
+from .state import StateLayout
 
 #: A value this many sigmas from what all the other data predict is an outlier or a step.
 JUMP_SIGMAS = 4.0
-#: How much a former jump's variance shrinks in a pass. Rival explanations of one event, such as a
-#: spike or two steps, hide each other; fading lets the best one win. If they take turns instead,
-#: each is kept from its second turn on.
+#: How much a former jump's variance shrinks in an iteration. Rival explanations of one event, such
+#: as a spike or two steps, hide each other; fading lets the best one win. If they take turns
+#: instead, each is kept from its second turn on.
 JUMP_DECAY = 0.1
 MAX_JUMP_SHARE = 0.25
 MAX_LOG_STEP = np.log(1e3)
@@ -37,6 +37,10 @@ CAUTION = 0.15
 SHARE_PRIOR = 0.25
 #: A sigma that only its bounds hold is taken to be known within a factor of e.
 BOUNDED_LOG_VARIANCE = 2.0**2
+#: Heavy-tailed variables start at twice their scale, so that no early error is pinned down.
+FIRST_MULTIPLE = 4.0
+#: Gains, by trial: sigmas creep towards their fixed point, and heavy tails swing about theirs.
+SCALE_GAINS, MULTIPLE_GAINS = (1.0, 4.0), (0.7, 0.7)
 #: A Student-t variable is a Gaussian whose variance is one of these multiples, at random.
 _MULTIPLES = np.logspace(-1.5, 7, 35)
 
@@ -61,7 +65,7 @@ class _Pace:
 class Noises:
     """One variance per cell of the layout, then one per measurement."""
 
-    def __init__(self, layout: Layout, row_variance: Floats, row_series: Ints) -> None:
+    def __init__(self, layout: StateLayout, row_variance: Floats, row_series: Ints) -> None:
         """`row_series` numbers the runs of measurements whose stated sigmas err alike."""
         groups: dict[tuple[Source, Hashable], int] = {}
 
@@ -82,9 +86,9 @@ class Noises:
         self._sources = [source for source, _ in groups]
         self._scale = np.array([source.sigma**2 for source in self._sources])
         self._bounds = np.array([s.bounds or (s.sigma,) * 2 for s in self._sources]).T ** 2
-        self._scale_pace = _Pace(len(groups), usual=1.0, fastest=4.0)
+        self._scale_pace = _Pace(len(groups), *SCALE_GAINS)
         #: The posterior variance of each group's log variance.
-        self._scale_doubt = np.zeros(len(groups))
+        self._scale_variance = np.zeros(len(groups))
         self._populations = {
             source: np.flatnonzero([known == source for known in self._sources])
             for source in sorted(dict.fromkeys(self._sources), key=lambda s: s.follows is not None)
@@ -97,10 +101,10 @@ class Noises:
         self._student = np.flatnonzero(self._with_tail(Tail.STUDENT))
         self._dof = np.array([source.dof for source in self._sources])[self._group[self._student]]
         self._multiple = np.ones(len(self.base))
-        self._multiple[self._student] = 4.0
-        self._multiple_pace = _Pace(len(self._student), usual=0.7, fastest=0.7)
+        self._multiple[self._student] = FIRST_MULTIPLE
+        self._multiple_pace = _Pace(len(self._student), *MULTIPLE_GAINS)
         self._jump_variance = np.zeros(len(self.base))
-        self._accusations = np.zeros(len(self.base), np.int64)
+        self._outlier_count = np.zeros(len(self.base), np.int64)
         self.jumped: Mask = np.zeros(len(self.base), np.bool_)
 
     @property
@@ -124,26 +128,29 @@ class Noises:
     def learn(self, evidence: Evidence) -> None:
         information = np.maximum(evidence.information, 1e-30)
         typical = self.typical_variance
-        size, doubt = evidence.left_out()
+        size, left_out_variance = evidence.left_out()
         seen, expected = typical * evidence.score**2, typical * information
 
-        evident = self._can_jump & (size > JUMP_SIGMAS**2 * (doubt + typical))
+        evident = self._can_jump & (size > JUMP_SIGMAS**2 * (left_out_variance + typical))
         # Where jumps are the rule, they are no jumps: their source's sigma is too small.
         common = self._are_common(evident)
-        seen[common] = (typical * size / (doubt + typical) ** 2)[common]
-        expected[common] = (typical / (doubt + typical))[common]
-        self._accusations[common] = 0
-        accused = evident & ~common
-        self._accusations += accused & ~self.jumped
-        self.jumped = accused | (self._accusations > 1)
+        seen[common] = (typical * size / (left_out_variance + typical) ** 2)[common]
+        expected[common] = (typical / (left_out_variance + typical))[common]
+        self._outlier_count[common] = 0
+        outlier = evident & ~common
+        self._outlier_count += outlier & ~self.jumped
+        self.jumped = outlier | (self._outlier_count > 1)
         decay = np.where(self.jumped, 1.0, np.minimum(size * information, 1) * JUMP_DECAY)
         self._jump_variance = np.where(evident, size, self._jump_variance * decay)
         # Jumps count only mildly towards a larger sigma.
-        seen[accused], expected[accused] = 1.0, 0.5
+        seen[outlier], expected[outlier] = 1.0, 0.5
 
         heavy = self._student
-        size, doubt = size[heavy] / typical[heavy], doubt[heavy] / typical[heavy]
-        weight, total = _student_posterior(size, doubt, self._dof)
+        size, left_out_variance = (
+            size[heavy] / typical[heavy],
+            left_out_variance[heavy] / typical[heavy],
+        )
+        weight, total = _student_posterior(size, left_out_variance, self._dof)
         share = weight * _MULTIPLES / total
         seen[heavy], expected[heavy] = size * (share / total).sum(axis=1), share.sum(axis=1)
         multiple = expected[heavy] / (weight / total).sum(axis=1)
@@ -153,7 +160,7 @@ class Noises:
         self._rescale(self._sums(seen), self._sums(expected))
 
     def learning_covariance(self, evidence: Evidence, influence: Floats) -> Floats:
-        """What the doubt about these variances adds to the covariance of some variables.
+        """What the uncertainty of these variances adds to the covariance of some variables.
 
         `influence` (variables, noises) is C = dx / dw. A group's log variance moves the solution by
         J = sum C v r, which adds J J' times its own variance (Kass and Steffey, JASA 1989). A
@@ -161,17 +168,17 @@ class Noises:
         """
         pull = influence * evidence.variance * evidence.score
         slopes = np.array([self._sums(row * ~self.jumped) for row in pull])
-        covariance = slopes * self._scale_doubt @ slopes.T
+        covariance = slopes * self._scale_variance @ slopes.T
 
         heavy = self._student[evidence.variance[self._student] > 0]
-        size, doubt = (part[heavy] for part in evidence.left_out())
+        size, left_out_variance = (part[heavy] for part in evidence.left_out())
         typical, dof = self.typical_variance[heavy], self._dof[np.isin(self._student, heavy)]
-        weight, total = _student_posterior(size / typical, doubt / typical, dof)
+        weight, total = _student_posterior(size / typical, left_out_variance / typical, dof)
         share = _MULTIPLES / total
         share -= (weight * share).sum(axis=1, keepdims=True)
         wider = size * (weight * share**2).sum(axis=1)
         # The solution follows the noise's own value, and not only its prior's mean.
-        slopes = influence[:, heavy] * (1 + evidence.variance[heavy] / doubt)
+        slopes = influence[:, heavy] * (1 + evidence.variance[heavy] / left_out_variance)
         return np.asarray(covariance + slopes * wider @ slopes.T)
 
     def _are_common(self, evident: Mask) -> Mask:
@@ -190,13 +197,18 @@ class Noises:
         seen, expected = seen + np.maximum(lean, 1e-12), expected + np.maximum(-lean, 1e-12)
         step = np.log(seen / expected)
         free = self._bounds[0] < self._bounds[1]
-        self._scale_doubt = free / (fisher + 1 / BOUNDED_LOG_VARIANCE)
+        self._scale_variance = free / (fisher + 1 / BOUNDED_LOG_VARIANCE)
         # The curvature for which MacKay's step is Newton's.
         weight = np.where(step == 0, seen, (seen - expected) / np.where(step == 0, 1, step)) / 2
         for source, rows in self._populations.items():
             now = np.log(self._scale[rows])
-            pooled, doubt = self._pool(source, now + step[rows], weight[rows], fisher[rows])
-            step[rows], self._scale_doubt[rows] = pooled + CAUTION * doubt / 2 - now, doubt
+            pooled, left_out_variance = self._pool(
+                source, now + step[rows], weight[rows], fisher[rows]
+            )
+            step[rows], self._scale_variance[rows] = (
+                pooled + CAUTION * left_out_variance / 2 - now,
+                left_out_variance,
+            )
         self._scale = np.clip(self._scale * self._scale_pace.factor(step), *self._bounds)
 
     def _pool(
@@ -235,12 +247,14 @@ class Noises:
         return np.asarray(np.array([source.tail is tail for source in self._sources])[self._group])
 
 
-def _student_posterior(size: Floats, doubt: Floats, dof: Floats) -> tuple[Floats, Floats]:
-    """The chance of each of _MULTIPLES for unit Student-t variables, and each plus `doubt`.
+def _student_posterior(
+    size: Floats, left_out_variance: Floats, dof: Floats
+) -> tuple[Floats, Floats]:
+    """The chance of each of _MULTIPLES for unit Student-t variables, and each total variance.
 
-    The data put each variable's square at `size`, with variance `doubt`.
+    The data put each variable's square at `size`, with variance `left_out_variance`.
     """
-    total = doubt[:, None] + _MULTIPLES
+    total = left_out_variance[:, None] + _MULTIPLES
     log_prior = -dof[:, None] / 2 * (np.log(_MULTIPLES) + 1 / _MULTIPLES)
     log_weight = log_prior - (np.log(total) + size[:, None] / total) / 2
     weight = np.exp(log_weight - log_weight.max(axis=1, keepdims=True))

@@ -1,6 +1,6 @@
-"""The iterated filter: each pass relinearises, and sets the noise from what the last one saw.
+"""The iterated filter: each iteration relinearises, and sets the noise from what the last saw.
 
-Every pass starts from the same priors and reads the data once, so nothing is counted twice.
+Every iteration starts from the same priors and reads the data once, so nothing is counted twice.
 """
 
 from collections.abc import Callable
@@ -14,15 +14,18 @@ from ..ephem.orbits.modes import NOMINAL_SPEED_M_S, Mode
 from . import budget
 from .ambiguity import whole_frames
 from .budget import Tail
-from .ekf import Pass, run_pass
+from .ekf import Iteration, run_iteration
+from .linearisation import Linearisation, Lineariser, StateEstimate
 from .measurements import tabulate
-from .model import Estimate, Model, Prediction
 from .noise import Noises
 from .problem import Problem
 from .start import first_estimate
 from .state import NO_VARIABLE
 
-MAX_PASSES = 30
+MAX_ITERATIONS = 30
+PROGRESS_DECAY = 0.8  #: for the progress bar: about ten iterations are usual
+#: A vehicle's flat prior is this many times as wide as its sigma, and as its last step.
+FLAT_SIGMAS, FLAT_STEPS = 100.0, 10.0
 #: The solution has settled when, twice running, it moves less than this share of its sigma ...
 SETTLED_STEP = 0.1
 #: ... and its sigma changes by less than this share.
@@ -37,14 +40,14 @@ VARIANCE_SHARE = np.array([1.0, 0.2, 0.8, 0.8, 1.0, 1.0])
 
 
 class Solver:
-    """Run `solve`; then `result`, `estimate` and `prediction` hold the answer."""
+    """Run `solve`; then `result`, `estimate` and `linearisation` hold the answer."""
 
-    result: Pass
+    result: Iteration
     used_prior_mean: Floats  #: by `result`. The flat priors have since followed it.
 
     def __init__(self, problem: Problem) -> None:
         self.data = data = tabulate(problem)
-        self.model = Model(problem, data)
+        self.model = Lineariser(problem, data)
         self.unknowns = self.model.unknowns
         self.layout = layout = self.unknowns.layout
         start = first_estimate(self.model)
@@ -54,10 +57,10 @@ class Solver:
             start.measured,
         )
         self.noises = Noises(layout, data.sigma**2, 2 * data.link + data.is_range)
-        self.prediction = self.model.predict(self.estimate, self.measured)
+        self.linearisation = self.model.linearise(self.estimate, self.measured)
         #: The `time` variables that have been fixed to a whole number of frames.
         self.resolved: set[int] = set()
-        self.passes = 0
+        self.iterations = 0
         self._shift_m = np.full(len(data), FIRST_SHIFT_M)
         self._flat = np.array([variable.prior.tail is Tail.FLAT for variable in layout.variables])
         self._constant = np.array(
@@ -75,7 +78,7 @@ class Solver:
         # The difference between two receivers' clocks is better known than either.
         for clock in reversed(self.unknowns.clocks):
             if clock.whole_frames and self._resolve(clock.time):
-                self._run_pass()
+                self._iterate()
         if progress:
             progress("Filtering", 1.0)
 
@@ -88,46 +91,46 @@ class Solver:
     def _settle(self, progress: Callable[[str, float], None] | None) -> None:
         position, calm, sigma_m = self.unknowns.position, 0, np.inf
         while calm < 2:
-            if self.passes > 1:
+            if self.iterations > 1:
                 self.noises.learn(self.result.evidence)
             before_m, sigma_before_m = self.estimate.final[position], sigma_m
-            self._run_pass()
+            self._iterate()
             sigma_m = np.sqrt(np.trace(self.position_covariance_m2))
             step = np.linalg.norm(self.estimate.final[position] - before_m) / sigma_m
             steady = step < SETTLED_STEP and abs(sigma_before_m / sigma_m - 1) < SETTLED_SIGMA
             calm = calm + 1 if steady else 0
-            if self.passes == MAX_PASSES:
+            if self.iterations == MAX_ITERATIONS:
                 if step < 1:  # a borderline outlier can go in and out for ever, to little effect
                     return
                 raise RefusedError("The filter does not settle on one position.")
             if progress:
-                progress("Filtering", 1 - 0.8**self.passes)
+                progress("Filtering", 1 - PROGRESS_DECAY**self.iterations)
 
-    def _run_pass(self) -> None:
+    def _iterate(self) -> None:
         self._set_priors()
         self.used_prior_mean = self.prior_mean.copy()
         variance = self.noises.variance
-        variance[-len(self.data) :] += self._linearisation_error(self.prediction) ** 2
+        variance[-len(self.data) :] += self._linearisation_error(self.linearisation) ** 2
         try:
-            self.result = run_pass(
-                self.layout, self.prediction.linearised, self.prior_mean, variance
+            self.result = run_iteration(
+                self.layout, self.linearisation.system, self.prior_mean, variance
             )
         except (np.linalg.LinAlgError, ValueError) as error:
             raise RefusedError(
                 "The filter diverged: the tracks do not fit their satellites."
             ) from error
-        self.passes += 1
+        self.iterations += 1
 
         final, core_size = self.result.final, self.layout.core_size
         core = np.where(self._constant[:core_size], final[:core_size], self.result.smoothed.mean)
-        self.estimate = Estimate(core, final)
+        self.estimate = StateEstimate(core, final)
         born, evidence = self.layout.birth_cell, self.result.evidence
         at_birth = self.prior_mean + evidence.variance[born] * evidence.score[born]
         self.prior_mean[self._flat] = np.where(self._constant, final, at_birth)[self._flat]
 
-        before_m = self.prediction.linearisation_point_m
-        self.prediction = self.model.predict(self.estimate, self.measured)
-        self._shift_m = np.linalg.norm(self.prediction.linearisation_point_m - before_m, axis=1)
+        before_m = self.linearisation.linearisation_point_m
+        self.linearisation = self.model.linearise(self.estimate, self.measured)
+        self._shift_m = np.linalg.norm(self.linearisation.linearisation_point_m - before_m, axis=1)
 
     def _set_priors(self) -> None:
         """The priors that depend on the estimate."""
@@ -142,15 +145,16 @@ class Solver:
             if clock.time not in self.resolved and not self._flat[clock.time]:
                 self.prior_mean[clock.time] = phase_before_s - phase_s
             phase_before_s = phase_s
-        if self.model.problem.assumed.moving and self.passes > 2:
+        if self.model.problem.assumed.moving and self.iterations > 2:
             # Smoothing the first epochs subtracts from this variance, so keep it no wider than
             # it needs to be for the difference to survive rounding.
-            width_m2 = 1e4 * np.trace(self.position_covariance_m2) + 1e2 * self._shift_m.max() ** 2
+            width_m2 = FLAT_SIGMAS**2 * np.trace(self.position_covariance_m2)
+            width_m2 += FLAT_STEPS**2 * self._shift_m.max() ** 2
             base[born[self.unknowns.position[:2]]] = min(width_m2 / budget.POSITION.sigma**2, 1.0)
 
-    def _linearisation_error(self, prediction: Prediction) -> Floats:
-        """The second-order term of a step as long as the last. It vanishes as the passes settle."""
-        angle = self._shift_m / prediction.sight.range_m
+    def _linearisation_error(self, linearisation: Linearisation) -> Floats:
+        """The second-order term of a step as long as the last. It vanishes as they settle."""
+        angle = self._shift_m / linearisation.sight.range_m
         doppler_hz = NOMINAL_SPEED_M_S * angle**2 * self.data.carrier_hz / LIGHT_M_S
         return np.asarray(np.where(self.data.is_range, self._shift_m * angle / 2, doppler_hz))
 

@@ -10,10 +10,10 @@ from ..base.errors import RefusedError
 from ..ephem.error_budget import USUAL_HEIGHT_M
 from ..ephem.geometry.geodesy import geodetic_from_ecef
 from ..ephem.orbits.modes import NOMINAL_SPEED_M_S, Mode
-from .ambiguity import Line, common_clock
+from .ambiguity import ResidualLine, common_clock
 from .budget import Tail
+from .linearisation import Lineariser, StateEstimate
 from .measurements import UNPAIRED
-from .model import Estimate, Model
 
 #: More tracks than this off the common clock, and frames do not leave on the GPS grid.
 MAX_STRAY_SHARE = 0.34
@@ -25,12 +25,12 @@ NOT_GPS = (
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    estimate: Estimate
+    estimate: StateEstimate
     prior_mean: Floats
     measured: Floats  #: the measurements, with whole frames taken out of the pseudoranges
 
 
-def first_estimate(model: Model) -> Start:
+def first_estimate(model: Lineariser) -> Start:
     problem, data, unknowns = model.problem, model.data, model.unknowns
     variables = unknowns.layout.variables
     guess = np.zeros(len(variables))
@@ -41,7 +41,7 @@ def first_estimate(model: Model) -> Start:
     guess[[clock.time for clock in unknowns.clocks]] = np.diff(biases_s, prepend=0.0)
     core = np.tile(guess[: unknowns.layout.core_size], (len(data.epochs_s), 1))
 
-    residual = data.value - model.predict(Estimate(core, guess), data.value).geometric
+    residual = data.value - model.linearise(StateEstimate(core, guess), data.value).geometric
     for rows in groups(unknowns.lnb, ~data.is_range):
         guess[unknowns.lnb[rows[0]]] = np.median(residual[rows])
     frames = _start_clocks(model, residual, guess)
@@ -50,15 +50,17 @@ def first_estimate(model: Model) -> Start:
     prior_mean[unknowns.position[2]] = (
         USUAL_HEIGHT_M if problem.assumed.height_m is None else problem.assumed.height_m
     )
-    return Start(Estimate(core, guess), prior_mean, data.value - frames * FRAME_M)
+    return Start(StateEstimate(core, guess), prior_mean, data.value - frames * FRAME_M)
 
 
-def _start_clocks(model: Model, residual: Floats, guess: Floats) -> Ints:
+def _start_clocks(model: Lineariser, residual: Floats, guess: Floats) -> Ints:
     """Fill in the receivers' clocks and the frame clocks. Returns each row's whole frames."""
     data, unknowns = model.data, model.unknowns
     time_s = data.epochs_s[data.epoch] + data.lag_s
     tracks = {int(data.link[rows[0]]): rows for rows in groups(data.link, data.is_range)}
-    lines = {link: Line.through(time_s[rows], residual[rows]) for link, rows in tracks.items()}
+    lines = {
+        link: ResidualLine.through(time_s[rows], residual[rows]) for link, rows in tracks.items()
+    }
     frames, clock_m = np.zeros(len(data), np.int64), np.zeros(len(data))
 
     for station, clock in enumerate(unknowns.clocks):
@@ -86,19 +88,21 @@ def _start_clocks(model: Model, residual: Floats, guess: Floats) -> Ints:
     left_m = residual - frames * FRAME_M - clock_m
     for rows in groups(data.signal, data.is_range & (not model.problem.assumed.gps_clocks)):
         own = rows[data.link[rows] == data.link[rows[0]]]
-        line = Line.through(time_s[own], left_m[own])
+        line = ResidualLine.through(time_s[own], left_m[own])
         guess[unknowns.frame_clock[rows[0]]] = line.at(time_s[rows[0]])
         guess[unknowns.frame_drift[rows[0]]] = line.slope_m_s
     return frames
 
 
-def _reference_minus_rover(lines: dict[int, Line], partner: Ints) -> dict[int, Line]:
+def _reference_minus_rover(
+    lines: dict[int, ResidualLine], partner: Ints
+) -> dict[int, ResidualLine]:
     """By the rover's link. The frame clock cancels, and the two receivers' clocks remain."""
     differences = {}
     for link, own in lines.items():
         if partner[link] != UNPAIRED and (other := lines.get(int(partner[link]))):
             gap_m = other.at(own.time_s) - own.value_m
-            differences[link] = Line(own.time_s, gap_m, other.slope_m_s - own.slope_m_s)
+            differences[link] = ResidualLine(own.time_s, gap_m, other.slope_m_s - own.slope_m_s)
     if not differences:
         raise RefusedError(
             "The reference has no pseudorange of a satellite at the same time as the rover."

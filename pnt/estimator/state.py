@@ -26,7 +26,7 @@ class Variable:
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class EpochStep:
     """How the state vector changes on the way into one epoch."""
 
     cells: slice
@@ -46,7 +46,7 @@ class Step:
         return transition
 
 
-class Layout:
+class StateLayout:
     """Where each variable sits in the state vector at each epoch.
 
     The first `core_size` variables must last throughout; they keep the first slots.
@@ -78,7 +78,7 @@ class Layout:
     def _key(self, variable: Ints, epoch: Ints | int) -> Ints:
         return np.asarray(epoch * len(self.variables) + self._rank[variable])
 
-    def _steps(self, last: Ints, rate: Ints) -> list[Step]:
+    def _steps(self, last: Ints, rate: Ints) -> list[EpochStep]:
         steps = []
         survivors = np.empty(0, np.int64)
         for epoch, step_s in enumerate(np.diff(self.epochs_s, prepend=self.epochs_s[0])):
@@ -93,7 +93,9 @@ class Layout:
             dying = last[present] == epoch
             watched = np.flatnonzero(dying | (present < self.core_size))
             steps.append(
-                Step(cells, survivors, value_slots, rate_slots, second_slots, watched, step_s / 2)
+                EpochStep(
+                    cells, survivors, value_slots, rate_slots, second_slots, watched, step_s / 2
+                )
             )
             survivors = np.flatnonzero(~dying)
         return steps

@@ -14,14 +14,14 @@ from ..ephem.error_budget import STAMP_SIGMA_S
 from ..ephem.geometry.geodesy import geodetic_from_ecef, local_axes
 from ..records.fix import Dop, Fix, History, Residuals, joined
 from ..records.settings import Settings
-from . import budget
-from .doubts import doubt_covariance
+from .consider import consider_covariance
 from .ekf import CoreTrack
 from .solver import Solver
 from .state import NO_VARIABLE
 
 #: The data have told something when they leave less than this share of its prior variance.
 INFORMED_SHARE = 0.5
+TCXO_ERROR = 1e-6
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Marginal:
 
     mean: Floats
     covariance: Floats
-    doubt_covariance: Floats  #: what the learned noises and the names add
+    consider_covariance: Floats  #: what the learned noises and the names add
     prior_mean: Floats
     prior_variance: Floats
     stamped: bool  #: the time's prior is that of a computer's stamp
@@ -87,8 +87,8 @@ class Solution:
 
 
 def solution(solver: Solver, earlier: Sequence[History]) -> Solution:
-    doubt = doubt_covariance(solver)
-    last, covariance_m2 = history(solver, doubt)
+    considered = consider_covariance(solver)
+    last, covariance_m2 = history(solver, considered)
     inliers = ~solver.noises.jumped[-len(solver.data) :]
     return Solution(
         joined([*earlier, last]),
@@ -97,11 +97,11 @@ def solution(solver: Solver, earlier: Sequence[History]) -> Solution:
         residuals(solver),
         dop(solver),
         float(solver.result.normalised_innovation[inliers].mean()),
-        _marginal(solver, doubt),
+        _marginal(solver, considered),
     )
 
 
-def _marginal(solver: Solver, doubt: Floats) -> Marginal:
+def _marginal(solver: Solver, considered: Floats) -> Marginal:
     unknowns, track = solver.unknowns, solver.result.filtered
     time = unknowns.clocks[0].time
     variables = np.array([*unknowns.position, time, unknowns.common_lag])
@@ -109,24 +109,24 @@ def _marginal(solver: Solver, doubt: Floats) -> Marginal:
     return Marginal(
         track.mean[-1, variables],
         track.covariance[-1][square],
-        doubt[square],
+        considered[square],
         solver.used_prior_mean[variables],
         solver.result.evidence.variance[solver.layout.birth_cell[variables]],
         solver.model.problem.assumed.time_sigma_s is None and time not in solver.resolved,
     )
 
 
-def history(solver: Solver, doubt: Floats) -> tuple[History, Floats]:
+def history(solver: Solver, considered: Floats) -> tuple[History, Floats]:
     """A vehicle's path, or a static receiver's last row; and the last covariance, east-north-up."""
     data, unknowns = solver.data, solver.unknowns
     track = solver.result.smoothed
-    track = replace(track, covariance=track.covariance + doubt)
+    track = replace(track, covariance=track.covariance + considered)
     rows = np.array([rows[-1] for rows in groups(data.epoch, data.station == 0)])
     epoch = data.epoch[rows]
     if not solver.model.problem.assumed.moving:
         rows, epoch = rows[-1:], epoch[-1:]
     position, moves = unknowns.position, unknowns.velocity != NO_VARIABLE
-    position_m, axes = solver.model.chart.to_ecef(track.mean[epoch][:, position])
+    position_m, axes = solver.model.frame.to_ecef(track.mean[epoch][:, position])
     velocity_m_s = np.einsum("ra,rai->ri", track.mean[epoch][:, unknowns.velocity] * moves, axes)
     lat_deg, lon_deg, height_m = geodetic_from_ecef(
         position_m + velocity_m_s * data.lag_s[rows, None]
@@ -160,7 +160,7 @@ def clock(solver: Solver, columns: History) -> ClockSummary:
     weights = _weights(solver, 1, {own.time_rate: 1.0, own.drift: 1 / LIGHT_M_S})
     (drift,), (drift_sigma,) = _combine(solver.result.filtered, np.array([-1]), weights)
     # A drift is worth reporting only when it is known better than a TCXO's is beforehand.
-    rated = drift_sigma < budget.TIME_RATE.sigma / 20
+    rated = drift_sigma < TCXO_ERROR
     return ClockSummary(
         bias_s if timed else None,
         sigma_s if timed else None,
@@ -217,11 +217,11 @@ def dop(solver: Solver) -> Dop:
 
 
 def _directions_enu(solver: Solver) -> Floats:
-    position_m, _ = solver.model.chart.to_ecef(
+    position_m, _ = solver.model.frame.to_ecef(
         solver.estimate.final[None, solver.unknowns.position]
     )
     lat_deg, lon_deg, _ = geodetic_from_ecef(position_m[0])
-    return solver.prediction.sight.direction @ local_axes(lat_deg, lon_deg).T
+    return solver.linearisation.sight.direction @ local_axes(lat_deg, lon_deg).T
 
 
 def _time_ns(solver: Solver, rows: Ints) -> Ints:

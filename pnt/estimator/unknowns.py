@@ -13,7 +13,7 @@ from . import budget
 from .budget import Source
 from .measurements import Measurements
 from .problem import Problem
-from .state import NO_VARIABLE, Layout, Variable
+from .state import NO_VARIABLE, StateLayout, Variable
 
 #: A wider prior on the time says nothing that the geometry does not, and strains the arithmetic.
 WIDEST_TIME_SIGMA_S = 10.0
@@ -23,7 +23,7 @@ _Noise: TypeAlias = tuple[Source, Source | None]
 
 
 @dataclass(frozen=True)
-class Clocks:
+class ClockVariables:
     """One station's variables, each NO_VARIABLE where the data do not call for it.
 
     The clock's error is `time + time_rate * t + phase / c`. Pseudoranges see `phase` directly, but
@@ -67,6 +67,8 @@ class Unknowns:
         self.clocks = [
             self._add_clocks(problem, i, everything) for i in range(len(problem.stations))
         ]
+        by_station = np.array([(clock.phase, clock.drift) for clock in self.clocks])
+        self.clock_phase, self.clock_drift = by_station[data.station].T
         self.lnb, self.lnb_drift = self._add_lnbs(problem, everything)
         self.troposphere = self._add("troposphere", everything, budget.TROPOSPHERE)
         self.common_lag = self._add("common lag", everything, budget.COMMON_LAG)
@@ -118,7 +120,7 @@ class Unknowns:
         # A frame clock that only one track sees would absorb that track's bias.
         biased = ranges & ((data.signal != data.link) | problem.assumed.gps_clocks)
         (self.range_bias,) = self._add_each("bias", data.link, biased, (budget.RANGE_BIAS, None))
-        self.layout = Layout(self._variables, data.epochs_s, core_size)
+        self.layout = StateLayout(self._variables, data.epochs_s, core_size)
 
     def _add_place(self, problem: Problem, rows: Ints) -> tuple[Ints, Ints]:
         """East, north and height, and their rates for a vehicle."""
@@ -142,7 +144,7 @@ class Unknowns:
         position, velocity = np.transpose([[*chain, NO_VARIABLE][:2] for chain in chains])
         return position, velocity
 
-    def _add_clocks(self, problem: Problem, station: int, rows: Ints) -> Clocks:
+    def _add_clocks(self, problem: Problem, station: int, rows: Ints) -> ClockVariables:
         data, name = self._data, ("rover", "reference")[station]
         ranged = data.has_ranges(station)
         whole_frames = ranged and (problem.assumed.gps_clocks or station == 1)
@@ -159,7 +161,7 @@ class Unknowns:
                 (start[0], budget.CLOCK_NOISE),
                 (start[1], budget.CLOCK_WANDER),
             )
-        return Clocks(time, rate, phase[0], phase[1], whole_frames)
+        return ClockVariables(time, rate, phase[0], phase[1], whole_frames)
 
     def _add_lnbs(self, problem: Problem, everything: Ints) -> Ints:
         """Each row's LNB offset and drift."""

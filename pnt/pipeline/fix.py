@@ -59,4 +59,5 @@ def fix(
     )
     with collected_warnings() as warnings:
         heard, catalogue = gather(inputs, ephemeris, settings, reference, signal, capture, progress)
-    return solve(associate(heard, catalogue, progress, warnings), use, progress)
+    association = associate(heard, catalogue, progress, warnings)
+    return solve(association, use, progress)

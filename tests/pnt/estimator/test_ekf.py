@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from pnt.estimator import budget
-from pnt.estimator.ekf import Linearised, influence_of, run_pass
-from pnt.estimator.model import Estimate
+from pnt.estimator.ekf import LinearSystem, influence_of, run_iteration
+from pnt.estimator.linearisation import StateEstimate
 from pnt.estimator.solver import Solver
-from pnt.estimator.state import NO_VARIABLE, Layout, Variable
+from pnt.estimator.state import NO_VARIABLE, StateLayout, Variable
 from tests.pnt.estimator.known_identities import problem_of, trial_of
 
 
@@ -56,15 +56,15 @@ def test_variables_that_come_and_go_get_the_batch_solution():
     unit = budget.fixed("unit", 1.0)
     spans = [(0, 11, -1), (0, 11, 0), (0, 4, -1), (3, 8, -1), (3, 8, 3), (5, 5, -1), (7, 11, -1)]
     variables = [Variable(str(n), a, b, unit, unit, rate) for n, (a, b, rate) in enumerate(spans)]
-    layout = Layout(variables, np.cumsum(rng.uniform(0.3, 2, 12)), core_size=2)
+    layout = StateLayout(variables, np.cumsum(rng.uniform(0.3, 2, 12)), core_size=2)
     epoch = np.repeat(np.arange(12), rng.integers(1, 4, 12))
-    data = Linearised(
+    data = LinearSystem(
         epoch, rng.normal(size=len(epoch)), rng.normal(size=(len(epoch), layout.width))
     )
     prior_mean = rng.normal(size=len(variables))
     variance = rng.uniform(0.1, 2, len(layout.cell_epoch) + len(epoch))
 
-    result = run_pass(layout, data, prior_mean, variance)
+    result = run_iteration(layout, data, prior_mean, variance)
     mean, spread, residual = batch(layout, data, prior_mean, variance)
     assert result.final == pytest.approx(mean[layout.death_cell])
     for at in range(12):
@@ -82,8 +82,8 @@ def test_a_real_problem_gets_the_batch_solution(name):
     """Here variances span thirty orders of magnitude, so this is a test of rounding too."""
     solver = Solver(problem_of(trial_of(name, duration_s=20)))
     solver.solve()
-    problem = (solver.layout, solver.prediction.linearised, solver.prior_mean)
-    result = run_pass(*problem, solver.noises.variance)
+    problem = (solver.layout, solver.linearisation.system, solver.prior_mean)
+    result = run_iteration(*problem, solver.noises.variance)
     mean, spread, _ = batch(*problem, result.evidence.variance)
     position = solver.unknowns.position
     last = solver.layout.death_cell[position]
@@ -108,17 +108,17 @@ def test_the_jacobian_is_the_models_derivative(name):
 
     def predicted(index, step):
         """H x plus the constant part, with one variable moved at every epoch."""
-        moved = Estimate(estimate.core.copy(), estimate.final.copy())
+        moved = StateEstimate(estimate.core.copy(), estimate.final.copy())
         moved.final[index] += step
         moved.core[:, index : index + 1] += step
-        linearised = solver.model.predict(moved, solver.measured).linearised
-        x = np.zeros_like(linearised.jacobian)
+        system = solver.model.linearise(moved, solver.measured).system
+        x = np.zeros_like(system.jacobian)
         for row, at in enumerate(epoch):
             present = layout.cell_variable[layout.steps[at].cells]
             x[row, : len(present)] = moved.at(present, np.full(len(present), at))
-        return solver.measured - linearised.z + (linearised.jacobian * x).sum(axis=1)
+        return solver.measured - system.z + (system.jacobian * x).sum(axis=1)
 
-    jacobian = solver.prediction.linearised.jacobian
+    jacobian = solver.linearisation.system.jacobian
     # Every variable of the receivers, and those of one satellite.
     for index in [*range(layout.core_size), *solver.orbit[0]]:
         variable = layout.variables[index]

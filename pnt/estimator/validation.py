@@ -19,6 +19,8 @@ MAX_OUTLIER_SHARE = 0.25
 CONTRADICTION_SIGMAS = 4.5
 #: Under gps clocks, unexplained ranges beyond this and beyond their sigmas are the satellites'.
 MAX_GPS_MISFIT_M, MISFIT_SIGMAS = 5.0, 3.0
+#: It takes two tracks in five, since one or two may be wrongly named.
+MISFIT_QUANTILE = 0.6
 #: A stated sigma that had to be widened this much is worth a warning.
 NOTABLE_WIDENING = 3.0
 #: A noise that was presumed absent is there when it is this far above its least.
@@ -78,10 +80,10 @@ def _check_gps_clocks(solver: Solver) -> None:
     scatter_m = np.abs(evidence.variance * evidence.score)[-len(data) :]
     # With few tracks a bias can stand in for the place, so only what the others pin down counts.
     cells = layout.birth_cell[solver.unknowns.range_bias]
-    bias_m, doubt_m = (np.sqrt(part[cells]) for part in evidence.left_out())
-    shown_m = np.maximum(scatter_m - MISFIT_SIGMAS * data.sigma, bias_m - MISFIT_SIGMAS * doubt_m)
+    bias_m, sigma_m = (np.sqrt(part[cells]) for part in evidence.left_out())
+    shown_m = np.maximum(scatter_m - MISFIT_SIGMAS * data.sigma, bias_m - MISFIT_SIGMAS * sigma_m)
     misfits_m = [np.median(shown_m[rows]) for rows in groups(data.link, data.is_range)]
-    if (misfit_m := np.quantile(misfits_m, 0.6)) > MAX_GPS_MISFIT_M:
+    if (misfit_m := np.quantile(misfits_m, MISFIT_QUANTILE)) > MAX_GPS_MISFIT_M:
         raise RefusedError(NOT_GPS.format(f"pseudoranges are left {misfit_m:.0f} m unexplained"))
 
 

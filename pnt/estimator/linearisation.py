@@ -1,8 +1,4 @@
-"""The measurement model, and its linearisation about an estimate.
-
-pseudorange = range + receiver clock + frame clock + track bias        (modulo one frame)
-Doppler = -(range rate + satellite carrier) / wavelength + LNB + track offset
-"""
+"""The measurement model about an estimate, as the filter takes it: z = H x + noise."""
 
 from __future__ import annotations
 
@@ -17,16 +13,17 @@ from ..base.errors import RefusedError
 from ..ephem.geometry.geodesy import geodetic_from_ecef, local_axes
 from ..ephem.geometry.sight import Observer, Sight, line_of_sight
 from ..ephem.orbits.modes import NOMINAL_SPEED_M_S, Mode, mode_shapes
-from .ekf import Linearised
+from .ekf import LinearSystem
+from .local_frame import LocalFrame
+from .measurement_model import Geometry, observe
 from .measurements import Measurements
-from .place import Chart
 from .problem import Problem
 from .state import NO_VARIABLE
 from .unknowns import Unknowns
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class StateEstimate:
     """A value for every variable: at each epoch for the core, and at its last for the others."""
 
     core: Floats  #: (epochs, core)
@@ -41,10 +38,10 @@ class Estimate:
 
 
 @dataclass(frozen=True, eq=False)
-class Prediction:
+class Linearisation:
     """The model at one estimate."""
 
-    linearised: Linearised
+    system: LinearSystem
     geometric: Floats  #: each measurement as the geometry alone would give it
     sight: Sight
     #: Per row, where the satellite is taken to be along its orbit, and then the receiver.
@@ -54,7 +51,9 @@ class Prediction:
 class _Terms:
     """Collects H, and the part of the prediction that H x does not give."""
 
-    def __init__(self, unknowns: Unknowns, epoch: Ints, estimate: Estimate, value: Floats) -> None:
+    def __init__(
+        self, unknowns: Unknowns, epoch: Ints, estimate: StateEstimate, value: Floats
+    ) -> None:
         self._layout, self._epoch, self._estimate = unknowns.layout, epoch, estimate
         self.jacobian = np.zeros((len(epoch), self._layout.width))
         self.constant = value.copy()
@@ -71,34 +70,29 @@ class _Terms:
         self.constant -= slope * self._estimate.at(np.asarray(variable), self._epoch)
 
 
-class Model:
+class Lineariser:
     def __init__(self, problem: Problem, data: Measurements) -> None:
         self.problem, self.data = problem, data
         self.unknowns = unknowns = Unknowns(problem, data)
-        self.chart = Chart(problem.rover.position_ecef_m)
+        self.frame = LocalFrame(problem.rover.position_ecef_m)
 
-        clocks, station = unknowns.clocks, data.station
-        self._phase, self._drift = np.array([(c.phase, c.drift) for c in clocks])[station].T
-        self._into_track_s = (
-            data.time_s - np.array([k.arc.time_s.mean() for k in data.links])[data.link]
-        )
         #: The receiver clock's error, and its rate, as sums of variables times weights.
         self._time_terms: list[tuple[Ints, Floats]] = [
-            (self._phase, np.full(len(data), 1 / LIGHT_M_S))
+            (unknowns.clock_phase, np.full(len(data), 1 / LIGHT_M_S))
         ]
         self._rate_terms: list[tuple[Ints, Floats]] = [
-            (self._drift, np.full(len(data), 1 / LIGHT_M_S))
+            (unknowns.clock_drift, np.full(len(data), 1 / LIGHT_M_S))
         ]
-        for index, clock in enumerate(clocks):
-            applies = (station >= index).astype(np.float64)
+        for index, clock in enumerate(unknowns.clocks):
+            applies = (data.station >= index).astype(np.float64)
             self._time_terms.append((np.array(clock.time), applies))
             self._time_terms.append((np.array(clock.time_rate), applies * data.time_s))
             self._rate_terms.append((np.array(clock.time_rate), applies))
 
-    def predict(self, estimate: Estimate, measured: Floats) -> Prediction:
+    def linearise(self, estimate: StateEstimate, measured: Floats) -> Linearisation:
         data, unknowns = self.data, self.unknowns
         clock_error_s, clock_rate = (
-            sum(estimate.at(variable, data.epoch) * weight for variable, weight in terms)
+            np.sum([estimate.at(v, data.epoch) * weight for v, weight in terms], axis=0)
             for terms in (self._time_terms, self._rate_terms)
         )
         true_s = data.time_s - clock_error_s
@@ -110,13 +104,11 @@ class Model:
             position_m, velocity_m_s, observer, self.problem.orbits.earth.spin_ecef_rad_s
         )
 
-        # Every row has the gradient of a range or of a range rate, in its own units.
-        ranged = data.is_range.astype(np.float64)
-        hz_per_m_s = (ranged - 1) * data.carrier_hz / LIGHT_M_S * (1 - clock_rate)
-        by_position = ranged[:, None] * sight.direction + hz_per_m_s[:, None] * sight.turning_rad_s
-        by_velocity = hz_per_m_s[:, None] * sight.direction
-        geometric = ranged * sight.range_m + hz_per_m_s * sight.rate_m_s
-        terms = _Terms(unknowns, data.epoch, estimate, geometric)
+        sent_lag_s = true_s - sight.range_m / LIGHT_M_S - data.epochs_s[data.epoch]
+        frame_drift_m_s = estimate.at(unknowns.frame_drift, data.epoch)
+        seen = observe(data, unknowns, Geometry(sight, sent_lag_s, clock_rate, frame_drift_m_s))
+        by_position, by_velocity = seen.by_position, seen.by_velocity
+        terms = _Terms(unknowns, data.epoch, estimate, seen.value)
 
         by_mode = np.einsum("rmi,ri->mr", mode_m, by_position) + np.einsum(
             "rmi,ri->mr", mode_m_s, by_velocity
@@ -124,6 +116,7 @@ class Model:
         for variable, slope in zip(unknowns.orbit.T, by_mode, strict=True):
             terms.expand(variable, slope)
         terms.expand(unknowns.common_lag, by_mode[Mode.ALONG] * unknowns.common_lag_m)
+        # A receiver that is moved is also carried round by the Earth at another velocity.
         by_carrying = np.cross(by_velocity, self.problem.orbits.earth.spin_ecef_rad_s)
         by_speed = by_velocity + by_position * data.lag_s[:, None]
         for variables, gradient in (
@@ -135,35 +128,17 @@ class Model:
             ):
                 terms.expand(variable, -slope)
 
-        # A frame clock is read when the frame leaves, so a time error also costs its drift.
-        frame_drift_m_s = estimate.at(unknowns.frame_drift, data.epoch)
-        by_time = ranged * (sight.rate_m_s + frame_drift_m_s) + hz_per_m_s * sight.acceleration_m_s2
         for variable, weight in self._time_terms:
-            terms.expand(variable, -by_time * weight)
+            terms.expand(variable, -seen.by_time * weight)
         for variable, weight in self._rate_terms:
-            terms.expand(variable, -hz_per_m_s * sight.rate_m_s * weight)
-
-        sent_lag_s = true_s - sight.range_m / LIGHT_M_S - data.epochs_s[data.epoch]
-        common_phase, common_rate, common_drift = unknowns.oscillator
-        for value, rate, slope, lag_s in (
-            (self._phase, self._drift, ranged, data.lag_s),
-            (unknowns.lnb, unknowns.lnb_drift, 1 - ranged, data.lag_s),
-            (unknowns.frame_clock, unknowns.frame_drift, ranged, sent_lag_s),
-            (unknowns.carrier, unknowns.carrier_drift, hz_per_m_s, sent_lag_s),
-            (common_phase, common_rate, ranged, sent_lag_s),
-            (common_rate, common_drift, hz_per_m_s, sent_lag_s),
-        ):
-            terms.add(value, slope)
-            terms.add(rate, slope * lag_s)
-        terms.add(unknowns.range_bias, 1.0)
-        terms.add(unknowns.track_offset, 1.0)
-        terms.add(unknowns.track_drift, self._into_track_s)
-        terms.add(unknowns.troposphere, ranged * sight.troposphere_m)
+            terms.expand(variable, seen.by_clock_rate * weight)
+        for variable, slope in seen.linear:
+            terms.add(variable, slope)
 
         along_m = modes_m[:, Mode.ALONG] - NOMINAL_SPEED_M_S * clock_error_s
-        linearised = Linearised(data.epoch, measured - terms.constant, terms.jacobian)
-        return Prediction(
-            linearised, geometric, sight, np.column_stack([along_m, observer.position_m])
+        system = LinearSystem(data.epoch, measured - terms.constant, terms.jacobian)
+        return Linearisation(
+            system, seen.value, sight, np.column_stack([along_m, observer.position_m])
         )
 
     def _satellites(self, true_s: Floats, modes_m: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -184,13 +159,13 @@ class Model:
         velocity_m_s += np.einsum("rm,rmi->ri", modes_m[:, linear], mode_m_s[:, linear])
         return position_m, velocity_m_s, mode_m, mode_m_s
 
-    def _observers(self, estimate: Estimate) -> tuple[Observer, Floats]:
+    def _observers(self, estimate: StateEstimate) -> tuple[Observer, Floats]:
         """Each row's receiver, and how it moves with the rover's three coordinates."""
         data, unknowns = self.data, self.unknowns
         epochs = np.arange(len(data.epochs_s) if self.problem.assumed.moving else 1)[:, None]
         coordinates_m = estimate.at(unknowns.position, epochs)
         epoch = np.minimum(data.epoch, len(epochs) - 1)
-        position_m, axes = (part[epoch] for part in self.chart.to_ecef(coordinates_m))
+        position_m, axes = (part[epoch] for part in self.frame.to_ecef(coordinates_m))
         rates_m_s = estimate.at(unknowns.velocity, data.epoch[:, None])
         velocity_m_s = np.einsum("ra,rai->ri", rates_m_s, axes)
         position_m += velocity_m_s * data.lag_s[:, None]

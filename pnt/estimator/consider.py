@@ -1,4 +1,4 @@
-"""What the filter's own covariance leaves out, since it takes its noises and names as given.
+"""The consider covariance: what the filter's own leaves out, taking noises and names as given.
 
 Each term follows from the influence C = dx / dw of every noise w on the solution x.
 """
@@ -15,7 +15,7 @@ from .solver import Solver
 SGP4_ERROR_M = np.array([0, 0, SGP4_RADIAL_M, SGP4_RADIAL_M, SGP4_CROSS_M, SGP4_CROSS_M])
 
 
-def doubt_covariance(solver: Solver) -> Floats:
+def consider_covariance(solver: Solver) -> Floats:
     """To be added to the covariance of the core variables at the last epoch."""
     evidence, influence = solver.result.evidence, influence_of(solver.layout, solver.result)
     cells = solver.layout.birth_cell[solver.orbit]

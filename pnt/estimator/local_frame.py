@@ -6,11 +6,11 @@ from ..base.arrays import Floats
 from ..ephem.geometry.geodesy import ecef_from_geodetic, geodetic_from_ecef, local_axes
 
 
-class Chart:
+class LocalFrame:
     """East and north on a plane that touches the ellipsoid, and ellipsoidal height.
 
     Height is a coordinate of its own, so it can be held or given its own dynamics however far a
-    vehicle drives. Unlike latitude and longitude, the chart is regular at the poles.
+    vehicle drives. Unlike latitude and longitude, the frame is regular at the poles.
     """
 
     def __init__(self, origin_ecef_m: Floats) -> None:
