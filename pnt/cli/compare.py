@@ -20,7 +20,7 @@ from ..report.study_words import (
 )
 from .capture_flags import CaptureFlags
 from .executor_flags import ExecutorFlags
-from .fix import Motion, SatClock, parse_place
+from .fix import MotionChoice, SatClockChoice, parse_place
 from .scenario_flags import SHIPPED, ScenarioFlags
 from .terminal import JsonFlag, progress_bars, show, table
 
@@ -38,12 +38,12 @@ class DataFlags:
     ephemeris: Annotated[list[Path] | None, _flag("FILE")] = None
     near: Annotated[str | None, _flag("LAT,LON[,KM]")] = None
     height: Annotated[float | None, _flag("M")] = None
-    sat_clock: Annotated[SatClock | None, _flag(None)] = None
+    sat_clock: Annotated[SatClockChoice | None, _flag(None)] = None
     orbit_sigma: Annotated[float | None, _flag("M")] = None
     time_sigma: Annotated[float | None, _flag("S")] = None
     reference: Annotated[list[Path] | None, _flag("INPUT")] = None
     reference_at: Annotated[str | None, _flag("LAT,LON,H")] = None
-    motion: Annotated[Motion | None, _flag(None)] = None
+    motion: Annotated[MotionChoice | None, _flag(None)] = None
     signal: Annotated[Path | None, _flag("FILE")] = None
 
     def options(self) -> dict[str, Any]:

@@ -15,18 +15,18 @@ from .fix_text import describe_fix
 from .terminal import JsonFlag, progress_bars, show
 
 
-class Use(StrEnum):
+class UseChoice(StrEnum):
     PSEUDORANGE = "pseudorange"
     DOPPLER = "doppler"
     BOTH = "both"
 
 
-class SatClock(StrEnum):
+class SatClockChoice(StrEnum):
     FREE = "free"
     GPS = "gps"
 
 
-class Motion(StrEnum):
+class MotionChoice(StrEnum):
     STATIC = "static"
     VEHICLE = "vehicle"
 
@@ -70,10 +70,11 @@ def fix(
     height: Annotated[
         float | None, typer.Option(metavar="M", help="Known height above the WGS 84 ellipsoid.")
     ] = None,
-    use: Annotated[Use, typer.Option(help="The observables to fuse.")] = Use.BOTH,
+    use: Annotated[UseChoice, typer.Option(help="The observables to fuse.")] = UseChoice.BOTH,
     sat_clock: Annotated[
-        SatClock, typer.Option(help="free is today's Starlink; gps has frames on the GPS grid.")
-    ] = SatClock.FREE,
+        SatClockChoice,
+        typer.Option(help="free is today's Starlink; gps has frames on the GPS grid."),
+    ] = SatClockChoice.FREE,
     orbit_sigma: Annotated[
         float | None,
         typer.Option(metavar="M", help="Orbit error, in place of what source and age imply."),
@@ -93,8 +94,8 @@ def fix(
         str | None, typer.Option(metavar="LAT,LON,H", help="Where that receiver was.")
     ] = None,
     motion: Annotated[
-        Motion, typer.Option(help="vehicle gives a smoothed trajectory.")
-    ] = Motion.STATIC,
+        MotionChoice, typer.Option(help="vehicle gives a smoothed trajectory.")
+    ] = MotionChoice.STATIC,
     signal: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Correlate with a description from pnt identify."),

@@ -25,7 +25,7 @@ from ..frontend.formats import opening, sigmf_writer
 from ..frontend.formats.detection import looks_like_capture
 from ..frontend.formats.encoding import parse_encoding
 from ..frontend.formats.sigmf import DATA_SUFFIX, META_SUFFIX, sigmf_stem
-from ..frontend.formats.stored import Options
+from ..frontend.formats.stored import ReadOptions
 from ..frontend.recording import Recording
 from ..records.settings import CaptureOptions
 
@@ -46,7 +46,10 @@ def open_recording(
 ) -> Recording:
     """Open a path, the paths of one split recording, or an array. No samples are loaded.
 
-    For the options, see `CaptureOptions`. Of them, only `start` applies to an open Recording.
+    The options win over the file: `rate_hz`; `center_hz`, at 0 Hz in the samples; `lo_hz`, added to
+    a centre at IF; `format`, such as "ci16"; `start`, as ISO 8601, an aware datetime or Unix
+    nanoseconds; `rx_channel`, a number or a name; and `verify_hash`. Only `start` applies to an
+    open Recording. Raises `InputError` if the source is unreadable or lacks a rate or a type.
     """
     checked = _check(options)
     if isinstance(source, Recording):
@@ -88,8 +91,10 @@ def write_sigmf(
 ) -> Path:
     """Save a recording as a SigMF pair, whole or not at all. Return the metadata file's path.
 
-    Samples are multiplied by `gain`, and 1 is full scale for integer types. By default floats are
-    left as they are, and integers are scaled to fill their range with room for peaks.
+    `datatype` is a complex SigMF type, and `description` replaces the recording's. Samples are
+    multiplied by `gain`, and 1 is full scale for integer types. By default floats are left as they
+    are, and integers fill their range with room for peaks. `progress` is as for `fix`. Raises
+    `InputError` if `stem` names the recording's own files or cannot be written.
     """
     from sigmf.validate import validate  # slow to import, and only needed here
 
@@ -134,11 +139,11 @@ def _path(name: object) -> Path:
     return Path(os.path.expanduser(name))  # noqa: PTH111 (pathlib's raises on an unknown user)
 
 
-def _check(options: CaptureOptions) -> Options:
+def _check(options: CaptureOptions) -> ReadOptions:
     if unknown := options.keys() - CaptureOptions.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     sample_format, channel = options.get("format"), options.get("rx_channel")
-    return Options(
+    return ReadOptions(
         parse_utc=partial(parse_utc, need_seconds=True),
         rate_hz=_frequency("--rate", options.get("rate_hz")),
         center_hz=_frequency("--center", options.get("center_hz")),

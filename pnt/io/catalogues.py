@@ -18,7 +18,10 @@ def load_catalogue(
     *,
     progress: Callable[[str, float], None] | None = None,
 ) -> Catalogue:
-    """Read TLE, OMM and SpaceX ephemeris files, or folders of them, into one catalogue."""
+    """Read TLE, OMM and SpaceX ephemeris files, or folders of them, into one catalogue.
+
+    A source may be a `Catalogue`. `progress` is as for `fix`. A bad file raises `InputError`.
+    """
     several = [sources] if isinstance(sources, str | os.PathLike | Catalogue) else list(sources)
     if not several or "" in several:
         raise InputError("No orbits were given. Name a file with --ephemeris: see pnt ephem fetch.")

@@ -56,8 +56,10 @@ def fetch_catalogue(
 ) -> Download:
     """Starlink's current element sets as OMM CSV, from the cache if it is under two hours old.
 
-    If the download fails, the newest cached file is returned with a warning. `output` names a copy.
-    `server` is a mirror to ask in place of CelesTrak.
+    `supplemental` asks for those fitted to SpaceX's ephemerides. `output` names a copy, `cache_dir`
+    replaces ~/.cache/starlink-pnt, and `server` is a mirror of CelesTrak. Returns a `Download`,
+    with its `path`. If the download fails or outlasts `timeout_s` seconds, the newest cached file
+    is returned with a warning. With none, it raises `InputError`.
     """
     if not 0 < timeout_s <= 3600:
         raise InputError(f"--timeout is {timeout_s:g}. Give seconds, above 0 and up to 3600.")

@@ -38,7 +38,7 @@ _OWN_HEAD = re.compile(rf"# starlink-pnt {KIND} format .*\n(#.*\n)*{','.join(COL
 
 @file_errors()
 def write_frames(frames: Frames, path: str | os.PathLike[str]) -> None:
-    """Write frames with every digit, so that they read back exactly."""
+    """Write frames as a CSV that reads back exactly, or raise `InputError` and write nothing."""
     comments = [f"frame_s: {float(frames.frame_s)!r}"]
     if frames.start_ns is not None:
         comments.append(f"start_utc: {format_utc(frames.start_ns)}")
@@ -51,7 +51,7 @@ def write_frames(frames: Frames, path: str | os.PathLike[str]) -> None:
 
 @file_errors()
 def read_frames(path: str | os.PathLike[str]) -> Frames:
-    """Read a frames CSV. Without its comment lines, it is taken as Starlink's and undated."""
+    """Read a frames CSV, or raise `InputError`. Without comments, it is Starlink's and undated."""
     source = str(path)
     head = _head_of_long_file(Path(path))
     text = head or read_text(Path(path), expected="a frames CSV", max_bytes=MAX_BYTES)

@@ -51,7 +51,7 @@ _SECONDS = re.compile(r"(-?)(\d{1,9})(?:[.,](\d{0,30}))?", re.ASCII)
 
 @file_errors()
 def write_observables(observables: Observables, path: str | os.PathLike[str]) -> None:
-    """Write observables with every digit, so that they read back exactly."""
+    """Write observables as a CSV that reads back exactly, or raise `InputError`."""
     format_time = format_utc if observables.dated else _format_elapsed
     optional = {
         name: cells for name, cells in observables.columns.items() if name in OPTIONAL_COLUMNS
@@ -76,10 +76,10 @@ def read_observables(
     start: str | datetime | int | None = None,
     lo_hz: float | None = None,
 ) -> Observables:
-    """Read an observables CSV or an STRF Doppler file, in order of time.
+    """Read an observables CSV or an STRF Doppler file, in order of time, or raise `InputError`.
 
-    `start` is the time of the recording's first sample, for a file that has no dates. `lo_hz` is
-    the LNB's oscillator, which is added to frequencies that are at IF and to no others.
+    `start` dates a file that has no dates, and is as for `open_recording`. `lo_hz` is the LNB's
+    oscillator, which is added to frequencies that are at IF and to no others.
     """
     observables = _read(Path(path), lo_hz)
     if (start_ns := start_ns_of(start)) is None:

@@ -17,7 +17,7 @@ SIGNAL_NAME, RESULT_NAME = "signal.json", "identification.json"
 
 @file_errors()
 def load_signal(path: PathName) -> Signal:
-    """Read a description that `identify` saved, given its file or its folder."""
+    """Read a description that `identify` saved, from its file or folder, or raise `InputError`."""
     file = Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises on an unknown user)
     if file.is_dir():
         file /= SIGNAL_NAME

@@ -38,21 +38,23 @@ def fix(
     Args:
         inputs: captures or observables of one receiver, as paths, `Recording`s, arrays or
             `Observables`. Each capture has its own clock and LNB, and they may be months apart.
-        ephemeris: orbit files, folders of them, or a `Catalogue`.
-        near: latitude, longitude and optionally a radius in km (100) that hold the receiver.
-            Without it the whole Earth is searched.
+        ephemeris: orbit files, folders of them, or a `Catalogue`. Each capture takes the nearest.
+        near: latitude and longitude in degrees, and optionally a radius in km (100), that hold the
+            receiver. Without it the whole Earth is searched.
         height_m: the height above the WGS 84 ellipsoid, if it is known.
-        use: the observables that the filter fuses.
+        use: the observables that the filter fuses: "pseudorange", "doppler" or "both".
         sat_clock: "gps" if frames leave on the GPS 1/750 s grid, which today's do not.
-        orbit_sigma_m: replaces the orbit error that source and age imply.
-        time_sigma_s: how far the receiver's clock may be from UTC. By default, what the input
-            states, or else a second or two, with a heavy tail.
-        reference: the inputs of a second receiver, which heard the same satellites.
-        reference_at: its latitude, longitude and height.
-        motion: "vehicle" estimates a trajectory.
+        orbit_sigma_m: replaces the orbit error on each axis that source and age imply.
+        time_sigma_s: how far the receiver's clock may be from UTC, one sigma. By default, what the
+            input states, or else a second or two, with a heavy tail.
+        reference: the inputs of a second receiver, which heard the same satellites on any channel.
+        reference_at: its latitude and longitude in degrees, and its height in metres.
+        motion: "vehicle" estimates a trajectory. It and `reference` join the inputs as one capture.
         signal: a description from `identify`, to correlate with in place of Starlink's.
         progress: called with a stage's name and the fraction of it that is done.
         capture: as for `open_recording`. They apply to the reference's captures too.
+
+    The `Fix` holds at the last measurement used. Bad files or arguments raise `InputError`.
     """
     settings = Settings(
         near, height_m, use, sat_clock, orbit_sigma_m, time_sigma_s, reference_at, motion

@@ -45,10 +45,12 @@ def fix_from_states(
 ) -> Fix:
     """Locate a static receiver from one row per Doppler measurement.
 
-    Each row has its time in seconds from `epoch_ns`, a satellite number, and that satellite's
-    Earth-fixed position and velocity at that time. `steady_carriers` states that the satellites
-    are on frequency and the receiver's oscillator is steady, so that one offset serves every row.
-    The other options are as for `fix`.
+    Each row has its time in seconds from `epoch_ns` (Unix nanoseconds), a satellite number, its
+    Doppler (positive when approaching) and carrier in hertz, and that satellite's Earth-fixed
+    position and velocity at that time, as arrays of shape (rows, 3). `doppler_sigma_hz` is
+    estimated unless given. `steady_carriers` states that the satellites are on frequency and the
+    receiver's oscillator is steady, so that one offset serves every row. The other options, the
+    result and the errors are as for `fix`, but the two sigmas have fixed defaults.
     """
     settings = Settings(
         near, height_m, "doppler", orbit_sigma_m=orbit_sigma_m, time_sigma_s=time_sigma_s

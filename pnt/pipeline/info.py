@@ -43,8 +43,8 @@ class RecordingInfo:
     """What was understood of a capture. The spectrum is that of its first tuning."""
 
     recording: Recording
-    tunings: tuple[Tuning, ...]
-    levels: Levels
+    tunings: tuple[Tuning, ...]  #: one for each centre frequency
+    levels: Levels  #: power, clipping, DC and the balance of I and Q
     spectrum: Spectrum
 
     @property
@@ -94,7 +94,10 @@ class RecordingInfo:
 
 @file_errors()
 def info(capture: Capture | Sequence[PathName], **options: Unpack[CaptureOptions]) -> RecordingInfo:
-    """Describe a capture, and warn of what would spoil tracking. Options are `open_recording`'s."""
+    """Describe a capture, and warn of what would spoil tracking.
+
+    `capture`, the options and the `InputError`s are those of `open_recording`.
+    """
     recording = open_recording(capture, **options)
     counts = Counter(segment.center_hz for segment in recording.segments)
     tunings = tuple(

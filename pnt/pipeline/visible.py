@@ -41,6 +41,8 @@ def visible_satellites(
     """What is above `at`, which is (lat_deg, lon_deg[, height_m]), at an ISO 8601 time or now.
 
     Without `ephemeris`, it uses what `fetch_catalogue` last downloaded. It never downloads.
+    Returns the `satellites` above `min_elevation_deg`, highest first, with their Dopplers at
+    `carrier_hz`. Raises `InputError` for a bad argument, or if no orbits cover that time.
     """
     site = _site(at)
     if not 0 <= min_elevation_deg <= 90:

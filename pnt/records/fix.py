@@ -88,11 +88,11 @@ class CapturePart:
 
     name: str
     start_ns: int  #: its clock's reading at its first measurement
-    stop_ns: int
-    tracks: int
+    stop_ns: int  #: and at its last
+    tracks: int  #: how many it has, used or not
     satellites: int = 0  #: that went into the fix
     share: float = 0.0  #: its weight in the horizontal position. The shares add up to about 1
-    clock_bias_s: float | None = None
+    clock_bias_s: float | None = None  #: its clock minus true time, if the data tell it
     clock_bias_sigma_s: float | None = None
     note: str | None = None  #: why it was left out
 
@@ -115,32 +115,32 @@ class SkyPath:
 class Fix:
     """The receiver's place and clock at `time_ns`. None stands for what the data cannot tell."""
 
-    time_ns: int  #: the receiver clock's reading at the last measurement
+    time_ns: int  #: the receiver clock's reading at the last measurement of the last capture used
     lat_deg: float
     lon_deg: float
     height_m: float  #: above the WGS 84 ellipsoid
-    horizontal_95_m: float
-    vertical_95_m: float
+    horizontal_95_m: float  #: the radius that holds the true place with 95% probability
+    vertical_95_m: float  #: the same bound for the height, either way
     covariance_enu_m2: Floats  #: 3 x 3, east, north, up
     clock_bias_s: float | None  #: receiver minus true time
     clock_bias_sigma_s: float | None
-    clock_drift: float | None
+    clock_drift: float | None  #: the bias's rate, in seconds per second
     #: The bias less its whole frames, within 1/1500 s of zero. It needs pseudorange and gps clocks.
     clock_phase_s: float | None
     clock_phase_sigma_s: float | None
     clock_resolved: bool  #: whether the clock's whole number of frames is known
-    tracks: tuple[TrackIdentity, ...]
-    use: Use
+    tracks: tuple[TrackIdentity, ...]  #: each track's satellite, and whether it was used
+    use: Use  #: this and the next two are as given to `fix`
     sat_clock: SatClock
     motion: Motion
     dop: Dop
     #: Mean squared normalised innovation. Near 1 when the errors are as modelled.
     consistency: float
-    history: History
-    residuals: Residuals
+    history: History  #: the solution over time
+    residuals: Residuals  #: what the fix leaves of each measurement
     score_map: Floats  #: rows of latitude, longitude and score from the search for the place
     warnings: tuple[str, ...] = ()
-    provenance: Provenance | None = None
+    provenance: Provenance | None = None  #: the inputs and settings. None from `fix_from_states`
     captures: tuple[CapturePart, ...] = ()  #: in order of time
     #: By catalogue number, the satellites of the capture with the largest share.
     sky: Mapping[int, SkyPath] = field(default_factory=dict)

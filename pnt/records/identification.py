@@ -22,12 +22,12 @@ FORMAT_VERSION = 1
 class Identification:
     """What some captures show of their signal. `to_json` has the numbers, None where unknown."""
 
-    findings: Findings
+    findings: Findings  #: the parameters and known symbols, with each step's evidence
     differences: tuple[str, ...]  #: from Starlink's published signal, found only afterwards
     recordings: tuple[Recording, ...]
     given: tuple[str, ...]  #: the paths as typed; empty if any capture was an object in memory
-    capture: CaptureOptions
-    bandwidth_hint_hz: float | None
+    capture: CaptureOptions  #: the options that the captures were opened with
+    bandwidth_hint_hz: float | None  #: as given to `identify`
     sequences: bool  #: whether `to_json` and `rows` spell out the PSS and SSS
     warnings: tuple[str, ...]
 

@@ -28,7 +28,7 @@ class Observables:
     #: c times (arrival reading minus a multiple of 1/750 s), continuous along a track.
     pseudorange_m: Floats
     pseudorange_sigma_m: Floats
-    snr_db: Floats
+    snr_db: Floats  #: in band, during a frame
     satellite: Ints  #: catalogue number where the user knows it, else UNKNOWN_SATELLITE
     #: False when the recording had no start time, so that `time_ns` counts from its first sample.
     dated: bool = True

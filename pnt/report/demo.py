@@ -16,10 +16,11 @@ from .export import write_replay
 def demo(
     output: str | os.PathLike[str] | None = None, *, progress: Progress | None = None
 ) -> Replay:
-    """Simulate a recording, fix it, and score the fix against the truth.
+    """Simulate a recording, fix it, and return the fix with its score against the truth.
 
-    With `output`, the recording and its catalogue are written to that folder, the fix is made
-    from those files, and its own files and report are written beside them.
+    With `output`, the recording and its catalogue are written to that folder, the fix is made from
+    those files, and its own files and report are written beside them. `progress` is as for `fix`.
+    Raises `InputError` if the folder cannot be written.
     """
     given = simulate(shipped_scenarios()["demo"], output, progress=progress)
     inputs = given.files or given

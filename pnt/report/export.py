@@ -27,13 +27,16 @@ log = logging.getLogger(__name__)
 
 @file_errors()
 def write_fix(fix: Fix, folder: str | os.PathLike[str]) -> list[Path]:
-    """Write the four data files and the report into a folder, and return their paths."""
+    """Write fix.json, fix.geojson, solution.csv, residuals.csv and the report into a folder.
+
+    Returns their paths. Raises `InputError` if one is an input or cannot be written.
+    """
     return [*write_fix_data(fix, folder), write_report(fix, folder)]
 
 
 @file_errors()
 def write_replay(result: Replay, folder: str | os.PathLike[str]) -> None:
-    """Write the fix's files, its score as replay.json, and the report."""
+    """Write the fix's files, replay.json and the report into a folder, or raise `InputError`."""
     path = Path(folder).expanduser() / "replay.json"
     check_not_input(path, result.simulation.scenario.catalogue_paths)
     write_fix_data(result.fix, folder)
@@ -43,7 +46,7 @@ def write_replay(result: Replay, folder: str | os.PathLike[str]) -> None:
 
 @file_errors()
 def write_comparison(result: Comparison, folder: str | os.PathLike[str]) -> None:
-    """Write the summary as comparison.json, each trial's numbers as trials.csv, and the report."""
+    """Write comparison.json, trials.csv and the report into a folder, or raise `InputError`."""
     summary, trials = (
         Path(folder).expanduser() / name for name in ("comparison.json", "trials.csv")
     )
@@ -58,7 +61,8 @@ def write_comparison(result: Comparison, folder: str | os.PathLike[str]) -> None
 def write_identification(result: Identification, output: PathName) -> list[Path]:
     """Write the description to FILE.json; or to a folder, with the result and the report.
 
-    Return the paths. If no description was learned, a folder gets the rest, and a file is refused.
+    Returns the paths. If no description was learned, a folder gets the rest, and a file raises
+    `RefusedError`. An output that is an input or cannot be written raises `InputError`.
     """
     path = Path(output)
     check_output(path, result.recordings)

@@ -25,8 +25,10 @@ def identify(
     """Learn an OFDM signal's parameters and known symbols, with nothing known beforehand.
 
     `bandwidth_hint_hz` is a guess of the channel's width, for captures that are narrower. Captures
-    at overlapping tunings are stitched. `output` is as for `write_identification`. Raises
-    RefusedError if there is no OFDM signal. A later step that fails only leaves its results None.
+    at overlapping tunings are stitched. `sequences` spells out the PSS and SSS. `output` is as for
+    `write_identification`, `progress` for `fix`, and the options for `open_recording`. Raises
+    `InputError` for a bad capture, and `RefusedError` if there is no OFDM signal. A later step that
+    fails only leaves its results None.
     """
     result = learn_signal(captures, bandwidth_hint_hz, sequences, output, progress, options)
     if output is not None:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ..sim.scenario import Scenario
     from ..study.results import Case, Comparison
     from ..study.scoring import Score
-    from ..study.statistics import Estimate, Summary
+    from ..study.statistics import Statistic, Summary
 
 _Form = Callable[[float], str]
 _Cells = list[tuple[str, str]]
@@ -106,7 +106,7 @@ def failure_lines(case: Case) -> list[str]:
 
 
 def _column(summary: Summary, accuracy_m: float) -> _Cells:
-    def figure(label: str, item: Estimate, bound: float | None, form: _Form) -> _Cells:
+    def figure(label: str, item: Statistic, bound: float | None, form: _Form) -> _Cells:
         informative = math.isfinite(item.value) and (item.low > 0 or math.isfinite(item.high))
         interval = f"[{_shown(item.low, form)}, {_shown(item.high, form)}]"
         cells = [(label, _shown(item.value, form)), ("", interval * (informative and several))]

@@ -32,6 +32,7 @@ _MARK_BYTES = 2**14
 def plot(result: Result, name: str | None = None) -> Figure:
     """Draw a result's overview, or the figure that its report saves as figures/NAME.pdf.
 
+    `result` is as for `write_report`. An unknown `name` raises `InputError`, which lists them all.
     The figure is not pyplot's: keep it with `.savefig(path)`, and change it through `.axes`.
     """
     from .drawing import figure_of, overview_of
@@ -49,7 +50,8 @@ def write_report(result: Result, folder: str | os.PathLike[str]) -> Path:
     """Write report.html, which needs no other file, and figures/ for print. Return the page's path.
 
     `result` is a `Fix`, `Replay`, `Comparison` or `Identification`. The figures of an earlier
-    report in the same folder are replaced or removed, and other files are left alone.
+    report in the same folder are replaced or removed, and other files are left alone. Raises
+    `InputError` if a file is an input or cannot be written.
     """
     from .layout import html_of
 

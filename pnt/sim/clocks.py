@@ -15,7 +15,7 @@ from ..base.arrays import Floats
 from ..ephem.error_budget import Population
 from . import draws
 from .oscillators import Wander, draw_sigma, draw_wander
-from .scenario import Clocks
+from .scenario import ClockKeys
 from .schedule import DWELL_S, Dwell
 
 #: The drift is normal, cut off here: 30 ppm at the default of 10.
@@ -67,7 +67,7 @@ class SatelliteClock:
 
 
 def draw_clock(
-    settings: Clocks, channel_hz: float, seed: int, satellite: int, begin_s: float
+    settings: ClockKeys, channel_hz: float, seed: int, satellite: int, begin_s: float
 ) -> SatelliteClock:
     """Age, habits and carrier belong to the satellite. The frame clock is reset for each dwell."""
     if settings.model == "gps":
@@ -97,7 +97,9 @@ def draw_clock(
     )
 
 
-def draw_carriers(settings: Clocks, seed: int, dwells: Iterable[Dwell]) -> dict[Dwell, PassCarrier]:
+def draw_carriers(
+    settings: ClockKeys, seed: int, dwells: Iterable[Dwell]
+) -> dict[Dwell, PassCarrier]:
     """The carrier of each dwell, given in order of time. The dwells of one pass share theirs."""
     carriers: dict[Dwell, PassCarrier] = {}
     for heard in _passes(dwells):
@@ -108,7 +110,7 @@ def draw_carriers(settings: Clocks, seed: int, dwells: Iterable[Dwell]) -> dict[
 
 
 def draw_carrier(
-    settings: Clocks, seed: int, satellite: int, begin_s: float, end_s: float
+    settings: ClockKeys, seed: int, satellite: int, begin_s: float, end_s: float
 ) -> PassCarrier:
     """The sigmas belong to the satellite. The drift, walk and jumps are new in each pass."""
     if settings.model == "gps":
@@ -129,7 +131,7 @@ def draw_carrier(
 
 
 def _jumps_hz(
-    settings: Clocks, begin_s: float, end_s: float, rng: np.random.Generator
+    settings: ClockKeys, begin_s: float, end_s: float, rng: np.random.Generator
 ) -> Staircase:
     if not settings.carrier_jump_hz:
         return Staircase()

@@ -54,7 +54,7 @@ class Transmission:
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
+class SimulatedLink:
     """A transmission as one receiver hears it."""
 
     transmission: Transmission

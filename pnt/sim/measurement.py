@@ -10,10 +10,10 @@ from ..base.arrays import Floats, Ints
 from ..base.constants import FRAME_S, LIGHT_M_S
 from ..frontend.signal import Signal
 from ..records.observables import UNKNOWN_SATELLITE, Observables
-from .links import Link
+from .links import SimulatedLink
 from .precision import FramePrecision, frame_precision
 from .scenario import Scenario
-from .station import Station
+from .station import SimulatedStation
 
 INTERVAL_S = 1.0
 #: The receiver tracks a beam whose known symbols have this much energy per frame, over the noise.
@@ -29,11 +29,11 @@ class _Crowd:
     occupancy: float
 
     @classmethod
-    def of(cls, links: Sequence[Link], occupancy: float) -> Self:
+    def of(cls, links: Sequence[SimulatedLink], occupancy: float) -> Self:
         powers = occupancy * 10 ** (np.array([link.snr_db for link in links]) / 10)
         return cls(np.reshape([link.span_s for link in links], (-1, 2)), powers, occupancy)
 
-    def snr(self, link: Link, time_s: Floats) -> Floats:
+    def snr(self, link: SimulatedLink, time_s: Floats) -> Floats:
         """A beam's power over that of the noise and the other beams, at times in its span."""
         own = 10 ** (link.snr_db / 10)
         sending = (self.spans_s[:, 0] <= time_s[:, None]) & (time_s[:, None] <= self.spans_s[:, 1])
@@ -41,7 +41,7 @@ class _Crowd:
 
 
 def true_observables(
-    link: Link, station: Station, slot: Ints, carrier_hz: Floats | float
+    link: SimulatedLink, station: SimulatedStation, slot: Ints, carrier_hz: Floats | float
 ) -> tuple[Floats, Floats, Floats]:
     """Arrival from the first sample, pseudorange, and the Doppler at that instant, by slot."""
     frames = link.smooth_frames(slot)
@@ -53,8 +53,8 @@ def true_observables(
 def measure(
     scenario: Scenario,
     signal: Signal,
-    station: Station,
-    links: Sequence[Link],
+    station: SimulatedStation,
+    links: Sequence[SimulatedLink],
     start_ns: int,
     rng: np.random.Generator,
 ) -> Observables | None:
@@ -74,8 +74,8 @@ def measure(
 def _track(
     scenario: Scenario,
     precision: FramePrecision,
-    station: Station,
-    link: Link,
+    station: SimulatedStation,
+    link: SimulatedLink,
     crowd: _Crowd,
     label: str,
     start_ns: int,

@@ -10,7 +10,7 @@ from sgp4.earth_gravity import wgs72
 from ..base.arrays import Floats
 from ..ephem.catalogue import Catalogue
 from .constellation import TrueOrbits, user_catalogue
-from .scenario import Orbits
+from .scenario import OrbitKeys
 
 #: How far successive real element sets of one Starlink differ, in km, by age, by axis (along,
 #: radial, cross) and by percentile. Each age has 5,000 to 10,000 satellites, from May 2026.
@@ -36,7 +36,7 @@ DISPLACED = "eccentricity", "inclination_deg", "raan_deg", "arg_perigee_deg", "m
 
 
 def published_catalogue(
-    truth: TrueOrbits, settings: Orbits, time_ns: int, rng: np.random.Generator
+    truth: TrueOrbits, settings: OrbitKeys, time_ns: int, rng: np.random.Generator
 ) -> Catalogue:
     if settings.published is not None:
         return user_catalogue(settings.published)

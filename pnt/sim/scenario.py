@@ -44,13 +44,13 @@ Decibels = Annotated[float, Field(ge=-60, le=60)]
 TimingError = Annotated[float, Field(ge=0, le=10_000)]
 
 
-class _Table(BaseModel):
+class _Keys(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, strict=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
 
 
-class Site(_Table):
+class Site(_Keys):
     """Where the receiver starts, and how it moves. A place of none is drawn for each trial."""
 
     lat_deg: float | None = Field(default=None, ge=-90, le=90)
@@ -67,7 +67,7 @@ class Site(_Table):
     """Its RMS rate of turn."""
 
 
-class Shell(_Table):
+class Shell(_Keys):
     """A Walker shell."""
 
     altitude_km: float = Field(ge=250, le=2000)
@@ -88,7 +88,7 @@ STARLINK_SHELLS = (
 )
 
 
-class Sky(_Table):
+class SkyKeys(_Keys):
     """The true orbits, and which satellites are heard."""
 
     catalogue: str | None = None
@@ -112,7 +112,7 @@ class Sky(_Table):
         return shells
 
 
-class Orbits(_Table):
+class OrbitKeys(_Keys):
     """How the catalogue that the solver is given differs from the truth."""
 
     sigma_m: float | None = Field(default=None, ge=0, le=100_000)
@@ -129,7 +129,7 @@ class Orbits(_Table):
     """A second real catalogue for the solver, in place of drawn errors."""
 
 
-class Downlink(_Table):
+class Downlink(_Keys):
     """The signal at the antenna."""
 
     channel: int = Field(default=5, ge=1, le=len(CHANNELS_HZ))
@@ -150,7 +150,7 @@ class Downlink(_Table):
         return CHANNELS_HZ[self.channel - 1]
 
 
-class Clocks(_Table):
+class ClockKeys(_Keys):
     """The satellites' frame clocks and carriers."""
 
     model: SatClock = "free"
@@ -195,7 +195,7 @@ class Clocks(_Table):
         return bool(self.carrier_drift_hz_s or self.carrier_walk_hz_s)
 
 
-class Receiver(_Table):
+class Receiver(_Keys):
     """The LNB, the radio and its clock."""
 
     rate_hz: float = Field(default=25e6, ge=2e6, le=480e6)
@@ -263,14 +263,14 @@ class Receiver(_Table):
         return side * min(float(pilots_hz[pilots_hz > 0].mean()), filled_hz) + self.offset_hz
 
 
-class Reference(_Table):
+class Reference(_Keys):
     """A second receiver of the same kind, at a known place, that hears the same beams."""
 
     distance_km: float | None = Field(default=None, ge=0, le=500)
     """From the first receiver. With none, there is no reference."""
 
 
-class Solve(_Table):
+class Solve(_Keys):
     """What the solver is told: the options of pnt fix."""
 
     prior_error_km: float | None = Field(default=None, ge=0, le=5000)
@@ -293,7 +293,7 @@ class Solve(_Table):
     """static or vehicle. With none, as site.speed_m_s implies."""
 
 
-class Scenario(_Table):
+class Scenario(_Keys):
     """A world to simulate. With a trial's number, it decides every sample."""
 
     format_version: int = Field(default=FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
@@ -315,10 +315,10 @@ class Scenario(_Table):
     accuracy_m: float = Field(default=10.0, gt=0)
     """The horizontal error that pnt compare times."""
     site: Site = Site()
-    sky: Sky = Sky()
-    orbits: Orbits = Orbits()
+    sky: SkyKeys = SkyKeys()
+    orbits: OrbitKeys = OrbitKeys()
     signal: Downlink = Downlink()
-    clocks: Clocks = Clocks()
+    clocks: ClockKeys = ClockKeys()
     receiver: Receiver = Receiver()
     reference: Reference = Reference()
     solve: Solve = Solve()

@@ -40,7 +40,7 @@ def shipped_scenarios() -> dict[str, Path]:
 def load_scenario(source: ScenarioSource, changes: Mapping[str, object] | None = None) -> Scenario:
     """A shipped scenario by name, or a TOML file, with `changes` such as {"signal.snr_db": 0}.
 
-    A key needs no table where only one table has it.
+    A key needs no table where only one table has it. A bad file, key or value raises `InputError`.
     """
     if isinstance(source, Scenario):
         origin, values = source.name, source.model_dump()

@@ -12,7 +12,7 @@ from ..base.constants import DAY_NS
 from ..ephem.catalogue import Elements
 from .constellation import TrueOrbits
 from .geometry import JULIAN_DATE_OF_1970, east_north_up, ecef_m, skyfield_time
-from .scenario import Sky
+from .scenario import SkyKeys
 
 #: Beams are dealt out afresh at GPS seconds divisible by this (Qin et al., arXiv:2501.05302).
 DWELL_S = 15
@@ -45,7 +45,7 @@ def dwell_edges_s(epoch_ns: int, begin_s: float, end_s: float) -> Floats:
 
 def schedule(
     orbits: TrueOrbits,
-    sky: Sky,
+    sky: SkyKeys,
     epoch_ns: int,
     edges_s: Floats,
     places: Floats,
@@ -66,7 +66,7 @@ def schedule(
 
 
 def _in_view(
-    satrecs: list[Satrec], sky: Sky, epoch_ns: int, edges_s: Floats, places: Floats
+    satrecs: list[Satrec], sky: SkyKeys, epoch_ns: int, edges_s: Floats, places: Floats
 ) -> list[Ints]:
     """For each dwell, the satellites that are above the mask at both of its ends."""
     times = skyfield_time(epoch_ns, edges_s)

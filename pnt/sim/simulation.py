@@ -51,12 +51,12 @@ class Simulation:
 
     scenario: Scenario
     trial: int
-    rover: Recording | Observables
-    reference: Recording | Observables | None
+    rover: Recording | Observables  #: what the receiver heard
+    reference: Recording | Observables | None  #: the same for a reference, if there is one
     catalogue: Catalogue  #: as published, and so not the truth
-    options: SolverOptions
-    truth: Truth
-    files: SimulatedFiles | None = None
+    options: SolverOptions  #: the keywords of `fix` that the scenario implies
+    truth: Truth  #: the site, the clock and each beam's satellite
+    files: SimulatedFiles | None = None  #: the paths, if `simulate` was given an output
 
     @property
     def fix_command(self) -> str | None:
@@ -104,6 +104,9 @@ def simulate(
         trial: which draw of the scenario, numbered as `compare` numbers them.
         level: "observables" gives what the receiver would measure, in place of samples.
             A scenario's own `level` counts only if it is among the `changes`.
+        progress: as for `fix`.
+
+    Raises `InputError` for a bad scenario, key or trial, or if `output` cannot be written.
     """
     if not isinstance(trial, int) or trial < 0:
         raise InputError(f"--trial is {trial!r}. Trials are numbered from 0.")

@@ -26,7 +26,7 @@ TOTAL_RMS = 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Station:
+class SimulatedStation:
     """Functions of true time, in seconds from the trial's epoch."""
 
     path: BSpline  #: latitude, longitude (not wrapped) and height
@@ -87,14 +87,14 @@ def drive(place: Floats, site: Site, nodes_s: Floats, rng: np.random.Generator) 
 
 def draw_station(
     scenario: Scenario, path: Floats, nodes_s: Floats, start_s: float, seed: int, number: int
-) -> Station:
+) -> SimulatedStation:
     """A receiver on `path` that starts to record at about the true time `start_s`."""
     receiver, rng = scenario.receiver, draws.generator(seed, "station", number)
     bias_s, drift = rng.normal(0, [receiver.clock_bias_s, 1e-6 * receiver.clock_drift_ppm])
     radio = _radio(scenario, draw_lnb_walk(scenario, draws.generator(seed, "lnb", number)), rng)
     walk = np.cumsum(rng.normal(0, 1e-9 * receiver.clock_walk_ppb * NODE_S**0.5, len(nodes_s)))
     clock_s = bias_s + drift * nodes_s + cumulative_trapezoid(walk, nodes_s, initial=0)
-    return Station(
+    return SimulatedStation(
         spline(nodes_s, path), spline(nodes_s, clock_s), round(start_s + bias_s, 3), radio
     )
 

@@ -22,13 +22,13 @@ from . import draws
 from .clocks import SatelliteClock, draw_carriers, draw_clock
 from .constellation import true_orbits
 from .geometry import Geometry, spline
-from .links import Link, Transmission
+from .links import SimulatedLink, Transmission
 from .measurement import measure
 from .published import published_catalogue
 from .scenario import Scenario
 from .schedule import DWELL_S, Dwell, dwell_edges_s, schedule
 from .signals import without_pilots
-from .station import Station, displaced, draw_place, draw_station, drive
+from .station import SimulatedStation, displaced, draw_place, draw_station, drive
 from .synthesis import synthesise
 
 STARLINK_WITHOUT_PILOTS = without_pilots()
@@ -62,8 +62,8 @@ class Reception:
 
     scenario: Scenario
     epoch_ns: int  #: the whole second from which true times count
-    station: Station
-    links: tuple[Link, ...]  #: at the observable level, track "n" is links[n]
+    station: SimulatedStation
+    links: tuple[SimulatedLink, ...]  #: at the observable level, track "n" is links[n]
     seed: int
 
     @property
@@ -231,14 +231,14 @@ def _clutter(
 def _receive(
     scenario: Scenario,
     epoch_ns: int,
-    station: Station,
+    station: SimulatedStation,
     beams: list[tuple[Transmission, BSpline]],
     seed: int,
 ) -> Reception:
     spread = draws.generator(seed, "snr").uniform(-1, 1, len(beams))
     snr_db = scenario.signal.snr_db + scenario.signal.snr_spread_db * spread
     links = tuple(
-        Link(sent, delay_s, station.clock_bias_s, station.first_reading_s, snr)
+        SimulatedLink(sent, delay_s, station.clock_bias_s, station.first_reading_s, snr)
         for (sent, delay_s), snr in zip(beams, snr_db.tolist(), strict=True)
     )
     return Reception(scenario, epoch_ns, station, links, seed)

@@ -10,7 +10,7 @@ from ..base.arrays import Floats, Ints
 from ..base.constants import FRAME_M
 from ..base.utc import format_utc
 from ..records.observables import Observables
-from .links import Link
+from .links import SimulatedLink
 from .measurement import true_observables
 from .trial import Reception
 
@@ -101,7 +101,7 @@ class Truth:
             beam[rows], least[rows], errors[rows] = index, miss[closer], found[closer]
         return beam, errors
 
-    def _errors(self, link: Link, rows: Observables, time_s: Floats) -> Floats:
+    def _errors(self, link: SimulatedLink, rows: Observables, time_s: Floats) -> Floats:
         _, range_m, doppler_hz = true_observables(
             link, self._reception.station, link.slot_near(time_s), rows.carrier_hz
         )

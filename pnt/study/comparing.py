@@ -75,11 +75,14 @@ def compare(
         trials: draws of a scenario (50), or equal spans to cut one's own data into (1).
         changes: scenario keys to override.
         sweep: a scenario key and the values to give it. Every value gets the same trials.
-        truth: the latitude, longitude and height at which one's own data were recorded.
+        truth: where one's own data were recorded: latitude and longitude in degrees, height in m.
         accuracy_m: the horizontal error that is timed. By default the scenario's, or 1 km.
         workers: local processes, one for each core by default. The result does not depend on it.
         scheduler: the address of a Dask scheduler, in place of local processes.
+        progress: as for `fix`.
         options: keywords of `fix`, other than `use`.
+
+    A trial whose fix is refused is counted in the result. Bad arguments raise `InputError`.
     """
     if sweep is not None and (isinstance(sweep[1], str) or not len(sweep[1])):
         raise InputError(f"The sweep of {sweep[0]} needs a list of values.")

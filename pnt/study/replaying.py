@@ -21,7 +21,7 @@ class Replay:
 
     simulation: Simulation
     fix: Fix
-    score: Score
+    score: Score  #: the fix against the truth
 
     def to_json(self) -> dict[str, Any]:
         """The fix's keys, its errors, and the scenario that reproduces it."""
@@ -45,7 +45,7 @@ def replay(
 ) -> Replay:
     """Simulate a scenario at its own `level`, fix it, and score the fix against the truth.
 
-    The arguments are those of `simulate`. A fix that is refused raises `RefusedError`.
+    The arguments and errors are those of `simulate`. A fix that is refused raises `RefusedError`.
     """
     loaded = load_scenario(scenario, changes)
     given = simulate(loaded, trial=trial, level=loaded.level)

@@ -61,9 +61,9 @@ class Case:
 class Comparison:
     """Pseudorange, Doppler and both, side by side."""
 
-    name: str
-    trials: int
-    swept_key: str | None
+    name: str  #: of the scenario or the data
+    trials: int  #: in each case
+    swept_key: str | None  #: None without a sweep
     cases: tuple[Case, ...]  #: one for each value of a sweep, and otherwise one
     provenance: Provenance | None = None  #: of a user's own data
     truth: tuple[float, float, float] | None = None  #: where those were recorded

@@ -20,7 +20,7 @@ _ANGLES = (np.arange(32) + 0.5) * np.pi / 64
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Statistic:
     """A statistic with its 95% confidence interval. Infinite where the trials give no bound."""
 
     value: float
@@ -34,27 +34,27 @@ class Summary:
 
     trials: int
     failed_trials: int
-    horizontal_median_m: Estimate
+    horizontal_median_m: Statistic
     bound_median_m: float
-    horizontal_95_m: Estimate  #: the 95th percentile of the errors
+    horizontal_95_m: Statistic  #: the 95th percentile of the errors
     bound_95_m: float
-    vertical_median_m: Estimate
+    vertical_median_m: Statistic
     bound_vertical_median_m: float
-    coverage_95: Estimate  #: the share of the fixes whose 95% radius holds the truth
-    time_to_accuracy_s: Estimate  #: median
+    coverage_95: Statistic  #: the share of the fixes whose 95% radius holds the truth
+    time_to_accuracy_s: Statistic  #: median
     bound_time_to_accuracy_s: float  #: until the 95% radius is within the accuracy; median
-    clock_median_s: Estimate
+    clock_median_s: Statistic
     bound_clock_median_s: float
-    clock_95_s: Estimate
+    clock_95_s: Statistic
     bound_clock_95_s: float
-    clock_phase_median_s: Estimate  #: the clock's error less its whole frames
+    clock_phase_median_s: Statistic  #: the clock's error less its whole frames
     bound_clock_phase_median_s: float
     clock_resolved_trials: int
 
     def to_json(self) -> dict[str, Any]:
         content: dict[str, Any] = {}
         for name in (field.name for field in fields(self)):
-            if isinstance(item := getattr(self, name), Estimate):
+            if isinstance(item := getattr(self, name), Statistic):
                 content[name] = finite(item.value)
                 content[f"{name}_interval"] = [finite(item.low), finite(item.high)]
             else:
@@ -69,7 +69,7 @@ def finite(value: float) -> float | None:
 def summarise(scores: Sequence[Score | None], accuracy_m: float) -> Summary:
     fixes = [score for score in scores if score is not None]
 
-    def over_trials(values: Sequence[float | None], share: float = 0.5) -> Estimate:
+    def over_trials(values: Sequence[float | None], share: float = 0.5) -> Statistic:
         sizes = [abs(value) for value in values if value is not None]
         return percentile(np.array(sizes + [np.inf] * (len(scores) - len(sizes))), share)
 
@@ -110,7 +110,7 @@ def _on_a_line(sigmas: Sequence[float | None]) -> Floats:
     return np.reshape([(0.0, sigma**2) for sigma in sigmas if sigma], (-1, 2))
 
 
-def percentile(sizes: Floats, share: float) -> Estimate:
+def percentile(sizes: Floats, share: float) -> Statistic:
     """Of values that are not negative, with the distribution-free interval of order statistics."""
     count = len(sizes)
     ranked = np.concatenate([[0.0], np.sort(sizes), [np.inf]])
@@ -118,14 +118,14 @@ def percentile(sizes: Floats, share: float) -> Estimate:
     below, above = ranked[[math.floor(place), math.ceil(place)]].tolist()
     value = above if math.isinf(above) else below + (above - below) * (place % 1)
     low, high = np.searchsorted(bdtr(np.arange(count + 1), count, share), [TAIL, 1 - TAIL])
-    return Estimate(value, float(ranked[low]), float(ranked[high + 1]))
+    return Statistic(value, float(ranked[low]), float(ranked[high + 1]))
 
 
-def proportion(hits: int, count: int) -> Estimate:
+def proportion(hits: int, count: int) -> Statistic:
     """With the exact interval of Clopper and Pearson."""
     low = float(betaincinv(hits, count - hits + 1, TAIL)) if hits else 0.0
     high = float(betaincinv(hits + 1, count - hits, 1 - TAIL)) if hits < count else 1.0
-    return Estimate(hits / count if count else math.nan, low, high)
+    return Statistic(hits / count if count else math.nan, low, high)
 
 
 def predicted_percentile(variances: Floats, share: float) -> float:

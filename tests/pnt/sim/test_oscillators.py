@@ -14,7 +14,7 @@ from pnt.sim.constellation import true_orbits
 from pnt.sim.measurement import true_observables
 from pnt.sim.oscillators import draw_wander
 from pnt.sim.radio import Radio
-from pnt.sim.scenario import REAL_OSCILLATORS, STEADY_OSCILLATORS, Clocks, Scenario
+from pnt.sim.scenario import REAL_OSCILLATORS, STEADY_OSCILLATORS, ClockKeys, Scenario
 from pnt.sim.scenario_file import load_scenario
 from pnt.sim.scenario_keys import idle_keys
 from pnt.sim.schedule import Dwell
@@ -54,7 +54,7 @@ def log_walks(wanders):
 
 
 def test_carriers_drift_and_walk_as_the_keys_say():
-    clocks = Clocks(carrier_drift_hz_s=2.0, carrier_walk_hz_s=0.5, carrier_spread=0.7)
+    clocks = ClockKeys(carrier_drift_hz_s=2.0, carrier_walk_hz_s=0.5, carrier_spread=0.7)
     wanders = [draw_carrier(clocks, 1, n, 0.0, 200.0).wander for n in range(1500)]
     drifts = np.log([abs(wander.drift_hz_s(0.0)) for wander in wanders])
     assert np.exp(drifts.mean() - MEAN_LOG_NORMAL) == pytest.approx(2, rel=0.1)
@@ -64,7 +64,7 @@ def test_carriers_drift_and_walk_as_the_keys_say():
 
 
 def test_jumps_have_their_size_and_their_rate():
-    clocks = Clocks(carrier_jump_hz=250.0, carrier_jump_interval_s=50.0)
+    clocks = ClockKeys(carrier_jump_hz=250.0, carrier_jump_interval_s=50.0)
     jumps_hz = np.diff(draw_carrier(clocks, 1, 7, 0.0, 50_000.0).jumps_hz.levels)
     assert len(jumps_hz) == pytest.approx(1000, rel=0.1)
     assert [abs(jumps_hz).min(), abs(jumps_hz).max()] == pytest.approx([150, 350], abs=2)
@@ -86,7 +86,7 @@ def test_lnbs_drift_and_walk_as_the_keys_say():
 def test_a_pass_starts_when_it_is_first_heard_and_a_later_one_is_drawn_anew():
     elements = true_orbits(scenario_of()).elements[0]
     dwells = [Dwell(elements, s, s + 15) for s in (3000.0, 3120.0, 9000.0)]
-    first, resumed, later = map(draw_carriers(Clocks(**WANDER), 1, dwells).get, dwells)
+    first, resumed, later = map(draw_carriers(ClockKeys(**WANDER), 1, dwells).get, dwells)
     assert resumed is first
     assert first.wander.frequency_hz(3000.0) == later.wander.frequency_hz(9000.0) == 0
     assert abs(first.wander.drift_hz_s(3000.0) - later.wander.drift_hz_s(9000.0)) > 1

@@ -14,13 +14,13 @@ from pnt.sim import draws
 from pnt.sim.clocks import SatelliteClock
 from pnt.sim.constellation import true_orbits
 from pnt.sim.geometry import Geometry, ecef_m, satrec, spline
-from pnt.sim.links import Link, Transmission
+from pnt.sim.links import SimulatedLink, Transmission
 from pnt.sim.measurement import true_observables
 from pnt.sim.published import DIFFERENCES_KM, element_errors_m
 from pnt.sim.radio import Radio
 from pnt.sim.scenario import Downlink
 from pnt.sim.scenario_file import load_scenario
-from pnt.sim.station import Station
+from pnt.sim.station import SimulatedStation
 from pnt.sim.trial import draw_trial
 
 WAVELENGTH_M = LIGHT_M_S / Downlink().channel_hz
@@ -41,7 +41,7 @@ def test_the_independent_simulators_observables_are_reproduced(data):
     clock = spline(
         geometry.nodes_s, truth["clock_bias_s"] + truth["clock_drift"] * geometry.nodes_s
     )
-    station = Station(None, clock, 0.0, Radio())
+    station = SimulatedStation(None, clock, 0.0, Radio())
     range_m, doppler_hz = [], []
     for track, number in truth["satellites"].items():
         rows = theirs.select(theirs.track == track)
@@ -49,7 +49,7 @@ def test_the_independent_simulators_observables_are_reproduced(data):
         position_m = geometry.satellite_m(elements[number])
         delay = geometry.delay(position_m, geometry.antenna(place), begin_s, begin_s + 15)
         sent = Transmission(number, begin_s, begin_s + 15, SatelliteClock(), Downlink(), 0)
-        link = Link(sent, delay, clock, 0.0, 0.0)
+        link = SimulatedLink(sent, delay, clock, 0.0, 0.0)
         slot = link.slot_near((rows.time_ns - epoch_ns) / 1e9)
         _, ours_m, ours_hz = true_observables(link, station, slot, rows.carrier_hz[0])
         range_m += list((rows.pseudorange_m - ours_m + 1e3) % FRAME_M - 1e3)
