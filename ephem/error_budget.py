@@ -2,7 +2,7 @@
 
 The sizes are those measured on real Starlink tones at a known site. Frequencies are at CARRIER_HZ.
 A "walk" is the random walk of a frequency's drift, in Hz/s per root second. Orbits have their part
-of the budget in `orbit_error`.
+of the budget in orbits/error.py.
 """
 
 import math

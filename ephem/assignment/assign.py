@@ -1,7 +1,5 @@
 """Tracks in; satellites, a rough place and a rough time out. Or a refusal that says why not."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -16,24 +14,21 @@ from ..error_budget import STAMP_SIGMA_S
 from ..orbits.constellation import Constellation
 from .copies import witnesses
 from .hypotheses import hypotheses
-from .locating import DOGGED, SURE_TWIN_SCORE, THOROUGH, Outcome, is_searchable, locate
+from .locating import RETRY, SURE_TWIN_SCORE, THOROUGH, Ranking, is_searchable, locate
 from .mistakes import diagnose, lost_samples_advice
 from .naming import Name
-from .passes import Pass, distinct_passes
+from .passes import LEAST_PASSES, Pass, distinct_passes
 from .prior import Prior
 from .records import Assignment
-from .sky import Sky
+from .sky import SkyView
 from .verdict import NEEDED_ANYWHERE, PARTIAL_SCORE, check, refusal
 from .windows import follow, middle_of, reduce_arcs, split
 
 log = logging.getLogger(__name__)
 
-#: Windows of a long recording that are tried before it is given up.
-MOST_ATTEMPTS = 3
-#: The doubt about a clock that NTP keeps, with the recorder's delay.
-KEPT_CLOCK_S = 0.3
-#: A search serves as well for a doubt about the clock this many times its own.
-TIME_SLACK = 1.2
+MOST_ATTEMPTS = 3  #: windows of a long recording that are tried before it is given up
+KEPT_CLOCK_S = 0.3  #: the sigma of a clock that NTP keeps, with the recorder's delay
+TIME_SLACK = 1.2  #: a search serves as well for a clock sigma this many times its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +37,7 @@ class _Attempt:
 
     windows: Sequence[Sequence[Pass]]
     window: int
-    outcome: Outcome
+    outcome: Ranking
 
     @property
     def tracks(self) -> Sequence[Pass]:
@@ -59,7 +54,7 @@ def assign(
 ) -> Assignment:
     """Name each arc's satellite and place the receiver to a few km, or raise RefusedError."""
     report = progress or (lambda stage, fraction: None)
-    sky, prior = Sky(constellation, assumed.orbit_sigma_m), Prior.of(assumed)
+    sky, prior = SkyView(constellation, assumed.orbit_sigma_m), Prior.of(assumed)
     for number in sorted({arc.satellite for arc in arcs if arc.satellite is not None}):
         if constellation.index_of(number) is None:
             log.warning("Satellite %d is not in the catalogue, so its tracks are not used.", number)
@@ -76,28 +71,26 @@ def assign(
             advice = diagnose(_suspects(curves, attempt), sky, assumed, span_s, trying)
         if advice:
             raise RefusedError(advice)
-        raise (
-            refusal(attempt.outcome, attempt.tracks, prior) if attempt else refusal(None, [], prior)
-        )
+        outcome, searched = (attempt.outcome, attempt.tracks) if attempt else (None, [])
+        raise refusal(outcome, searched, prior)
     check(attempt.outcome, attempt.tracks, sky, prior)
     elsewhere = _name_the_rest(attempt, sky, prior, partial(report, "Naming the tracks"))
     straight = {track.curve.arc for track in tracks if not track.is_curved}
-    found = hypotheses(
-        arcs, distinct, constellation, attempt.outcome.solutions, elsewhere, straight
-    )
+    solutions = attempt.outcome.solutions
+    found = hypotheses(arcs, distinct, constellation, solutions, elsewhere, straight)
     return Assignment(found, attempt.outcome.score_map)
 
 
 def _search(
-    windows: Sequence[Sequence[Pass]], sky: Sky, prior: Prior, progress: Callable[[float], None]
+    windows: Sequence[Sequence[Pass]], sky: SkyView, prior: Prior, progress: Callable[[float], None]
 ) -> _Attempt | None:
     """The first attempt that finds a place, or else the best one.
 
-    The likeliest clock errors are searched first, whatever the stated doubt. So a wider doubt
+    The likeliest clock errors are searched first, whatever the stated sigma. So a wider sigma
     finds all that a narrower one would, and a sure place is found without the long search.
     """
     usual = replace(prior, bias_sigma_s=min(prior.bias_sigma_s, STAMP_SIGMA_S))
-    looks = [(DOGGED, usual)]
+    looks = [(RETRY, usual)]
     if prior.bias_sigma_s > KEPT_CLOCK_S:
         looks.insert(0, (replace(THOROUGH, places=2), replace(prior, bias_sigma_s=KEPT_CLOCK_S)))
     chosen = _most_promising(windows, prior.moving)
@@ -122,7 +115,7 @@ def _search(
     sure = outcome.is_significant and (outcome.score > PARTIAL_SCORE or not is_searchable(prior))
     if prior.bias_sigma_s > STAMP_SIGMA_S * TIME_SLACK and not sure:
         wide = locate(best.tracks, sky, prior, THOROUGH, progress)
-        # Every few seconds of the doubt hold a twin, and those are no rivals.
+        # Every few seconds of the clock's prior hold a twin, and those are no rivals.
         rivals = tuple(each for each in wide.solutions if each.twin_score > SURE_TWIN_SCORE)
         outcome = outcome.joined(replace(wide, solutions=rivals), prior)
     progress(1.0)
@@ -137,7 +130,7 @@ def _most_promising(windows: Sequence[Sequence[Pass]], moving: bool) -> list[int
 
 
 def _name_the_rest(
-    attempt: _Attempt, sky: Sky, prior: Prior, progress: Callable[[float], None]
+    attempt: _Attempt, sky: SkyView, prior: Prior, progress: Callable[[float], None]
 ) -> dict[int, tuple[Name, ...]]:
     """Outwards in time from the window that gave the place."""
     windows, first = attempt.windows, attempt.window
@@ -155,6 +148,6 @@ def _name_the_rest(
 def _suspects(arcs: Sequence[Arc], attempt: _Attempt | None) -> Sequence[Arc]:
     """The arcs on which to try the usual mistakes."""
     # Inverted Doppler leaves few tracks that could be satellites, or none.
-    if attempt is None or len(distinct_passes(attempt.tracks)) < 3:
+    if attempt is None or len(distinct_passes(attempt.tracks)) < LEAST_PASSES:
         return arcs
     return [arcs[track.curve.arc] for track in attempt.tracks]

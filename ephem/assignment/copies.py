@@ -5,8 +5,6 @@ as an alias or a ghost. Such tracks differ by a constant frequency, and by the s
 two LNBs. They fit wherever one of them does, so together they are one witness for a place.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -18,10 +16,8 @@ from ...base.constants import FRAME_M
 from ..arc import Arc
 from ..error_budget import CARRIER_HZ, LNB_DRIFT_HZ_S
 
-#: Rows of each track, within their common span, that it takes to compare two curves.
-LEAST_ROWS = 4
-#: The common curve is a cubic, with one more degree for each of these.
-SECONDS_PER_DEGREE = 15.0
+LEAST_ROWS = 4  #: rows of each track, within their common span, that it takes to compare two curves
+SECONDS_PER_DEGREE = 15.0  #: the common curve is a cubic, with one more degree for each of these
 #: Unrelated satellites' Doppler rates spread over 3,000 Hz/s, and their slopes over 40 Hz/s^2.
 UNRELATED_DENSITY = 1 / (3_000.0 * 40.0)
 #: Two tracks are copies when that is this much likelier than that they are unrelated.
@@ -32,6 +28,7 @@ TWO_LNBS_HZ = np.array([2.5 * LNB_DRIFT_HZ_S.median, 0.2])
 TWO_LNBS_CHANCE = 0.3  #: where the tracks do not say
 #: Two tracks with their own noise differ by all of it. A ghost differs by under this share.
 GHOST_SHARE = 0.4
+GHOST_OVERLAP = 0.5  #: the least share of a ghost's rows that are simultaneous with the original's
 SAME_TIME_S = 1e-3
 #: Frames of one satellite on the GPS grid arrive within this of each other, on any channel.
 SAME_ARRIVAL_M = 3e3
@@ -118,7 +115,7 @@ def _compare(first: Arc, second: Arc, gps_clocks: bool) -> _Difference | None:
     time_s, doppler_hz, sigma_hz = np.vstack(tables).T
     time_s = time_s - middle_s
     is_second = np.arange(len(time_s)) >= len(tables[0])
-    degree = min(3 + int(2 * half_s / SECONDS_PER_DEGREE), len(time_s) - 5)
+    degree = min(3 + int(2 * half_s / SECONDS_PER_DEGREE), len(time_s) - 5)  # 1 spare row
     parabola = is_second[:, None] * np.column_stack([time_s**0, time_s, time_s**2 / 2])
     design = np.hstack([parabola, chebyshev.chebvander(time_s / half_s, degree)])
     solver = np.linalg.pinv(design / sigma_hz[:, None])
@@ -175,14 +172,14 @@ def _continued(arc: Arc, copy: Arc, difference: _Difference) -> Arc:
 
 
 def _shares_noise(original: Arc, copy: Arc) -> bool:
-    """Whether nearly all the copy's rows are the original's, but for a constant frequency."""
+    """Whether most of the copy's rows are the original's, but for a constant frequency."""
     time_s, doppler_hz, sigma_hz = _doppler(original)
     own_s, own_hz, _ = _doppler(copy)
     if min(len(time_s), len(own_s)) < LEAST_ROWS:
         return False
     nearest = np.searchsorted((time_s[1:] + time_s[:-1]) / 2, own_s)
     together = np.abs(time_s[nearest] - own_s) < SAME_TIME_S
-    if together.mean() < 0.5 or together.sum() < LEAST_ROWS:
+    if together.mean() < GHOST_OVERLAP or together.sum() < LEAST_ROWS:
         return False
     changes_hz = np.diff((own_hz - doppler_hz[nearest])[together])
     # Between independent tracks, each change holds four measurements' noise.

@@ -1,6 +1,4 @@
-"""An arc boiled down to a few independent numbers that test any model of its range."""
-
-from __future__ import annotations
+"""An arc compressed to a few independent numbers that test any model of its range."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,11 +23,13 @@ RANGE_SCALE_M, PASS_SCALE_S = 600e3, 55.0
 DISAGREEMENT = 60.0
 #: Sigmas that stand for no knowledge: of a clock's phase and rate, and of a frequency offset.
 FREE_CLOCK, FREE_OFFSET_HZ = (1e8, 1e6), 1e8
+LEAST_TERMS, HALF_S_PER_TERM = 5, 4  #: of the Chebyshev series, to hold the range to centimetres
+LEAST_SNR = 0.3  #: in amplitude, of a combination of measurements that is worth keeping
 CARRIER, FRAMES = 0, 1
 
 
 @dataclass(frozen=True, eq=False)
-class Bend:
+class RangeCurvature:
     """A track's range acceleration and its slope, which no frequency or clock offset affects."""
 
     value: Floats  #: m/s^2 and m/s^3
@@ -50,17 +50,17 @@ class Curve:
     weights: Floats  #: (numbers, 2, nodes): on the range as the CARRIER and the FRAMES show it
     measured: Floats
     wavelength_m: float
-    bend: Bend
+    curvature: RangeCurvature
     doppler_m_s: float  #: the range rate at the middle, with all its offsets; NaN without Doppler
     #: Pseudorange and its rate at the middle, where frames leave on the GPS grid.
     arrival: tuple[float, float] | None
 
 
 @dataclass(frozen=True, eq=False)
-class _Fit:
+class _CurveFit:
     """One smooth curve through both observables."""
 
-    bend: Bend
+    curvature: RangeCurvature
     doppler_m_s: float
     arrival: tuple[float, float]
     misfit: float  #: chi-square
@@ -72,7 +72,7 @@ class _Basis:
     def __init__(self, time_s: Floats) -> None:
         self.middle_s = float(time_s[0] + time_s[-1]) / 2
         self.half_s = max(float(time_s[-1] - time_s[0]) / 2, 1.0)
-        self.size = 5 + ceil(self.half_s / 4)
+        self.size = LEAST_TERMS + ceil(self.half_s / HALF_S_PER_TERM)
         self.nodes_s = self.middle_s + self.half_s * chebyshev.chebpts1(self.size)
         self.from_nodes = np.linalg.inv(self.design(self.nodes_s))
         # Coefficients fall geometrically, at a rate set by the nearest singularity (Bernstein).
@@ -140,7 +140,7 @@ def reduce_arc(index: int, arc: Arc, assumed: Assumptions) -> Curve | None:
         weights @ basis.from_nodes,
         measured,
         typical_m,
-        fit.bend,
+        fit.curvature,
         fit.doppler_m_s if carrier.measured.size else np.nan,
         fit.arrival if on_grid else None,
     )
@@ -154,11 +154,7 @@ def _hidden_walks(arc: Arc, wavelength_m: float) -> tuple[float, float]:
 
 
 def _compress(
-    basis: _Basis,
-    carrier: Series,
-    frames: Series,
-    wavelength_m: float,
-    assumed: Assumptions,
+    basis: _Basis, carrier: Series, frames: Series, wavelength_m: float, assumed: Assumptions
 ) -> tuple[Floats, Floats]:
     """Fold in the track's own disturbances, and keep the combinations that rise above the noise."""
     design = block_diag(carrier.design, frames.design)
@@ -170,7 +166,7 @@ def _compress(
     together = np.tile(basis.powers(disturbance.TRACK_DRIVING_M * assumed.moving), (2, 1))
     table = absorb(table, design @ np.hstack([apart, together]))[0]
     axes, size, _ = np.linalg.svd(table[:, :-1] * np.tile(basis.scale_m, 2), full_matrices=False)
-    rows = axes[:, size > 0.3].T @ table
+    rows = axes[:, size > LEAST_SNR].T @ table
     return rows[:, :-1].reshape(len(rows), 2, basis.size), rows[:, -1]
 
 
@@ -182,17 +178,15 @@ def _disciplined_errors(basis: _Basis) -> tuple[list[Floats], list[Floats]]:
 
 def _free_errors(basis: _Basis, wavelength_m: float) -> tuple[list[Floats], list[Floats]]:
     """The same for free clocks. Frames may wander as the carrier does, and are allowed to."""
-    wander = [
-        basis.powers(disturbance.FREE_DOPPLER_HZ, first=1),
-        basis.walk() * disturbance.WALK_HZ_S,
-    ]
+    walk = basis.walk() * disturbance.WALK_HZ_S
+    wander = [basis.powers(disturbance.FREE_DOPPLER_HZ, first=1), walk]
     stretch = basis.powers((disturbance.STRETCH_HZ,), first=1)
     # A free frame clock's phase and rate say nothing of the range.
     clock = [basis.powers(FREE_CLOCK), basis.powers(disturbance.CARRIER[1:].tolist(), first=2)]
     return [*wander, stretch], [*clock, *(wavelength_m * each for each in wander)]
 
 
-def _fit(basis: _Basis, weights: Floats, measured: Floats, wavelength_m: float) -> _Fit:
+def _fit(basis: _Basis, weights: Floats, measured: Floats, wavelength_m: float) -> _CurveFit:
     carrier = weights[:, CARRIER] @ basis.powers((wavelength_m,) * 3, first=1)
     design = np.hstack(
         [
@@ -215,6 +209,5 @@ def _fit(basis: _Basis, weights: Floats, measured: Floats, wavelength_m: float) 
     shared = np.column_stack([per_drift * disturbance.LNB_DRIFT_HZ_S, np.zeros(2)])
     range_m, rate_m_s = value[:2] + fit[-2:] * FREE_CLOCK
     doppler_m_s = value[1] + fit[basis.size] * FREE_OFFSET_HZ * wavelength_m
-    return _Fit(
-        Bend(value[2:], spread @ spread.T, shared), doppler_m_s, (range_m, rate_m_s), misfit
-    )
+    curvature = RangeCurvature(value[2:], spread @ spread.T, shared)
+    return _CurveFit(curvature, doppler_m_s, (range_m, rate_m_s), misfit)

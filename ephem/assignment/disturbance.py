@@ -1,4 +1,4 @@
-"""What bends a track's curve besides the satellite's motion. Each number is one sigma.
+"""What changes a track's curvature besides the satellite's motion. Each number is one sigma.
 
 The search cannot learn each oscillator's noise as the filter does, so it takes the error budget's
 populations at a few fixed points, on the cautious side.
@@ -36,8 +36,7 @@ STRETCH_HZ = 1_200.0
 TRACK_PSEUDORANGE_M = (10.0, 0.1, 0.01, 0.001)
 #: Along the line of sight, from a road vehicle's turning and braking at about 0.1 g.
 TRACK_DRIVING_M = (800.0, 12.0, 0.6, 0.07, 0.015, 0.003)
-#: The LNB's drift and its slope, where a track is judged alone.
-TRACK_LNB_HZ_S = (6.0, 0.3)
+TRACK_LNB_HZ_S = (6.0, 0.3)  #: the LNB's drift and its slope, where a track is judged alone
 #: Steps of free clocks that are too small to show in a track's scatter, per root second. In
 #: arrival times they may be as large as the noise that hides them, between these limits.
 FRAME_WALK_M, CARRIER_WALK_HZ = (0.15, 1.5), 1.5

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.arrays import Floats, Ints
 from ...base.constants import EARTH_EQUATORIAL_RADIUS_M, EARTH_FLATTENING
-from .passes import Motion, Pass, dot, range_from_bend
+from .passes import GATE_SIGMAS, Pass, SatelliteStates, dot, range_from_curvature
 from .sky import sin_elevation
 
 LOWEST_SIN_ELEVATION = np.sin(np.radians(5.0))
@@ -17,12 +17,12 @@ OVERHEAD_SLACK_M = 10e3
 @dataclass(frozen=True, eq=False)
 class Footprints:
     position_m: Floats  #: (points, 3), Earth-fixed
-    row: Ints  #: each point's satellite, as a row of the `Motion`
+    row: Ints  #: each point's satellite, as a row of the `SatelliteStates`
 
 
-def footprints(track: Pass, motion: Motion, height_m: float) -> Footprints:
+def footprints(track: Pass, states: SatelliteStates, height_m: float) -> Footprints:
     """Two points for each satellite that flies low enough, left and right of its ground track."""
-    position_m, velocity_m_s = motion.position_m, motion.velocity_m_s
+    position_m, velocity_m_s = states.position_m, states.velocity_m_s
     radius_m = np.sqrt(dot(position_m, position_m))
     up = position_m / radius_m[:, None]
     climb_m_s = dot(velocity_m_s, up)
@@ -33,7 +33,8 @@ def footprints(track: Pass, motion: Motion, height_m: float) -> Footprints:
 
     point_m = np.broadcast_to(up * EARTH_EQUATORIAL_RADIUS_M, aside.shape)
     for _ in range(3):  # V and the Earth's radius depend a little on the point
-        range_m, rate_m_s = range_from_bend(track.bend.value, motion.speed_squared(point_m))
+        speed_squared = states.speed_squared(point_m)
+        range_m, rate_m_s = range_from_curvature(track.curvature.value, speed_squared)
         sin_latitude = point_m[..., 2] / EARTH_EQUATORIAL_RADIUS_M
         ground_m = EARTH_EQUATORIAL_RADIUS_M * (1 - EARTH_FLATTENING * sin_latitude**2) + height_m
         upward_m = (radius_m**2 + ground_m**2 - range_m**2) / (2 * radius_m)
@@ -44,8 +45,8 @@ def footprints(track: Pass, motion: Motion, height_m: float) -> Footprints:
             upward_m[..., None] * up + forward_m[..., None] * ahead + sideways_m[..., None] * aside
         )
 
-    slack_m = OVERHEAD_SLACK_M + 3 * np.sqrt(track.covariance[1, 1])
-    possible = sideways_m2 > -2 * track.value[1] * slack_m
+    slack_m = OVERHEAD_SLACK_M + GATE_SIGMAS * np.sqrt(track.covariance[1, 1])
+    possible = sideways_m2 > -2 * track.value[1] * slack_m  # d(miss^2) = 2 miss d(miss)
     possible[1] &= sideways_m2[1] > 0  # overhead, the two points are one
     possible &= sin_elevation(position_m, point_m) > LOWEST_SIN_ELEVATION
     point_m = point_m * (ground_m / np.sqrt(dot(point_m, point_m)))[..., None]

@@ -1,7 +1,5 @@
 """Solutions as the caller sees them: by track label and catalogue number."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
@@ -11,7 +9,7 @@ from ..arc import Arc
 from ..orbits.constellation import Constellation
 from .copies import Witness, ghosts
 from .joint import WRONG_LABEL_CHANCE
-from .naming import Name, Solution
+from .naming import Name, ScoredFix
 from .places import CLUTTER_CHANCE, UNNAMED
 from .records import Hypothesis, Match
 
@@ -24,7 +22,7 @@ def hypotheses(
     arcs: Sequence[Arc],
     witnesses: Sequence[Witness],
     constellation: Constellation,
-    solutions: Sequence[Solution],
+    solutions: Sequence[ScoredFix],
     elsewhere: Mapping[int, Sequence[Name]],
     straight: Collection[int],
 ) -> tuple[Hypothesis, ...]:
@@ -36,7 +34,7 @@ def hypotheses(
     owner = {arc: index for index, witness in enumerate(witnesses) for arc in witness.members}
     repeats = {k: v for witness in witnesses for k, v in ghosts(arcs, witness.members).items()}
 
-    def hypothesis(solution: Solution, names: Mapping[int, Sequence[Name]]) -> Hypothesis:
+    def hypothesis(solution: ScoredFix, names: Mapping[int, Sequence[Name]]) -> Hypothesis:
         matches = tuple(
             replace(
                 _match(arc, names.get(owner[index], ()), owner[index] in straight, constellation),
@@ -85,11 +83,11 @@ def _variants(
     names: Mapping[int, Sequence[Name]],
     constellation: Constellation,
 ) -> list[Hypothesis]:
-    """The best hypothesis with one satellite's doubtful tracks given their next likeliest name."""
+    """The best hypothesis with one satellite's uncertain tracks given their next likeliest name."""
     swaps: dict[tuple[int | None, int | None], dict[int, Match]] = {}
-    for index, options in names.items():
+    for index, candidates in names.items():
         current = best.matches[index]
-        matches = (_as_match(arcs[index], name, constellation) for name in options)
+        matches = (_as_match(arcs[index], name, constellation) for name in candidates)
         other = next((m for m in matches if m.satellite != current.satellite), None)
         if other and other.probability > 0 and arcs[index].satellite is None:
             swaps.setdefault((current.satellite, other.satellite), {})[index] = other

@@ -1,4 +1,4 @@
-"""Naming all the tracks at once, at one place.
+"""Joint data association: naming all the tracks at once, at one place.
 
 The likelihood of any set of names is exact for the linearised model: the shared unknowns and each
 satellite's errors are integrated out. Names change a track at a time and a satellite at a time,
@@ -14,8 +14,8 @@ import numpy as np
 
 from ...base.arrays import Floats, Ints
 from ..orbits.modes import NOMINAL_SPEED_M_S, Mode
-from .forms import integrate, log_evidence, posterior, prior_form
-from .options import CATALOGUED, SATELLITE_VARIABLES, STRANGER, Options
+from .candidates import CATALOGUED, SATELLITE_VARIABLES, UNCATALOGUED, Candidates
+from .information import integrate, log_evidence, posterior, prior_information
 from .places import UNNAMED
 from .shared import BIAS, HORIZONTAL, LAG
 from .sky import KIND_CHANCES
@@ -24,14 +24,15 @@ APART_CHANCE = 0.1  #: that a track has offsets of its own
 WRONG_LABEL_CHANCE = 0.01
 #: How much likelier a track is to continue an adjacent one than to be any other given satellite.
 REPEAT_ODDS = 15.0
-#: A lone track may be clutter or an uncatalogued satellite, a stranger. Tracks that join up into
+#: A lone track may be clutter or an uncatalogued satellite. Tracks that join up into
 #: one pass cannot be clutter. Both shares are learned, starting as if from one in this many.
-CLUTTER_ONE_IN, STRANGER_ONE_IN = 25, 50
+CLUTTER_ONE_IN, UNCATALOGUED_ONE_IN = 25, 50
 #: A track is tried under a name this probable, so that its satellite's other tracks can join it.
 TRIAL_PROBABILITY = 0.03
 #: Recordings differ in their share of clutter: these shares, with these chances.
 CLUTTER_SHARES, SHARE_CHANCES = np.array([[0.02, 0.1, 0.3, 0.6], [0.4, 0.35, 0.2, 0.05]])
 MOST_SWEEPS = 4
+WANDER_MARGIN = 1  #: log evidence by which a calmer LNB must beat a more cautious one
 SUREST = 200.0  #: log odds that still leave room in a float
 
 
@@ -63,48 +64,48 @@ class Odds:
 class _Group:
     """The tracks that are given to one visit."""
 
-    form: Floats
+    information: Floats
     kind: int  #: the likeliest kind of satellite
     reduced: Floats  #: on the shared unknowns alone, as that kind
     log_share: float  #: that kind's share of the evidence
-    stranger: int  #: the same two, were it a stranger
-    stranger_log_share: float
+    uncatalogued: int  #: the same two, were it uncatalogued
+    uncatalogued_log_share: float
 
 
-class Joint:
+class JointAssociation:
     """A name for every track, and the means to improve them."""
 
     def __init__(
-        self, options: Options, priors: Floats, labels: Sequence[int | None], strangers: float
+        self, candidates: Candidates, priors: Floats, labels: Sequence[int | None], in_view: float
     ) -> None:
-        """`labels` are satellite indices. `strangers` is how many satellites are in view."""
-        self.options, self._priors, self._labels = options, priors, labels
+        """`labels` are satellite indices. `in_view` is how many satellites are in view."""
+        self.candidates, self._priors, self._labels = candidates, priors, labels
         self._prior: Floats = priors[0]
-        self._log_strangers = float(np.log(strangers))
-        self._clutter_share, self._stranger_share = 1 / CLUTTER_ONE_IN, 1 / STRANGER_ONE_IN
+        self._log_in_view = float(np.log(in_view))
+        self._clutter_share, self._uncatalogued_share = 1 / CLUTTER_ONE_IN, 1 / UNCATALOGUED_ONE_IN
         self._size = len(self._prior) - 1
         self._shared = np.append(np.arange(self._size), -1)
         self._satellite_first = np.r_[self._size + np.arange(SATELLITE_VARIABLES), self._shared]
-        self._orbit_prior = prior_form(options.sigmas)
+        self._orbit_prior = prior_information(candidates.sigmas)
         self._orbit_prior[..., -1, -1] -= 2 * np.log(KIND_CHANCES)
-        self._rows = [np.flatnonzero(options.track == track) for track in range(len(labels))]
-        self._log_prior = np.array([self._log_chance(row) for row in range(len(options.track))])
+        self._rows = [np.flatnonzero(candidates.track == track) for track in range(len(labels))]
+        self._log_prior = np.array([self._log_chance(row) for row in range(len(candidates.track))])
         self._groups: dict[int, _Group] = {}
-        self.choice: Ints = np.full(len(labels), UNNAMED)  #: each track's option
+        self.choice: Ints = np.full(len(labels), UNNAMED)  #: each track's candidate
         self.track_odds = [Odds(np.array([UNNAMED]), np.ones(1))] * len(labels)
         self.group_odds: dict[int, Odds] = {}
 
     @property
     def visits(self) -> Ints:
         """Each track's visit, or UNNAMED."""
-        return np.where(self.choice == UNNAMED, UNNAMED, self.options.visit[self.choice])
+        return np.where(self.choice == UNNAMED, UNNAMED, self.candidates.visit[self.choice])
 
     def start(self, satellites: Sequence[int], apart: Sequence[bool]) -> None:
-        """Begin from the given satellite indices, where they are among the options."""
-        options = self.options
+        """Begin from the given satellite indices, where they are among the candidates."""
+        candidates = self.candidates
         for track, rows in enumerate(self._rows):
-            same = options.satellite[options.visit[rows]] == satellites[track]
-            if (found := rows[same & (options.apart[rows] == apart[track])]).size:
+            same = candidates.satellite[candidates.visit[rows]] == satellites[track]
+            if (found := rows[same & (candidates.apart[rows] == apart[track])]).size:
                 self.choice[track] = found[0]
         for _ in range(2):  # a satellite's kind depends on the others
             for visit in set(self.visits.tolist()):
@@ -123,14 +124,14 @@ class Joint:
             prior = self._prior
             self.choose_wander()
             self._clutter_share = _unnamed_share(self._independent_odds(), CLUTTER_ONE_IN)
-            self._stranger_share = _unnamed_share(self.group_odds.values(), STRANGER_ONE_IN)
+            self._uncatalogued_share = _unnamed_share(self.group_odds.values(), UNCATALOGUED_ONE_IN)
             if np.array_equal(before, self.visits) and np.array_equal(prior, self._prior):
                 return
 
     def _independent_odds(self) -> list[Odds]:
         """Of each satellite, and of each unnamed track that is sharp enough to count."""
         visits = self.visits
-        lone = np.flatnonzero((visits == UNNAMED) & ~self.options.crowded)
+        lone = np.flatnonzero((visits == UNNAMED) & ~self.candidates.crowded)
         return [self._odds_of(visit) for visit in self._groups] + [self.track_odds[k] for k in lone]
 
     def _odds_of(self, visit: int) -> Odds:
@@ -139,20 +140,18 @@ class Joint:
     def choose_wander(self) -> None:
         """Take the amount of LNB wander that suits the names best."""
         evidence = log_evidence(self._total() - self._prior + self._priors)
-        # Where the tracks cannot tell, the more cautious.
-        self._prior = self._priors[np.argmax(evidence > evidence.max() - 1)]
+        self._prior = self._priors[np.argmax(evidence > evidence.max() - WANDER_MARGIN)]
 
     def solution(self) -> tuple[Floats, Floats, dict[int, float]]:
         """The shared unknowns' mean and covariance, and each visit's along-track error in s."""
         mean, covariance = posterior(self._total())
         shift_s = {}
         for visit, group in self._groups.items():
-            form = (
-                group.form[self._size :, self._size :]
-                + self._orbit_prior[visit, CATALOGUED, group.kind]
-            )
-            form[:-1, -1] -= group.form[self._size : -1, : self._size] @ mean
-            along_m = posterior(form)[0][Mode.ALONG] + mean[LAG] * self.options.lag_scale_m[visit]
+            orbit_prior = self._orbit_prior[visit, CATALOGUED, group.kind]
+            information = group.information[self._size :, self._size :] + orbit_prior
+            information[:-1, -1] -= group.information[self._size : -1, : self._size] @ mean
+            lag_m = mean[LAG] * self.candidates.lag_scale_m[visit]
+            along_m = posterior(information)[0][Mode.ALONG] + lag_m
             shift_s[visit] = float(along_m) / NOMINAL_SPEED_M_S
         return mean, covariance, shift_s
 
@@ -162,8 +161,13 @@ class Joint:
     def score(self) -> float:
         """The log Bayes factor against satellites that are scattered at random.
 
-        Under that alternative each visit's tracks still belong together, so a satellite earns its
-        share once, however many tracks it gave. Place and time then mean nothing, and are held.
+            score = log p(z | names) - log p(z | scattered) - n log N
+                  + log sum_c P(c) prod_v [(c + (1-c) R_v) / r_v] prod_t [c + (1-c) min(R_t, 1)]
+
+        z is the named tracks' data, N is `in_view`, and n counts the visits that no label names.
+        c is the share of clutter. R is the `Odds.ratio` of a visit v or a sharp unnamed track t,
+        and r_v is the chosen name's part of it. In a scattered sky a visit's tracks still belong
+        together, so a satellite counts once. Place and time then mean nothing, and are held.
         """
         free = np.delete(np.arange(self._size + 1), np.r_[HORIZONTAL, BIAS])
         scattered = self._prior.copy()
@@ -173,13 +177,12 @@ class Joint:
         )
         score, visits = self.log_likelihood(), self.visits
         for visit, group in self._groups.items():
-            scattered += self._reduce(
-                group.form, self._orbit_prior[visit, STRANGER, group.stranger]
-            )
-            score += group.stranger_log_share
+            orbit_prior = self._orbit_prior[visit, UNCATALOGUED, group.uncatalogued]
+            scattered += self._reduce(group.information, orbit_prior)
+            score += group.uncatalogued_log_share
             members = np.flatnonzero(visits == visit).tolist()
-            if self.options.satellite[visit] not in [self._labels[track] for track in members]:
-                score -= self._log_strangers
+            if self.candidates.satellite[visit] not in [self._labels[track] for track in members]:
+                score -= self._log_in_view
         score -= float(log_evidence(scattered[np.ix_(free, free)]))
 
         # Each satellite and lone track could also be clutter, or another satellite.
@@ -188,91 +191,92 @@ class Joint:
             odds = self._odds_of(visit)
             named = odds.ratio * odds[visit] / max(1 - odds[UNNAMED], 1e-300)
             clutter += np.log(CLUTTER_SHARES + (1 - CLUTTER_SHARES) * odds.ratio) - np.log(named)
-        for track in np.flatnonzero((visits == UNNAMED) & ~self.options.crowded):
+        for track in np.flatnonzero((visits == UNNAMED) & ~self.candidates.crowded):
             ratio = min(self.track_odds[track].ratio, 1.0)
             clutter += np.log(CLUTTER_SHARES + (1 - CLUTTER_SHARES) * ratio)
         return score + float(np.logaddexp.reduce(clutter))
 
-    def witnesses(self) -> tuple[Ints, Floats]:
+    def likelihood_ratios(self) -> tuple[Ints, Floats]:
         """Each satellite and sharp lone track: its index or UNNAMED, and its `Odds.ratio`."""
-        satellite = [self.options.satellite[visit] for visit in self._groups]
+        satellite = [self.candidates.satellite[visit] for visit in self._groups]
         ratio = [odds.ratio for odds in self._independent_odds()]
         return np.array(satellite + [UNNAMED] * (len(ratio) - len(satellite))), np.array(ratio)
 
     def _log_chance(self, row: int) -> float:
-        """An option's prior weight, where that of all the strangers together is `strangers`."""
-        options = self.options
-        label = self._labels[options.track[row]]
-        chance = APART_CHANCE if options.apart[row] else 1 - APART_CHANCE
-        if label == options.satellite[options.visit[row]]:
-            return float(np.log(chance / WRONG_LABEL_CHANCE)) + self._log_strangers
+        """A candidate's log prior weight, where all uncatalogued satellites weigh `in_view`."""
+        candidates = self.candidates
+        label = self._labels[candidates.track[row]]
+        chance = APART_CHANCE if candidates.apart[row] else 1 - APART_CHANCE
+        if label == candidates.satellite[candidates.visit[row]]:
+            return float(np.log(chance / WRONG_LABEL_CHANCE)) + self._log_in_view
         return float(np.log(chance))
 
     def _total(self, without: int = UNNAMED) -> Floats:
         return sum((g.reduced for v, g in self._groups.items() if v != without), self._prior)
 
-    def _reduce(self, form: Floats, orbit_prior: Floats) -> Floats:
-        form = form.copy()
-        form[self._size :, self._size :] += orbit_prior
+    def _reduce(self, information: Floats, orbit_prior: Floats) -> Floats:
+        information = information.copy()
+        information[self._size :, self._size :] += orbit_prior
         order = self._satellite_first
-        return integrate(form[np.ix_(order, order)], SATELLITE_VARIABLES)
+        return integrate(information[np.ix_(order, order)], SATELLITE_VARIABLES)
 
-    def _evidence(self, form: Floats, rest: Floats, visit: Ints) -> Floats:
-        """(rows, 2, kinds): of each form with the rest of the data, CATALOGUED and a STRANGER."""
-        form = form.copy()
-        form[:, self._shared[:, None], self._shared] += rest
-        return log_evidence(integrate(form, self._size)[:, None, None] + self._orbit_prior[visit])
+    def _evidence(self, information: Floats, rest: Floats, visit: Ints) -> Floats:
+        """(rows, 2, kinds): of each matrix with the rest, as CATALOGUED and UNCATALOGUED."""
+        information = information.copy()
+        information[:, self._shared[:, None], self._shared] += rest
+        reduced = integrate(information, self._size)
+        return log_evidence(reduced[:, None, None] + self._orbit_prior[visit])
 
     def _regroup(self, visit: int) -> None:
         self._groups.pop(visit, None)
         rows = self.choice[self.visits == visit]
         if visit == UNNAMED or not rows.size:
             return
-        form = self.options.form[rows].sum(axis=0)
-        evidence = self._evidence(form[None], self._total(), np.array([visit]))[0]
+        information = self.candidates.information_matrix[rows].sum(axis=0)
+        evidence = self._evidence(information[None], self._total(), np.array([visit]))[0]
         kind = evidence.argmax(axis=1).tolist()
         share = (evidence.max(axis=1) - np.logaddexp.reduce(evidence, axis=1)).tolist()
-        reduced = self._reduce(form, self._orbit_prior[visit, CATALOGUED, kind[CATALOGUED]])
-        self._groups[visit] = _Group(
-            form, kind[CATALOGUED], reduced, share[CATALOGUED], kind[STRANGER], share[STRANGER]
-        )
+        reduced = self._reduce(information, self._orbit_prior[visit, CATALOGUED, kind[CATALOGUED]])
+        listed = kind[CATALOGUED], reduced, share[CATALOGUED]
+        self._groups[visit] = _Group(information, *listed, kind[UNCATALOGUED], share[UNCATALOGUED])
 
-    def _gain(self, form: Floats, visit: Ints) -> tuple[Floats, Floats]:
-        """What each form adds to the log likelihood: as that visit's, and as a stranger's."""
+    def _gain(self, information: Floats, visit: Ints) -> tuple[Floats, Floats]:
+        """What each matrix adds to the log likelihood: as that visit's, and as uncatalogued."""
         total = self._total()
-        evidence = self._evidence(form, total, visit) - log_evidence(total)
-        gain, stranger = np.logaddexp.reduce(evidence, axis=2).T
+        evidence = self._evidence(information, total, visit) - log_evidence(total)
+        gain, uncatalogued = np.logaddexp.reduce(evidence, axis=2).T
         for taken in self._groups.keys() & set(visit.tolist()):
             rows = np.flatnonzero(visit == taken)
-            together = self._groups[taken].form + np.concatenate([form[rows], 0 * form[:1]])
+            added = np.concatenate([information[rows], 0 * information[:1]])
+            together = self._groups[taken].information + added
             after = self._evidence(together, self._total(without=taken), np.array([taken]))
             joined = np.logaddexp.reduce(after[:, CATALOGUED], axis=1)
             gain[rows] = joined[:-1] - joined[-1]
-        return gain, stranger
+        return gain, uncatalogued
 
     def _rename_track(self, track: int) -> None:
-        options, rows = self.options, self._rows[track]
+        candidates, rows = self.candidates, self._rows[track]
         if not rows.size:
             return
         old_visit, old_choice = int(self.visits[track]), self.choice[track]
         old_group = self._groups.get(old_visit)
         self.choice[track] = UNNAMED
         self._regroup(old_visit)
-        visit, apart = options.visit[rows], options.apart[rows]
-        gain, stranger = self._gain(options.form[rows], visit)
+        visit, apart = candidates.visit[rows], candidates.apart[rows]
+        gain, uncatalogued = self._gain(candidates.information_matrix[rows], visit)
         # Clutter need not be a satellite at all, so it does not suffer for a bad fit.
-        stranger += np.where(
-            apart, np.log(APART_CHANCE) + options.misfit[rows] / 2, np.log(1 - APART_CHANCE)
+        uncatalogued += np.where(
+            apart, np.log(APART_CHANCE) + candidates.misfit[rows] / 2, np.log(1 - APART_CHANCE)
         )
-        clutter = np.logaddexp(stranger[apart].max(), stranger[~apart].max())
-        weight = gain + self._log_prior[rows] - clutter - self._log_strangers
-        weight += np.log(REPEAT_ODDS) * np.isin(visit, self.visits[options.adjacent[track]])
-        # The satellites that were not listed explain a blurred track about as well as strangers.
-        odds = Odds.of(visit, weight, 0.5 if options.crowded[track] else self._clutter_share)
+        clutter = np.logaddexp(uncatalogued[apart].max(), uncatalogued[~apart].max())
+        weight = gain + self._log_prior[rows] - clutter - self._log_in_view
+        weight += np.log(REPEAT_ODDS) * np.isin(visit, self.visits[candidates.adjacent[track]])
+        # Unlisted satellites explain a blurred track about as well as uncatalogued ones: even odds.
+        odds = Odds.of(visit, weight, 0.5 if candidates.crowded[track] else self._clutter_share)
         self.track_odds[track] = odds
         # A trial must not drag the place, so it is for tracks that only one satellite comes near.
         rivals = 1 - odds[odds.likeliest] - odds[UNNAMED]
-        on_trial = not options.crowded[track] and odds.likeliest not in self._groups
+        on_trial = not candidates.crowded[track] and odds.likeliest not in self._groups
         if odds[odds.likeliest] > max(TRIAL_PROBABILITY if on_trial else 0.5, rivals):
             self.choice[track] = rows[np.argmax(np.where(visit == odds.likeliest, weight, -np.inf))]
         if self.choice[track] != old_choice:
@@ -282,20 +286,21 @@ class Joint:
 
     def _rename_group(self, visit: int) -> None:
         """Tracks of one satellite vouch for each other, so they must also be judged together."""
-        options, members = self.options, np.flatnonzero(self.visits == visit)
+        candidates, members = self.candidates, np.flatnonzero(self.visits == visit)
         if len(members) < 2:
             return
         alike = [
-            {int(options.visit[row]): row for row in rows if options.apart[row] == own}
-            for rows, own in ((self._rows[k], options.apart[self.choice[k]]) for k in members)
+            {int(candidates.visit[row]): row for row in rows if candidates.apart[row] == own}
+            for rows, own in ((self._rows[k], candidates.apart[self.choice[k]]) for k in members)
         ]
         rivals = np.array(sorted(set.intersection(*map(set, alike))))
         rows = np.array([[by_visit[rival] for by_visit in alike] for rival in rivals])
         group = self._groups.pop(visit)
-        gain, stranger = self._gain(options.form[rows].sum(axis=1), rivals)
-        offsets = np.where(options.apart[rows], APART_CHANCE, 1 - APART_CHANCE)
+        gain, uncatalogued = self._gain(candidates.information_matrix[rows].sum(axis=1), rivals)
+        offsets = np.where(candidates.apart[rows], APART_CHANCE, 1 - APART_CHANCE)
         weight = gain + (self._log_prior[rows] - np.log(offsets)).max(axis=1)
-        odds = Odds.of(rivals, weight - stranger.max() - self._log_strangers, self._stranger_share)
+        log_ratio = weight - uncatalogued.max() - self._log_in_view
+        odds = Odds.of(rivals, log_ratio, self._uncatalogued_share)
         best = int(np.argmax(weight))
         self.group_odds[int(rivals[best])] = odds
         if rivals[best] == visit:

@@ -12,12 +12,12 @@ from ...base.arrays import Floats
 from ...base.constants import EARTH_MEAN_RADIUS_M
 from ...base.errors import RefusedError
 from ..geometry.geodesy import geodetic_from_ecef
-from .naming import Solution, solve
-from .passes import Pass, distinct_passes
+from .naming import ScoredFix, solve
+from .passes import GATE_SIGMAS, LEAST_PASSES, Pass, distinct_passes
 from .places import BIAS, UNNAMED, Effort, Places, search_places
 from .prior import Prior
-from .shared import Estimate
-from .sky import Sky
+from .shared import RoughFix
+from .sky import SkyView
 
 #: Odds of 400 to 1 against chance. If the scattered sky is a fair model, chance reaches them less
 #: often than once in 400 searches (Markov's inequality).
@@ -29,32 +29,31 @@ JOINING_SCORE = 3.0
 SURE_ANYWHERE_SCORE = 8.5
 #: ... and every place must also beat its own twins, by 7 to 1.
 SURE_TWIN_SCORE = 2.0
-#: A rival within odds of 150 to 1 makes a place ambiguous.
-SURE_MARGIN = 5.0
-#: A coarse score can be about this far from the exact one.
-COARSE_SLACK = 8.0
-#: Solutions nearer than this, or than their own doubt, are one place.
+SURE_MARGIN = 5.0  #: a rival within odds of 150 to 1 makes a place ambiguous
+COARSE_SLACK = 8.0  #: a coarse score can be about this far from the exact one
+#: Solutions nearer than this, or than their own uncertainty, are one place.
 SAME_PLACE_M, SAME_TIME_S = 25e3, 5.0
-#: A larger doubt about the clock is searched in steps, out to TIME_SIGMAS.
+#: A wide prior on the clock is searched in steps, out to TIME_SIGMAS.
 TIME_STEP_S, TIME_SIGMAS = 8.0, 3.5
+STEP_SIGMA_S = 0.4 * TIME_STEP_S  #: 0.4 is about 1 / sqrt(2 pi): the Gaussian fills its step
 #: Limits of about two minutes' work: steps of time over a small area, and over the whole Earth.
 MOST_STEPS_NEAR, MOST_STEPS_ANYWHERE = 3_300, 270
-MOST_WITNESSES = 24
-MAPPED_PLACES = 2_000
+MOST_PASSES = 24  #: sharp, distinct passes for a coarse search
+MAPPED_PLACES, PLACES_PER_STEP = 2_000, 50  #: kept for the score map, and from each step of time
 
-QUICK = Effort(information=34.0, seeds=range(3), narrowing=4.0, places=2, least_score=0.0)
+QUICK = Effort(expected_score=34.0, seeds=range(3), pruning=4.0, places=2, least_score=0.0)
 #: For a mistake, which is named only on strong evidence.
-GLANCE = Effort(information=28.0, seeds=range(2), narrowing=2.5, places=1, least_score=SURE_SCORE)
+GLANCE = Effort(expected_score=28.0, seeds=range(2), pruning=2.5, places=1, least_score=SURE_SCORE)
 THOROUGH = Effort(
-    information=48.0, seeds=range(4), narrowing=4.0, places=5, least_score=-COARSE_SLACK
+    expected_score=48.0, seeds=range(4), pruning=4.0, places=5, least_score=-COARSE_SLACK
 )
 #: For when the sharpest tracks are clutter, or satellites far from their orbits.
-DOGGED = Effort(information=60.0, seeds=range(4, 8), narrowing=6.0, places=2, least_score=0.0)
+RETRY = Effort(expected_score=60.0, seeds=range(4, 8), pruning=6.0, places=2, least_score=0.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    solutions: tuple[Solution, ...]  #: at different places, best first
+class Ranking:
+    solutions: tuple[ScoredFix, ...]  #: at different places, best first
     score_map: Floats
     least_score: float  #: for the best to beat chance
 
@@ -63,21 +62,20 @@ class Outcome:
         return self.solutions[0].score if self.solutions else -np.inf
 
     @property
-    def contenders(self) -> tuple[Solution, ...]:
+    def contenders(self) -> tuple[ScoredFix, ...]:
         return tuple(s for s in self.solutions if s.score > self.score - SURE_MARGIN)
 
     @property
     def beats_chance(self) -> bool:
         """Labels that all fit need only even odds: they were not found by searching."""
-        return bool(self.solutions) and self.score > self.least_score * (
-            not self.solutions[0].labelled
-        )
+        searched = not (self.solutions and self.solutions[0].labelled)
+        return bool(self.solutions) and self.score > self.least_score * searched
 
     @property
     def is_significant(self) -> bool:
         return self.beats_chance and self.solutions[0].twin_score > SURE_TWIN_SCORE
 
-    def joined(self, other: Outcome, prior: Prior) -> Outcome:
+    def joined(self, other: Ranking, prior: Prior) -> Ranking:
         """The places of two searches of the same tracks, under the same prior."""
         solutions = list(self.solutions)
         for solution in other.solutions:
@@ -88,22 +86,22 @@ class Outcome:
 
 def locate(
     tracks: Sequence[Pass],
-    sky: Sky,
+    sky: SkyView,
     prior: Prior,
     effort: Effort,
     progress: Callable[[float], None] = lambda _: None,
     within: Prior | None = None,
-) -> Outcome:
+) -> Ranking:
     """Solutions for tracks in order of time. The coarse search may look `within` a part only."""
-    witnesses = distinct_passes(tracks)
-    witnesses.sort(key=lambda track: track.curve.satellite is None)
-    del witnesses[MOST_WITNESSES:]
-    solutions: list[Solution] = []
-    starts: list[tuple[float, Estimate]] = []
+    passes = distinct_passes(tracks)
+    passes.sort(key=lambda track: track.curve.satellite is None)
+    del passes[MOST_PASSES:]
+    solutions: list[ScoredFix] = []
+    starts: list[tuple[float, RoughFix]] = []
     score_map = np.empty((0, 3))
-    if witnesses:
-        places = _coarse_search(witnesses, sky, within or prior, effort, progress)
-        starts = list(_distinct_starts(places, witnesses, effort.places))
+    if passes:
+        places = _coarse_search(passes, sky, within or prior, effort, progress)
+        starts = list(_distinct_starts(places, passes, effort.places))
         lat_deg, lon_deg, _ = geodetic_from_ecef(places.state[:MAPPED_PLACES, :3])
         score_map = np.column_stack([lat_deg, lon_deg, places.score[:MAPPED_PLACES]])
     for coarse, start in starts:
@@ -111,36 +109,36 @@ def locate(
         if coarse < (starts[0][0] - COARSE_SLACK if settled else effort.least_score):
             break
         _add(solutions, solve(tracks, sky, prior, start), prior)
-    if effort is THOROUGH and len(witnesses) < 3 and (guess := _guess(tracks, sky, prior)):
+    if effort is THOROUGH and len(passes) < LEAST_PASSES and (guess := _guess(tracks, sky, prior)):
         _add(solutions, solve(tracks, sky, prior, guess), prior)
     sure = SURE_ANYWHERE_SCORE if prior.is_flat else SURE_SCORE
-    return Outcome(tuple(solutions), score_map, JOINING_SCORE if prior.located else sure)
+    return Ranking(tuple(solutions), score_map, JOINING_SCORE if prior.located else sure)
 
 
 def is_searchable(prior: Prior) -> bool:
-    return prior.bias_sigma_s <= _widest_doubt_s(prior)
+    return prior.bias_sigma_s <= _widest_sigma_s(prior)
 
 
-def _widest_doubt_s(prior: Prior) -> float:
+def _widest_sigma_s(prior: Prior) -> float:
     share = prior.area_m2 / (4 * np.pi * EARTH_MEAN_RADIUS_M**2)
     steps = 1 / ((1 - share) / MOST_STEPS_NEAR + share / MOST_STEPS_ANYWHERE)
     return steps * TIME_STEP_S / TIME_SIGMAS / 2
 
 
 def _coarse_search(
-    witnesses: Sequence[Pass],
-    sky: Sky,
+    passes: Sequence[Pass],
+    sky: SkyView,
     prior: Prior,
     effort: Effort,
     progress: Callable[[float], None],
 ) -> Places:
     if prior.bias_sigma_s <= TIME_STEP_S / 2:
-        return search_places(witnesses, sky, prior, effort)
+        return search_places(passes, sky, prior, effort)
     if not is_searchable(prior):
         raise RefusedError(
             "No place fits with the clock within some seconds of UTC, and one that may be"
             f" {prior.bias_sigma_s:g} s off is too much to search over this area: the limit is"
-            f" {_widest_doubt_s(prior):.0f} s. Give a smaller --time-sigma, or a smaller area with"
+            f" {_widest_sigma_s(prior):.0f} s. Give a smaller --time-sigma, or a smaller area with"
             " --near."
         )
     reach = ceil(TIME_SIGMAS * prior.bias_sigma_s / TIME_STEP_S)
@@ -148,18 +146,18 @@ def _coarse_search(
     for step in range(-reach, reach + 1):
         progress((step + reach) / (2 * reach + 1))
         late_s = step * TIME_STEP_S
-        cell = replace(prior, bias_s=prior.bias_s + late_s, bias_sigma_s=0.4 * TIME_STEP_S)
-        places = search_places(witnesses, sky, cell, replace(QUICK, least_score=SURE_SCORE))
+        cell = replace(prior, bias_s=prior.bias_s + late_s, bias_sigma_s=STEP_SIGMA_S)
+        places = search_places(passes, sky, cell, replace(QUICK, least_score=SURE_SCORE))
         places.score[:] += np.log(cell.bias_sigma_s / prior.bias_sigma_s)
         places.score[:] -= (late_s / prior.bias_sigma_s) ** 2 / 2
-        found.append(places.select(np.arange(min(len(places), 50))))
+        found.append(places.select(np.arange(min(len(places), PLACES_PER_STEP))))
     places = Places.join(found)
     return places.select(np.argsort(-places.score, kind="stable"))
 
 
 def _distinct_starts(
-    places: Places, witnesses: Sequence[Pass], count: int
-) -> Iterator[tuple[float, Estimate]]:
+    places: Places, passes: Sequence[Pass], count: int
+) -> Iterator[tuple[float, RoughFix]]:
     """The best hypothesis of each of the best few places, with its coarse score."""
     left = np.arange(len(places))
     for _ in range(count):
@@ -167,8 +165,8 @@ def _distinct_starts(
             return
         row = left[0]
         state, variance = places.state[row], np.diag(places.covariance[row])
-        names = zip(witnesses, places.names[row].tolist(), strict=False)
-        start = Estimate(
+        names = zip(passes, places.names[row].tolist(), strict=False)
+        start = RoughFix(
             state[:3],
             float(state[BIAS]),
             float(np.sqrt(variance[:3].sum())),
@@ -180,7 +178,7 @@ def _distinct_starts(
         left = left[far | (np.abs(places.state[left, BIAS] - state[BIAS]) > SAME_TIME_S)]
 
 
-def _guess(tracks: Sequence[Pass], sky: Sky, prior: Prior) -> Estimate | None:
+def _guess(tracks: Sequence[Pass], sky: SkyView, prior: Prior) -> RoughFix | None:
     """Where to start when the tracks are too blurred to seed a search: from what the user said."""
     names = {}
     for track in tracks:
@@ -189,20 +187,21 @@ def _guess(tracks: Sequence[Pass], sky: Sky, prior: Prior) -> Estimate | None:
             names[track.curve.arc] = (index, track.curve.time_s)
     position_m = prior.centre_m
     if prior.is_flat:
-        above = [sky.motion(time_s, np.array([i])).position_m for i, time_s in names.values()]
+        above = [sky.states(time_s, np.array([i])).position_m for i, time_s in names.values()]
         if not sum(map(len, above)):
             return None
         position_m = np.concatenate(above).mean(axis=0)
         position_m *= np.linalg.norm(prior.centre_m) / np.linalg.norm(position_m)
     indices = {arc: index for arc, (index, _) in names.items()}
-    return Estimate(position_m, prior.bias_s, prior.sigma_m, prior.bias_sigma_s, indices)
+    return RoughFix(position_m, prior.bias_s, prior.sigma_m, prior.bias_sigma_s, indices)
 
 
-def _add(solutions: list[Solution], new: Solution | None, prior: Prior) -> None:
+def _add(solutions: list[ScoredFix], new: ScoredFix | None, prior: Prior) -> None:
     """Keep the list to one solution a place, within the area, best first."""
     if new is None:
         return
-    if prior.distance_m(new.estimate.position_m) > prior.radius_m + 3 * new.estimate.sigma_m:
+    slack_m = GATE_SIGMAS * new.estimate.sigma_m
+    if prior.distance_m(new.estimate.position_m) > prior.radius_m + slack_m:
         return
     same = [old for old in solutions if is_same_place(old.estimate, new.estimate)]
     if all(old.score < new.score for old in same):
@@ -210,9 +209,9 @@ def _add(solutions: list[Solution], new: Solution | None, prior: Prior) -> None:
         solutions.sort(key=lambda solution: -solution.score)
 
 
-def is_same_place(first: Estimate, second: Estimate) -> bool:
-    doubt_m = 3 * np.hypot(first.sigma_m, second.sigma_m)
+def is_same_place(first: RoughFix, second: RoughFix) -> bool:
+    gate_m = GATE_SIGMAS * np.hypot(first.sigma_m, second.sigma_m)
     agreed = all(second.names.get(arc, index) == index for arc, index in first.names.items())
     apart_m = np.linalg.norm(first.position_m - second.position_m)
-    near = apart_m < max(SAME_PLACE_M, doubt_m * agreed)
+    near = apart_m < max(SAME_PLACE_M, gate_m * agreed)
     return bool(near and abs(first.bias_s - second.bias_s) < SAME_TIME_S)

@@ -1,7 +1,5 @@
 """Why nothing fitted. The usual mistakes are tried so that they can be named, never to be kept."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import ceil
@@ -14,27 +12,25 @@ from ..assumptions import Assumptions
 from ..geometry.geodesy import ecef_from_geodetic, geodetic_from_ecef
 from ..orbits.modes import NOMINAL_SPEED_M_S
 from .locating import GLANCE, QUICK, SURE_TWIN_SCORE, locate
-from .naming import Solution
+from .naming import ScoredFix
 from .passes import Pass
 from .places import Effort
 from .prior import SLIP_SIGMA_S, WHOLE_EARTH_M, Prior
-from .sky import Sky
+from .sky import SkyView
 from .windows import reduce_arcs, split
 
-#: GPS time less UTC since 2017, before the first Starlink was launched.
-GPS_AHEAD_S = 18.0
+GPS_AHEAD_S = 18.0  #: GPS time less UTC since 2017, before the first Starlink was launched
 #: With SLIP_SIGMA_S, these reach from GPS time to as far the other way.
 SLIPS_S = (4.0, -10.0)
+GPS_MATCH_S = 2  #: a bias this near GPS_AHEAD_S is put down to GPS time
 #: Hours east of Greenwich. These are tried everywhere: summer time, and the zones of most radios.
 COMMON_ZONES_H = (1, -1, 2, -4, -5, -7, -8, 8)
 #: These are tried only about their own meridians. India's is the one large zone off the hour.
 OTHER_ZONES_H = (-6, 9, 3, -2, 10, -3, 5.5, 11, 7, 4, 5, 6, 12, 13, -9, -10, -11, -12, 14)
 #: A disc that holds the inhabited part of any zone: its centre's latitude, and its radius.
 ZONE_LAT_DEG, ZONE_RADIUS_M = 15.0, 7_000e3
-#: A clock in the wrong zone is seldom a well-kept one.
-ZONE_SIGMA_S = 1.5
-#: An error beyond this is a time zone's, and not a recording's length.
-LEAST_ZONE_S = 3_000.0
+ZONE_SIGMA_S = 1.5  #: a clock in the wrong zone is seldom a well-kept one
+LEAST_ZONE_S = 3_000.0  #: an error beyond this is a time zone's, and not a recording's length
 #: The lowest tenth of a catalogue is climbing, falling, or serves phones and not dishes.
 LOW_QUANTILE = 0.1
 
@@ -43,13 +39,13 @@ LOW_QUANTILE = 0.1
 class _Mistake:
     arcs: Sequence[Arc]  #: as they should have been
     prior: Prior
-    explain: Callable[[Solution], str]
+    explain: Callable[[ScoredFix], str]
     effort: Effort = GLANCE
 
 
 def diagnose(
     arcs: Sequence[Arc],
-    sky: Sky,
+    sky: SkyView,
     assumed: Assumptions,
     span_s: float,
     progress: Callable[[float], None],
@@ -75,16 +71,16 @@ def diagnose(
     return None
 
 
-def lost_samples_advice(tracks: Sequence[Pass], sky: Sky) -> str | None:
+def lost_samples_advice(tracks: Sequence[Pass], sky: SkyView) -> str | None:
     """For tracks whose Doppler mostly falls faster than that of a low satellite overhead."""
-    if not (curved := [track for track in tracks if not track.is_scrap]):
+    if not (curved := [track for track in tracks if not track.is_short_arc]):
         return None
     every = np.arange(len(sky.constellation))
-    radius_m = np.linalg.norm(sky.motion(curved[0].curve.time_s, every).position_m, axis=1)
+    radius_m = np.linalg.norm(sky.states(curved[0].curve.time_s, every).position_m, axis=1)
     height_m = np.quantile(radius_m, LOW_QUANTILE) - EARTH_MEAN_RADIUS_M
     wavelength_m = np.median([track.curve.wavelength_m for track in curved])
     steepest_hz_s = NOMINAL_SPEED_M_S**2 / height_m / wavelength_m
-    rate_hz_s = np.median([track.bend.value[0] for track in curved]) / wavelength_m
+    rate_hz_s = np.median([track.curvature.value[0] for track in curved]) / wavelength_m
     if rate_hz_s < steepest_hz_s:
         return None
     return (
@@ -97,14 +93,14 @@ def lost_samples_advice(tracks: Sequence[Pass], sky: Sky) -> str | None:
 
 def clock_advice(bias_s: float) -> str:
     """What to tell the user whose time stamps would fit if they were `bias_s` earlier."""
-    if abs(bias_s - GPS_AHEAD_S) < 2:
+    if abs(bias_s - GPS_AHEAD_S) < GPS_MATCH_S:
         return (
             "The tracks fit if their times are GPS time, which is 18 s ahead of UTC."
             " Subtract 18 s from the times."
         )
     fast, verb = ("ahead of", "Subtract") if bias_s > 0 else ("behind", "Add")
     if abs(bias_s) > LEAST_ZONE_S:
-        hours = round(bias_s / 1_800) / 2
+        hours = round(bias_s / 1_800) / 2  # to the half hour
         return (
             f"The tracks fit if their times are {abs(hours):g} h {fast} UTC, as in the time zone"
             f" UTC{hours:+g}. {verb} {abs(hours):g} h, or write the zone in the times."
@@ -115,7 +111,7 @@ def clock_advice(bias_s: float) -> str:
     )
 
 
-def end_stamp_advice(solution: Solution) -> str:
+def end_stamp_advice(solution: ScoredFix) -> str:
     bias_s = solution.estimate.bias_s
     return (
         f"The tracks fit if their times are {bias_s:.0f} s late, which is about the recording's"
@@ -123,7 +119,7 @@ def end_stamp_advice(solution: Solution) -> str:
     )
 
 
-def area_advice(solution: Solution, prior: Prior) -> str:
+def area_advice(solution: ScoredFix, prior: Prior) -> str:
     position_m = solution.estimate.position_m
     lat_deg, lon_deg, _ = geodetic_from_ecef(position_m)
     return (
@@ -134,7 +130,7 @@ def area_advice(solution: Solution, prior: Prior) -> str:
 
 
 def _mistakes(arcs: Sequence[Arc], assumed: Assumptions, span_s: float) -> Iterator[_Mistake]:
-    def blame_clock(solution: Solution) -> str:
+    def blame_clock(solution: ScoredFix) -> str:
         return clock_advice(solution.estimate.bias_s)
 
     stated = Prior.of(assumed)

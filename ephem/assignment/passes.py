@@ -2,7 +2,7 @@
 
 With r the range and V the speed defined by (r^2 / 2)'' = V^2, a pass is very nearly the hyperbola
 r^2 = miss^2 + V^2 age^2. An along-track error only changes the age, however large it is, and a
-track's bend gives both numbers without a position.
+track's range curvature gives both numbers without a position.
 """
 
 from __future__ import annotations
@@ -14,13 +14,17 @@ import numpy as np
 
 from ...base.arrays import Floats, Ints
 from ..orbits.error import MEAN_MOTION_RAD_S
-from .curves import Bend, Curve
+from .curves import LONGEST_S, Curve, RangeCurvature
 
-#: V, over Starlink's shells and headings.
-TYPICAL_SPEED_M_S, SPEED_SPREAD = 7_050.0, 0.025
-#: Between a satellite on the horizon and one overhead at 200 km, m/s^2.
-LEAST_BEND, MOST_BEND = 2.0, 300.0
-SCRAP_M_S2 = 10.0
+TYPICAL_SPEED_M_S, SPEED_SPREAD = 7_050.0, 0.025  #: V, over Starlink's shells and headings
+#: Range accelerations: of a satellite on the horizon, and of one overhead at 200 km.
+LEAST_M_S2, MOST_M_S2 = 2.0, 300.0
+SHORT_ARC_SIGMA_M_S2 = 10.0  #: of the acceleration; about a tenth of that of a pass overhead
+GATE_SIGMAS, TAIL_SIGMAS = 3, 4  #: the usual gate, and a wider one for dropping a track or a name
+LEAST_PASSES = 3  #: sharp and distinct; with fewer, the coarse search is not relied on
+GATE_CHI2 = GATE_SIGMAS**2
+#: Slack between two tracks of one pass: in age; in miss, as a share, and its growth each second.
+AGE_SLACK_S, MISS_SLACK, MISS_SLACK_PER_S = 0.5, 0.005, 2e-4
 #: Over the ground, per second of age and per metre of miss.
 GROUND_SCALE = np.array([TYPICAL_SPEED_M_S, 1.5])
 #: The places that could explain one track are about this far apart, with 10,000 satellites.
@@ -33,41 +37,41 @@ class Pass:
     """A curve's pass for the typical speed, as (age in s, miss in m)."""
 
     curve: Curve
-    bend: Bend  #: the curve's, or a sharper one
+    curvature: RangeCurvature  #: the curve's, or a sharper one
     value: Floats
     covariance: Floats
-    shared: Floats  #: as in `Bend`
+    shared: Floats  #: as in `RangeCurvature`
 
     @property
-    def blur_m(self) -> float:
+    def sigma_m(self) -> float:
         """How well the pass places the receiver, in its worse direction."""
         return float(np.max(np.sqrt(np.diag(self.covariance)) * GROUND_SCALE))
 
     @property
-    def information(self) -> float:
-        """About the log odds that a match with the right satellite earns."""
+    def expected_score(self) -> float:
+        """The mean log odds of a true match: a 2-D Gaussian's mean log density has the -1."""
         spread_m2 = self.covariance * np.outer(GROUND_SCALE, GROUND_SCALE)
         spread_m2 += np.diag(np.square(TYPICAL_ERROR_M))
         return float(np.log(SPACING_M**2 / (2 * np.pi * np.sqrt(np.linalg.det(spread_m2)))) - 1)
 
     @property
     def is_curved(self) -> bool:
-        """Whether the track bends as a satellite in low orbit could make it."""
-        slack = 4 * np.sqrt(self.bend.covariance[0, 0])
-        return bool(LEAST_BEND - slack < self.bend.value[0] < MOST_BEND + slack)
+        """Whether the track curves as a satellite in low orbit could make it."""
+        slack = TAIL_SIGMAS * np.sqrt(self.curvature.covariance[0, 0])
+        return bool(LEAST_M_S2 - slack < self.curvature.value[0] < MOST_M_S2 + slack)
 
     @property
-    def is_scrap(self) -> bool:
+    def is_short_arc(self) -> bool:
         """Too short or too noisy to show even its acceleration."""
-        return bool(self.bend.covariance[0, 0] > SCRAP_M_S2**2)
+        return bool(self.curvature.covariance[0, 0] > SHORT_ARC_SIGMA_M_S2**2)
 
     @property
     def is_sharp(self) -> bool:
-        return self.is_curved and self.information > 0 and self.blur_m < SPACING_M
+        return self.is_curved and self.expected_score > 0 and self.sigma_m < SPACING_M
 
 
 @dataclass(frozen=True, eq=False)
-class Motion:
+class SatelliteStates:
     """Satellites at one time, Earth-fixed. Each array is (satellites, 3)."""
 
     index: Ints
@@ -75,13 +79,8 @@ class Motion:
     velocity_m_s: Floats
     acceleration_m_s2: Floats
 
-    def select(self, rows: Ints) -> Motion:
-        return Motion(
-            self.index[rows],
-            self.position_m[rows],
-            self.velocity_m_s[rows],
-            self.acceleration_m_s2[rows],
-        )
+    def select(self, rows: Ints) -> SatelliteStates:
+        return SatelliteStates(**{name: column[rows] for name, column in vars(self).items()})
 
     def speed_squared(self, receiver_m: Floats) -> Floats:
         """V^2, as seen from a receiver."""
@@ -93,9 +92,9 @@ def dot(first: Floats, second: Floats) -> Floats:
     return np.asarray(np.einsum("...i,...i->...", first, second))
 
 
-def range_from_bend(bend: Floats, speed_squared: Floats) -> tuple[Floats, Floats]:
+def range_from_curvature(curvature: Floats, speed_squared: Floats) -> tuple[Floats, Floats]:
     """Range and range rate, from r r'' + r'^2 = V^2 and r r''' + 3 r' r'' = -n^2 r r'."""
-    acceleration, jerk = np.clip(bend[..., 0], LEAST_BEND, MOST_BEND), bend[..., 1]
+    acceleration, jerk = np.clip(curvature[..., 0], LEAST_M_S2, MOST_M_S2), curvature[..., 1]
     range_m = speed_squared / acceleration / 2
     for _ in range(3):
         ratio = -jerk / (3 * acceleration + MEAN_MOTION_RAD_S**2 * range_m)
@@ -109,31 +108,34 @@ def _age_and_miss(range_m: Floats, rate_m_s: Floats, speed_squared: Floats) -> F
     return np.stack([range_m * rate_m_s / speed_squared, range_m * sideways], axis=-1)
 
 
-def measured_pass(bend: Floats, speed_squared: Floats) -> Floats:
-    return _age_and_miss(*range_from_bend(bend, speed_squared), speed_squared)
+def measured_pass(curvature: Floats, speed_squared: Floats) -> Floats:
+    return _age_and_miss(*range_from_curvature(curvature, speed_squared), speed_squared)
 
 
-def pass_of(curve: Curve, bend: Bend) -> Pass:
-    step = np.array([1e-2, 1e-4])
-    centre = np.array([np.clip(bend.value[0], LEAST_BEND, MOST_BEND - 1), bend.value[1]])
+def pass_of(curve: Curve, curvature: RangeCurvature) -> Pass:
+    step = np.array([1e-2, 1e-4])  # finite differences, in m/s^2 and m/s^3
+    centre = np.array([np.clip(curvature.value[0], LEAST_M_S2, MOST_M_S2 - 1), curvature.value[1]])
     trials = np.vstack([centre, centre + np.diag(step)])
     values = measured_pass(trials, np.array(TYPICAL_SPEED_M_S**2))
     slope = (values[1:] - values[0]).T / step
-    return Pass(curve, bend, values[0], slope @ bend.covariance @ slope.T, slope @ bend.shared)
+    covariance = slope @ curvature.covariance @ slope.T
+    return Pass(curve, curvature, values[0], covariance, slope @ curvature.shared)
 
 
-def pass_residual(bend: Floats, motion: Motion, receiver_m: Floats) -> tuple[Floats, Floats]:
+def pass_residual(
+    curvature: Floats, states: SatelliteStates, receiver_m: Floats
+) -> tuple[Floats, Floats]:
     """Measured less predicted pass (rows, 2), and how the place lowers it (rows, 2, 3)."""
-    offset_m = motion.position_m - receiver_m
-    speed_squared = motion.speed_squared(receiver_m)
+    offset_m = states.position_m - receiver_m
+    speed_squared = states.speed_squared(receiver_m)
     range_m = np.sqrt(dot(offset_m, offset_m))
-    rate_m_s = dot(offset_m, motion.velocity_m_s) / range_m
+    rate_m_s = dot(offset_m, states.velocity_m_s) / range_m
     predicted = _age_and_miss(range_m, rate_m_s, speed_squared)
     age_s, miss_m, squared = predicted[:, :1], predicted[:, 1:], speed_squared[:, None]
-    by_age = -motion.velocity_m_s / squared
-    by_miss = (age_s * motion.velocity_m_s - offset_m) / miss_m
-    by_miss += miss_m / squared * motion.acceleration_m_s2
-    return measured_pass(bend, speed_squared) - predicted, np.stack([by_age, by_miss], axis=1)
+    by_age = -states.velocity_m_s / squared
+    by_miss = (age_s * states.velocity_m_s - offset_m) / miss_m
+    by_miss += miss_m / squared * states.acceleration_m_s2
+    return measured_pass(curvature, speed_squared) - predicted, np.stack([by_age, by_miss], axis=1)
 
 
 def distinct_passes(passes: Sequence[Pass]) -> list[Pass]:
@@ -142,7 +144,7 @@ def distinct_passes(passes: Sequence[Pass]) -> list[Pass]:
     A second track of a satellite fits wherever the first does, so it is no evidence for a place.
     """
     kept: list[Pass] = []
-    for candidate in sorted((p for p in passes if p.is_sharp), key=lambda p: -p.information):
+    for candidate in sorted((p for p in passes if p.is_sharp), key=lambda p: -p.expected_score):
         if not any(_could_be_one(candidate, other) for other in kept):
             kept.append(candidate)
     return kept
@@ -153,9 +155,10 @@ def _could_be_one(first: Pass, second: Pass) -> bool:
     if None not in labels:
         return labels[0] == labels[1]
     gap_s = first.curve.time_s - second.curve.time_s
-    difference = first.value - second.value - (gap_s, 0.0)
+    offset = first.value - second.value - (gap_s, 0.0)
     # A wrong V stretches both ages, and makes the miss seem to change along the pass.
-    slack = (0.5 + SPEED_SPREAD * abs(gap_s), (0.005 + 2e-4 * abs(gap_s)) * first.value[1])
+    miss_slack_m = (MISS_SLACK + MISS_SLACK_PER_S * abs(gap_s)) * first.value[1]
+    slack = (AGE_SLACK_S + SPEED_SPREAD * abs(gap_s), miss_slack_m)
     apart = first.shared - second.shared
     covariance = first.covariance + second.covariance + apart @ apart.T + np.diag(np.square(slack))
-    return abs(gap_s) < 400 and bool(difference @ np.linalg.solve(covariance, difference) < 9)
+    return abs(gap_s) < LONGEST_S and bool(offset @ np.linalg.solve(covariance, offset) < GATE_CHI2)

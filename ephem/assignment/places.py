@@ -1,8 +1,14 @@
 """The coarse search: every place from which a few tracks could be a few satellites.
 
 A track's footprints are seeds. Each seed is a small Kalman filter over place, clock and LNB,
-which meets the other tracks in turn and branches on the satellites that could explain them: a
+which gates the other tracks in turn, branches on the satellites that pass, and is pruned: a
 multiple-hypothesis tracker (Reid, IEEE TAC 1979), with all its hypotheses in a few arrays.
+
+    score = -log(rho A / V) + sum over the other tracks of
+            log c as clutter, or log[(1 - c) sum_k P_k N(v; 0, S_k) / rho] as a satellite
+
+v is the innovation in (age, miss), S_k its covariance for a satellite of kind k, whose chance is
+P_k; c is CLUTTER_CHANCE, rho the density of chance matches, A the area, and V the typical speed.
 """
 
 from __future__ import annotations
@@ -18,23 +24,23 @@ from ...base.arrays import Floats, Ints
 from ...base.constants import EARTH_MEAN_RADIUS_M
 from .disturbance import LNB_DRIFT_HZ_S, VEHICLE_SPEED_M_S
 from .footprints import footprints
-from .passes import TYPICAL_SPEED_M_S, Pass, dot, pass_residual
+from .passes import GATE_SIGMAS, TYPICAL_SPEED_M_S, Pass, dot, pass_residual
 from .prior import Prior
-from .sky import KIND_CARRIERS, KIND_CHANCES, MIDDLE_WIDTH, Sky
+from .sky import KIND_CARRIERS, KIND_CHANCES, MIDDLE_WIDTH, SkyView
 
-#: The chance that a track is not a catalogued satellite near its orbit.
-CLUTTER_CHANCE = 0.1
-#: A label says which of about this many satellites in view it is.
-LABEL_ODDS = 50.0
+CLUTTER_CHANCE = 0.1  #: the chance that a track is not a catalogued satellite near its orbit
+LABEL_ODDS = 50.0  #: a label says which of about this many satellites in view it is
 #: Footprints farther than this from a hypothesis, plus their own blur, are not tried.
 REACH_M = 70e3
 NEIGHBOURS = 3  #: tried within REACH_M, which holds one or two by chance
 #: The hyperbola and two-body motion are good to about this.
 MODEL_ERROR_M = 300.0
-NARROWEST_BEAM = 300
-#: More tracks are met until the best score passes the first, or is the second under the least.
-CONVINCING_SCORE, DOUBT = 12.0, 3.0
-VARIANTS = 3  #: hypotheses kept for each seed
+LEAST_HYPOTHESES = 300  #: that pruning leaves
+LEAST_SEEDS = 0.1  #: caps what a small area earns at 10 to 1
+LABEL_REACH = 4  #: a labelled track has one satellite, so its gate can be this much wider
+#: More tracks are used until the best score passes the first, or is the second under the least.
+CONVINCING_SCORE, ABANDON_MARGIN = 12.0, 3.0
+VARIANTS, FIRST_BRANCHES = 3, 1.5  #: hypotheses for each seed: at most, and on average at first
 BIAS, SHARED, STATES = 3, slice(4, 6), 6
 UNNAMED = -1
 
@@ -43,9 +49,9 @@ UNNAMED = -1
 class Effort:
     """How hard to search."""
 
-    information: float  #: that the first tracks should add up to, in log odds
+    expected_score: float  #: that the first tracks should add up to
     seeds: range  #: which of those tracks; one of them must be a satellite near its orbit
-    narrowing: float  #: the information that narrows the beam by a factor of e
+    pruning: float  #: the expected score over which the hypotheses kept fall by a factor of e
     places: int  #: solved exactly, at most
     least_score: float  #: coarse, for a place to be solved
 
@@ -54,7 +60,7 @@ class Effort:
 class Places:
     """Hypotheses, one to a row."""
 
-    state: Floats  #: Earth-fixed position, clock BIAS, and the errors SHARED by all bends
+    state: Floats  #: Earth-fixed position, clock BIAS, and the errors SHARED by all curvatures
     covariance: Floats
     score: Floats  #: roughly the log Bayes factor against chance
     names: Ints  #: (rows, tracks): the satellite's index, or UNNAMED
@@ -72,28 +78,29 @@ class Places:
         return Places(*map(np.concatenate, columns))
 
 
-class _Witness:
+class TrackGate:
     """One track, with the satellites that it could be and where each would put the receiver."""
 
-    def __init__(self, column: int, track: Pass, sky: Sky, prior: Prior, lever_s: float) -> None:
+    def __init__(self, column: int, track: Pass, sky: SkyView, prior: Prior, gap_s: float) -> None:
         self.column, self.track, self._prior = column, track, prior
         time_s = track.curve.time_s - prior.bias_s
-        self._travel_m = VEHICLE_SPEED_M_S * abs(lever_s) if prior.moving else 0.0
+        self._travel_m = VEHICLE_SPEED_M_S * abs(gap_s) if prior.moving else 0.0
         late_s = np.hypot(prior.bias_sigma_s, np.linalg.norm(track.shared[0]))
-        self.reach_m = REACH_M + 3 * np.hypot(track.blur_m, TYPICAL_SPEED_M_S * late_s)
+        self.reach_m = REACH_M + GATE_SIGMAS * np.hypot(track.sigma_m, TYPICAL_SPEED_M_S * late_s)
         self._miss_per_drift = track.shared[1, 0] / LNB_DRIFT_HZ_S / track.curve.wavelength_m
         label = track.curve.satellite
         if label is None:
-            self._motion = sky.over(prior.centre_m, prior.radius_m, time_s)
+            self._satellites = sky.over(prior.centre_m, prior.radius_m, time_s)
         else:
-            self._motion = sky.motion(time_s, np.flatnonzero(sky.constellation.numbers == label))
-            self.reach_m *= 4
-        found = footprints(track, self._motion, prior.height_m)
+            index = np.flatnonzero(sky.constellation.numbers == label)
+            self._satellites = sky.states(time_s, index)
+            self.reach_m *= LABEL_REACH
+        found = footprints(track, self._satellites, prior.height_m)
         inside = prior.distance_m(found.position_m) < prior.radius_m + self.reach_m
         self._points_m, self._rows = found.position_m[inside], found.row[inside]
         self._tree = cKDTree(self._points_m, balanced_tree=False, compact_nodes=False)
-        self._widths_m = sky.error_widths_m(self._motion.index[self._rows], time_s)
-        # Chance matches per second of age and metre of miss: two sides, and a slanted view.
+        self._widths_m = sky.error_widths_m(self._satellites.index[self._rows], time_s)
+        # Chance matches per second of age and metre of miss: 2 sides x 1.5 for the slant.
         per_m2 = len(sky.constellation) / (4 * np.pi * EARTH_MEAN_RADIUS_M**2)
         self._chance = 3 * per_m2 * TYPICAL_SPEED_M_S / (1 if label is None else LABEL_ODDS)
 
@@ -112,10 +119,10 @@ class _Witness:
         blank = Places(state, covariance, np.zeros(count), names, every)
         seeds = self._update(blank, every, every, seeding=True)
         # The area holds this many seeds by chance, and at most one of them is right.
-        seeds.score[:] = -np.log(max(self._chance / TYPICAL_SPEED_M_S * prior.area_m2, 0.1))
+        seeds.score[:] = -np.log(max(self._chance / TYPICAL_SPEED_M_S * prior.area_m2, LEAST_SEEDS))
         return seeds
 
-    def meet(self, places: Places, width: int) -> Places:
+    def branch(self, places: Places, width: int) -> Places:
         """The best `width` ways to go on: with this track as a satellite nearby, or as clutter."""
         neighbours = int(np.clip(NEIGHBOURS * (self.reach_m / REACH_M) ** 2, 2, 4 * NEIGHBOURS))
         _, found = self._tree.query(
@@ -123,13 +130,13 @@ class _Witness:
         )
         parent, rank = np.nonzero(found < self._tree.n)
         point = found[parent, rank]
-        satellite = self._motion.index[self._rows[point]]
+        satellite = self._satellites.index[self._rows[point]]
         # A satellite's two footprints can both be near, and it counts only once.
         first = np.unique(parent * (1 << 32) + satellite, return_index=True)[1]
         first = first[(places.names[parent[first]] != satellite[first, None]).all(axis=1)]
         matched = self._update(places, parent[first], point[first])
         score = np.concatenate([places.score + np.log(CLUTTER_CHANCE), matched.score])
-        kept = _fittest(score, np.concatenate([places.seed, matched.seed]), width)
+        kept = _prune(score, np.concatenate([places.seed, matched.seed]), width)
         missed = places.select(kept[kept < len(places)])
         missed.score[:] += np.log(CLUTTER_CHANCE)
         return Places.join([missed, matched.select(kept[kept >= len(places)] - len(places))])
@@ -137,8 +144,8 @@ class _Witness:
     def _update(self, places: Places, parent: Ints, point: Ints, seeding: bool = False) -> Places:
         """Kalman updates of the given pairs, without those that are less likely than clutter."""
         state, covariance = places.state[parent], places.covariance[parent]
-        motion = self._motion.select(self._rows[point])
-        residual, by_place = pass_residual(self.track.bend.value, motion, state[:, :3])
+        satellites = self._satellites.select(self._rows[point])
+        residual, by_place = pass_residual(self.track.curvature.value, satellites, state[:, :3])
         residual[:, 0] += state[:, BIAS] - self._prior.bias_s
         residual -= state[:, SHARED] @ self.track.shared.T
         design = np.zeros((len(parent), 2, STATES))
@@ -147,13 +154,13 @@ class _Witness:
         shared = design @ covariance
         spread = shared @ design.transpose(0, 2, 1) + self.track.covariance
 
-        # The miss is not linear in the place: a doubt of x in the place adds x^2 / (2 miss).
-        doubt_m2 = np.trace(covariance[:, :3, :3], axis1=1, axis2=2)
-        curvature_m = 0.0 if seeding else doubt_m2[:, None] / (2 * self.track.value[1])
+        # The miss is not linear in the place: an error of x in the place adds x^2 / (2 miss).
+        variance_m2 = np.trace(covariance[:, :3, :3], axis1=1, axis2=2)
+        second_order_m = 0.0 if seeding else variance_m2[:, None] / (2 * self.track.value[1])
         along_m2, radial_m2, cross_m2 = np.moveaxis(self._widths_m[point] ** 2, -1, 0)
         floor_m2 = MODEL_ERROR_M**2 + self._travel_m**2
-        # The Earth turns under a late satellite, by a twentieth of its lateness.
-        miss = radial_m2 + cross_m2 + along_m2 / 400 + floor_m2 + curvature_m**2
+        # The Earth turns under a late satellite, by a twentieth of its lateness: hence 400.
+        miss = radial_m2 + cross_m2 + along_m2 / 400 + floor_m2 + second_order_m**2
         miss += spread[:, 1, 1, None] + (self._miss_per_drift * KIND_CARRIERS[:, 1]) ** 2
         age = spread[:, 0, 0, None] + (along_m2 + floor_m2) / TYPICAL_SPEED_M_S**2
         mixed, late, far = spread[:, 0, 1, None], residual[:, :1], residual[:, 1:]
@@ -169,7 +176,7 @@ class _Witness:
         inverse = np.stack([miss[rows, width], -mixed[rows, 0], -mixed[rows, 0], age[rows, width]])
         gain = (inverse / determinant[rows, width]).T.reshape(-1, 2, 2) @ shared[rows]
         names = places.names[parent[rows]]
-        names[:, self.column] = motion.index[rows]
+        names[:, self.column] = satellites.index[rows]
         return Places(
             state[rows] + dot(gain.transpose(0, 2, 1), residual[rows, None]),
             covariance[rows] - shared[rows].transpose(0, 2, 1) @ gain,
@@ -179,7 +186,7 @@ class _Witness:
         )
 
 
-def _fittest(score: Floats, seed: Ints, count: int) -> Ints:
+def _prune(score: Floats, seed: Ints, count: int) -> Ints:
     """The rows of the highest scores. No seed's variants may crowd out the rival places."""
     order = np.lexsort((-score, seed))
     rank = np.arange(len(order)) - np.searchsorted(seed[order], seed[order])
@@ -187,30 +194,30 @@ def _fittest(score: Floats, seed: Ints, count: int) -> Ints:
     return order[np.argsort(-score[order], kind="stable")[:count]]
 
 
-def search_places(tracks: Sequence[Pass], sky: Sky, prior: Prior, effort: Effort) -> Places:
-    """Hypotheses that have all met the same tracks, best first. Tracks come sharpest first."""
-    total = np.cumsum([track.information for track in tracks])
-    enough = int(np.searchsorted(total, effort.information)) + 1
+def search_places(tracks: Sequence[Pass], sky: SkyView, prior: Prior, effort: Effort) -> Places:
+    """Hypotheses that have all used the same tracks, best first. Tracks come sharpest first."""
+    total = np.cumsum([track.expected_score for track in tracks])
+    enough = int(np.searchsorted(total, effort.expected_score)) + 1
     middle_s = np.mean([track.curve.time_s for track in tracks[:enough]])
-    unmet = (
-        _Witness(column, track, sky, prior, float(track.curve.time_s - middle_s))
+    unused = (
+        TrackGate(column, track, sky, prior, float(track.curve.time_s - middle_s))
         for column, track in enumerate(tracks)
     )
-    witnesses, found = list(islice(unmet, enough)), []
-    for first in [k for k in effort.seeds if k < len(witnesses)] or [0]:
-        places = witnesses[first].seeds(len(tracks))
-        width = 1.5 * len(places)
-        for witness in witnesses[first + 1 :] + witnesses[:first]:
-            places = witness.meet(places, max(int(width), NARROWEST_BEAM))
-            width *= np.exp(-witness.track.information / effort.narrowing)
+    gates, found = list(islice(unused, enough)), []
+    for first in [k for k in effort.seeds if k < len(gates)] or [0]:
+        places = gates[first].seeds(len(tracks))
+        width = FIRST_BRANCHES * len(places)
+        for gate in gates[first + 1 :] + gates[:first]:
+            places = gate.branch(places, max(int(width), LEAST_HYPOTHESES))
+            width *= np.exp(-gate.track.expected_score / effort.pruning)
         found.append(places)
     places = Places.join(found)
     # A sequential test (Wald 1945): another track costs far less than solving a false place.
-    while effort.least_score - DOUBT < places.score.max(initial=-np.inf) < CONVINCING_SCORE and (
-        another := next(unmet, None)
-    ):
-        places = another.meet(places, NARROWEST_BEAM)
-    slack_m = 3 * np.sqrt(np.trace(places.covariance[:, :3, :3], axis1=1, axis2=2))
+    while effort.least_score - ABANDON_MARGIN < places.score.max(
+        initial=-np.inf
+    ) < CONVINCING_SCORE and (another := next(unused, None)):
+        places = another.branch(places, LEAST_HYPOTHESES)
+    slack_m = GATE_SIGMAS * np.sqrt(np.trace(places.covariance[:, :3, :3], axis1=1, axis2=2))
     inside = prior.distance_m(places.state[:, :3]) < prior.radius_m + slack_m
     order = np.argsort(-places.score, kind="stable")
     return places.select(order[inside[order]])

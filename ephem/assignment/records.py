@@ -25,7 +25,7 @@ class Hypothesis:
     position_ecef_m: Floats
     sigma_m: float  #: horizontal
     clock_bias_s: float  #: receiver minus true time
-    score: float  #: log likelihood ratio against every track being clutter
+    score: float  #: log Bayes factor against satellites scattered at random
     matches: tuple[Match, ...]  #: in the order of the arcs
 
 

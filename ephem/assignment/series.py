@@ -13,13 +13,15 @@ from ...base.constants import MAD_TO_SIGMA
 #: Longer series are averaged down to this many samples.
 MOST_SAMPLES = 100
 OUTLIER_SIGMAS, MOST_OUTLIERS = 5.0, 0.2
-#: The chance that honest noise is taken for steps.
-STEP_FALSE_ALARM = 0.01
+STEP_FALSE_ALARM = 0.01  #: the chance that honest noise is taken for steps
 #: A step is fitted by itself if it is this clear, and this many degrees of freedom are left for
 #: each. Freer choices would explain a random walk too, and leave its curve looking sharp.
 STEP_SIGMAS, FREEDOM_PER_STEP = 3.0, 3.0
 #: Clock and frequency offsets are this much larger than any term of a range.
 OFFSET_SCALE = 1e3
+LEAST_FREEDOM, WORST_SHARE = 3, 0.8  #: left after outliers; of the worst score, to go in one round
+STEP_INFLATION = 4  #: a fitted step's sigma is taken as twice its size
+WALK_TRIALS = np.geomspace(1e-3, 10, 40)  #: a log-uniform prior, about a first guess at the walk
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +78,11 @@ def _inliers(design: Floats, value: Floats) -> Ints:
         residual = value[good] - axes @ (followed * (axes.T @ value[good]))
         score = np.abs(residual) / np.sqrt(np.maximum(1 - axes**2 @ followed, 1e-6))
         limit = OUTLIER_SIGMAS * max(1.0, MAD_TO_SIGMA * float(np.median(score)))
-        exhausted = len(good) - followed.sum() < 3 or len(good) < (1 - MOST_OUTLIERS) * len(value)
-        if exhausted or score.max() < limit:
+        exhausted = len(good) - followed.sum() < LEAST_FREEDOM
+        if exhausted or len(good) < (1 - MOST_OUTLIERS) * len(value) or score.max() < limit:
             return good
         # Only the worst go at once, since they pull the curve away from good rows.
-        good = good[score < max(limit, 0.8 * score.max())]
+        good = good[score < max(limit, WORST_SHARE * score.max())]
 
 
 def _step_variances(design: Floats, value: Floats, steps: Floats, gap_s: Floats) -> Floats:
@@ -112,7 +114,7 @@ def _few_steps(steps: Floats, residual: Floats, freedom: float) -> Floats | None
             # Where some steps show, there may be one more that is just too small to.
             unseen = STEP_SIGMAS**2 / np.median(np.sum(steps**2, axis=0))
             variance = np.full(len(length), unseen / len(length))
-            variance[chosen] += 4 * np.linalg.lstsq(steps[:, chosen], residual)[0] ** 2
+            variance[chosen] += STEP_INFLATION * np.linalg.lstsq(steps[:, chosen], residual)[0] ** 2
             return variance
     return None
 
@@ -122,7 +124,7 @@ def _walk_variance(steps: Floats, residual: Floats) -> float:
     axes, size, _ = np.linalg.svd(steps, full_matrices=False)
     seen = size > 1e-3 * size[0]
     power, square = size[seen] ** 2, (residual @ axes[:, seen]) ** 2
-    trials = np.mean(square / power) * np.geomspace(1e-3, 10, 40)
+    trials = np.mean(square / power) * WALK_TRIALS
     spread = 1 + trials[:, None] * power
     cost = np.sum(square / spread + np.log(spread), axis=1) / 2
     return float(np.average(trials, weights=np.exp(cost.min() - cost)))

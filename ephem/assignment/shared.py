@@ -1,7 +1,5 @@
 """The unknowns that all the tracks share: place, time, velocity, and the receiver's oscillators."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -13,14 +11,15 @@ from ..geometry.geodesy import ecef_from_geodetic, geodetic_from_ecef, local_axe
 from ..orbits.error import COMMON_ALONG_SIGMA
 from . import disturbance
 from .curves import CARRIER, FRAMES, Curve
-from .forms import prior_form
+from .information import prior_information
 from .prior import WIDEST_S, Prior
 
 HORIZONTAL, HEIGHT, BIAS, LAG = slice(0, 2), 2, 3, 4
+BUMP_WIDTH = 0.8  #: of the spacing, so that neighbours overlap
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class RoughFix:
     """A solution so far, about which the next is linearised."""
 
     position_m: Floats
@@ -34,7 +33,7 @@ class Estimate:
 class Shared:
     """Corrections to an estimate: east, north, up, clock bias, the catalogue's lag, and others."""
 
-    def __init__(self, curves: Sequence[Curve], prior: Prior, estimate: Estimate) -> None:
+    def __init__(self, curves: Sequence[Curve], prior: Prior, estimate: RoughFix) -> None:
         self.prior, self.estimate = prior, estimate
         lat_deg, lon_deg, height_m = geodetic_from_ecef(estimate.position_m)
         self.height_m, self.axes = float(height_m), local_axes(lat_deg, lon_deg)
@@ -58,8 +57,8 @@ class Shared:
         clock += [disturbance.CLOCK_WANDER_M_S2] * (1 + len(self._slow_s))
         return speed + lnb * len(self._lnbs) + clock[self._clock_from :]
 
-    def prior_forms(self, bias_sigma_s: float) -> Floats:
-        """The prior for each amount of LNB wander, with a chosen doubt about the clock."""
+    def prior_information(self, bias_sigma_s: float) -> Floats:
+        """The prior for each amount of LNB wander, with a chosen sigma for the clock."""
         prior, estimate = self.prior, self.estimate
         place = (prior.sigma_m, prior.sigma_m, prior.height_sigma_m)
         first = (*place, min(bias_sigma_s, WIDEST_S), COMMON_ALONG_SIGMA)
@@ -75,9 +74,9 @@ class Shared:
             log_weight += np.log(WIDEST_S / bias_sigma_s) - (late_s / bias_sigma_s) ** 2 / 2
         else:
             mean[BIAS] = late_s
-        form = prior_form(sigma, mean)
-        form[:, -1, -1] -= 2 * log_weight
-        return form
+        information = prior_information(sigma, mean)
+        information[:, -1, -1] -= 2 * log_weight
+        return information
 
     def design(self, curve: Curve, direction: Floats, rate_m_s: Floats, by_lag: Floats) -> Floats:
         """(candidates, numbers, size), from the lines of sight and range rates at the nodes."""
@@ -110,5 +109,5 @@ def _bump_centres_s(times_s: Floats, spacing_s: float) -> Floats:
 
 def _bumps(time_s: Floats, centres_s: Floats, spacing_s: float) -> Floats:
     """Columns of overlapping Gaussians, each with a second derivative of one at its peak."""
-    width_s = 0.8 * spacing_s
+    width_s = BUMP_WIDTH * spacing_s
     return np.asarray(np.exp(-(((time_s[:, None] - centres_s) / width_s) ** 2) / 2) * width_s**2)

@@ -19,7 +19,7 @@ from ...base.constants import (
 from ..orbits.constellation import Constellation
 from ..orbits.error import ALONG_TRACK_DOF, TRANSVERSE_DOF, orbit_error
 from .disturbance import CARRIER, POOR_CARRIER
-from .passes import Motion, dot
+from .passes import SatelliteStates, dot
 
 #: Over the ground to a satellite 5 degrees up, at Starlink's greatest height.
 HORIZON_M = 2_200e3
@@ -28,6 +28,7 @@ MOST_SNAPSHOTS = 24  #: kept at a time: twice what one window of tracks can span
 GROUND_SPEED_M_S = 7_500.0
 #: A Student-t error is a Gaussian of random width. These are the chances of five widths.
 ORBIT_CHANCES = np.array([0.45, 0.35, 0.14, 0.045, 0.015])
+WIDTH_QUANTILE = 0.4  #: each width is taken this far down from the top of its band of chance
 #: The kinds of satellite: one for each width, and one of the middle width with a poor carrier.
 POOR_CHANCE, MIDDLE_WIDTH = 0.15, 2
 KIND_CHANCES = np.append((1 - POOR_CHANCE) * ORBIT_CHANCES, POOR_CHANCE)
@@ -43,7 +44,7 @@ _PATH_FIT = np.linalg.inv(chebyshev.chebvander(_PATH_NODES, len(_PATH_NODES) - 1
 
 
 @dataclass(frozen=True, eq=False)
-class Path:
+class OrbitArcs:
     """Polynomials through some satellites' TEME positions, so that each can have its own times."""
 
     middle_s: float
@@ -80,18 +81,14 @@ class _Snapshot:
         """Semi-major axis and inclination, from the two quantities that the Earth's bulge keeps."""
         position_m, velocity_m_s = self.position_teme_m, self.velocity_teme_m_s
         radius_m = np.sqrt(dot(position_m, position_m))
-        bulge = (
-            EARTH_J2
-            * EARTH_EQUATORIAL_RADIUS_M**2
-            / radius_m**2
-            * (1.5 * (position_m[:, 2] / radius_m) ** 2 - 0.5)
-        )
+        legendre_p2 = 1.5 * (position_m[:, 2] / radius_m) ** 2 - 0.5
+        bulge = EARTH_J2 * EARTH_EQUATORIAL_RADIUS_M**2 / radius_m**2 * legendre_p2
         axis_m = 1 / (2 * (1 - bulge) / radius_m - dot(velocity_m_s, velocity_m_s) / EARTH_GM_M3_S2)
         polar = np.cross(position_m, velocity_m_s)[:, 2] / np.sqrt(EARTH_GM_M3_S2 * np.abs(axis_m))
         return axis_m, np.arccos(np.clip(polar, -1, 1))
 
 
-class Sky:
+class SkyView:
     """A constellation, with the results that are asked for again and again kept."""
 
     def __init__(self, constellation: Constellation, orbit_sigma_m: float | None) -> None:
@@ -106,13 +103,13 @@ class Sky:
         cosine = self._snapshot(time_s).direction @ centre_m / np.linalg.norm(centre_m)
         return np.flatnonzero(cosine >= np.cos(min(radius_m / EARTH_MEAN_RADIUS_M, np.pi)))
 
-    def over(self, centre_m: Floats, radius_m: float, time_s: float) -> Motion:
+    def over(self, centre_m: Floats, radius_m: float, time_s: float) -> SatelliteStates:
         """Every satellite that could be heard from somewhere in a disc, and some more."""
         lag_s = abs(time_s - self._snapshot(time_s).time_s)
         reach_m = radius_m + HORIZON_M + GROUND_SPEED_M_S * lag_s
-        return self.motion(time_s, self.within(centre_m, reach_m, time_s))
+        return self.states(time_s, self.within(centre_m, reach_m, time_s))
 
-    def motion(self, time_s: float, index: Ints) -> Motion:
+    def states(self, time_s: float, index: Ints) -> SatelliteStates:
         """The given satellites, less those that cannot be propagated.
 
         They fly on from the nearest snapshot as if on circles, which is good to about 30 m.
@@ -127,7 +124,8 @@ class Sky:
         position_m = (cos * from_m + sin / motion_rad_s * from_m_s) @ to_ecef
         velocity_m_s = (cos * from_m_s - sin * motion_rad_s * from_m) @ to_ecef + position_m @ spin
         turning = (2 * velocity_m_s - position_m @ spin) @ spin  # Coriolis and centrifugal
-        return Motion(index, position_m, velocity_m_s, turning - motion_rad_s**2 * position_m)
+        acceleration_m_s2 = turning - motion_rad_s**2 * position_m
+        return SatelliteStates(index, position_m, velocity_m_s, acceleration_m_s2)
 
     def _snapshot(self, time_s: float) -> _Snapshot:
         slot = round(time_s / SNAPSHOT_S)
@@ -145,10 +143,10 @@ class Sky:
             & (np.abs(inclination_rad - inclination_rad[index]) < SHELL_TILT_RAD)
         )
 
-    def path(self, index: Ints, first_s: float, last_s: float) -> Path:
+    def path(self, index: Ints, first_s: float, last_s: float) -> OrbitArcs:
         middle_s, half_s = (first_s + last_s) / 2, (last_s - first_s) / 2
         position_m, _ = self.constellation.states_teme(middle_s + half_s * _PATH_NODES, index)
-        return Path(middle_s, half_s, _PATH_FIT @ position_m)
+        return OrbitArcs(middle_s, half_s, _PATH_FIT @ position_m)
 
     def error_widths_m(self, index: Ints, time_s: float) -> Floats:
         """Along, radial and cross-track sigmas (satellites, kinds, 3)."""
@@ -177,7 +175,7 @@ def sin_elevation(satellite_m: Floats, receiver_m: Floats) -> Floats:
 def _width_factors(heavy_tailed: bool) -> Floats:
     """A manoeuvre is large in every direction at once, so the three widen together."""
     freedom = np.array([ALONG_TRACK_DOF, TRANSVERSE_DOF, TRANSVERSE_DOF])
-    quantile = np.cumsum(ORBIT_CHANCES) - ORBIT_CHANCES * 0.4
+    quantile = np.cumsum(ORBIT_CHANCES) - ORBIT_CHANCES * WIDTH_QUANTILE
     widths = np.sqrt(freedom / chdtri(freedom, quantile[:, None]))
     if not heavy_tailed:
         widths = np.tile(STATED_WIDTHS[:, None], 3)

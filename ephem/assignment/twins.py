@@ -5,7 +5,7 @@ lattice repeats itself, turned about the Earth's axis. So whatever the error in 
 at the true latitude explains the tracks of one shell, and beats a sky scattered at random by far.
 Only the other shells and the empty slots can tell the two apart.
 
-With r_i the likelihood of witness i under its name, over that of an unknown satellite:
+With r_i the likelihood of pass i under its name, over that of an unknown satellite:
 
     true place    L = prod_i  c + (1 - c) w_i r_i
     twin of A     L = prod_i  1 - (1 - c) q f + (1 - c) q w_i r_i [i in A]
@@ -23,21 +23,20 @@ from ..orbits.error import MEAN_MOTION_RAD_S
 from .joint import CLUTTER_SHARES, SHARE_CHANCES
 from .places import UNNAMED
 from .prior import Prior
-from .shared import Estimate
-from .sky import Sky
+from .shared import RoughFix
+from .sky import SkyView
 
 #: Launches fill a shell and failures thin it. Erring high makes a twin harder to rule out.
 FILLED_SHARE = 0.8
 #: Receivers favour shells: only some generations of satellite leak tones.
 HEARD_SHARES = np.linspace(0.05, 0.95, 10)[:, None, None]
-#: A catalogue's common lag makes this much room even for an exact clock.
-LAG_SIGMA_S = 0.3
+LAG_SIGMA_S = 0.3  #: a catalogue's common lag makes this much room even for an exact clock
 
 
 def log_odds_against_twins(
-    satellite: Ints, ratio: Floats, estimate: Estimate, time_s: float, sky: Sky, prior: Prior
+    satellite: Ints, ratio: Floats, estimate: RoughFix, time_s: float, sky: SkyView, prior: Prior
 ) -> float:
-    """Against the likeliest twin. Each witness has a satellite's index or UNNAMED, and its r."""
+    """Against the likeliest twin. Each pass has a satellite's index or UNNAMED, and its r."""
     # Mostly clutter is how a twin looks, so a true place may not plead it.
     clutter, log_chance = CLUTTER_SHARES[:-1, None], np.log(SHARE_CHANCES[:-1])
     least = np.inf
@@ -55,7 +54,7 @@ def log_odds_against_twins(
     return least
 
 
-def _twins_within(prior: Prior, estimate: Estimate, slots: int) -> float:
+def _twins_within(prior: Prior, estimate: RoughFix, slots: int) -> float:
     """How many twins the stated area and clock leave room for, on average."""
     per_s = slots / FILLED_SHARE * MEAN_MOTION_RAD_S / (2 * np.pi)
     window_s = np.sqrt(2 * np.pi) * np.hypot(prior.bias_sigma_s, LAG_SIGMA_S)

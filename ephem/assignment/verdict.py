@@ -1,7 +1,5 @@
 """Whether a search's best place can be trusted, and what to tell the user if not."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,26 +11,27 @@ from .locating import (
     SAME_TIME_S,
     SURE_MARGIN,
     SURE_TWIN_SCORE,
-    Outcome,
+    Ranking,
     is_same_place,
     locate,
 )
 from .mistakes import area_advice, clock_advice
-from .naming import Solution
-from .passes import TYPICAL_SPEED_M_S, Pass, distinct_passes
+from .naming import ScoredFix
+from .passes import GATE_SIGMAS, TYPICAL_SPEED_M_S, Pass, distinct_passes
 from .prior import SLIP_SIGMA_S, WHOLE_EARTH_M, WIDEST_S, Prior
-from .sky import Sky
+from .sky import SkyView
 
 log = logging.getLogger(__name__)
 
-#: Log odds at which the tracks overrule the stated doubt about the clock, at which they are worth
+#: Log odds at which the tracks overrule the clock's stated sigma, at which they are worth
 #: a warning, and at which a first estimate of them is worth a search.
-WRONG_CLOCK, DOUBTFUL_CLOCK, SUSPECT_CLOCK = 4.0, 1.0, -1.0
+WRONG_CLOCK, WARNING_CLOCK, SUSPECT_CLOCK = 4.0, 1.0, -1.0
 #: With a clock that is seconds off, the satellites that fly one way still fit a place nearby, and
 #: can score this much.
 PARTIAL_SCORE = 25.0
-#: A clock that has slipped is sought with this many times the stated doubt.
+#: A clock that has slipped is sought with this many times the stated sigma.
 SLIP_FACTOR = 2.5
+STATED_SIGMAS = 2  #: a clock within this many of its stated sigma is never blamed
 #: A place that leaves more of the tracks unexplained may be a look-alike of one elsewhere.
 SUSPICIOUS_SHARE = 1 / 3
 #: Satellites that a search needs as a rule, under free clocks with element sets up to a day old.
@@ -44,7 +43,7 @@ CHECK_THE_TIME = (
 )
 
 
-def check(outcome: Outcome, tracks: Sequence[Pass], sky: Sky, prior: Prior) -> None:
+def check(outcome: Ranking, tracks: Sequence[Pass], sky: SkyView, prior: Prior) -> None:
     """Raise RefusedError for a place that beats chance, but not its rivals.
 
     Some of those lie beyond what the user stated of the clock and, unless it is located, the area.
@@ -63,12 +62,12 @@ def check(outcome: Outcome, tracks: Sequence[Pass], sky: Sky, prior: Prior) -> N
             raise RefusedError(area_advice(rival, prior))
 
 
-def _check_clock(best: Solution, tracks: Sequence[Pass], sky: Sky, prior: Prior) -> None:
+def _check_clock(best: ScoredFix, tracks: Sequence[Pass], sky: SkyView, prior: Prior) -> None:
     sigma_s = max(SLIP_SIGMA_S, SLIP_FACTOR * prior.bias_sigma_s)
     if sigma_s > WIDEST_S:
         return
     slipped = replace(prior, bias_sigma_s=sigma_s)
-    reach_m = 3 * sigma_s * TYPICAL_SPEED_M_S
+    reach_m = GATE_SIGMAS * sigma_s * TYPICAL_SPEED_M_S
     around = replace(slipped, centre_m=best.estimate.position_m, radius_m=reach_m)
     rivals = locate(tracks, sky, slipped, QUICK, within=None if prior.located else around).solutions
     odds = [(best.slip_gain, best.slip_s)]
@@ -77,12 +76,13 @@ def _check_clock(best: Solution, tracks: Sequence[Pass], sky: Sky, prior: Prior)
         for rival in rivals
         if rival.twin_score > SURE_TWIN_SCORE
     ]
-    # A rival whose clock is within the stated doubt scores higher for some other reason.
-    beyond = (each for each in odds if abs(each[1] - prior.bias_s) > 2 * prior.bias_sigma_s)
+    # A rival whose clock is within the stated sigma scores higher for some other reason.
+    allowed_s = STATED_SIGMAS * prior.bias_sigma_s
+    beyond = (each for each in odds if abs(each[1] - prior.bias_s) > allowed_s)
     gain, bias_s = max(beyond, default=(0.0, 0.0))
     if gain > WRONG_CLOCK:
         raise RefusedError(clock_advice(bias_s))
-    if gain > DOUBTFUL_CLOCK:
+    if gain > WARNING_CLOCK:
         log.warning(
             "The tracks fit somewhat better if the receiver's clock is %+.1f s from UTC. Each"
             " second moves the fix by several km: unless you trust the clock, raise --time-sigma.",
@@ -90,7 +90,7 @@ def _check_clock(best: Solution, tracks: Sequence[Pass], sky: Sky, prior: Prior)
         )
 
 
-def refusal(outcome: Outcome | None, tracks: Sequence[Pass], prior: Prior) -> RefusedError:
+def refusal(outcome: Ranking | None, tracks: Sequence[Pass], prior: Prior) -> RefusedError:
     """For tracks that fit no place, even under the usual mistakes."""
     if outcome is None:
         return RefusedError(
@@ -124,7 +124,7 @@ def refusal(outcome: Outcome | None, tracks: Sequence[Pass], prior: Prior) -> Re
     return RefusedError(f"{lack} {ambiguity}", ambiguity.candidates)
 
 
-def _ambiguity(outcome: Outcome) -> RefusedError:
+def _ambiguity(outcome: Ranking) -> RefusedError:
     candidates, listed = [], []
     biases_s = [solution.estimate.bias_s for solution in outcome.contenders]
     times_differ = max(biases_s) - min(biases_s) > SAME_TIME_S

@@ -1,7 +1,5 @@
 """Long recordings, a few minutes at a time, so that the cost is linear in their length."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import ceil
@@ -13,27 +11,26 @@ from ..assumptions import Assumptions
 from ..geometry.geodesy import geodetic_from_ecef
 from .curves import reduce_arc
 from .disturbance import SLOW_S, VEHICLE_SPEED_M_S
-from .naming import Solution, solve
+from .naming import ScoredFix, solve
 from .passes import Pass, pass_of
 from .prior import Prior
 from .rates import sharpen
-from .shared import Estimate
-from .sky import Sky
+from .shared import RoughFix
+from .sky import SkyView
 
-#: Five minutes of three satellites, in tracks of 15 s.
-MOST_TRACKS = 64
-#: Shorter tracks than this take less room, so that scraps do not crowd a window.
+MOST_TRACKS = 64  #: five minutes of three satellites, in tracks of 15 s
+#: Shorter tracks than this take less room, so that short arcs do not crowd a window.
 FULL_TRACK_S, LEAST_ROOM = 10.0, 0.25
 #: Stretches of SLOW_S that hold tracks. Each adds unknowns.
 MOST_SLOTS = 10
-#: One window's place and time are handed to the next with at least this doubt.
+#: One window's place and time are handed to the next with at least this sigma.
 HANDOVER_M, HANDOVER_S = 1e3, 0.05
 
 
 def reduce_arcs(arcs: Sequence[Arc], assumed: Assumptions) -> list[Pass]:
     """The arcs that have enough measurements to show a curve, in order of time."""
     curves = (reduce_arc(index, arc, assumed) for index, arc in enumerate(arcs))
-    return sorted((pass_of(c, c.bend) for c in curves if c), key=lambda track: track.curve.time_s)
+    return sorted((pass_of(c, c.curvature) for c in curves if c), key=lambda t: t.curve.time_s)
 
 
 def split(tracks: Sequence[Pass]) -> list[list[Pass]]:
@@ -54,8 +51,8 @@ def split(tracks: Sequence[Pass]) -> list[list[Pass]]:
 
 
 def follow(
-    windows: Sequence[Sequence[Pass]], time_s: float, start: Estimate, sky: Sky, prior: Prior
-) -> Iterator[Solution | None]:
+    windows: Sequence[Sequence[Pass]], time_s: float, start: RoughFix, sky: SkyView, prior: Prior
+) -> Iterator[ScoredFix | None]:
     """Name each window in turn from the last known place, which is `start` at `time_s`."""
     for tracks in windows:
         middle_s = middle_of(tracks)
@@ -69,7 +66,7 @@ def follow(
             bias_s=start.bias_s,
             bias_sigma_s=float(np.hypot(start.bias_sigma_s, HANDOVER_S)),
         )
-        blank = Estimate(start.position_m, start.bias_s, sigma_m, known.bias_sigma_s)
+        blank = RoughFix(start.position_m, start.bias_s, sigma_m, known.bias_sigma_s)
         solution = solve(tracks, sky, known, blank)
         if solution and solution.score > 0:
             start, time_s = solution.estimate, middle_s

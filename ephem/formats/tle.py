@@ -38,7 +38,7 @@ _CHECKSUM_VALUES = bytes(
 )
 
 
-class _Line(NamedTuple):
+class _TleLine(NamedTuple):
     text: str
     place: str
 
@@ -52,7 +52,7 @@ def parse_tle(text: str, source: str) -> list[Elements]:
     tally = Tally(source)
     name, first = "", None
     for number, raw in enumerate(text.split("\n"), 1):
-        line = _Line(" ".join(raw[:MAX_LINE_CHARS].split()).strip('"'), f"line {number}")
+        line = _TleLine(" ".join(raw[:MAX_LINE_CHARS].split()).strip('"'), f"line {number}")
         if not line.text or line.text.startswith("#"):
             continue
         kind = line.text[0] if _DATA_LINE.match(line.text) else "name"
@@ -82,7 +82,7 @@ def catalogue_number(text: str) -> int:
     return int(re.split("[.,]", text)[0])
 
 
-def _add_pair(tally: Tally, name: str, first: _Line, second: _Line) -> None:
+def _add_pair(tally: Tally, name: str, first: _TleLine, second: _TleLine) -> None:
     one, two = _LINE_1.fullmatch(first.text), _LINE_2.fullmatch(second.text)
     if not one or not two:
         tally.skip((second if one else first).place, "the line is cut short or out of shape")

@@ -44,7 +44,7 @@ HEAVY_DRAG_DAYS = 0.005
 
 
 @dataclass(frozen=True)
-class _Capture:
+class _CaptureSpan:
     start_ns: int
     stop_ns: int
 
@@ -64,7 +64,7 @@ def select_orbits(catalogue: Catalogue, epoch_ns: int, span_s: float = 0.0) -> C
     Each satellite gets the orbit with the least expected error. Satellites that have come down are
     left out. A stale catalogue gets a warning, and one that cannot serve is a InputError.
     """
-    capture = _Capture(int(epoch_ns), int(epoch_ns) + round(span_s * 1e9))
+    capture = _CaptureSpan(int(epoch_ns), int(epoch_ns) + round(span_s * 1e9))
     orbits = [*catalogue.orbits, *_read_tables(catalogue.table_files, capture)]
     best = _best_of_each(orbits, capture)
     if not best:
@@ -90,7 +90,7 @@ def check_covers(catalogue: Catalogue, captures: Sequence[tuple[int, float]]) ->
         raise errors[0]
 
 
-def _read_tables(files: Sequence[TableFile], capture: _Capture) -> list[StateTable]:
+def _read_tables(files: Sequence[TableFile], capture: _CaptureSpan) -> list[StateTable]:
     """Of each satellite's files that cover the capture, the newest that can be read."""
     covering = [file for file in files if capture.within(file.start_ns, file.stop_ns)]
     window_ns = capture.start_ns - TABLE_MARGIN_NS, capture.stop_ns + TABLE_MARGIN_NS
@@ -113,7 +113,7 @@ def _read_tables(files: Sequence[TableFile], capture: _Capture) -> list[StateTab
     return list(tables.values())
 
 
-def _best_of_each(orbits: Sequence[Orbit], capture: _Capture) -> list[Orbit]:
+def _best_of_each(orbits: Sequence[Orbit], capture: _CaptureSpan) -> list[Orbit]:
     """One orbit per satellite, in order of number, less those listed as having re-entered."""
     choices: dict[int, list[Orbit]] = defaultdict(list)
     fallen = set()
@@ -136,7 +136,7 @@ def _best_of_each(orbits: Sequence[Orbit], capture: _Capture) -> list[Orbit]:
     ]
 
 
-def _timely(orbits: list[Orbit], catalogue: Catalogue, capture: _Capture) -> list[Orbit]:
+def _timely(orbits: list[Orbit], catalogue: Catalogue, capture: _CaptureSpan) -> list[Orbit]:
     """The orbits that are recent enough to use, after judging the catalogue as a whole."""
     middle_ns = capture.middle_ns
     ages_s = np.array([age_s(o, middle_ns) if isinstance(o, Elements) else 0.0 for o in orbits])
@@ -167,7 +167,7 @@ def _timely(orbits: list[Orbit], catalogue: Catalogue, capture: _Capture) -> lis
     return kept
 
 
-def _in_orbit(orbits: list[Orbit], capture: _Capture) -> list[Orbit]:
+def _in_orbit(orbits: list[Orbit], capture: _CaptureSpan) -> list[Orbit]:
     """The orbits less those that SGP4 brings down by the time of the capture."""
     start_ns = capture.start_ns
     suspects = [
@@ -187,7 +187,7 @@ def _in_orbit(orbits: list[Orbit], capture: _Capture) -> list[Orbit]:
     return [orbit for orbit in orbits if orbit.number not in down]
 
 
-def _mismatch(orbits: Sequence[Orbit], capture: _Capture) -> str:
+def _mismatch(orbits: Sequence[Orbit], capture: _CaptureSpan) -> str:
     epochs_ns = sorted(orbit.epoch_ns for orbit in orbits if isinstance(orbit, Elements))
     median_ns = epochs_ns[len(epochs_ns) // 2]
     gap_s = (capture.middle_ns - median_ns) / 1e9
@@ -198,7 +198,7 @@ def _mismatch(orbits: Sequence[Orbit], capture: _Capture) -> str:
     )
 
 
-def _why_none(catalogue: Catalogue, capture: _Capture) -> str:
+def _why_none(catalogue: Catalogue, capture: _CaptureSpan) -> str:
     files = catalogue.table_files
     if any(isinstance(orbit, Elements) for orbit in catalogue.orbits):
         cause = "Every satellite in it had decayed by then."

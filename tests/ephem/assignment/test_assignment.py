@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
 import pnt
-from pnt.ephem.assignment.forms import log_evidence, posterior, prior_form
+from pnt.ephem.assignment.information import log_evidence, posterior, prior_information
 from pnt.ephem.assignment.mistakes import clock_advice
 from pnt.pipeline.gathering import gather
 from pnt.pipeline.stages.association import associate
@@ -21,16 +21,16 @@ BRIEF = {"duration_s": 120, **NEAR}
 
 
 @given(seed=st.integers(0, 1000))
-def test_a_form_integrates_to_the_gaussian_evidence(seed):
+def test_an_information_matrix_integrates_to_the_gaussian_evidence(seed):
     rng = np.random.default_rng(seed)
     sigma, mean, design, z = rng.uniform(0.1, 9, 3), rng.normal(size=3), *rng.normal(size=(2, 5, 3))
     rows = np.column_stack([design, z[:, 0]])
-    form = prior_form(sigma, mean) + rows.T @ rows
+    information = prior_information(sigma, mean) + rows.T @ rows
     spread = design * sigma**2 @ design.T + np.eye(5)
     density = multivariate_normal(design @ mean, spread).logpdf(z[:, 0])
-    assert log_evidence(form) == pytest.approx(density + 2.5 * np.log(2 * np.pi))
+    assert log_evidence(information) == pytest.approx(density + 2.5 * np.log(2 * np.pi))
     gain = sigma[:, None] ** 2 * design.T @ np.linalg.inv(spread)
-    assert posterior(form)[0] == pytest.approx(mean + gain @ (z[:, 0] - design @ mean))
+    assert posterior(information)[0] == pytest.approx(mean + gain @ (z[:, 0] - design @ mean))
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_a_sky_whose_sharpest_tracks_are_clutter_is_searched_again():
     assert trial.error_m < trial.radius_95_m
 
 
-def test_a_clock_within_its_stated_doubt_is_never_blamed():
+def test_a_clock_within_its_stated_sigma_is_never_blamed():
     assert run(Case(scenario="disciplined"), 50).refusal is None
 
 
@@ -92,12 +92,12 @@ def labelled(sky, **others):
 
 def test_labels_are_honoured_unless_the_data_contradict_them(sky, caplog):
     names = sky.truth.satellites(sky.rover)
-    stranger = next(o.number for o in sky.catalogue.orbits if o.number not in names.values())
-    heard = gather(labelled(sky, **{"4": stranger}), sky.catalogue, Settings(time_sigma_s=0.1))
+    unheard = next(o.number for o in sky.catalogue.orbits if o.number not in names.values())
+    heard = gather(labelled(sky, **{"4": unheard}), sky.catalogue, Settings(time_sigma_s=0.1))
     named = associate(*heard).anchor.named
-    assert {match.track: match.satellite for _, match in named} == names | {"4": stranger}
+    assert {match.track: match.satellite for _, match in named} == names | {"4": unheard}
     assert [match.track for _, match in named if match.contradicts_label] == ["4"]
-    assert f"Track 4 is labelled {stranger}" in caplog.text
+    assert f"Track 4 is labelled {unheard}" in caplog.text
 
 
 def test_one_pass_is_refused_with_the_places_on_either_side_of_it(sky):
@@ -122,7 +122,7 @@ def test_ten_seconds_under_gps_clocks_are_no_contradiction(number):
     assert trial.error_m < trial.radius_95_m
 
 
-def test_a_wider_doubt_about_the_clock_finds_the_same_names(sky):
+def test_a_wider_clock_sigma_finds_the_same_names(sky):
     def names(sigma_s):
         settings = Settings(sky.options["near"], time_sigma_s=sigma_s)
         named = associate(*gather(sky.rover, sky.catalogue, settings)).anchor.named

@@ -1,9 +1,7 @@
 """Every way to explain each track from one place, each as a linearised likelihood.
 
-A form's variables are the `Shared` unknowns, then one satellite's orbit modes and carrier errors.
+The variables are the `Shared` unknowns, then one satellite's orbit modes and carrier errors.
 """
-
-from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -20,32 +18,34 @@ from ..orbits.modes import NOMINAL_SPEED_M_S, Mode, mode_shapes
 from .curves import CARRIER, FRAMES, Curve
 from .disturbance import CLOCK_DRIFT_M_S, OWN_OFFSET_HZ, OWN_STEPS_HZ, VEHICLE_SPEED_M_S
 from .footprints import LOWEST_SIN_ELEVATION
-from .passes import TYPICAL_SPEED_M_S, Pass, pass_residual
+from .passes import GATE_SIGMAS, TAIL_SIGMAS, TYPICAL_SPEED_M_S, Pass, pass_residual
 from .series import absorb
-from .shared import Estimate, Shared
-from .sky import KIND_CARRIERS, Sky, sin_elevation
+from .shared import RoughFix, Shared
+from .sky import KIND_CARRIERS, SkyView, sin_elevation
 
 #: One satellite in a hundred is farther than this from a day-old element set: 450 km.
 LATEST_S = 60.0
 TRANSVERSE_TAIL_M = 3e3
 MOST_CANDIDATES = 8
+MISS_PER_ALONG = 0.03  #: the sigma that each metre along the track adds to the miss
+LATE_SCALE_S, NAMED_BONUS = 1.0, 5.0  #: in a shortlist's cost: lateness, and being named already
 #: Beams are dealt out every 15 s, so a track within this of another often continues it.
 SAME_BEAM_S = 10.0
 #: A satellite that is not in the catalogue may be anywhere in view: this sigma, along and across.
-STRANGER_M = 400e3
-#: It may also fly in any shell. Without this, all strangers would seem to fit a pass overhead.
-STRANGER_HEIGHT_M = 35e3
+UNCATALOGUED_M = 400e3
+#: It may also fly in any shell. Without this, all of them would seem to fit a pass overhead.
+UNCATALOGUED_HEIGHT_M = 35e3
 #: The chance that a true track fits its satellite so badly that it is judged on its misfit.
 MISFIT_FALSE_ALARM = 1e-3
 SATELLITE_VARIABLES = len(Mode) + 2
-CATALOGUED, STRANGER = 0, 1
+CATALOGUED, UNCATALOGUED = 0, 1
 
 
 @dataclass(frozen=True, eq=False)
-class Options:
+class Candidates:
     """One row for each track, candidate satellite and choice of offsets."""
 
-    form: Floats
+    information_matrix: Floats
     track: Ints
     visit: Ints  #: one satellite on one pass
     #: The track has a frequency offset and an arrival phase of its own, not the shared ones.
@@ -54,13 +54,13 @@ class Options:
     crowded: Mask  #: (tracks,): too blurred for all the satellites that fit it to be listed
     adjacent: Mask  #: (tracks, tracks): within SAME_BEAM_S of each other
     satellite: Ints  #: (visits,): index in the constellation
-    #: (visits, 2, kinds, SATELLITE_VARIABLES): prior sigmas, as CATALOGUED and as a STRANGER.
+    #: (visits, 2, kinds, SATELLITE_VARIABLES): prior sigmas, as CATALOGUED and as UNCATALOGUED.
     sigmas: Floats
     lag_scale_m: Floats  #: (visits,): along the track, for each unit of the shared lag
 
 
 @dataclass(frozen=True, eq=False)
-class _Fit:
+class _CandidateFit:
     """One track against its candidates."""
 
     curve: Curve
@@ -70,14 +70,14 @@ class _Fit:
     arrival: Floats  #: (candidates, 2): range and range rate at the middle
 
 
-def build_options(tracks: Sequence[Pass], sky: Sky, shared: Shared) -> Options | None:
+def build_candidates(tracks: Sequence[Pass], sky: SkyView, shared: Shared) -> Candidates | None:
     """None when no track has a candidate. `tracks` are in order of time."""
     estimate = shared.estimate
     known_s = {estimate.names[arc]: shift_s for arc, shift_s in estimate.shift_s.items()}
     adjacent = _adjacency(tracks)
     shortlists = [
         _neighbours(track, compress(tracks, beside), sky, estimate)
-        if track.is_scrap
+        if track.is_short_arc
         else _shortlist(track, sky, shared, known_s)
         for track, beside in zip(tracks, adjacent, strict=True)
     ]
@@ -92,9 +92,9 @@ def build_options(tracks: Sequence[Pass], sky: Sky, shared: Shared) -> Options |
     time_s = shared.middle_s - estimate.bias_s
     sigmas = _satellite_sigmas(sky.error_widths_m(satellite, time_s))
     phase_m, drift_m_s = _receiver_clock(
-        [fit for row, fit in fits.items() if not tracks[row].is_scrap], shared
+        [fit for row, fit in fits.items() if not tracks[row].is_short_arc], shared
     )
-    loosest = np.diag(shared.prior_forms(estimate.bias_sigma_s)[0])[:-1] ** -0.5
+    loosest = np.diag(shared.prior_information(estimate.bias_sigma_s)[0])[:-1] ** -0.5
     parts = []
     for row, fit in fits.items():
         residual = fit.residual - _clock_part(fit, phase_m, drift_m_s, shared.middle_s)
@@ -102,47 +102,51 @@ def build_options(tracks: Sequence[Pass], sky: Sky, shared: Shared) -> Options |
         valid = np.isfinite(table).all(axis=(1, 2))
         table, visit = table[valid], visits[row][valid]
         apart, log_determinant = _with_own_offsets(table, fit.curve)
-        form = np.concatenate([table.mT @ table, apart.mT @ apart])
-        form[len(table) :, -1, -1] += log_determinant
-        loose = np.hstack([np.tile(loosest, (len(visit), 1)), sigmas[visit, STRANGER, -1]])
+        information = np.concatenate([table.mT @ table, apart.mT @ apart])
+        information[len(table) :, -1, -1] += log_determinant
+        loose = np.hstack([np.tile(loosest, (len(visit), 1)), sigmas[visit, UNCATALOGUED, -1]])
         flags, misfit = np.repeat([False, True], len(visit)), _misfit(apart, loose)
-        parts.append((form, np.full(len(form), row), np.tile(visit, 2), flags, np.tile(misfit, 2)))
-    form, track, visit, flags, misfit = map(np.concatenate, zip(*parts, strict=True))
+        track = np.full(len(information), row)
+        parts.append((information, track, np.tile(visit, 2), flags, np.tile(misfit, 2)))
+    matrix, track, visit, flags, misfit = map(np.concatenate, zip(*parts, strict=True))
     crowded = np.array([not track.is_sharp for track in tracks])
     lag_m = sky.lag_scale_m(satellite, time_s)
-    return Options(form, track, visit, flags, misfit, crowded, adjacent, satellite, sigmas, lag_m)
+    return Candidates(
+        matrix, track, visit, flags, misfit, crowded, adjacent, satellite, sigmas, lag_m
+    )
 
 
 def _shortlist(
-    track: Pass, sky: Sky, shared: Shared, known_s: dict[int, float]
+    track: Pass, sky: SkyView, shared: Shared, known_s: dict[int, float]
 ) -> tuple[Ints, Floats]:
     """The satellites whose passes are most like a track's, and how far ahead each would be."""
     estimate, curve = shared.estimate, track.curve
-    motion = sky.over(estimate.position_m, 0.0, curve.time_s - estimate.bias_s)
-    in_view = sin_elevation(motion.position_m, estimate.position_m) > LOWEST_SIN_ELEVATION
-    motion = motion.select(np.flatnonzero(in_view))
-    late_s, far_m = pass_residual(track.bend.value, motion, estimate.position_m)[0].T
+    states = sky.over(estimate.position_m, 0.0, curve.time_s - estimate.bias_s)
+    in_view = sin_elevation(states.position_m, estimate.position_m) > LOWEST_SIN_ELEVATION
+    states = states.select(np.flatnonzero(in_view))
+    late_s, far_m = pass_residual(track.curvature.value, states, estimate.position_m)[0].T
     travel_m = VEHICLE_SPEED_M_S * abs(curve.time_s - shared.middle_s) * shared.prior.moving
-    blur_m = np.hypot(estimate.sigma_m, travel_m)
+    spread_m = np.hypot(estimate.sigma_m, travel_m)
     age_sigma_s, miss_sigma_m = np.sqrt(np.diag(track.covariance + track.shared @ track.shared.T))
-    age_sigma_s = np.linalg.norm([age_sigma_s, blur_m / TYPICAL_SPEED_M_S, estimate.bias_sigma_s])
-    miss_sigma_m = np.linalg.norm([miss_sigma_m, blur_m, TRANSVERSE_TAIL_M])
-    off = far_m / np.hypot(miss_sigma_m, 0.03 * TYPICAL_SPEED_M_S * late_s)
-    cost = off**2 / 2 + np.log1p((late_s / np.hypot(age_sigma_s, 1.0)) ** 2)
-    cost[(np.abs(off) > 4) | (np.abs(late_s) > LATEST_S + 4 * age_sigma_s)] = np.inf
-    cost[np.isin(motion.index, list(known_s))] -= 5.0
-    cost[sky.constellation.numbers[motion.index] == curve.satellite] = -np.inf
+    age_sigma_s = np.linalg.norm([age_sigma_s, spread_m / TYPICAL_SPEED_M_S, estimate.bias_sigma_s])
+    miss_sigma_m = np.linalg.norm([miss_sigma_m, spread_m, TRANSVERSE_TAIL_M])
+    off = far_m / np.hypot(miss_sigma_m, MISS_PER_ALONG * TYPICAL_SPEED_M_S * late_s)
+    cost = off**2 / 2 + np.log1p((late_s / np.hypot(age_sigma_s, LATE_SCALE_S)) ** 2)
+    cost[(abs(off) > TAIL_SIGMAS) | (abs(late_s) > LATEST_S + TAIL_SIGMAS * age_sigma_s)] = np.inf
+    cost[np.isin(states.index, list(known_s))] -= NAMED_BONUS
+    cost[sky.constellation.numbers[states.index] == curve.satellite] = -np.inf
     rows = np.argsort(cost)[: min(MOST_CANDIDATES, int(np.sum(cost < np.inf)))]
-    late_s = np.where(np.abs(late_s) > 3 * age_sigma_s, late_s, 0.0).clip(-LATEST_S, LATEST_S)
-    shift_s = [known_s.get(int(motion.index[row]), late_s[row]) for row in rows]
-    return motion.index[rows], np.array(shift_s)
+    late_s = np.where(abs(late_s) > GATE_SIGMAS * age_sigma_s, late_s, 0.0)
+    late_s = late_s.clip(-LATEST_S, LATEST_S)
+    shift_s = [known_s.get(int(states.index[row]), late_s[row]) for row in rows]
+    return states.index[rows], np.array(shift_s)
 
 
 def _neighbours(
-    scrap: Pass, adjacent: Iterable[Pass], sky: Sky, estimate: Estimate
+    short_arc: Pass, adjacent: Iterable[Pass], sky: SkyView, estimate: RoughFix
 ) -> tuple[Ints, Floats]:
-    """A scrap can be recognised only by its label, or as a satellite heard at about its time."""
-    label = scrap.curve.satellite
+    """A short arc is recognised only by its label, or as a satellite heard at about its time."""
+    label = short_arc.curve.satellite
     index = None if label is None else sky.constellation.index_of(label)
     shift_s = {} if index is None else {index: 0.0}
     for arc in estimate.names.keys() & {track.curve.arc for track in adjacent}:
@@ -173,8 +177,8 @@ def _visits(tracks: Sequence[Pass], shortlists: Sequence[Ints]) -> tuple[list[In
 
 
 def _linearise(
-    curve: Curve, sky: Sky, shared: Shared, satellite: Ints, shift_s: Floats, origin_s: Floats
-) -> _Fit:
+    curve: Curve, sky: SkyView, shared: Shared, satellite: Ints, shift_s: Floats, origin_s: Floats
+) -> _CandidateFit:
     estimate, earth = shared.estimate, sky.constellation.earth
     nodes_s = np.append(curve.nodes_s, curve.time_s)
     time_s = nodes_s - estimate.bias_s
@@ -206,10 +210,10 @@ def _linearise(
     unshifted_m = range_m[:, :-1] - by_mode[..., Mode.ALONG] * NOMINAL_SPEED_M_S * shift_s[:, None]
     residual = curve.measured - unshifted_m @ weights.T
     arrival = np.column_stack([range_m[:, -1], rate_m_s[:, -1]])
-    return _Fit(curve, satellite, residual, np.concatenate(design, axis=-1), arrival)
+    return _CandidateFit(curve, satellite, residual, np.concatenate(design, axis=-1), arrival)
 
 
-def _receiver_clock(fits: Sequence[_Fit], shared: Shared) -> tuple[float, float]:
+def _receiver_clock(fits: Sequence[_CandidateFit], shared: Shared) -> tuple[float, float]:
     """Phase and drift from arrival times on the GPS grid, well enough to count whole frames."""
     timed = [fit for fit in fits if fit.curve.arrival is not None]
     if not timed:
@@ -225,7 +229,7 @@ def _receiver_clock(fits: Sequence[_Fit], shared: Shared) -> tuple[float, float]
     return float(np.angle(turns.sum())) / (2 * np.pi) * FRAME_M, drift_m_s
 
 
-def _clock_part(fit: _Fit, phase_m: float, drift_m_s: float, middle_s: float) -> Floats:
+def _clock_part(fit: _CandidateFit, phase_m: float, drift_m_s: float, middle_s: float) -> Floats:
     """What the receiver's clock and whole frames add to a track's numbers."""
     curve = fit.curve
     if curve.arrival is None:
@@ -264,6 +268,6 @@ def _satellite_sigmas(widths_m: Floats) -> Floats:
     modes_m = widths_m[..., [0, 1, 1, 1, 2, 2]]  # along, radial and cross, in the order of `Mode`
     carriers = np.tile(KIND_CARRIERS, (len(widths_m), 1, 1))
     sigmas = np.stack([np.concatenate([modes_m, carriers], axis=-1)] * 2, axis=1)
-    sigmas[:, STRANGER][..., [Mode.ALONG, Mode.CROSS]] = STRANGER_M
-    sigmas[:, STRANGER, :, Mode.SEMI_MAJOR] = STRANGER_HEIGHT_M
+    sigmas[:, UNCATALOGUED][..., [Mode.ALONG, Mode.CROSS]] = UNCATALOGUED_M
+    sigmas[:, UNCATALOGUED, :, Mode.SEMI_MAJOR] = UNCATALOGUED_HEIGHT_M
     return sigmas
