@@ -19,7 +19,7 @@ from scipy import fft
 
 from benchmarks.processes import run_pnt
 from pnt.base.arrays import Samples
-from pnt.frontend.receiver.symbols import MAX_DOPPLER_HZ, Tuning, pilot_bands, sync_symbols
+from pnt.frontend.receiver.symbols import MAX_DOPPLER_HZ, ChannelTuning, pilot_bands, sync_symbols
 from pnt.frontend.starlink import CHANNELS_HZ, STARLINK
 from pnt.sim.beams import SteadyBeam
 from pnt.sim.synthesis import synthesise
@@ -99,7 +99,7 @@ def time_fft_pass(count: int) -> float:
 
 def time_plain_search(case: Case, count: int) -> float:
     """Seconds for NumPy to correlate every sample in every Doppler bin, scaled from a part."""
-    tuning = Tuning(STARLINK, case.rate_hz, CHANNEL_HZ + case.offset_hz, CHANNEL_HZ)
+    tuning = ChannelTuning(STARLINK, case.rate_hz, CHANNEL_HZ + case.offset_hz, CHANNEL_HZ)
     symbols = pilot_bands(tuning)[0] if case.offset_hz else sync_symbols(tuning)
     assert symbols is not None
     bins = round(2 * MAX_DOPPLER_HZ * 2 * symbols.duration_s)

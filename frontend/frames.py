@@ -20,7 +20,7 @@ class Frames:
     carrier_hz: Floats  #: the nominal RF frequency at which the Doppler was measured
     doppler_hz: Floats  #: the frame's own mean; positive when approaching
     doppler_sigma_hz: Floats
-    snr_db: Floats  #: in band, during the frame
+    snr_db: Floats  #: in band, during the frame; add 10 log10(bandwidth in Hz) for C/N0 in dB-Hz
     snr_sigma_db: Floats
     frame_s: float  #: the signal's nominal frame period
     start_ns: int | None  #: the receiver's UTC reading at the recording's first sample

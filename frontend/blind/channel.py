@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ...base.arrays import Floats, Ints, Mask
 from .prefix import UsefulSymbol
-from .spectrum import Spectrum
+from .spectrum import SurveySpectrum
 
 #: A subcarrier's level is the median over this many parts, so that a tone cannot fill a gutter.
 PARTS = 7
@@ -72,7 +72,7 @@ class Channel:
         return self.is_inside(subcarriers) & ~self.is_gutter(subcarriers)
 
 
-def find_channel(spectrum: Spectrum, useful: UsefulSymbol) -> Channel:
+def find_channel(spectrum: SurveySpectrum, useful: UsefulSymbol) -> Channel:
     """Read the spectrum on the subcarriers' grid."""
     spacing_hz = 1 / useful.duration_s
     carrier_hz = useful.carrier_cycles * spacing_hz

@@ -31,7 +31,7 @@ PROFILE_BINS_PER_SYMBOL = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class FrameLayout:
     """The whole frames of an excerpt. Positions are in samples; times on the receiver's clock."""
 
     symbols: int  #: Nsf
@@ -43,7 +43,7 @@ class Layout:
 
 def find_layout(
     excerpt: Excerpt, flat: Flattened, prefix: Prefix, recurrence: Recurrence, rises: Rises
-) -> Layout:
+) -> FrameLayout:
     period = recurrence.period.value_s * flat.rate_hz
     symbol = prefix.period.duration_s * flat.rate_hz
     useful = prefix.useful.duration_s * flat.rate_hz
@@ -79,7 +79,7 @@ def find_layout(
 
     bins = np.linspace(0, len(profile), round(PROFILE_BINS_PER_SYMBOL * period / symbol) + 1)
     total = np.cumsum(np.append(0, np.roll(profile, -round(begin))))
-    return Layout(
+    return FrameLayout(
         count,
         Measured(symbol / flat.rate_hz, flat.cell / count / flat.rate_hz),
         starts[kept],
@@ -188,14 +188,14 @@ def _common_rise(rises: Ints, positions: Floats, period: float, symbol: float) -
     return float(places[0] + apart.mean()) if len(places) == 3 and np.ptp(apart) < symbol else None
 
 
-def _unbroken_layout(prefix: Prefix, recurrence: Recurrence) -> Layout:
+def _unbroken_layout(prefix: Prefix, recurrence: Recurrence) -> FrameLayout:
     """Symbols that run on from frame to frame, as in LTE. They must then fill the period."""
     period = recurrence.period
     count = round(period.value_s / prefix.period.duration_s)
     if abs(period.value_s / count - prefix.period.duration_s) > SIGMAS * prefix.period.sigma_s:
         raise NoSignalError("no guard or empty slot shows where a frame starts.")
     symbol = Measured(period.value_s / count, period.sigma_s / count)
-    return Layout(count, symbol, np.zeros(0), np.zeros(0, np.complex128), np.zeros(0))
+    return FrameLayout(count, symbol, np.zeros(0), np.zeros(0, np.complex128), np.zeros(0))
 
 
 def _fit_symbol_grid(folded: Complex, prefix: Prefix, flat: Flattened) -> tuple[float, float]:

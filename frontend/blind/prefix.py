@@ -180,7 +180,7 @@ def find_symbol_period(flat: Flattened, lag: float) -> SymbolPeriod | None:
     lag, cell, bin_s = lag / step, max(flat.cell / step, 1), step / flat.rate_hz
     longest = lag * (1 + PREFIX_RANGE[1])
     teeth = int(np.clip(len(product) / longest / 2, SEARCH_TEETH, REFINING_TEETH))
-    comb = _Comb(correlate(product, int((teeth + 2) * longest)), lag, cell)
+    comb = _LagComb(correlate(product, int((teeth + 2) * longest)), lag, cell)
 
     trials = np.arange(lag, longest, cell / (4 * SEARCH_TEETH))
     sigmas = comb.sigmas(trials, SEARCH_TEETH)
@@ -202,7 +202,7 @@ def find_symbol_period(flat: Flattened, lag: float) -> SymbolPeriod | None:
     return SymbolPeriod(float(period * bin_s), float(sigma * bin_s), trials * bin_s, sigmas)
 
 
-class _Comb:
+class _LagComb:
     """The lag product's autocorrelation, weighted by the triangle that two pulses make."""
 
     def __init__(self, correlation: Complex, lag: float, cell: float) -> None:

@@ -24,7 +24,7 @@ MAX_LIFT = 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class SurveySpectrum:
     """Welch's estimate, in order of rising frequency. Frequencies are offsets from the tuning."""
 
     rate_hz: float
@@ -56,7 +56,7 @@ class Flattened:
     cell: float  #: in samples
 
 
-def estimate_spectrum(samples: Samples, rate_hz: float) -> Spectrum:
+def estimate_spectrum(samples: Samples, rate_hz: float) -> SurveySpectrum:
     """The spectrum, and the band between the outermost places where it stands above its floor."""
     bins = int(min(2 ** np.floor(np.log2(len(samples) / MIN_AVERAGES)), MAX_BINS))
     blocks = samples[: len(samples) // bins * bins].reshape(-1, bins)
@@ -75,10 +75,10 @@ def estimate_spectrum(samples: Samples, rate_hz: float) -> Spectrum:
     middles = (np.arange(bands) + 0.5) * bins / bands
     outline, ceiling = (np.interp(np.arange(bins), middles, each) for each in (levels, ceilings))
     tones = ndimage.binary_dilation(power > TONE_RATIO * ceiling)
-    return Spectrum(rate_hz, power, outline, tones, float(low_hz), float(high_hz))
+    return SurveySpectrum(rate_hz, power, outline, tones, float(low_hz), float(high_hz))
 
 
-def flatten(samples: Samples, spectrum: Spectrum) -> Flattened:
+def flatten(samples: Samples, spectrum: SurveySpectrum) -> Flattened:
     """Keep the occupied band, and whiten it.
 
     A tone correlates at every lag, and a coloured spectrum widens every correlation peak.
@@ -90,7 +90,7 @@ def flatten(samples: Samples, spectrum: Spectrum) -> Flattened:
     return Flattened(flat, spectrum.rate_hz, spectrum.rate_hz / (high_hz - low_hz))
 
 
-def without_tones(samples: Samples, spectrum: Spectrum) -> Samples:
+def without_tones(samples: Samples, spectrum: SurveySpectrum) -> Samples:
     return _filtered(samples, ~spectrum.tones) if spectrum.tones.any() else samples
 
 

@@ -11,12 +11,12 @@ from ..recording import Recording, Segment
 from .channel import Channel, find_channel, read_channel
 from .demodulation import Grid, Timing, demodulate, heard_subcarriers
 from .excerpt import Excerpt, excerpt_starts, read_excerpt
-from .layout import Layout, find_layout
+from .layout import FrameLayout, find_layout
 from .numerology import Measured
 from .prefix import Prefix, find_prefix
 from .recurrence import Recurrence, find_recurrence, find_rises, fit_period
 from .repeats import Repeats, find_repeats
-from .spectrum import Spectrum, estimate_spectrum, flatten, without_tones
+from .spectrum import SurveySpectrum, estimate_spectrum, flatten, without_tones
 from .synchronisation import Synchronisation, synchronise
 from .template import Template, learn_template
 
@@ -43,11 +43,11 @@ class Survey:
     name: str
     rate_hz: float
     center_hz: float | None
-    spectrum: Spectrum
+    spectrum: SurveySpectrum
     prefix: Prefix
     channel: Channel  #: once frames are demodulated, numbered as they are
     recurrence: Recurrence | None = None
-    layout: Layout | None = None
+    layout: FrameLayout | None = None
     centred: bool = False  #: whether subcarrier 0 is the channel's centre
     sync: Synchronisation | None = None
     arrivals: Arrivals | None = None
@@ -126,7 +126,7 @@ def survey_excerpt(name: str, excerpt: Excerpt, progress: Callable[[float], None
     return replace(survey, repeats=repeats, template=template)
 
 
-def _demodulate(survey: Survey, layout: Layout, samples: Samples) -> tuple[Survey, Grid]:
+def _demodulate(survey: Survey, layout: FrameLayout, samples: Samples) -> tuple[Survey, Grid]:
     """The frames on the prefixes' timing and carrier, and the channel as they alone show it."""
     if not len(layout.starts):
         raise NoSignalError("the symbols run on without a guard, so no frame start can be told.")

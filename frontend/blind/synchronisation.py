@@ -37,7 +37,7 @@ MAX_DISAGREEMENT = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Constellation:
+class ScatterPoints:
     name: str
     points: Samples
     score_db: float
@@ -50,7 +50,7 @@ class Synchronisation:
     frames: int  #: that locked
     symbol: Measured  #: on the receiver's clock
     zero: int | None  #: the subcarrier on which constellations hold still; None if none tried does
-    constellations: tuple[Constellation, ...]  #: of the strongest frame
+    constellations: tuple[ScatterPoints, ...]  #: of the strongest frame
     score_delays_s: Floats
     scores_db: Floats  #: of its first constellation, if it is read that much later
 
@@ -64,7 +64,7 @@ def synchronise(grid: Grid, usable: Mask, reach: int) -> tuple[Grid, Synchronisa
     subcarriers = grid.subcarriers[usable]
     levels = ndimage.uniform_filter1d(grid.levels[usable], SMOOTHING, mode="nearest")
     gain = (levels**-0.5).astype(np.float32)
-    search = _Search(symbols, subcarriers)
+    search = _TimingSearch(symbols, subcarriers)
     power = np.array([np.vdot(frame, frame).real for frame in grid.values])
     strongest = np.argsort(-power)[:DRIFT_FRAMES]
     drift = search.common_drift([grid.values[frame][:, usable] * gain for frame in strongest])
@@ -106,7 +106,7 @@ def _find_zero(grid: Grid, rotations: Floats, reach: int) -> tuple[int | None, F
     return int(zeros[best]), errors[best]
 
 
-class _Search:
+class _TimingSearch:
     """The fourth power of a frame, summed for every delay and rotation."""
 
     def __init__(self, symbols: int, subcarriers: Ints) -> None:
@@ -199,7 +199,7 @@ def _evidence(grid: Grid, values: Samples, subcarriers: Ints, zero: int | None) 
         Measured(float(symbols_s.mean()), float(sigma_s)),
         zero,
         tuple(
-            Constellation(f"{len(ideal)}QAM", rows.ravel()[:SHOWN_POINTS], score_db(ideal, rows))
+            ScatterPoints(f"{len(ideal)}QAM", rows.ravel()[:SHOWN_POINTS], score_db(ideal, rows))
             for ideal, rows in picks
         ),
         delays_s,

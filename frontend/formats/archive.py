@@ -17,7 +17,7 @@ from ...base.errors import InputError
 from .sigmf import DATA_SUFFIX, META_SUFFIX, read_dataset
 from .sigmf_meta import parse_metadata
 from .storage import Codec, Extent, PlainFile, Unpacked
-from .stored import Options, Stored, choose_channel
+from .stored import ReadOptions, Stored, choose_channel
 
 MAX_MEMBERS = 10_000
 _MAX_HEADER_BYTES = 2**24
@@ -33,7 +33,7 @@ def is_archive(head: bytes) -> bool:
     return head.startswith((_ZIP, *_CODECS)) or head[257:262] == b"ustar"
 
 
-def read_archive(path: Path, options: Options) -> Stored:
+def read_archive(path: Path, options: ReadOptions) -> Stored:
     members = _list_members(path)
     stems = sorted(
         name.removesuffix(META_SUFFIX)

@@ -18,10 +18,10 @@ from .matrices import NPY_MAGIC, read_npy
 from .names import fill_from_name, read_name
 from .raw import read_raw
 from .sigmf import find_metadata, find_sidecar, read_pair
-from .stored import Options, Stored
+from .stored import ReadOptions, Stored
 from .wav import is_wav, read_wav
 
-_Reader: TypeAlias = Callable[[Path, Options], Stored]
+_Reader: TypeAlias = Callable[[Path, ReadOptions], Stored]
 
 _HEAD_BYTES = 4096
 _HEADED_SUFFIXES = (".wav", ".rf64", ".npy", ".mat", ".sigmf")
@@ -65,7 +65,7 @@ def looks_like_capture(path: Path) -> bool:
     return bool(head) and not _is_text(head) and not (is_archive(head) and path.suffix == ".gz")
 
 
-def read_path(path: Path, options: Options) -> Stored:
+def read_path(path: Path, options: ReadOptions) -> Stored:
     """Read the description of what `locate` found."""
     if not path.exists():
         raise FileNotFoundError(errno.ENOENT, f"{os.strerror(errno.ENOENT)}. Check the path.", path)
@@ -82,7 +82,7 @@ def read_path(path: Path, options: Options) -> Stored:
     return fill_from_name(stored, path)
 
 
-def _choose_reader(path: Path, options: Options) -> _Reader:
+def _choose_reader(path: Path, options: ReadOptions) -> _Reader:
     head = _head(path)
     if not head:
         raise InputError(f"{path}: is empty: it holds no samples. Check the recorder.")

@@ -19,7 +19,7 @@ from ...base.errors import InputError
 from .encoding import Encoding
 from .matrices import encoding_of
 from .sources import JoinedSource
-from .stored import Options, Run, Stored, choose_channel
+from .stored import ReadOptions, Run, Stored, choose_channel
 
 _PROPERTIES = "drf_properties.h5"
 _LOCK = threading.Lock()  # the package's reader keeps an open file between calls
@@ -79,7 +79,7 @@ class _BlockSource:
         return samples
 
 
-def read_digital_rf(path: Path, options: Options) -> Stored:
+def read_digital_rf(path: Path, options: ReadOptions) -> Stored:
     streams = []
     for channel in find_channels(path):
         with _reader(channel) as reader:

@@ -11,14 +11,14 @@ from .matlab_level5 import read_level5
 from .matrices import Matrix, read_matrix
 from .sources import PlanarSource
 from .storage import Extent, PlainFile
-from .stored import MIN_RATE_HZ, Options, Stored, choose_channel
+from .stored import MIN_RATE_HZ, ReadOptions, Stored, choose_channel
 
 MAT_MAGIC = b"MATLAB "
 _RATE_NAMES = ("fs", "samplerate", "samprate", "samplingrate")
 _CENTER_NAMES = ("fc", "centerfrequency", "centerfreq", "centrefrequency")
 
 
-def read_mat(path: Path, options: Options) -> Stored:
+def read_mat(path: Path, options: ReadOptions) -> Stored:
     file = Extent.whole(PlainFile.at(path))
     if file.part(0, 10).read() == b"MATLAB 7.3":
         from .matlab_hdf5 import read_hdf5  # needs an optional package

@@ -19,7 +19,7 @@ from .encoding import Encoding
 from .sigmf_meta import MAX_CHANNELS
 from .sources import AlternatingSource, PackedSource, PlanarSource
 from .storage import Extent, Memory, PlainFile
-from .stored import Options, Run, Stored, choose_channel, numbered
+from .stored import ReadOptions, Run, Stored, choose_channel, numbered
 
 NPY_MAGIC = b"\x93NUMPY"
 
@@ -54,7 +54,7 @@ def packed_vector(
     return PackedSource((extent.part(index * size // rows, size // rows),), encoding)
 
 
-def read_matrix(name: str, container: str, matrix: Matrix, options: Options) -> Stored:
+def read_matrix(name: str, container: str, matrix: Matrix, options: ReadOptions) -> Stored:
     """The array knows its number type, so --format only tells real samples from I and Q."""
     if not matrix.length:
         raise InputError(f"{name}: is empty: it holds no samples.")
@@ -80,7 +80,7 @@ def read_matrix(name: str, container: str, matrix: Matrix, options: Options) -> 
     return Stored(name, container, encoding, source, (Run(count),), notes=notes)
 
 
-def read_array(array: NDArray[Any], options: Options) -> Stored:
+def read_array(array: NDArray[Any], options: ReadOptions) -> Stored:
     encoding = encoding_of("array", array.dtype)
     contents = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
     extent = Extent.whole(Memory(Path("array"), contents))
@@ -88,7 +88,7 @@ def read_array(array: NDArray[Any], options: Options) -> Stored:
     return read_matrix("array", "NumPy", matrix, options)
 
 
-def read_npy(path: Path, options: Options) -> Stored:
+def read_npy(path: Path, options: ReadOptions) -> Stored:
     npy = np.lib.format
     with path.open("rb") as file:
         try:

@@ -18,19 +18,19 @@ from .matrices import read_array
 from .parts import group_parts, join_parts
 from .plausibility import suspect_encoding
 from .real import to_complex
-from .stored import MAX_RATE_HZ, MIN_RATE_HZ, Options, Run, Stored
+from .stored import MAX_RATE_HZ, MIN_RATE_HZ, ReadOptions, Run, Stored
 from .timeline import lay_out
 
 log = logging.getLogger(__name__)
 
 
-def open_paths(paths: Sequence[Path], options: Options) -> list[Recording]:
+def open_paths(paths: Sequence[Path], options: ReadOptions) -> list[Recording]:
     """Open captures, joining the files that are parts of one."""
     groups = group_parts(_read_each(paths, options), options)
     return [_finish(join_parts(group), options) for group in groups]
 
 
-def open_parts(paths: Sequence[Path], options: Options) -> Recording:
+def open_parts(paths: Sequence[Path], options: ReadOptions) -> Recording:
     """Open files that the user says are one recording. A folder says no such thing."""
     files = _read_each(paths, options)
     if not files:
@@ -40,18 +40,18 @@ def open_parts(paths: Sequence[Path], options: Options) -> Recording:
     return _finish(join_parts(files), options)
 
 
-def open_array(array: NDArray[Any], options: Options) -> Recording:
+def open_array(array: NDArray[Any], options: ReadOptions) -> Recording:
     return _finish(_with_rate(read_array(array, options), options), options)
 
 
-def _read_each(paths: Sequence[Path], options: Options) -> list[Stored]:
+def _read_each(paths: Sequence[Path], options: ReadOptions) -> list[Stored]:
     """Read each capture once, though a pattern such as `pass.*` names both files of a pair."""
     distinct = {found.resolve(): found for path in paths for found in locate(path)}
     files = (read_path(path, options) for path in distinct.values())
     return [_with_rate(file, options) for file in {file.name: file for file in files}.values()]
 
 
-def _with_rate(stored: Stored, options: Options) -> Stored:
+def _with_rate(stored: Stored, options: ReadOptions) -> Stored:
     rate_hz = stored.rate_hz if options.rate_hz is None else options.rate_hz
     if rate_hz is None:
         raise InputError(f"{stored.name}: its sample rate is unknown. Give --rate, as in 2.5M.")
@@ -63,7 +63,7 @@ def _with_rate(stored: Stored, options: Options) -> Stored:
     return replace(stored, rate_hz=float(rate_hz))
 
 
-def _finish(stored: Stored, options: Options) -> Recording:
+def _finish(stored: Stored, options: ReadOptions) -> Recording:
     assert stored.rate_hz is not None
     if not stored.sample_count:
         raise InputError(f"{stored.name}: is empty: it holds no samples.")
@@ -90,7 +90,7 @@ def _finish(stored: Stored, options: Options) -> Recording:
     return recording if stored.encoding.is_complex else to_complex(recording)
 
 
-def _check_encoding(stored: Stored, options: Options) -> list[str]:
+def _check_encoding(stored: Stored, options: ReadOptions) -> list[str]:
     """Refuse a sample type that the bytes contradict, unless the user insists on it."""
     doubt = stored.probe and suspect_encoding(stored.probe)
     if doubt and not options.encoding:
@@ -98,7 +98,7 @@ def _check_encoding(stored: Stored, options: Options) -> list[str]:
     return [doubt] if doubt else []
 
 
-def _real_note(stored: Stored, options: Options) -> list[str]:
+def _real_note(stored: Stored, options: ReadOptions) -> list[str]:
     center_hz = stored.runs[0].center_hz
     if stored.encoding.is_complex or not center_hz or options.center_hz is not None:
         return []
@@ -108,7 +108,7 @@ def _real_note(stored: Stored, options: Options) -> list[str]:
     ]
 
 
-def _center_hz(stored: Stored, run: Run, options: Options) -> float | None:
+def _center_hz(stored: Stored, run: Run, options: ReadOptions) -> float | None:
     center_hz = run.center_hz if options.center_hz is None else options.center_hz
     if not options.lo_hz:
         return center_hz

@@ -11,14 +11,14 @@ from ...base.errors import InputError
 from .names import Place, find_place
 from .raw import RAW, describe_raw
 from .sources import JoinedSource, PackedSource
-from .stored import Options, Stored
+from .stored import ReadOptions, Stored
 from .timeline import NS, lay_out
 
 #: Files with exact times are one duty-cycled recording if they follow each other this closely.
 MAX_PAUSE_S = 10.0
 
 
-def group_parts(files: Sequence[Stored], options: Options) -> list[list[Stored]]:
+def group_parts(files: Sequence[Stored], options: ReadOptions) -> list[list[Stored]]:
     """Sort files into recordings, which keep the order in which they were given."""
     if options.start_ns is not None and all(file.start_ns is None for file in files):
         return [list(files)] if files else []  # one start and no other time: one recording

@@ -8,12 +8,12 @@ from ...base.errors import InputError
 from .names import read_name
 from .sources import PackedSource
 from .storage import Extent, PlainFile
-from .stored import Options, Run, Stored, cut_sample_note
+from .stored import ReadOptions, Run, Stored, cut_sample_note
 
 RAW = "raw"
 
 
-def read_raw(path: Path, options: Options) -> Stored:
+def read_raw(path: Path, options: ReadOptions) -> Stored:
     encoding = options.encoding or read_name(path).encoding
     if encoding is None:
         lone = path.suffix.lower() == ".sigmf-data"

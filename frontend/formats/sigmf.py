@@ -12,10 +12,10 @@ from pathlib import Path
 
 from ...base.errors import InputError
 from .encoding import FORMAT_CHOICES, find_encoding
-from .sigmf_meta import Capture, Metadata, parse_metadata
+from .sigmf_meta import Metadata, SigmfCapture, parse_metadata
 from .sources import PackedSource
 from .storage import Extent, PlainFile
-from .stored import Options, Run, Stored, choose_channel, cut_sample_note, numbered
+from .stored import ReadOptions, Run, Stored, choose_channel, cut_sample_note, numbered
 
 META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
 _HASH_STEP_BYTES = 2**22
@@ -43,7 +43,7 @@ def _sibling(path: Path, suffix: str) -> Path | None:
     return next((spelling for spelling in spellings if spelling.is_file()), None)
 
 
-def find_sidecar(path: Path, options: Options) -> Path | None:
+def find_sidecar(path: Path, options: ReadOptions) -> Path | None:
     """The metadata beside a file of another type that names it as its `core:dataset`."""
     for sidecar in (path.with_suffix(META_SUFFIX), Path(f"{path}{META_SUFFIX}")):
         if sidecar.is_file() and _metadata_in(sidecar, options).dataset == path.name:
@@ -51,11 +51,11 @@ def find_sidecar(path: Path, options: Options) -> Path | None:
     return None
 
 
-def _metadata_in(path: Path, options: Options) -> Metadata:
+def _metadata_in(path: Path, options: ReadOptions) -> Metadata:
     return parse_metadata(str(path), Extent.whole(PlainFile.at(path)), options.parse_utc)
 
 
-def read_pair(path: Path, options: Options) -> Stored:
+def read_pair(path: Path, options: ReadOptions) -> Stored:
     metadata = _metadata_in(path, options)
     if metadata.dataset and any(mark in metadata.dataset for mark in "/\\\0"):
         raise InputError(
@@ -72,7 +72,7 @@ def read_pair(path: Path, options: Options) -> Stored:
     return replace(stored, files=(path.absolute(), data.absolute()))
 
 
-def read_dataset(name: str, metadata: Metadata, data: Extent, options: Options) -> Stored:
+def read_dataset(name: str, metadata: Metadata, data: Extent, options: ReadOptions) -> Stored:
     encoding = options.encoding or find_encoding(metadata.datatype or "")
     if encoding is None:
         raise InputError(
@@ -109,12 +109,12 @@ def read_dataset(name: str, metadata: Metadata, data: Extent, options: Options) 
     )
 
 
-def _from_first_sample(metadata: Metadata) -> list[Capture]:
+def _from_first_sample(metadata: Metadata) -> list[SigmfCapture]:
     """Captures that count from the dataset's first sample, and cover it."""
     # Indices are absolute, so they include core:offset; yet many writers count from the file.
     shift = metadata.offset if metadata.captures[0].sample_start >= metadata.offset else 0
     counted = metadata.offset or any(c.global_index is not None for c in metadata.captures)
-    captures: list[Capture] = []
+    captures: list[SigmfCapture] = []
     lost = metadata.offset - shift
     for capture in metadata.captures:
         if capture.global_index is not None:
@@ -125,11 +125,11 @@ def _from_first_sample(metadata: Metadata) -> list[Capture]:
         start = capture.sample_start - shift
         captures.append(replace(capture, sample_start=start, global_index=index))
     if (first := captures[0]).sample_start:
-        captures.insert(0, Capture(0, 0, None, first.frequency_hz, None, zoneless=False))
+        captures.insert(0, SigmfCapture(0, 0, None, first.frequency_hz, None, zoneless=False))
     return captures
 
 
-def _extents(captures: list[Capture], body: Extent, stride: int) -> tuple[Extent, ...]:
+def _extents(captures: list[SigmfCapture], body: Extent, stride: int) -> tuple[Extent, ...]:
     """Each capture's bytes. A capture's header comes before its samples, and moves all later."""
     extents = []
     headers = 0
@@ -140,7 +140,7 @@ def _extents(captures: list[Capture], body: Extent, stride: int) -> tuple[Extent
     return tuple(extents)
 
 
-def _runs(captures: list[Capture], counts: list[int]) -> tuple[Run, ...]:
+def _runs(captures: list[SigmfCapture], counts: list[int]) -> tuple[Run, ...]:
     runs = []
     center_hz = None
     for capture, count in zip(captures, counts, strict=True):

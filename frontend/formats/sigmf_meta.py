@@ -23,7 +23,7 @@ _ZONE = re.compile(r"(?:z|utc|gmt|:.*[+-][\d:]+)$", re.I)
 
 
 @dataclass(frozen=True)
-class Capture:
+class SigmfCapture:
     sample_start: int
     header_bytes: int
     global_index: int | None
@@ -43,7 +43,7 @@ class Metadata:
     dataset: str | None
     sha512: str | None
     description: str
-    captures: tuple[Capture, ...]
+    captures: tuple[SigmfCapture, ...]
 
 
 @dataclass(frozen=True)
@@ -167,7 +167,7 @@ def _check_version(header: _Fields) -> None:
 
 def _captures(
     name: str, entries: Any, parse_utc: Callable[[str], int], sigma_s: float | None
-) -> tuple[Capture, ...]:
+) -> tuple[SigmfCapture, ...]:
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise InputError(f'{name}: "captures" must be a list of objects.')
     captures = []
@@ -182,7 +182,7 @@ def _captures(
         except ValueError:
             raise fields.invalid("datetime", "a time such as 2026-05-05T01:05:12.25Z") from None
         captures.append(
-            Capture(
+            SigmfCapture(
                 sample_start=sample_start or 0,
                 header_bytes=fields.count("header_bytes") or 0,
                 global_index=fields.count("global_index"),

@@ -18,7 +18,7 @@ MIN_RATE_HZ, MAX_RATE_HZ = 1e3, 1e11
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """What the user says about a recording. It wins over what the files say."""
 
     parse_utc: Callable[[str], int]  #: text to Unix nanoseconds; raises ValueError
@@ -79,7 +79,7 @@ class Stored:
 
 
 def choose_channel(
-    name: object, channels: Sequence[str], options: Options
+    name: object, channels: Sequence[str], options: ReadOptions
 ) -> tuple[int, tuple[str, ...]]:
     """The index of the channel to read, and a warning if that was not the user's choice."""
     wanted = options.rx_channel

@@ -15,7 +15,7 @@ from .encoding import Encoding
 from .names import NameHints, doubt_about, read_name, unix_ns
 from .sources import PackedSource
 from .storage import Extent, PlainFile
-from .stored import PC_SLACK_S, Options, Run, Stored, choose_channel, cut_sample_note, numbered
+from .stored import PC_SLACK_S, ReadOptions, Run, Stored, choose_channel, cut_sample_note, numbered
 
 MAX_CHUNKS = 1000
 _WRAP = 2**32  # of RIFF's lengths, and of the frequency in an auxi chunk
@@ -32,7 +32,7 @@ _NAME_ROUNDING_HZ = 1e3
 
 
 @dataclass(frozen=True)
-class _Chunk:
+class _RiffChunk:
     tag: bytes
     declared_size: int
     rest: Extent  #: from the chunk's contents to the end of the file
@@ -53,7 +53,7 @@ def is_wav(head: bytes) -> bool:
     return head[:4] in (b"RIFF", b"RF64", b"BW64") and head[8:12] == b"WAVE"
 
 
-def read_wav(path: Path, options: Options) -> Stored:
+def read_wav(path: Path, options: ReadOptions) -> Stored:
     chunks, data, notes = _read_chunks(path)
     stored_as, channels, rate_hz = _read_format(path, chunks[b"fmt "], options)
     if channels % stored_as.width:
@@ -82,10 +82,10 @@ def read_wav(path: Path, options: Options) -> Stored:
     )
 
 
-def _walk(extent: Extent) -> Iterator[_Chunk]:
+def _walk(extent: Extent) -> Iterator[_RiffChunk]:
     while extent.size >= 8:
         tag, size = extent.unpack("<4sI")
-        yield _Chunk(tag, size, extent.part(8))
+        yield _RiffChunk(tag, size, extent.part(8))
         extent = extent.part(8 + size + size % 2)
 
 
@@ -110,7 +110,7 @@ def _read_chunks(path: Path) -> tuple[dict[bytes, Extent], Extent, tuple[str, ..
     )
 
 
-def _measure_data(rest: Extent, declared: int) -> tuple[Extent, list[_Chunk], tuple[str, ...]]:
+def _measure_data(rest: Extent, declared: int) -> tuple[Extent, list[_RiffChunk], tuple[str, ...]]:
     """Believe a length, wrapped or not, only if nothing but whole chunks lies beyond it."""
     if declared <= rest.size:
         size = declared + (rest.size - declared) // _WRAP * _WRAP
@@ -129,7 +129,9 @@ def _measure_data(rest: Extent, declared: int) -> tuple[Extent, list[_Chunk], tu
     return rest, [], (note,)
 
 
-def _read_format(path: Path, chunk: Extent, options: Options) -> tuple[Encoding, int, float | None]:
+def _read_format(
+    path: Path, chunk: Extent, options: ReadOptions
+) -> tuple[Encoding, int, float | None]:
     tag, channels, rate_hz, _, frame_bytes, bits = chunk.unpack("<HHIIHH")
     if tag == _EXTENSIBLE:
         (tag,) = chunk.unpack("<H", 24)  # the sub-format GUID starts with the plain tag
@@ -173,7 +175,7 @@ def _read_auxi(chunk: Extent) -> _Auxiliary:
 
 
 def _center(
-    auxiliary: _Auxiliary, hints: NameHints, options: Options
+    auxiliary: _Auxiliary, hints: NameHints, options: ReadOptions
 ) -> tuple[float | None, tuple[str, ...]]:
     inside_hz, named_hz = auxiliary.center_hz, hints.center_hz
     if inside_hz is None or named_hz is None or options.center_hz is not None:

@@ -1,6 +1,4 @@
-"""From a line that the search proposes to a signal that is certainly there, or to nothing."""
-
-from __future__ import annotations
+"""Acquisition: verify a search's candidate by a CFAR test, then pull in to a lock."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,21 +8,19 @@ import numpy as np
 from ...base.arrays import Floats, Ints
 from .correlator import correlate
 from .detections import Detections
-from .hits import FLOOR, excess_tail
 from .measurement import GATE_SIGMAS, grid, measure
-from .motion import DELAY, DOPPLER, STRETCH, Motion
+from .peaks import FLOOR, excess_tail
 from .plan import Plan
 from .replica import Replica
 from .span import Span
 from .symbols import MAX_DOPPLER_HZ, MAX_STRETCH
+from .tracking_filter import DELAY, DOPPLER, STRETCH, TrackingFilter
 
-#: The chance that one search of one dwell of noise starts a track.
-FALSE_ALARM = 1e-6
+ACQUISITION_PFA = 1e-6  #: the chance that one search of one dwell of noise starts a track
 #: Scores are summed over each of these floors. The first suits a weak signal in every slot, and
 #: the last a strong one in few.
 FLOORS = (1.5, 5.0, 12.0)
-#: More frames add nothing to the estimate of what they have in common.
-LIKENESS_FRAMES = 16
+COHERENCE_FRAMES = 16  #: more frames add nothing to the estimate of what they have in common
 #: A signal scores this many times the mean at other delays. That of white noise is 1, give or take
 #: 0.2, and the weakest frames score 6.
 AMBIENT_DELAYS, CONTRAST = 24, 3.0
@@ -33,14 +29,16 @@ AMBIENT_DELAYS, CONTRAST = 24, 3.0
 KEPT_SCORE = 0.85
 #: Pilots that score this much, at about -8 dB, give the Doppler to 20 Hz from the lean replica.
 LEAN_SCORE = 350.0
+#: Pull-in ends after this many rounds, or once a frame's end moves by under a tenth of a step.
+PULL_IN_ROUNDS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Lock:
-    """A signal's frames in one dwell, with the replica and motion that fit them."""
+    """A signal's frames in one dwell, with the replica and filter that fit them."""
 
     replica: Replica
-    motion: Motion
+    tracker: TrackingFilter
     frames: Detections
 
     @property
@@ -48,45 +46,47 @@ class Lock:
         return float(np.median(self.frames.score))
 
 
-def held_slots(span: Span, replica: Replica, motion: Motion, slots: Ints) -> Ints:
+def held_slots(span: Span, replica: Replica, tracker: TrackingFilter, slots: Ints) -> Ints:
     """Those of the slots whose known symbols the span holds."""
-    return slots[span.holds(motion.aim(slots, 0).arrival_s, replica.end_s)]
+    return slots[span.holds(tracker.expect(slots, 0).arrival_s, replica.end_s)]
 
 
-def refine(span: Span, replica: Replica, motion: Motion, slots: Ints) -> tuple[Motion, Floats]:
-    """The best line within a motion's uncertainty, and each slot's score on it."""
-    motion = motion.at(int(slots[len(slots) // 2]))
-    aim = motion.aim(slots, replica.reference_hz)
+def refine(
+    span: Span, replica: Replica, tracker: TrackingFilter, slots: Ints
+) -> tuple[TrackingFilter, Floats]:
+    """The best line within a filter's uncertainty, and each slot's score on it."""
+    tracker = tracker.predict(int(slots[len(slots) // 2]))
+    pred = tracker.expect(slots, replica.reference_hz)
     step_s = replica.delay_step_s
-    since_s = (slots - motion.slot) * motion.frame_s
-    stretch_step = step_s / max(np.abs(since_s).max(), motion.frame_s)
-    delay_sigma_s, stretch_sigma = np.sqrt(np.diag(motion.covariance))[[DELAY, STRETCH]]
+    since_s = (slots - tracker.slot) * tracker.frame_s
+    stretch_step = step_s / max(np.abs(since_s).max(), tracker.frame_s)
+    delay_sigma_s, stretch_sigma = np.sqrt(np.diag(tracker.covariance))[[DELAY, STRETCH]]
     stretches = grid(GATE_SIGMAS * stretch_sigma, stretch_step)
     stretches = stretches[np.argsort(np.abs(stretches), kind="stable")]
     offsets = grid(GATE_SIGMAS * delay_sigma_s / step_s, 1).astype(np.int64)
     cells = np.rint(np.outer(stretches, since_s) / step_s).astype(np.int64)[..., None] + offsets
     reach = int(np.abs(cells).max())
-    dopplers_hz = grid(GATE_SIGMAS * aim.doppler_sigma_hz, replica.doppler_step_hz)
-    scores = correlate(span, replica, aim).surface(grid(reach * step_s, step_s), dopplers_hz)
+    dopplers_hz = grid(GATE_SIGMAS * pred.doppler_sigma_hz, replica.doppler_step_hz)
+    scores = correlate(span, replica, pred).surface(grid(reach * step_s, step_s), dopplers_hz)
 
     row = int(np.maximum(scores.max(axis=2), FLOORS[1]).sum(axis=0).argmax())
     along = scores[np.arange(len(slots))[:, None], row, cells + reach]
     totals = np.maximum(along, FLOORS[0]).sum(axis=1)
     slope, offset = np.unravel_index(totals.argmax(), totals.shape)
     line = [
-        motion.state[DELAY] + offsets[offset] * step_s,
-        motion.state[STRETCH] + stretches[slope],
-        motion.state[DOPPLER] - replica.reference_hz * motion.state[STRETCH] + dopplers_hz[row],
+        tracker.state[DELAY] + offsets[offset] * step_s,
+        tracker.state[STRETCH] + stretches[slope],
+        tracker.state[DOPPLER] - replica.reference_hz * tracker.state[STRETCH] + dopplers_hz[row],
     ]
     sigmas = np.array([step_s, stretch_step, replica.doppler_step_hz]) / GATE_SIGMAS
-    refined = Motion.from_line(
-        motion.frame_s, motion.slot, replica.reference_hz, np.array(line), sigmas
+    refined = TrackingFilter.from_line(
+        tracker.frame_s, tracker.slot, replica.reference_hz, np.array(line), sigmas
     )
     return refined, along[slope, :, offset]
 
 
-def noise_chance(scores: Floats) -> float:
-    """The chance that noise scores as well along one given line."""
+def line_pfa(scores: Floats) -> float:
+    """The false-alarm probability: that noise scores as well along one given line."""
     tails = (excess_tail(np.maximum(scores - f, 0).sum(), len(scores), f) for f in FLOORS)
     return len(FLOORS) * min(tails)
 
@@ -103,59 +103,61 @@ def search_cells(replica: Replica, slots: int) -> float:
     return slopes * frame_s / step_s * 2 * MAX_DOPPLER_HZ / replica.doppler_step_hz
 
 
-def lock_on(span: Span, replica: Replica, line: Motion, slots: Ints, usual: float) -> Lock | None:
+def confirm_lock(
+    span: Span, replica: Replica, line: TrackingFilter, slots: Ints, usual: float
+) -> Lock | None:
     """Measure the frames along a line. None if they are no more than a pattern that repeats."""
-    frames = measure(span, replica, line.aim(slots, replica.reference_hz), usual)
+    frames = measure(span, replica, line.expect(slots, replica.reference_hz), usual)
     if not len(frames):
         return None
-    lock = Lock(replica, line.forgotten().updated(frames, replica.reference_hz), frames)
-    return None if _is_echo(span, lock) or _is_ambient(span, lock) else lock
+    lock = Lock(replica, line.reset().update_from(frames, replica.reference_hz), frames)
+    return None if _is_cross_correlation(span, lock) or _is_interference(span, lock) else lock
 
 
-def settle(span: Span, lock: Lock, replica: Replica, slots: Ints) -> Lock | None:
-    """Measure the slots again with a replica, until the motion and the frames agree."""
-    slots = held_slots(span, replica, lock.motion, slots)
-    for _ in range(3):
-        before = lock.motion.aim(slots, replica.reference_hz)
+def pull_in(span: Span, lock: Lock, replica: Replica, slots: Ints) -> Lock | None:
+    """Measure the slots again with a replica, until the filter and the frames agree."""
+    slots = held_slots(span, replica, lock.tracker, slots)
+    for _ in range(PULL_IN_ROUNDS):
+        before = lock.tracker.expect(slots, replica.reference_hz)
         if not len(frames := measure(span, replica, before, lock.usual_score)):
             return None
-        lock = Lock(replica, lock.motion.forgotten().updated(frames, replica.reference_hz), frames)
-        after = lock.motion.aim(slots, replica.reference_hz)
+        lock = Lock(replica, lock.tracker.reset().update_from(frames, replica.reference_hz), frames)
+        after = lock.tracker.expect(slots, replica.reference_hz)
         slip_s = np.abs(after.stretch - before.stretch).max() * replica.end_s
         if slip_s < replica.delay_step_s / 10:
             break
     return lock
 
 
-def widen(span: Span, lock: Lock, plan: Plan, slots: Ints) -> Lock | None:
+def extend_replica(span: Span, lock: Lock, plan: Plan, slots: Ints) -> Lock | None:
     """The lock with the other known symbols if they are really there, else with those it has."""
     strong = lock.replica.has_pilots and lock.usual_score > LEAN_SCORE
-    replica = plan.lean if plan.lean and strong and span.is_thrifty else plan.fullest
-    if replica is not lock.replica and (wider := settle(span, lock, replica, slots)):
-        whole = np.isin(lock.frames.slot, held_slots(span, replica, lock.motion, slots))
+    replica = plan.lean if plan.lean and strong and span.is_budgeted else plan.full_replica
+    if replica is not lock.replica and (wider := pull_in(span, lock, replica, slots)):
+        whole = np.isin(lock.frames.slot, held_slots(span, replica, lock.tracker, slots))
         expected = min(replica.energy / lock.replica.energy, 1) * lock.frames.score[whole].sum()
         if wider.frames.score.sum() >= KEPT_SCORE * expected:
             return wider
-    return settle(span, lock, lock.replica, slots)
+    return pull_in(span, lock, lock.replica, slots)
 
 
-def _is_echo(span: Span, lock: Lock) -> bool:
+def _is_cross_correlation(span: Span, lock: Lock) -> bool:
     """Whether the frames score no more than a chance match with something that they all hold.
 
     A strong satellite's idle payload, or its mirrored pilots, is the same in every frame. It does
     not average out as noise does, so it has to be beaten as in a search of one frame.
     """
     replica = lock.replica
-    strongest = np.sort(lock.frames.slot[np.argsort(-lock.frames.score)[:LIKENESS_FRAMES]])
-    likeness = 1.0
+    strongest = np.sort(lock.frames.slot[np.argsort(-lock.frames.score)[:COHERENCE_FRAMES]])
+    coherence = 1.0
     if len(strongest) > 1:
-        aim = lock.motion.aim(strongest, replica.reference_hz)
-        likeness = correlate(span, replica, aim).likeness()
-    bar = math.log(search_cells(replica, 0) / FALSE_ALARM)
-    return bool(lock.frames.score.mean() < likeness * bar)
+        pred = lock.tracker.expect(strongest, replica.reference_hz)
+        coherence = correlate(span, replica, pred).coherence()
+    bar = math.log(search_cells(replica, 0) / ACQUISITION_PFA)
+    return bool(lock.frames.score.mean() < coherence * bar)
 
 
-def _is_ambient(span: Span, lock: Lock) -> bool:
+def _is_interference(span: Span, lock: Lock) -> bool:
     """Whether other delays score nearly as well, as they do under narrow interference.
 
     Scores assume white noise. The PSS's spectrum is a comb, so power on a tine matches it in part.
@@ -164,7 +166,9 @@ def _is_ambient(span: Span, lock: Lock) -> bool:
     if replica.has_pilots:
         return False
     slots = np.resize(lock.frames.slot, AMBIENT_DELAYS)
-    aim = lock.motion.aim(slots, replica.reference_hz)
-    later = replace(aim, arrival_s=aim.arrival_s + replica.end_s * (1 + np.arange(AMBIENT_DELAYS)))
+    pred = lock.tracker.expect(slots, replica.reference_hz)
+    later = replace(
+        pred, arrival_s=pred.arrival_s + replica.end_s * (1 + np.arange(AMBIENT_DELAYS))
+    )
     ambient = correlate(span, replica, later).surface(np.zeros(1), np.zeros(1)).mean()
     return bool(lock.usual_score < CONTRAST * ambient)

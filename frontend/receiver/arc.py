@@ -1,15 +1,13 @@
-"""An arc: the frames of one signal within one span."""
-
-from __future__ import annotations
+"""A track's arc: the frames of one signal within one span."""
 
 from dataclasses import dataclass
 
 from .detections import Detections
-from .motion import Motion
+from .tracking_filter import TrackingFilter
 
 
 @dataclass(frozen=True, eq=False)
-class Arc:
+class TrackArc:
     """What a chunk hands back. It holds neither samples nor replicas."""
 
     frames: Detections
@@ -17,8 +15,8 @@ class Arc:
     reference_hz: float  #: where the Doppler was measured, from the channel's centre
     symbols: tuple[str, ...]  #: what was measured: sync, pilots, payload
     inverted: bool
-    head: Motion  #: at the first frame
-    tail: Motion  #: at the last
+    head: TrackingFilter  #: at the first frame
+    tail: TrackingFilter  #: at the last
 
     @property
     def begin_s(self) -> float:

@@ -1,7 +1,5 @@
 """Cutting recordings into chunks that can be scanned in any order, on any machine."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -17,13 +15,11 @@ from .plan import make_plans
 from .scanning import Scan, scan
 from .span import Span
 
-#: A span is searched at both ends, so much shorter ones would be mostly search.
-SPAN_S = 8.0
+SPAN_S = 8.0  #: a span is searched at both ends, so much shorter ones would be mostly search
 #: A longer segment is cut into an even number of spans, so that it keeps two workers busy.
 SHARED_S = 1.0
-#: Short segments are gathered into chunks of this many.
-SPANS_PER_CHUNK = 12
-RECYCLED_BYTES = 30 << 20
+SPANS_PER_CHUNK = 12  #: short segments are gathered into chunks of this many
+RECYCLED_BYTES = 30 << 20  #: just under the 32 MiB to which glibc raises its mmap threshold
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,5 @@
 """The PSS's correlation around a track's frames, for people to look at."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

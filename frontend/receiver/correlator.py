@@ -1,11 +1,11 @@
 """The one correlator: any replica against a batch of frames.
 
 Each block of a frame is mixed down, transformed, and multiplied by the replica's conjugate
-spectrum. That leaves cells in time t and frequency f. Errors in the aim turn each cell by
+spectrum. That leaves cells in time t and frequency f. Errors in the prediction turn each cell by
 
     phase + 2 pi (doppler t - f (delay + stretch t)),
 
-so the coherent correlation at any nearby aim is a weighted sum of the cells, with no resampling.
+so the coherent correlation at any nearby offset is a weighted sum of the cells, with no resampling.
 """
 
 from __future__ import annotations
@@ -18,13 +18,11 @@ from scipy import fft
 from ...base.arrays import Complex, Floats, Ints, Mask, Samples
 from ..jit import Singles
 from . import kernels
-from .fourier import phasors
-from .motion import Aim
+from .fourier import CACHE_SAMPLES, phasors
 from .replica import Part, Replica
 from .span import NOTCH_SAMPLES, Span
+from .tracking_filter import Prediction
 
-#: Frames are transformed a few at a time, so that they stay in the processor's cache.
-CACHE_SAMPLES = 1 << 16
 #: The model of a frame's power is good to a few parts in 1000, which caps the SNR at 27 dB. It
 #: also leaves out about one sample's worth of leakage at the windows' ends.
 MAX_SHARE = 0.998
@@ -53,11 +51,11 @@ class Cells:
         return np.asarray(np.minimum(power.T, min(MAX_SHARE, 1 - 0.5 / self.freedom)))
 
     def score(self, correlation: Complex | Samples) -> Floats:
-        """Minus the log of the chance that noise of any level explains as much (a beta tail)."""
+        """The CFAR statistic: -ln P(noise of any level explains as much), from a beta tail."""
         return np.asarray((1 - self.freedom) * np.log1p(-self.share(correlation)))
 
     def surface(self, delays_s: Floats, dopplers_hz: Floats) -> Floats:
-        """The score on a grid of offsets from the aim, as (frames, Dopplers, delays)."""
+        """The score on a grid of offsets from the prediction, as (frames, Dopplers, delays)."""
         total = np.zeros((len(self.variance), len(dopplers_hz), len(delays_s)), np.complex64)
         for part, values in zip(self.replica.parts, self.values, strict=True):
             in_time = phasors(-np.outer(dopplers_hz, part.times_s))
@@ -80,7 +78,7 @@ class Cells:
         turns = phasors(-np.outer(doppler_hz, self.replica.times_s))
         return np.asarray(np.hstack(sums) * turns[..., None] / float(MICRO) ** np.arange(3))
 
-    def likeness(self) -> float:
+    def coherence(self) -> float:
         """The share of their power that the frames have in common, whatever it is."""
         aligned = np.hstack(
             [
@@ -93,15 +91,15 @@ class Cells:
         return float(np.sqrt(max(np.mean(pairs**2) - 1 / self.freedom, 0)))
 
 
-def correlate(span: Span, replica: Replica, aim: Aim) -> Cells:
-    """Cross-correlate the frames at an aim with a replica."""
+def correlate(span: Span, replica: Replica, pred: Prediction) -> Cells:
+    """Cross-correlate the frames at a prediction with a replica."""
     tuning = replica.tuning
-    baseband_hz = replica.reference_hz - tuning.offset_hz + aim.doppler_hz
-    values, energies, variance, freedom = [], [], np.full(len(aim.slot), TINY), 0.0
+    baseband_hz = replica.reference_hz - tuning.offset_hz + pred.doppler_hz
+    values, energies, variance, freedom = [], [], np.full(len(pred.slot), TINY), 0.0
     for part in replica.parts:
         frequencies_hz = part.frequencies_hz.astype(np.float64)
         in_band = np.abs(frequencies_hz + baseband_hz.mean()) < tuning.rate_hz / 2
-        cells, power = _cross(span, part, aim, baseband_hz, in_band)
+        cells, power = _cross(span, part, pred, baseband_hz, in_band)
         energy = part.energy @ (in_band * frequencies_hz ** np.arange(3)[:, None]).T
         lengths = np.diff(part.edges_s) * tuning.rate_hz
         core_bins = float(part.core @ in_band)
@@ -147,26 +145,27 @@ def cut_windows(
 
 
 def _cross(
-    span: Span, part: Part, aim: Aim, baseband_hz: Floats, in_band: Mask
+    span: Span, part: Part, pred: Prediction, baseband_hz: Floats, in_band: Mask
 ) -> tuple[Samples, Singles]:
     """One part's cells, and the power in each block's core bins."""
-    edges = span.sample_at(aim.arrival_s[:, None] + (1 + aim.stretch[:, None]) * part.edges_s)
+    edges = span.sample_at(pred.arrival_s[:, None] + (1 + pred.stretch[:, None]) * part.edges_s)
     cuts = np.ceil(edges).astype(np.int64)
     starts, lengths = cuts[:, :-1], np.diff(cuts)
-    ramps = (((edges[:, :-1] + edges[:, 1:]) / 2 - starts) / part.fft_size).astype(np.float32)
+    size = part.fft_size
+    ramps = (((edges[:, :-1] + edges[:, 1:]) / 2 - starts) / size).astype(np.float32)
     conjugate, core = part.conjugate * in_band, part.core * in_band
     bins = part.bins.astype(np.float32)
     cells = np.empty((*starts.shape, len(bins)), np.complex64)
     power = np.empty(starts.shape, np.float32)
-    group = max(CACHE_SAMPLES // (starts.shape[1] * part.fft_size), 1)
+    group = max(CACHE_SAMPLES // (starts.shape[1] * size), 1)
     for first in range(0, len(starts), group):
         rows = slice(first, first + group)
         windows = cut_windows(
-            span, aim.arrival_s[rows], starts[rows], lengths[rows], baseband_hz[rows], part.fft_size
+            span, pred.arrival_s[rows], starts[rows], lengths[rows], baseband_hz[rows], size
         )
         kernels.cross_spectra(
             fft.fft(windows, overwrite_x=True),
-            part.bins % part.fft_size,
+            part.bins % size,
             bins,
             ramps[rows].ravel(),
             conjugate,

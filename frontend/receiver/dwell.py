@@ -10,15 +10,12 @@ import numpy as np
 from scipy import fft
 
 from ...base.arrays import Floats, Samples
+from .fourier import CACHE_SAMPLES
 from .span import Span
 
-#: Blocks overlap by one part in this many.
-OVERLAP = 8
+OVERLAP = 8  #: blocks overlap by one part in this many
 MIN_BLOCK = 1024
-#: Blocks are transformed this many samples at a time, to stay in the processor's cache.
-CACHE_SAMPLES = 1 << 16
-#: SciPy vectorises its FFT across this many rows.
-FFT_LANES = 4
+FFT_LANES = 4  #: SciPy vectorises its FFT across this many rows
 
 
 @dataclass(frozen=True)

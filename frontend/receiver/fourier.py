@@ -6,6 +6,8 @@ from scipy import fft
 
 from ...base.arrays import Samples
 
+CACHE_SAMPLES = 1 << 16  #: samples are transformed this many at a time, to stay in the CPU's cache
+
 
 def phasors(turns: ArrayLike) -> Samples:
     """exp(j 2 pi turns) in single precision, however many whole turns there are."""

@@ -6,8 +6,7 @@ from ...base.arrays import Floats, Ints, Samples
 from ..jit import Singles, kernel
 
 F = np.float32
-#: Peaks are rare, so `pick_peaks` first tests this many cells at once.
-STRIDE = 64
+STRIDE = 64  #: peaks are rare, so `pick_peaks` first tests this many cells at once
 
 
 @kernel

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arc import Arc
+from .arc import TrackArc
 from .steps import MAX_GAP_S, find_steps
 from .stitching import GATE, Mismatch
 
@@ -43,7 +43,7 @@ class _Jump:
 
 
 def find_losses(
-    tracks: Sequence[Sequence[Arc]], begin_s: float, end_s: float, frame_s: float
+    tracks: Sequence[Sequence[TrackArc]], begin_s: float, end_s: float, frame_s: float
 ) -> list[Loss]:
     """The losses within one segment, from the parts of the tracks that lie in it.
 
@@ -69,7 +69,7 @@ def find_losses(
     return losses
 
 
-def _steps(track: Sequence[Arc], frame_s: float) -> list[_Jump]:
+def _steps(track: Sequence[TrackArc], frame_s: float) -> list[_Jump]:
     """The jumps that were small enough for a track to go on."""
     arrival_s = np.concatenate([arc.frames.arrival_s for arc in track])
     sigma_s = np.concatenate([arc.frames.arrival_sigma_s for arc in track])
@@ -79,7 +79,7 @@ def _steps(track: Sequence[Arc], frame_s: float) -> list[_Jump]:
     ]
 
 
-def _breaks(tracks: Sequence[Sequence[Arc]]) -> list[_Jump]:
+def _breaks(tracks: Sequence[Sequence[TrackArc]]) -> list[_Jump]:
     """Where one track ends and another starts with the same stretch and Doppler."""
     jumps = []
     for ending in (track[-1] for track in tracks):
@@ -94,5 +94,5 @@ def _breaks(tracks: Sequence[Sequence[Arc]]) -> list[_Jump]:
     return jumps
 
 
-def _passes(track: Sequence[Arc], after_s: float, before_s: float) -> bool:
+def _passes(track: Sequence[TrackArc], after_s: float, before_s: float) -> bool:
     return track[0].begin_s <= min(after_s, before_s) and track[-1].end_s >= max(after_s, before_s)

@@ -1,6 +1,4 @@
-"""Finding frames near an aim, and measuring each by maximum likelihood."""
-
-from __future__ import annotations
+"""Detecting frames near a prediction, and the delay and Doppler discriminator."""
 
 import math
 from dataclasses import replace
@@ -10,36 +8,34 @@ import numpy as np
 from ...base.arrays import Complex, Floats
 from .correlator import Cells, correlate
 from .detections import NO_DETECTIONS, Detections
-from .motion import NOISY_JITTER_S, Aim
 from .replica import Replica
 from .span import Span
+from .tracking_filter import NOISY_JITTER_S, Prediction
 
-GATE_SIGMAS = 3.5
-#: Beyond the filter's own uncertainty: ordinary jitter.
-GATE_JITTER_S = 8e-9
+GATE_SIGMAS = 3.5  #: a normal error falls outside 1 time in 2,000
+GATE_JITTER_S = 8e-9  #: beyond the filter's own uncertainty: ordinary jitter
 #: Noisy intervals and small steps put frames outside the gate. A peak out there is believed if it
 #: outscores the gate's by this much.
-STRAY_REACH_S = GATE_SIGMAS * NOISY_JITTER_S
-STRAY_SCORE = 6.0
-#: How far from its aim the correlator sees without much loss.
-REACH_S = 0.75e-6
+OUTLIER_REACH_S = GATE_SIGMAS * NOISY_JITTER_S
+OUTLIER_SCORE = 6.0
+REACH_S = 0.75e-6  #: how far from the prediction the correlator sees without much loss
 #: An empty slot passes for a frame 1 time in 500 on the weakest tracks, where a higher threshold
 #: would lose most real frames, and 1 time in 10^7 on strong ones.
 THRESHOLD_RANGE = (6.2, 16.0)
-#: Between those, frames may be this much weaker than the track's usual one.
-FADE = 1 / 3
+FADE = 1 / 3  #: between those, frames may be this much weaker than the track's usual one
 NEWTON_STEPS = 3
 #: From about this score, a peak's own curvature is a better guide than the replica's. They differ
 #: where the radio's filter has rounded the band.
 CURVATURE_SCORE = 30.0
+PEAK_STEPS = 3  #: grid steps across the correlation peak, which counts as one independent trial
 
 # The phase of a cell has the gradient (1, -f, t, -f t) in (phase, delay, Doppler, stretch).
 _F_POWERS, _T_POWERS = np.array([0, 1, 0, 1]), np.array([0, 0, 1, 1])
 _SIGNS = (-1.0) ** _F_POWERS
 
 
-def delay_gate_s(aim: Aim) -> Floats:
-    return GATE_SIGMAS * aim.arrival_sigma_s + GATE_JITTER_S
+def delay_gate_s(pred: Prediction) -> Floats:
+    return GATE_SIGMAS * pred.arrival_sigma_s + GATE_JITTER_S
 
 
 def grid(reach: float, step: float) -> Floats:
@@ -48,33 +44,34 @@ def grid(reach: float, step: float) -> Floats:
     return step * np.arange(-count, count + 1.0)
 
 
-def measure(span: Span, replica: Replica, aim: Aim, usual_score: float) -> Detections:
-    """Measure the frames that are present at an aim."""
-    if not len(aim.slot):
+def measure(span: Span, replica: Replica, pred: Prediction, usual_score: float) -> Detections:
+    """Measure the frames that are present at a prediction."""
+    if not len(pred.slot):
         return NO_DETECTIONS
-    gate_s = np.maximum(delay_gate_s(aim), replica.delay_step_s)
-    dopplers_hz = grid(GATE_SIGMAS * aim.doppler_sigma_hz, replica.doppler_step_hz)
-    trials = (1 + gate_s / replica.delay_step_s / 1.5) * (1 + (len(dopplers_hz) - 1) / 3)
+    gate_s = np.maximum(delay_gate_s(pred), replica.delay_step_s)
+    dopplers_hz = grid(GATE_SIGMAS * pred.doppler_sigma_hz, replica.doppler_step_hz)
+    delay_trials = 1 + gate_s / replica.delay_step_s / (PEAK_STEPS / 2)
+    trials = delay_trials * (1 + (len(dopplers_hz) - 1) / PEAK_STEPS)
     threshold = np.clip(FADE * usual_score, *THRESHOLD_RANGE) + np.log(trials)
     if gate_s.max() > REACH_S:
-        aim = _sweep(span, replica, aim, gate_s, dopplers_hz)
+        pred = _sweep(span, replica, pred, gate_s, dopplers_hz)
         gate_s, dopplers_hz = np.full_like(gate_s, replica.delay_step_s), np.zeros(1)
-    cells = correlate(span, replica, aim)
+    cells = correlate(span, replica, pred)
     score, delay_s, doppler_hz = _peaks(cells, 0.0, gate_s, dopplers_hz)
     if not (present := score > threshold).any():
         return NO_DETECTIONS
     if not present.all():
         cells = cells.select(present)
-    offsets, sigmas, correlation = _climb(
-        cells, delay_s[present], doppler_hz[present], aim.stretch_sigma
+    offsets, sigmas, correlation = _discriminator(
+        cells, delay_s[present], doppler_hz[present], pred.stretch_sigma
     )
     ratio = _signal_to_noise(cells, cells.share(correlation))
     return Detections(
-        slot=aim.slot[present],
-        arrival_s=aim.arrival_s[present] + offsets[:, 0],
+        slot=pred.slot[present],
+        arrival_s=pred.arrival_s[present] + offsets[:, 0],
         arrival_sigma_s=sigmas[:, 0],
-        stretch=aim.stretch[present],
-        doppler_hz=aim.doppler_hz[present] + offsets[:, 1],
+        stretch=pred.stretch[present],
+        doppler_hz=pred.doppler_hz[present] + offsets[:, 1],
         doppler_sigma_hz=sigmas[:, 1],
         snr=ratio / cells.energy[:, 0].sum(),
         snr_spread=np.sqrt(2 / ratio + 1 / cells.freedom),
@@ -87,34 +84,38 @@ def _peaks(
 ) -> tuple[Floats, Floats, Floats]:
     """Each frame's best score within its gate, with the delay and Doppler that give it."""
     step_s = cells.replica.delay_step_s
-    delays_s = grid(min(gate_s.max() + STRAY_REACH_S, REACH_S), step_s)
+    delays_s = grid(min(gate_s.max() + OUTLIER_REACH_S, REACH_S), step_s)
     beyond_s = np.abs(center_s + delays_s) - gate_s[:, None, None] - step_s / 2
-    penalty = np.select([beyond_s <= 0, beyond_s <= STRAY_REACH_S], [0, STRAY_SCORE], np.inf)
+    penalty = np.select([beyond_s <= 0, beyond_s <= OUTLIER_REACH_S], [0, OUTLIER_SCORE], np.inf)
     scores = (cells.surface(delays_s, dopplers_hz) - penalty).reshape(len(gate_s), -1)
     row, column = np.divmod(scores.argmax(axis=1), len(delays_s))
     return scores.max(axis=1), center_s + delays_s[column], dopplers_hz[row]
 
 
-def _sweep(span: Span, replica: Replica, aim: Aim, gate_s: Floats, dopplers_hz: Floats) -> Aim:
-    """Move the aim to each frame's peak in a gate that is too wide for one correlation."""
+def _sweep(
+    span: Span, replica: Replica, pred: Prediction, gate_s: Floats, dopplers_hz: Floats
+) -> Prediction:
+    """Move the prediction to each frame's peak in a gate that is too wide for one correlation."""
     peaks = []
     for center_s in grid(gate_s.max(), 2 * REACH_S):
-        cells = correlate(span, replica, replace(aim, arrival_s=aim.arrival_s + center_s))
+        cells = correlate(span, replica, replace(pred, arrival_s=pred.arrival_s + center_s))
         peaks.append(_peaks(cells, center_s, gate_s, dopplers_hz))
     found = np.array(peaks)
     _, delay_s, doppler_hz = found[found[:, 0].argmax(axis=0), :, np.arange(len(gate_s))].T
-    return replace(aim, arrival_s=aim.arrival_s + delay_s, doppler_hz=aim.doppler_hz + doppler_hz)
+    return replace(
+        pred, arrival_s=pred.arrival_s + delay_s, doppler_hz=pred.doppler_hz + doppler_hz
+    )
 
 
 def _signal_to_noise(cells: Cells, share: Floats) -> Floats:
-    """The ratio of a frame's known energy to the noise density, less what the fit took of noise."""
+    """E/N0 of a frame's known symbols, less 2 for the noise that the fit's four unknowns took."""
     return np.asarray(np.maximum(cells.freedom * share / (1 - share) - 2, 1))
 
 
-def _climb(
+def _discriminator(
     cells: Cells, delay_s: Floats, doppler_hz: Floats, stretch_sigma: float
 ) -> tuple[Floats, Floats, Complex]:
-    """Newton's method on the correlation's power, with the stretch held by its prior.
+    """Maximum likelihood: Newton's method on the correlation's power, with a prior on stretch.
 
     Returns offsets in (delay, Doppler), their sigmas from the Fisher information, and the
     correlation there.

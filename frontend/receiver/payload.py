@@ -6,8 +6,6 @@ degrees only changes that sum's sign, which squaring removes. What is left is a 
 times the Doppler.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -19,7 +17,7 @@ from ...base.arrays import Complex, Floats, Ints, Mask, Samples
 from . import kernels
 from .correlator import TINY, cut_windows
 from .detections import Detections
-from .fourier import phasors
+from .fourier import CACHE_SAMPLES, phasors
 from .measurement import GATE_SIGMAS, NEWTON_STEPS, grid
 from .replica import Replica
 from .span import Span
@@ -29,27 +27,23 @@ POWER = 8
 #: How many subcarriers are demodulated: the first number that will do.
 SUBCARRIER_COUNTS = (96, 256, 512)
 MIN_SUBCARRIERS = 4
-#: Radios roll off towards the edges of the band.
-FLAT_SHARE = 0.9
+FLAT_SHARE = 0.9  #: radios roll off towards the edges of the band
 #: Enough to tell the tone from its aliases. At 10 dB they give the Doppler to about 3 Hz.
 MIN_SYMBOLS = 16
 #: The tone's SNR that symbols are added to reach, and the least that is worth trying for.
-WANTED_SNR, HOPELESS_SNR = 80.0, 12.0
+WANTED_SNR, MIN_TONE_SNR = 80.0, 12.0
 #: Frames whose tone does not show are tried again, as if they were noisier by these factors.
 #: 16QAM needs it: its fourth power scatters even without noise.
-HANDICAPS = (1.0, 4.0, 16.0)
-#: However strong the signal, leakage leaves a fourth power about this noisy.
-MIN_LOSS = 1.0
-#: The work per frame, in symbols times subcarriers, beyond which a thrifty span has only some of
+NOISE_FACTORS = (1.0, 4.0, 16.0)
+MIN_LOSS = 1.0  #: however strong the signal, leakage leaves a fourth power about this noisy
+#: The work per frame, in symbols times subcarriers, beyond which a budgeted span has only some of
 #: its frames measured.
 BUDGET = 32 * 256
 MIN_FRAMES = 8
 BATCH_SLOTS = 128
-#: The chance that a frame's Doppler comes from a peak of noise.
-FALSE_PEAK = 1e-5
+PAYLOAD_PFA = 1e-5  #: the chance that a frame's Doppler comes from a peak of noise
 MAX_DOPPLER_RATE_HZ_S = 8e3
-#: Frames whose windows are held at once are limited to this many samples.
-CACHE_SAMPLES = 1 << 16
+PATTERN_TRIES = 64  #: random choices of symbols, of which the one with the lowest alias is kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +84,7 @@ def _measure_batch(span: Span, replica: Replica, frames: Detections) -> tuple[In
     reach_hz += MAX_DOPPLER_RATE_HZ_S * np.ptp(frames.arrival_s)
     offset_hz, sigma_hz = np.full((2, len(frames)), np.nan)
     waiting = np.arange(len(frames) if reach_hz < 0.5 / (POWER * symbol_s) else 0)
-    budget = BUDGET * len(frames) if span.is_thrifty else math.inf
+    budget = BUDGET * len(frames) if span.is_budgeted else math.inf
     for demodulator, symbols in _efforts(replica, float(np.median(frames.snr))):
         affordable = max(budget / (len(symbols) * len(demodulator.frequencies_hz)), MIN_FRAMES)
         if not (count := round(min(affordable, len(waiting)))):
@@ -114,20 +108,20 @@ def _efforts(replica: Replica, snr: float) -> Iterator[tuple[_Demodulator, Ints]
     signal = replica.tuning.signal
     first = replica.symbols[0].count
     available = signal.symbols_per_frame - first
-    # The noise of a fourth power, over its mean's power.
+    # The noise of a fourth power, over its mean's power: the sum of C(4, k)^2 k! / snr^k.
     loss = max(16 / snr + 72 / snr**2 + 96 / snr**3 + 24 / snr**4, MIN_LOSS)
     spent = 0
-    for handicap in HANDICAPS:
+    for factor in NOISE_FACTORS:
         for most in SUBCARRIER_COUNTS:
             demodulator = _demodulator(replica, most)
             subcarriers = len(demodulator.frequencies_hz)
-            if _squared_snr(subcarriers / loss / handicap) * MIN_SYMBOLS >= WANTED_SNR:
+            if _squared_snr(subcarriers / loss / factor) * MIN_SYMBOLS >= WANTED_SNR:
                 break
         if subcarriers < MIN_SUBCARRIERS or available < MIN_SYMBOLS:
             return
-        if _squared_snr(subcarriers / loss) * available < HOPELESS_SNR:
+        if _squared_snr(subcarriers / loss) * available < MIN_TONE_SNR:
             return
-        wanted = math.ceil(WANTED_SNR / _squared_snr(subcarriers / loss / handicap))
+        wanted = math.ceil(WANTED_SNR / _squared_snr(subcarriers / loss / factor))
         count = min(max(wanted, MIN_SYMBOLS), available)
         if count * subcarriers > spent:
             spent = count * subcarriers
@@ -145,7 +139,7 @@ def _spread(count: int, available: int) -> Ints:
     half, rng = available // 2, np.random.default_rng(0)
     if count >= 2 * half:
         return np.arange(available)
-    tries = np.array([rng.permutation(half)[: -(-count // 2)] for _ in range(64)])
+    tries = np.array([rng.permutation(half)[: -(-count // 2)] for _ in range(PATTERN_TRIES)])
     patterns = np.zeros((len(tries), available))
     np.put_along_axis(patterns, np.hstack([tries, available - 1 - tries]), 1, axis=1)
     response = np.abs(np.fft.rfft(patterns, 4 * available))
@@ -156,7 +150,7 @@ def _spread(count: int, available: int) -> Ints:
 def _demodulator(replica: Replica, most: int) -> _Demodulator:
     tuning, signal = replica.tuning, replica.tuning.signal
     margin_hz = min(MAX_DOPPLER_HZ, tuning.rate_hz / 10) + (1 - FLAT_SHARE) * tuning.rate_hz / 2
-    usable = signal.loaded & replica.symbols[0].subcarriers & tuning.hears(-margin_hz)
+    usable = signal.loaded & replica.symbols[0].subcarriers & tuning.in_band(-margin_hz)
     offsets_hz = signal.subcarriers_hz[usable] - replica.reference_hz
     offsets_hz = offsets_hz[np.argsort(np.abs(offsets_hz), kind="stable")[:most]]
     # The useful symbol is no whole number of samples: its end samples count in part.
@@ -220,7 +214,7 @@ def _frequency(tones: Complex, times_s: Floats, reach_hz: float) -> tuple[Mask, 
         offset_hz = offset_hz + np.sum(turned.imag * levers, axis=1) / curvature
     # A beta tail, as for the correlator.
     share = np.abs(total[:, 0]) ** 2 / count
-    found = len(trials_hz) * np.maximum(1 - share, 0) ** (count - 1) < FALSE_PEAK
+    found = len(trials_hz) * np.maximum(1 - share, 0) ** (count - 1) < PAYLOAD_PFA
     # The scatter of few symbols is itself uncertain, so take the larger of two estimates: one for
     # noise that is the same in every symbol, and one that lets it differ.
     errors = turned.imag**2 * count / (count - 2)

@@ -1,4 +1,4 @@
-"""Searching for a replica as long as the frame, where a filter bank would need 3000 filters.
+"""Acquisition search for the pilots, which last a frame: a filter bank would need 3000 filters.
 
 The power of the matched filter's output, summed over frames, is the Fourier transform over d of
 
@@ -7,8 +7,6 @@ The power of the matched filter's output, summed over frames, is the Fourier tra
 So the frames can be folded first, and all Dopplers come from one transform. Keeping only short
 lags d trades coherence, of which the pilots have plenty, for coarser Doppler bins.
 """
-
-from __future__ import annotations
 
 import math
 
@@ -22,7 +20,7 @@ from ..jit import Singles
 from . import kernels
 from .dwell import OVERLAP, Band, Spectra
 from .fourier import zoom_dft
-from .hits import FLOOR, Hits
+from .peaks import FLOOR, Peaks
 from .replica import Replica
 from .symbols import MAX_DOPPLER_HZ, MAX_STRETCH
 
@@ -32,9 +30,11 @@ FOLD_CELLS = 2.5
 #: The Doppler transform is this many times as long as the lags, which loses 0.5 dB at worst.
 PADDING = 3
 #: The folded search has broad sidelobes for this many symbols around a satellite.
-SHADOW_SYMBOLS = 1.5
+SIDELOBE_SYMBOLS = 1.5
 #: The root of the highest score among the far sidelobes of a satellite that drowns the noise.
 FAR_SIDELOBES = 3.0
+DOPPLER_SIGMA_BINS = 0.3  #: about 1 / sqrt(12), the error of rounding to a bin
+NOISE_STRIDE = 37  #: the noise level is read from one delay in this many, for speed
 
 
 class PilotSearch:
@@ -59,10 +59,10 @@ class PilotSearch:
         count = min(round(MAX_DOPPLER_HZ / bin_hz), (self._size - 1) // 2)
         self._bins = np.arange(-count, count + 1)
         self.dopplers_hz = self._bins * bin_hz
-        self._doppler_sigma_hz = 0.3 * bin_hz
+        self._doppler_sigma_hz = DOPPLER_SIGMA_BINS * bin_hz
         self._filters = self._lag_filters()
 
-    def hits(self, spectra: Spectra) -> Hits:
+    def peaks(self, spectra: Spectra) -> Peaks:
         frame_s = self.replica.tuning.signal.frame_s
         samples, cell_s, start_s = self._resample(spectra)
         frames = math.ceil((spectra.end_s - spectra.begin_s) / frame_s)
@@ -80,7 +80,7 @@ class PilotSearch:
             found.append([middle * self._period + cell, number, score])
         columns = np.hstack(found)
         sample, number, score = columns[:, np.argsort(columns[1], kind="stable")]
-        return Hits(
+        return Peaks(
             arrival_s=start_s + sample * cell_s,
             doppler_bin=number.astype(np.int64),
             score=score,
@@ -95,7 +95,7 @@ class PilotSearch:
     def sidelobes(self, lag_s: Floats, snr: Floats) -> Floats:
         """Boundless close by. Further off they are noise, but the same noise in every frame."""
         repeating = self._fold_frames * (snr / (1 + snr)) ** 2
-        near = np.abs(lag_s) < SHADOW_SYMBOLS * self.replica.tuning.signal.symbol_s
+        near = np.abs(lag_s) < SIDELOBE_SYMBOLS * self.replica.tuning.signal.symbol_s
         return np.where(near, np.inf, FAR_SIDELOBES * np.sqrt(repeating / (1 + repeating)))
 
     def _resample(self, spectra: Spectra) -> tuple[Samples, float, float]:
@@ -140,11 +140,11 @@ class PilotSearch:
 
 
 def _pick(power: Singles, shape: float) -> tuple[Floats, Floats, Floats]:
-    """The Doppler bin, delay and score of the hits in a map of gamma variables less their mean.
+    """The Doppler bin, delay and score of the peaks in a map of gamma variables less their mean.
 
     Their cube roots are nearly normal (Wilson and Hilferty 1931).
     """
-    sigma = float(np.median(np.abs(power[:, ::37]))) / MEDIAN_ABSOLUTE
+    sigma = float(np.median(np.abs(power[:, ::NOISE_STRIDE]))) / MEDIAN_ABSOLUTE
     root = math.sqrt(shape)
     floor = root * ((1 - float(ndtri(math.exp(-FLOOR))) / (3 * root)) ** 3 - 1)
     number, cell = np.divmod(np.flatnonzero(power > (floor * sigma or np.inf)), power.shape[1])

@@ -1,7 +1,5 @@
 """What to search for and what to measure in one channel, worked out once for each tuning."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -12,10 +10,10 @@ import numpy as np
 from ...base.arrays import Floats
 from ..signal import Signal
 from .dwell import Band, Spectra, block_size
-from .hits import Hits
+from .peaks import Peaks
 from .pilot_search import PilotSearch
 from .replica import Replica, make_replica
-from .symbols import Tuning, pilot_bands, sync_count, sync_symbols
+from .symbols import ChannelTuning, pilot_bands, sync_count, sync_symbols
 from .sync_search import SyncSearch
 
 #: A signal with scattered pilots is searched on the widest few of their bands.
@@ -26,13 +24,13 @@ LEAN_SHARE = 1 / 12
 LEAN_RATE_HZ = 20e6
 
 
-class Search(Protocol):
+class Acquirer(Protocol):
     """A way to find every delay and Doppler at which a replica may be present."""
 
     replica: Replica
     band: Band
 
-    def hits(self, spectra: Spectra) -> Hits: ...
+    def peaks(self, spectra: Spectra) -> Peaks: ...
 
     def sidelobes(self, lag_s: Floats, snr: Floats) -> Floats:
         """The root of the score that a frame of some SNR may give at a lag from itself."""
@@ -42,8 +40,8 @@ class Search(Protocol):
 class Plan:
     """The searches of one channel, most sensitive first, and the replica of all that is known."""
 
-    searches: tuple[Search, ...]
-    fullest: Replica
+    searches: tuple[Acquirer, ...]
+    full_replica: Replica
     #: For strong signals in long, wide captures, where the other pilots are not worth reading.
     lean: Replica | None
 
@@ -54,14 +52,14 @@ def make_plans(signal: Signal, rate_hz: float, center_hz: float | None) -> tuple
     if center_hz is None:
         return ()
     block = block_size(rate_hz, sync_count(signal) * signal.symbol_s)
-    tunings = (Tuning(signal, rate_hz, center_hz, hz) for hz in signal.channels_hz)
+    tunings = (ChannelTuning(signal, rate_hz, center_hz, hz) for hz in signal.channels_hz)
     return tuple(plan for tuning in tunings if (plan := _make_plan(tuning, block)))
 
 
-def _make_plan(tuning: Tuning, block: int) -> Plan | None:
+def _make_plan(tuning: ChannelTuning, block: int) -> Plan | None:
     sync, bands = sync_symbols(tuning), pilot_bands(tuning)
     widest = sorted(bands, key=lambda band: -len(band.frequencies_hz))[:MAX_PILOT_SEARCHES]
-    searches: list[Search] = [PilotSearch(make_replica(tuning, [b]), block) for b in widest]
+    searches: list[Acquirer] = [PilotSearch(make_replica(tuning, [b]), block) for b in widest]
     known = []
     if sync:
         searches.append(SyncSearch(make_replica(tuning, [sync]), block))
@@ -71,11 +69,11 @@ def _make_plan(tuning: Tuning, block: int) -> Plan | None:
     if not searches:
         return None
     only = len(known) == 1 and len(bands) <= 1
-    fullest = searches[0].replica if only else make_replica(tuning, known)
+    full_replica = searches[0].replica if only else make_replica(tuning, known)
     lean = None
     if bands and tuning.rate_hz >= LEAN_RATE_HZ:
         *rest, pilots = known
         opening = replace(pilots, count=math.ceil(LEAN_SHARE * pilots.count))
         closing = replace(opening, first=pilots.first + pilots.count - opening.count)
         lean = make_replica(tuning, [*rest, opening, closing])
-    return Plan(tuple(searches), fullest, lean)
+    return Plan(tuple(searches), full_replica, lean)

@@ -1,7 +1,5 @@
 """Putting the scans of all the chunks together."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_right
 from collections import defaultdict
@@ -13,7 +11,7 @@ import numpy as np
 from ...base.errors import NoSignalError
 from ..frames import Frames
 from ..signal import Signal
-from .arc import Arc
+from .arc import TrackArc
 from .detections import Detections
 from .losses import Loss, find_losses
 from .plan import make_plans
@@ -26,7 +24,7 @@ DECIBELS = 10 / math.log(10)
 
 
 @dataclass(frozen=True, eq=False)
-class Reception:
+class ReceiverOutput:
     """The frames of a recording, and what was noticed on the way."""
 
     frames: Frames
@@ -38,7 +36,7 @@ class Reception:
 
 def assemble(
     spans: Sequence[Span], scans: Sequence[Scan], signal: Signal, start_ns: int | None
-) -> Reception:
+) -> ReceiverOutput:
     """Stitch the arcs of all the spans into tracks. Raises NoSignalError if there are none."""
     arcs = _in_one_sense(spans, scans)
     if not arcs:
@@ -46,7 +44,7 @@ def assemble(
     starts_s = sorted({span.segment.start_s for span in spans})
     period_s = _revisit_s(spans)
     tracks = stitch(arcs, period_s)
-    return Reception(
+    return ReceiverOutput(
         frames=_frames(tracks, signal.frame_s, start_ns),
         symbols=tuple(
             tuple(dict.fromkeys(s for a in track for s in a.symbols)) for track in tracks
@@ -57,7 +55,7 @@ def assemble(
     )
 
 
-def _in_one_sense(spans: Sequence[Span], scans: Sequence[Scan]) -> list[Arc]:
+def _in_one_sense(spans: Sequence[Span], scans: Sequence[Scan]) -> list[TrackArc]:
     """The arcs in the spectral sense that scores higher, for each tuning of each recording."""
     keyed = [
         ((span.recording.name, span.segment.center_hz), arc)
@@ -81,8 +79,8 @@ def _revisit_s(spans: Sequence[Span]) -> float:
     return float(np.median(gaps_s)) if gaps_s else 0.0
 
 
-def _losses(tracks: list[list[Arc]], starts_s: list[float], frame_s: float) -> list[Loss]:
-    parts: defaultdict[int, defaultdict[int, list[Arc]]] = defaultdict(lambda: defaultdict(list))
+def _losses(tracks: list[list[TrackArc]], starts_s: list[float], frame_s: float) -> list[Loss]:
+    parts: dict[int, dict[int, list[TrackArc]]] = defaultdict(lambda: defaultdict(list))
     for number, track in enumerate(tracks):
         for arc in track:
             parts[bisect_right(starts_s, arc.end_s) - 1][number].append(arc)
@@ -96,7 +94,7 @@ def _losses(tracks: list[list[Arc]], starts_s: list[float], frame_s: float) -> l
     ]
 
 
-def _frames(tracks: list[list[Arc]], frame_s: float, start_ns: int | None) -> Frames:
+def _frames(tracks: list[list[TrackArc]], frame_s: float, start_ns: int | None) -> Frames:
     arcs = [(number, arc) for number, track in enumerate(tracks) for arc in track]
     counts = [len(arc.frames) for _, arc in arcs]
     order = np.argsort(np.concatenate([arc.frames.arrival_s for _, arc in arcs]), kind="stable")

@@ -1,7 +1,5 @@
 """Replicas: known symbols cut into blocks, each as a spectrum at the capture's rate."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,18 +11,16 @@ from scipy import fft
 from ...base.arrays import Floats, Ints, Samples
 from ..jit import Singles
 from .fourier import phasors, zoom_dft
-from .symbols import MAX_STRETCH, Symbols, Tuning
+from .symbols import MAX_STRETCH, ChannelTuning, Symbols
 
 #: Each block's replica runs on past its window by this, so that a timing error loses nothing.
 MARGIN_S = 0.5e-6
 MARGIN_SAMPLES = 4
 #: A block this long tolerates the 6 kHz by which the search may miss a pilot's Doppler.
 MAX_BLOCK_S = 45e-6
-#: The most that the stretch may turn the band's edge within one block.
-MAX_BLOCK_TURNS = 0.15
-#: A grid step of a tenth of the inverse RMS width loses at most 0.4 dB.
-STEPS_PER_RMS = 10
-UNIFORM_KURTOSIS = 1.8
+MAX_BLOCK_TURNS = 0.15  #: the most that the stretch may turn the band's edge within one block
+STEPS_PER_RMS = 10  #: a grid step of a tenth of the inverse RMS width loses at most 0.4 dB
+UNIFORM_KURTOSIS = 1.8  #: 9/5, that of a flat spectrum
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +44,7 @@ class Part:
 class Replica:
     """All that the correlator compares a frame with."""
 
-    tuning: Tuning
+    tuning: ChannelTuning
     symbols: tuple[Symbols, ...]
     reference_hz: float  #: where the Doppler is measured, from the channel's centre
     parts: tuple[Part, ...]
@@ -86,7 +82,7 @@ class Replica:
         return 1 / (STEPS_PER_RMS * _width(self.times_s, energy))
 
 
-def make_replica(tuning: Tuning, symbols: Sequence[Symbols]) -> Replica:
+def make_replica(tuning: ChannelTuning, symbols: Sequence[Symbols]) -> Replica:
     """The replica of some known symbols, given in order of time. Pilots come last."""
     reference_hz = symbols[-1].center_hz
     parts = tuple(_make_part(tuning, each, reference_hz) for each in symbols)
@@ -116,7 +112,7 @@ def _block_edges(symbols: Symbols, reference_hz: float) -> Ints:
     return np.linspace(0, symbols.count * symbol, blocks + 1).round().astype(np.int64)
 
 
-def _make_part(tuning: Tuning, symbols: Symbols, reference_hz: float) -> Part:
+def _make_part(tuning: ChannelTuning, symbols: Symbols, reference_hz: float) -> Part:
     signal, rate_hz = tuning.signal, tuning.rate_hz
     own_rate_hz = signal.bandwidth_hz
     edges = _block_edges(symbols, reference_hz)

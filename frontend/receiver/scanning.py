@@ -1,6 +1,4 @@
-"""Finding every signal in one span: search a dwell, lock on, follow, and search again."""
-
-from __future__ import annotations
+"""Finding every signal in one span: search a dwell, acquire, track, and search again."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,22 +7,22 @@ import numpy as np
 
 from ...base.arrays import Floats, Ints
 from . import acquisition
-from .acquisition import FALSE_ALARM, Lock
-from .arc import Arc
+from .acquisition import ACQUISITION_PFA, Lock, held_slots, line_pfa, search_cells
+from .arc import TrackArc
 from .detections import Detections
 from .dwell import read_bands
-from .following import follow
-from .hits import FLOOR, Hits
-from .motion import DELAY, STRETCH, Motion
 from .payload import with_payload_doppler
-from .plan import Plan, Search
+from .peaks import FLOOR, Peaks
+from .plan import Acquirer, Plan
 from .schedule import dwells
 from .span import Span
+from .tracking_filter import DELAY, STRETCH, TrackingFilter
+from .tracking_loop import TrackingChannel
 
 #: Candidates come in order of weight. After this many fail, the rest are not worth verifying.
 MAX_FAILURES = 4
 #: A signal casts its sidelobes on slots this near its frames, which may not all have been found.
-SHADOW_SLOTS = 8
+SIDELOBE_SLOTS = 8
 #: Arcs this near in Doppler, in steps of the replica's grid, are not told apart by it.
 SAME_DOPPLER_STEPS = 24
 #: Frames that are not clear of a stronger signal's sidelobes by this score are dropped.
@@ -38,16 +36,16 @@ MIRROR_SNR = 2.0
 class Scan:
     """What one span holds."""
 
-    arcs: tuple[Arc, ...]
+    arcs: tuple[TrackArc, ...]
     searched_s: float
     tones: int  #: how many were notched out
 
 
 @dataclass(eq=False)
-class _Channel:
+class _RfChannel:
     plan: Plan
-    searches: tuple[Search, ...]  #: those that are still worth running
-    arcs: list[Arc]
+    searches: tuple[Acquirer, ...]  #: those that are still worth running
+    arcs: list[TrackArc]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +53,10 @@ class _Sense:
     """What has been found with the spectrum one way round."""
 
     span: Span
-    channels: list[_Channel]
+    channels: list[_RfChannel]
 
     @property
-    def arcs(self) -> list[Arc]:
+    def arcs(self) -> list[TrackArc]:
         return [arc for channel in self.channels for arc in channel.arcs]
 
     @property
@@ -76,10 +74,10 @@ def scan(span: Span, plans: tuple[Plan, ...]) -> Scan:
         return Scan((), 0.0, 0)
     span = span.surveyed()
     senses = [
-        _Sense(replace(span, inverted=inverted), [_Channel(p, p.searches, []) for p in plans])
+        _Sense(replace(span, inverted=inverted), [_RfChannel(p, p.searches, []) for p in plans])
         for inverted in (False, True)
     ]
-    frame_s, searched_s = plans[0].fullest.tuning.signal.frame_s, 0.0
+    frame_s, searched_s = plans[0].full_replica.tuning.signal.frame_s, 0.0
     for begin_s, end_s in dwells(span, frame_s, lambda: senses[0].arcs):
         searched_s += end_s - begin_s
         for sense in senses:
@@ -91,26 +89,26 @@ def scan(span: Span, plans: tuple[Plan, ...]) -> Scan:
     return Scan(tuple(senses[0].arcs), searched_s, 0 if span.tones is None else len(span.tones))
 
 
-def _search_dwell(span: Span, channels: list[_Channel], begin_s: float, end_s: float) -> None:
+def _search_dwell(span: Span, channels: list[_RfChannel], begin_s: float, end_s: float) -> None:
     """Add to each channel the signals that a dwell shows and that it does not yet have."""
     searches = [(channel, search) for channel in channels for search in channel.searches]
     bands = read_bands(span, begin_s, end_s, [search.band for _, search in searches])
     for (channel, search), spectra in zip(searches, bands, strict=True):
-        if search in channel.searches and _take_arcs(span, channel, search, search.hits(spectra)):
+        if search in channel.searches and _take_arcs(span, channel, search, search.peaks(spectra)):
             # Satellites all send the same symbols, so less sensitive searches would find no more.
             channel.searches = channel.searches[: channel.searches.index(search) + 1]
 
 
-def _take_arcs(span: Span, channel: _Channel, search: Search, hits: Hits) -> bool:
-    """Try the lines among the hits, heaviest first. Return whether any became an arc."""
+def _take_arcs(span: Span, channel: _RfChannel, search: Acquirer, peaks: Peaks) -> bool:
+    """Try the lines among the peaks, heaviest first. Return whether any became an arc."""
     replica, known = search.replica, channel.arcs
     before, failures = len(known), 0
     while failures < MAX_FAILURES:
-        hits = hits.select(_clear(search, known, hits.arrival_s, hits.score) > FLOOR)
-        if (line := hits.best_line(replica.tuning.signal.frame_s, replica.reference_hz)) is None:
+        peaks = peaks.select(_clear(search, known, peaks.arrival_s, peaks.score) > FLOOR)
+        if (line := peaks.best_line(replica.tuning.signal.frame_s, replica.reference_hz)) is None:
             break
-        lock = _acquire(span, channel.plan, search, hits, line, known)
-        hits = _without(hits, line)
+        lock = _acquire(span, channel.plan, search, peaks, line, known)
+        peaks = _without(peaks, line)
         if lock and (arc := _arc(span, search, lock, known)):
             known.append(arc)
         else:
@@ -119,31 +117,33 @@ def _take_arcs(span: Span, channel: _Channel, search: Search, hits: Hits) -> boo
 
 
 def _acquire(
-    span: Span, plan: Plan, search: Search, hits: Hits, line: Motion, known: list[Arc]
+    span: Span,
+    plan: Plan,
+    search: Acquirer,
+    peaks: Peaks,
+    line: TrackingFilter,
+    known: list[TrackArc],
 ) -> Lock | None:
     replica, frame_s = search.replica, line.frame_s
-    slots = np.arange(math.floor(hits.begin_s / frame_s) - 1, math.ceil(hits.end_s / frame_s))
+    slots = np.arange(math.floor(peaks.begin_s / frame_s) - 1, math.ceil(peaks.end_s / frame_s))
     # The sidelobes of a frame that is cut by the segment's edge have no known parent.
     edge_s = replica.tuning.signal.symbol_s
     inner = replace(span, begin_s=max(span.begin_s, span.segment.start_s + edge_s))
-    held = acquisition.held_slots(inner, replica, line.stepped(2 * edge_s, 0), slots)
-    if not len(held := np.intersect1d(held, acquisition.held_slots(inner, replica, line, slots))):
+    held = held_slots(inner, replica, line.stepped(2 * edge_s, 0), slots)
+    if not len(held := np.intersect1d(held, held_slots(inner, replica, line, slots))):
         return None
     line, scores = acquisition.refine(span, replica, line, held)
-    scores = _clear(search, known, line.aim(held, 0).arrival_s, scores)
-    if (
-        acquisition.noise_chance(scores) * acquisition.search_cells(replica, len(held))
-        > FALSE_ALARM
-    ):
+    scores = _clear(search, known, line.expect(held, 0).arrival_s, scores)
+    if line_pfa(scores) * search_cells(replica, len(held)) > ACQUISITION_PFA:
         return None
-    lock = acquisition.lock_on(span, replica, line, held, acquisition.usual_score(scores))
-    return lock and acquisition.widen(span, lock, plan, slots)
+    lock = acquisition.confirm_lock(span, replica, line, held, acquisition.usual_score(scores))
+    return lock and acquisition.extend_replica(span, lock, plan, slots)
 
 
-def _arc(span: Span, search: Search, lock: Lock, known: list[Arc]) -> Arc | None:
-    """Follow a lock both ways, and keep the frames that belong to no other arc."""
+def _arc(span: Span, search: Acquirer, lock: Lock, known: list[TrackArc]) -> TrackArc | None:
+    """Track a lock both ways, and keep the frames that belong to no other arc."""
     replica = lock.replica
-    (before, head), (after, tail) = follow(span, lock, -1), follow(span, lock, 1)
+    (before, head), (after, tail) = (TrackingChannel(span, lock, way).run() for way in (-1, 1))
     frames = Detections.join([before, lock.frames, after])
     for rival in known:
         nearest = _nearest(rival, frames.arrival_s)
@@ -159,15 +159,15 @@ def _arc(span: Span, search: Search, lock: Lock, known: list[Arc]) -> Arc | None
     if not replica.has_pilots and (whole := with_payload_doppler(span, replica, frames)):
         frames, symbols = whole, (*symbols, "payload")
     channel_hz = replica.tuning.channel_hz
-    return Arc(frames, channel_hz, replica.reference_hz, symbols, span.inverted, head, tail)
+    return TrackArc(frames, channel_hz, replica.reference_hz, symbols, span.inverted, head, tail)
 
 
-def _nearest(arc: Arc, arrival_s: Floats) -> Ints:
+def _nearest(arc: TrackArc, arrival_s: Floats) -> Ints:
     times_s = arc.frames.arrival_s
     return np.searchsorted((times_s[:-1] + times_s[1:]) / 2, arrival_s)
 
 
-def _clear(search: Search, arcs: list[Arc], arrival_s: Floats, scores: Floats) -> Floats:
+def _clear(search: Acquirer, arcs: list[TrackArc], arrival_s: Floats, scores: Floats) -> Floats:
     """What is left of scores once the sidelobes of known arcs are taken from their amplitudes."""
     frame_s = search.replica.tuning.signal.frame_s
     shadow = np.zeros(len(scores))
@@ -177,12 +177,12 @@ def _clear(search: Search, arcs: list[Arc], arrival_s: Floats, scores: Floats) -
         period_s = frame_s * (1 + arc.frames.stretch[nearest])
         slots = np.rint(apart_s / period_s)
         cast = search.sidelobes(apart_s - slots * period_s, arc.frames.snr[nearest])
-        shadow += np.where(np.abs(slots) <= SHADOW_SLOTS, cast, 0)
+        shadow += np.where(np.abs(slots) <= SIDELOBE_SLOTS, cast, 0)
     return np.asarray(np.maximum(np.sqrt(scores) - shadow, 0) ** 2)
 
 
-def _without(hits: Hits, line: Motion) -> Hits:
-    """The hits that are not on a line, at any Doppler."""
-    since_s = hits.arrival_s - line.slot * line.frame_s - line.state[DELAY]
+def _without(peaks: Peaks, line: TrackingFilter) -> Peaks:
+    """The peaks that are not on a line, at any Doppler."""
+    since_s = peaks.arrival_s - line.slot * line.frame_s - line.state[DELAY]
     period_s = line.frame_s * (1 + line.state[STRETCH])
-    return hits.select(np.abs(since_s - np.rint(since_s / period_s) * period_s) > 2 * hits.cell_s)
+    return peaks.select(np.abs(since_s - np.rint(since_s / period_s) * period_s) > 2 * peaks.cell_s)

@@ -1,9 +1,7 @@
 """When to search a span for new signals.
 
-Whatever is found is followed both ways, so a signal is lost only if it misses every dwell.
+Whatever is found is tracked both ways, so a signal is lost only if it misses every dwell.
 """
-
-from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -12,13 +10,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .arc import Arc
+from .arc import TrackArc
 from .span import Span
 
-Dwell: TypeAlias = tuple[float, float]
+DwellEdges: TypeAlias = tuple[float, float]
 
-#: A dwell is long enough to hold a frame of a satellite that sends 1 in 30.
-DWELL_FRAMES = 32
+DWELL_FRAMES = 32  #: a dwell is long enough to hold a frame of a satellite that sends 1 in 30
 #: A span this short is searched throughout. So is this much of one that seems empty, which finds a
 #: satellite that fills 1 slot in 30 at random all but 1 time in 500.
 SHORT_SPAN_S = 0.25
@@ -26,9 +23,8 @@ SHORT_SPAN_S = 0.25
 NARROW_INTERVAL_S, WIDE_INTERVAL_S = 1.0, 2.0
 NARROW_RATE_HZ = 10e6
 #: Between a span's ends, a dwell is cut to about this many samples, down to a quarter of it.
-GLANCE_SAMPLES = 700_000
-#: The most dwells that are added to a span where its signals end or begin.
-MAX_EXTRA_DWELLS = 16
+SHORT_DWELL_SAMPLES = 700_000
+MAX_EXTRA_DWELLS = 16  #: the most dwells that are added to a span where its signals end or begin
 
 
 def search_interval_s(rate_hz: float) -> float:
@@ -36,7 +32,9 @@ def search_interval_s(rate_hz: float) -> float:
     return NARROW_INTERVAL_S if rate_hz < NARROW_RATE_HZ else WIDE_INTERVAL_S
 
 
-def dwells(span: Span, frame_s: float, found: Callable[[], Sequence[Arc]]) -> Iterator[Dwell]:
+def dwells(
+    span: Span, frame_s: float, found: Callable[[], Sequence[TrackArc]]
+) -> Iterator[DwellEdges]:
     """Yield the times to search. The later ones depend on what has been `found` in the earlier."""
     length_s, dwell_s = span.end_s - span.begin_s, DWELL_FRAMES * frame_s
     if span.exhaustive or length_s <= max(SHORT_SPAN_S, 2 * dwell_s):
@@ -47,9 +45,9 @@ def dwells(span: Span, frame_s: float, found: Callable[[], Sequence[Arc]]) -> It
     yield span.end_s - dwell_s, span.end_s
 
     rate_hz = span.recording.rate_hz
-    glance_s = min(max(GLANCE_SAMPLES / rate_hz, dwell_s / 4), dwell_s)
+    short_s = min(max(SHORT_DWELL_SAMPLES / rate_hz, dwell_s / 4), dwell_s)
     for middle_s in _cuts(span, math.ceil(length_s / search_interval_s(rate_hz) - 0.01)):
-        yield middle_s - glance_s / 2, middle_s + glance_s / 2
+        yield middle_s - short_s / 2, middle_s + short_s / 2
     for middle_s in _cuts(span, math.ceil(SHORT_SPAN_S / dwell_s) - 1):
         if not found():
             yield middle_s - dwell_s / 2, middle_s + dwell_s / 2
@@ -61,8 +59,8 @@ def _cuts(span: Span, parts: int) -> list[float]:
 
 
 def _beside_breaks(
-    span: Span, dwell_s: float, found: Callable[[], Sequence[Arc]]
-) -> Iterator[Dwell]:
+    span: Span, dwell_s: float, found: Callable[[], Sequence[TrackArc]]
+) -> Iterator[DwellEdges]:
     """Dwells just after each arc that ends, and before each that begins, with none adjoining.
 
     A reset or a loss of samples breaks a track, and the piece beyond may be brief.

@@ -25,10 +25,9 @@ SURVEY_BLOCKS = 32
 TONE_RATIO = 10.0
 TONE_NEIGHBOURS = 16
 MAX_TONES = 16
-#: Levels within this factor of 1 can be squared and summed in single precision.
-SAFE_LEVEL = 1e6
+SAFE_LEVEL = 1e6  #: levels within this factor of 1 can be squared and summed in single precision
 #: A span with more samples than this is measured on no more symbols than it needs.
-THRIFT_SAMPLES = 30e6
+BUDGETED_SAMPLES = 30e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +44,9 @@ class Span:
     tones: Samples | None = None  #: one notch's length of each tone, as stored
 
     @property
-    def is_thrifty(self) -> bool:
+    def is_budgeted(self) -> bool:
         samples = (self.end_s - self.begin_s) * self.recording.rate_hz
-        return samples > THRIFT_SAMPLES and not self.exhaustive
+        return samples > BUDGETED_SAMPLES and not self.exhaustive
 
     def sample_at(self, time_s: Floats) -> Floats:
         return (time_s - self.segment.start_s) * self.recording.rate_hz

@@ -1,32 +1,30 @@
 """Measuring the steps in a track's frame timing, where its frames are dense enough to show them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...base.arrays import Floats, Ints
-from .motion import JITTER_S, MEDIAN_DIFFERENCE
+from .tracking_filter import JITTER_S, MEDIAN_DIFFERENCE
 
 #: Over a window of twice this, a satellite's delay is a cubic to well under a nanosecond.
 HOP_S = 0.5
-#: A step within a longer gap than this cannot be told from the orbit's curve.
-MAX_GAP_S = 0.25
+MAX_GAP_S = 0.25  #: a step within a longer gap than this cannot be told from the orbit's curve
 MIN_FRAMES = 12
-#: Fewer frames than this beside a step might only be outliers.
-MIN_SIDE = 3
+MIN_SIDE = 3  #: fewer frames than this beside a step might only be outliers
 STEP_SIGMAS = 6.0
 MAX_STEPS = 6
 #: The scatter is judged over this many frames, since jitter comes in noisy intervals.
 SCATTER_FRAMES = 33
-#: The usual slope is the median of this many, which a stray frame or a step cannot move.
+#: The usual slope is the median of this many, which an outlier or a step cannot move.
 SLOPE_FRAMES = 9
+SURE_SLOTS = 3000  #: the largest stretch, 80 ppm, moves a gap this long by a quarter of a slot
+LINE_S, PARABOLA_S = 0.03, 0.3  #: the longest windows fitted with degree 1 and 2 (by trial)
 
 
 @dataclass(frozen=True)
-class Step:
+class TimingStep:
     """Frames from `row` on are later by `delay_s`."""
 
     row: int
@@ -37,15 +35,15 @@ class Step:
 def count_slots(arrival_s: Floats, frame_s: float) -> Ints:
     """Each frame's number along its track, from 0, counting the empty slots."""
     gaps = np.diff(arrival_s) / frame_s
-    short = gaps[gaps < 3000]  # these cannot be miscounted at any stretch
+    short = gaps[gaps < SURE_SLOTS]
     period = short.sum() / np.rint(short).sum() if np.rint(short).any() else 1.0
     return np.append(0, np.cumsum(np.rint(gaps / period))).astype(np.int64)
 
 
-def find_steps(arrival_s: Floats, sigma_s: Floats, frame_s: float) -> list[Step]:
+def find_steps(arrival_s: Floats, sigma_s: Floats, frame_s: float) -> list[TimingStep]:
     """The steps in one track's arrivals, in order."""
     delay_s = arrival_s - count_slots(arrival_s, frame_s) * frame_s
-    steps: list[Step] = []
+    steps: list[TimingStep] = []
     for run in np.split(
         np.arange(len(arrival_s)), np.flatnonzero(np.diff(arrival_s) > MAX_GAP_S) + 1
     ):
@@ -53,7 +51,7 @@ def find_steps(arrival_s: Floats, sigma_s: Floats, frame_s: float) -> list[Step]
             continue
         time_s = arrival_s[run]
         delays_s = delay_s[run] - delay_s[run[0]]
-        sigmas_s = _discounting_strays(time_s, delays_s, _scatter(time_s, delays_s, sigma_s[run]))
+        sigmas_s = _deweighted(time_s, delays_s, _scatter(time_s, delays_s, sigma_s[run]))
         # Each window decides for its middle half, so no step is judged near a window's end.
         for begin_s in np.arange(time_s[0], time_s[-1], HOP_S):
             first, begin, end, last = time_s.searchsorted(
@@ -64,7 +62,7 @@ def find_steps(arrival_s: Floats, sigma_s: Floats, frame_s: float) -> list[Step]
             window = slice(first, last)
             for step in _window_steps(time_s[window], delays_s[window], sigmas_s[window]):
                 if begin <= first + step.row < end:
-                    steps.append(Step(int(run[first + step.row]), step.delay_s, step.sigma_s))
+                    steps.append(TimingStep(int(run[first + step.row]), step.delay_s, step.sigma_s))
                     delays_s[first + step.row :] -= step.delay_s
     return sorted(steps, key=lambda step: step.row)
 
@@ -82,20 +80,20 @@ def _scatter(time_s: Floats, delay_s: Floats, sigma_s: Floats) -> Floats:
     return np.asarray(np.maximum(sigma_s, np.maximum(scatter_s, floor_s)))
 
 
-def _discounting_strays(time_s: Floats, delay_s: Floats, sigma_s: Floats) -> Floats:
+def _deweighted(time_s: Floats, delay_s: Floats, sigma_s: Floats) -> Floats:
     """The sigmas, made wide for a frame that jumps away and back. It would pass for two steps."""
     slopes = np.pad(np.diff(delay_s) / np.diff(time_s), SLOPE_FRAMES // 2, "reflect")
     usual = np.median(sliding_window_view(slopes, SLOPE_FRAMES), axis=1)
     jumps_s = np.diff(delay_s) - usual * np.diff(time_s)
     away_s, back_s = np.append(-jumps_s[0], jumps_s), np.append(-jumps_s, jumps_s[-1])
-    stray_s = np.where(away_s * back_s > 0, np.minimum(np.abs(away_s), np.abs(back_s)), 0)
-    return np.where(stray_s > STEP_SIGMAS * sigma_s, STEP_SIGMAS * stray_s, sigma_s)
+    outlier_s = np.where(away_s * back_s > 0, np.minimum(np.abs(away_s), np.abs(back_s)), 0)
+    return np.where(outlier_s > STEP_SIGMAS * sigma_s, STEP_SIGMAS * outlier_s, sigma_s)
 
 
-def _window_steps(time_s: Floats, delay_s: Floats, sigma_s: Floats) -> list[Step]:
+def _window_steps(time_s: Floats, delay_s: Floats, sigma_s: Floats) -> list[TimingStep]:
     """Add the likeliest step to a polynomial for as long as one is significant."""
     span_s = time_s[-1] - time_s[0]
-    degree = 1 if span_s < 0.03 else 2 if span_s < 0.3 else 3
+    degree = 1 if span_s < LINE_S else 2 if span_s < PARABOLA_S else 3
     columns = list(np.vander((time_s - time_s.mean()) / span_s, degree + 1).T / sigma_s)
     weights, index = sigma_s**-1, np.arange(len(time_s))
     rows: list[int] = []
@@ -116,7 +114,7 @@ def _window_steps(time_s: Floats, delay_s: Floats, sigma_s: Floats) -> list[Step
     inverse = np.linalg.inv(triangle)[degree + 1 :]
     sizes_s, sigmas_s = inverse @ fit, np.linalg.norm(inverse, axis=1)
     return [
-        Step(row, float(size), float(sigma))
+        TimingStep(row, float(size), float(sigma))
         for row, size, sigma in zip(rows, sizes_s, sigmas_s, strict=True)
         if abs(size) > STEP_SIGMAS / 2 * sigma
     ]

@@ -9,36 +9,35 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...base.arrays import Floats
-from .arc import Arc
+from .arc import TrackArc
 from .detections import Detections
-from .motion import DELAY, DOPPLER, NOISY_JITTER_S, STEP_SIGMA_S, STRETCH, Motion
+from .tracking_filter import DELAY, DOPPLER, NOISY_JITTER_S, STEP_SIGMA_S, STRETCH, TrackingFilter
 
 #: A track stays open this long, or for this many periods of a duty-cycled recording.
 MAX_GAP_S = 3.5
 MAX_GAP_PERIODS = 3.5
-#: Chi-squared of delay, stretch and Doppler that a true link exceeds 1 time in 40,000.
-GATE = 24.0
-#: A delay that is predicted worse than this share of a frame would fit too many strangers.
+GATE = 24.0  #: chi-squared of delay, stretch and Doppler that a true link exceeds 1 time in 40,000
+#: A delay that is predicted worse than this share of a frame would fit too many other signals.
 MAX_DELAY_SIGMA = 1 / 12
-#: The carrier may step, as the timing may, about once a second.
-CARRIER_STEP_HZ = 150.0
-#: An arc with this many frames knows its own motion better than its track's past does.
+CARRIER_STEP_HZ = 150.0  #: the carrier may step, as the timing may, about once a second
+#: An arc with this many frames knows its own state better than its track's past does.
 SELF_SUFFICIENT_FRAMES = 64
 COMPARED = [DELAY, STRETCH, DOPPLER]
 
 
 @dataclass(frozen=True, eq=False)
 class Mismatch:
-    """How one motion differs from another's prediction, in delay, stretch and Doppler."""
+    """How one filter differs from another's prediction, in delay, stretch and Doppler."""
 
     slots: int  #: to add to the later one's slots, to count them as the earlier one does
     difference: Floats
     covariance: Floats
 
     @staticmethod
-    def between(earlier: Motion, later: Motion) -> Mismatch:
-        slots = round((later.state[DELAY] - earlier.at(later.slot).state[DELAY]) / later.frame_s)
-        predicted, found = earlier.at(later.slot + slots), later.renumbered(slots)
+    def between(earlier: TrackingFilter, later: TrackingFilter) -> Mismatch:
+        apart_s = later.state[DELAY] - earlier.predict(later.slot).state[DELAY]
+        slots = round(apart_s / later.frame_s)
+        predicted, found = earlier.predict(later.slot + slots), later.renumbered(slots)
         covariance = (predicted.covariance + found.covariance)[np.ix_(COMPARED, COMPARED)]
         return Mismatch(slots, (found.state - predicted.state)[COMPARED], covariance)
 
@@ -56,33 +55,33 @@ class Mismatch:
 
 @dataclass(eq=False)
 class _OpenTrack:
-    arcs: list[Arc]
-    motion: Motion
+    arcs: list[TrackArc]
+    tracker: TrackingFilter
 
-    def expecting(self, arc: Arc) -> Motion:
-        """The motion, with room for the steps that there may have been before an arc."""
+    def expecting(self, arc: TrackArc) -> TrackingFilter:
+        """The filter, with room for the steps that there may have been before an arc."""
         steps = math.sqrt(max(arc.begin_s - self.arcs[-1].end_s, 1))
-        return self.motion.loosened(steps * STEP_SIGMA_S, steps * CARRIER_STEP_HZ)
+        return self.tracker.inflated(steps * STEP_SIGMA_S, steps * CARRIER_STEP_HZ)
 
-    def cost(self, arc: Arc) -> float:
+    def cost(self, arc: TrackArc) -> float:
         """Minus twice the log likelihood that an arc carries on from here, plus a constant."""
         last = self.arcs[-1]
-        if last.channel_hz != arc.channel_hz or arc.begin_s - last.end_s < self.motion.frame_s / 2:
+        if last.channel_hz != arc.channel_hz or arc.begin_s - last.end_s < self.tracker.frame_s / 2:
             return math.inf
         mismatch = Mismatch.between(self.expecting(arc), arc.head)
-        if mismatch.sigmas[0] > MAX_DELAY_SIGMA * self.motion.frame_s:
+        if mismatch.sigmas[0] > MAX_DELAY_SIGMA * self.tracker.frame_s:
             return math.inf
         chi_squared = mismatch.chi_squared()
         return chi_squared + 2 * np.log(mismatch.sigmas).sum() if chi_squared < GATE else math.inf
 
-    def extend(self, arc: Arc) -> None:
+    def extend(self, arc: TrackArc) -> None:
         if len(arc.frames) >= SELF_SUFFICIENT_FRAMES:
-            self.motion = arc.tail
+            self.tracker = arc.tail
         else:
             expected = self.expecting(arc)
             slots = arc.frames.slot + Mismatch.between(expected, arc.head).slots
             frames = replace(_jittered(arc.frames), slot=slots)
-            self.motion = expected.updated(frames, arc.reference_hz)
+            self.tracker = expected.update_from(frames, arc.reference_hz)
         self.arcs.append(arc)
 
 
@@ -90,15 +89,15 @@ def _jittered(frames: Detections) -> Detections:
     return replace(frames, arrival_sigma_s=np.hypot(frames.arrival_sigma_s, NOISY_JITTER_S))
 
 
-def _cautious(arc: Arc) -> Arc:
-    """A short arc cannot tell whether it fell in a noisy interval, so its motion allows for one."""
+def _allow_jitter(arc: TrackArc) -> TrackArc:
+    """A short arc cannot tell whether it fell in a noisy interval, so its filter allows for one."""
     if len(arc.frames) >= SELF_SUFFICIENT_FRAMES:
         return arc
-    tail = arc.tail.forgotten().updated(_jittered(arc.frames), arc.reference_hz)
-    return replace(arc, head=tail.at(int(arc.frames.slot[0])), tail=tail)
+    tail = arc.tail.reset().update_from(_jittered(arc.frames), arc.reference_hz)
+    return replace(arc, head=tail.predict(int(arc.frames.slot[0])), tail=tail)
 
 
-def stitch(arcs: Sequence[Arc], period_s: float) -> list[list[Arc]]:
+def stitch(arcs: Sequence[TrackArc], period_s: float) -> list[list[TrackArc]]:
     """Tracks in order of their first frames. `period_s` is the usual time between segments.
 
     A reset of the frame clock moves the delay and the stretch, so it starts a new track.
@@ -106,7 +105,7 @@ def stitch(arcs: Sequence[Arc], period_s: float) -> list[list[Arc]]:
     max_gap_s = max(MAX_GAP_S, MAX_GAP_PERIODS * period_s)
     tracks: list[_OpenTrack] = []
     live: list[_OpenTrack] = []
-    for arc in sorted(map(_cautious, arcs), key=lambda arc: arc.begin_s):
+    for arc in sorted(map(_allow_jitter, arcs), key=lambda arc: arc.begin_s):
         live = [track for track in live if arc.begin_s - track.arcs[-1].end_s <= max_gap_s]
         costs = [track.cost(arc) for track in live]
         if min(costs, default=math.inf) < math.inf:

@@ -1,6 +1,4 @@
-"""Which of a signal's known symbols a tuning can hear, and their waveform."""
-
-from __future__ import annotations
+"""Which of a signal's known symbols fall in a tuning's band, and their waveform."""
 
 from dataclasses import dataclass
 
@@ -14,18 +12,18 @@ from ..signal import Signal
 MAX_DOPPLER_HZ = 700e3
 #: Orbital motion gives 27 ppm, the frame clock 30, and the sample clock has the rest.
 MAX_STRETCH = 80e-6
-#: Beyond this the search's Doppler bins would multiply for little gain.
-MAX_SYNC_SYMBOLS = 4
+MAX_SYNC_SYMBOLS = 4  #: beyond this the search's Doppler bins would multiply for little gain
 #: With fewer known values than this, a frame cannot be told from noise at any real SNR.
 MIN_KNOWN_VALUES = 12
 #: Pilots further apart than this many subcarriers are searched as separate bands.
 PILOT_BAND_GAP = 8
 #: The PSS's spectrum is a comb, so it is averaged over this share of the band.
 PSS_SMOOTHING = 1 / 64
+PSS_FLOOR = 0.03  #: the PSS counts as absent 15 dB below its peak (by trial)
 
 
 @dataclass(frozen=True)
-class Tuning:
+class ChannelTuning:
     """One channel of a signal, as one setting of the radio sees it."""
 
     signal: Signal
@@ -38,7 +36,7 @@ class Tuning:
         """The capture's centre, from the channel's."""
         return self.center_hz - self.channel_hz
 
-    def hears(self, margin_hz: float) -> Mask:
+    def in_band(self, margin_hz: float) -> Mask:
         """The subcarriers that lie in the captured band, when that is widened by a margin."""
         return np.abs(self.signal.subcarriers_hz - self.offset_hz) < self.rate_hz / 2 + margin_hz
 
@@ -87,20 +85,20 @@ def sync_count(signal: Signal) -> int:
     return 1 + int(np.cumprod(known).sum())
 
 
-def sync_symbols(tuning: Tuning) -> Symbols | None:
+def sync_symbols(tuning: ChannelTuning) -> Symbols | None:
     """The PSS and the known symbols that follow it, if enough of them is in band."""
     signal = tuning.signal
     count = sync_count(signal)
     occupied = _pss_columns(signal) | signal.known[1:count].any(axis=0)
-    if count * np.count_nonzero(occupied & tuning.hears(0)) < MIN_KNOWN_VALUES:
+    if count * np.count_nonzero(occupied & tuning.in_band(0)) < MIN_KNOWN_VALUES:
         return None
-    return Symbols(signal, 0, count, occupied & tuning.hears(MAX_DOPPLER_HZ))
+    return Symbols(signal, 0, count, occupied & tuning.in_band(MAX_DOPPLER_HZ))
 
 
-def pilot_bands(tuning: Tuning) -> list[Symbols]:
+def pilot_bands(tuning: ChannelTuning) -> list[Symbols]:
     """Each cluster of pilots that Doppler could bring into the band."""
     signal = tuning.signal
-    columns = np.flatnonzero(_pilot_columns(signal) & tuning.hears(MAX_DOPPLER_HZ))
+    columns = np.flatnonzero(_pilot_columns(signal) & tuning.in_band(MAX_DOPPLER_HZ))
     columns = columns[np.argsort(signal.subcarriers_hz[columns])]
     gaps = np.diff(signal.subcarriers_hz[columns]) > PILOT_BAND_GAP * signal.spacing_hz
     first = sync_count(signal)
@@ -123,4 +121,4 @@ def _pss_columns(signal: Signal) -> Mask:
     power = np.abs(fft.fft(signal.pss[signal.cp_samples :])) ** 2
     reach = max(round(PSS_SMOOTHING * signal.fft_size / 2), 1)
     smooth = np.sum([np.roll(power, shift) for shift in range(-reach, reach + 1)], axis=0)
-    return np.asarray(smooth > 0.03 * smooth.max())
+    return np.asarray(smooth > PSS_FLOOR * smooth.max())

@@ -1,6 +1,4 @@
-"""Searching for a short replica: a bank of matched filters, one for each Doppler bin."""
-
-from __future__ import annotations
+"""Acquisition search for the sync symbols: a bank of matched filters, one for each Doppler bin."""
 
 import math
 from functools import cached_property
@@ -11,18 +9,19 @@ from scipy import fft
 from ...base.arrays import Floats, Samples
 from . import kernels
 from .dwell import MIN_BLOCK, Band, Spectra
-from .fourier import zoom_dft
-from .hits import FLOOR, Hits
+from .fourier import CACHE_SAMPLES, zoom_dft
+from .peaks import FLOOR, Peaks
 from .replica import Replica
 from .symbols import MAX_DOPPLER_HZ
 
 #: A wider capture is searched on this much of its band, and measured on all of it.
 MAX_BAND_HZ = 64e6
+MAX_REACH_HZ = 0.48 * MAX_BAND_HZ  #: just under half, as `Band.covering` rounds its size up
 #: Doppler bins are this far apart, over the replica's duration. That loses 0.4 dB on average.
 BIN_SPACING = 0.6
-CACHE_SAMPLES = 1 << 16
-#: Only interference makes more hits than this share of the cells. The rest of them are dropped.
-MAX_HIT_SHARE = 0.01
+DOPPLER_SIGMA_BINS = 0.4  #: by trial; rounding to a bin alone gives 0.29
+#: Only interference makes more peaks than this share of the cells. The rest of them are dropped.
+MAX_PEAK_SHARE = 0.01
 #: A sidelobe may be this much larger in amplitude than the ideal replica's, in a real radio.
 SIDELOBE_MARGIN = 1.3
 
@@ -34,9 +33,8 @@ class SyncSearch:
         self.replica = replica
         tuning, (symbols,) = replica.tuning, replica.symbols
         middle_hz = replica.reference_hz - tuning.offset_hz
-        reach_hz = min(np.ptp(symbols.frequencies_hz) / 2 + MAX_DOPPLER_HZ, 0.48 * MAX_BAND_HZ)
-        if tuning.rate_hz <= MAX_BAND_HZ:
-            reach_hz = np.ptp(symbols.frequencies_hz) / 2 + MAX_DOPPLER_HZ
+        limit_hz = MAX_REACH_HZ if tuning.rate_hz > MAX_BAND_HZ else math.inf
+        reach_hz = min(np.ptp(symbols.frequencies_hz) / 2 + MAX_DOPPLER_HZ, limit_hz)
         self.band = band = Band.covering(
             block, tuning.rate_hz, middle_hz - reach_hz, middle_hz + reach_hz, MIN_BLOCK
         )
@@ -44,7 +42,7 @@ class SyncSearch:
         count = round(MAX_DOPPLER_HZ / (stride * band.bin_hz))
         shifts = stride * np.arange(-count, count + 1)
         self.dopplers_hz = band.bin_hz * shifts.astype(np.float64)
-        self._doppler_sigma_hz = 0.4 * stride * band.bin_hz
+        self._doppler_sigma_hz = DOPPLER_SIGMA_BINS * stride * band.bin_hz
         spectrum = self._spectrum(int(shifts[-1]))
         self._centered = spectrum[shifts[-1] : shifts[-1] + band.size]
         spectra = spectrum[(shifts[-1] - shifts)[:, None] + fft.ifftshift(np.arange(band.size))]
@@ -53,10 +51,10 @@ class SyncSearch:
         # Noise at neighbouring lags is correlated, which sets the scale of their sum.
         self._between = 0.5 / (1 + fft.ifft(abs(spectra / norms) ** 2)[:, 1].real * band.size)
 
-    def hits(self, spectra: Spectra) -> Hits:
+    def peaks(self, spectra: Spectra) -> Peaks:
         band = self.band
         group = max(CACHE_SAMPLES // band.size, 1)
-        peaks = np.empty((round(MAX_HIT_SHARE * group * band.size), 3))
+        out = np.empty((round(MAX_PEAK_SHARE * group * band.size), 3))
         product = np.empty((group, band.size), np.complex64)
         floor, found = np.float32(FLOOR), []
         for first in range(0, len(spectra.values), group):
@@ -64,13 +62,11 @@ class SyncSearch:
             for number, between in enumerate(self._between.astype(np.float32)):
                 np.multiply(blocks, self._filters[number], out=product[: len(blocks)])
                 lags = fft.ifft(product[: len(blocks)], overwrite_x=True)
-                row, lag, score = peaks[
-                    : kernels.pick_peaks(lags, band.hop, between, floor, peaks)
-                ].T
+                row, lag, score = out[: kernels.pick_peaks(lags, band.hop, between, floor, out)].T
                 found.append([(first + row) * band.hop + lag, np.full(len(lag), number), score + 0])
         columns = np.hstack(found)
         sample, number, score = columns[:, np.argsort(columns[1], kind="stable")]
-        return Hits(
+        return Peaks(
             arrival_s=spectra.start_s + (sample + 0.25) / band.rate_hz,
             doppler_bin=number.astype(np.int64),
             score=score,

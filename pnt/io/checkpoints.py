@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from ..base.output import write_text
-from ..frontend.receiver.arc import Arc
+from ..frontend.receiver.arc import TrackArc
 from ..frontend.receiver.chunks import Chunk
 from ..frontend.receiver.detections import Detections
-from ..frontend.receiver.motion import Motion
 from ..frontend.receiver.scanning import Scan
+from ..frontend.receiver.tracking_filter import TrackingFilter
 from ..frontend.signal import Signal
 
 FORMAT = 1
@@ -86,11 +86,11 @@ def _scan(arcs: list[Any], **facts: Any) -> Scan:
     return Scan(tuple(_arc(**arc) for arc in arcs), **facts)
 
 
-def _arc(frames: Any, head: Any, tail: Any, symbols: list[str], **facts: Any) -> Arc:
-    return Arc(
+def _arc(frames: Any, head: Any, tail: Any, symbols: list[str], **facts: Any) -> TrackArc:
+    return TrackArc(
         frames=Detections(**_with_arrays(frames)),
-        head=Motion(**_with_arrays(head)),
-        tail=Motion(**_with_arrays(tail)),
+        head=TrackingFilter(**_with_arrays(head)),
+        tail=TrackingFilter(**_with_arrays(tail)),
         symbols=tuple(symbols),
         **facts,
     )

@@ -15,8 +15,8 @@ from ...base.arrays import Floats, Ints
 from ...base.constants import FRAME_RATE_HZ, LIGHT_M_S
 from ...base.robust import LocalFit, local_fit
 from ...frontend.frames import Frames
-from ...frontend.receiver.motion import JITTER_S
 from ...frontend.receiver.steps import count_slots, find_steps
+from ...frontend.receiver.tracking_filter import JITTER_S
 from ...frontend.signal import Signal
 from ...records.observables import UNKNOWN_SATELLITE, Observables
 

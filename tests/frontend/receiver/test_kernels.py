@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 from pnt.frontend.receiver import kernels
 from pnt.frontend.receiver.fourier import phasors, zoom_dft
-from pnt.frontend.receiver.hits import excess_tail
+from pnt.frontend.receiver.peaks import excess_tail
 
 F = np.float32
 

@@ -1,6 +1,6 @@
-"""Hits: the cells of a search that stand over a floor, and the lines that they lie on.
+"""Peaks: the cells of a search that stand over a floor, and the lines that they lie on.
 
-A satellite's frames arrive one period apart, less its stretch. Adding up each hit's excess over
+A satellite's frames arrive one period apart, less its stretch. Adding up each peak's excess over
 the floor along such lines needs no phase continuity, and an empty slot costs nothing.
 """
 
@@ -14,15 +14,14 @@ from scipy import special
 
 from ...base.arrays import Floats, Ints, Mask
 from . import kernels
-from .motion import PRIOR_SIGMAS, STRETCH, Motion
 from .symbols import MAX_STRETCH
+from .tracking_filter import PRIOR_SIGMAS, STRETCH, TrackingFilter
 
 #: One noise cell in 1800 stands over this, and a third of the frames at the limit of sensitivity.
 FLOOR = 7.5
-#: A line gathers hits from this many cells at each frame.
-LINE_CELLS = 2
+LINE_CELLS = 2  #: a line gathers peaks from this many cells at each frame
 #: A line is worth verifying if noise would make one as heavy in this share of dwells.
-CANDIDATE_CHANCE = 0.3
+CANDIDATE_PFA = 0.3
 
 
 def excess_tail(excess: float, trials: int, floor: float) -> float:
@@ -39,7 +38,7 @@ def excess_tail(excess: float, trials: int, floor: float) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Hits:
+class Peaks:
     """Columns in order of Doppler, and the grid that they were picked from."""
 
     arrival_s: Floats
@@ -52,7 +51,7 @@ class Hits:
     begin_s: float
     end_s: float
 
-    def select(self, kept: Mask) -> Hits:
+    def select(self, kept: Mask) -> Peaks:
         return replace(
             self,
             arrival_s=self.arrival_s[kept],
@@ -60,7 +59,7 @@ class Hits:
             score=self.score[kept],
         )
 
-    def best_line(self, frame_s: float, reference_hz: float) -> Motion | None:
+    def best_line(self, frame_s: float, reference_hz: float) -> TrackingFilter | None:
         """The heaviest line, unless noise would often make one as heavy."""
         slot = round((self.begin_s + self.end_s) / 2 / frame_s)
         since_s = self.arrival_s - slot * frame_s
@@ -76,11 +75,11 @@ class Hits:
             frame_s / self.cell_s,
         )
         lines = len(stretches) * len(self.dopplers_hz) * frame_s / self.cell_s
-        if lines * excess_tail(weight, LINE_CELLS * self.rows, FLOOR) > CANDIDATE_CHANCE:
+        if lines * excess_tail(weight, LINE_CELLS * self.rows, FLOOR) > CANDIDATE_PFA:
             return None
         # The line's delay was found at the slot's time. A frame of that slot comes later.
         delay_s = cell * self.cell_s * (1 + stretches[slope])
         line = np.array([delay_s, stretches[slope], self.dopplers_hz[doppler_bin]])
         stretch_sigma = min(step / 2 if count else math.inf, PRIOR_SIGMAS[STRETCH])
         sigmas = np.array([self.cell_s / 2, stretch_sigma, self.doppler_sigma_hz])
-        return Motion.from_line(frame_s, slot, reference_hz, line, sigmas)
+        return TrackingFilter.from_line(frame_s, slot, reference_hz, line, sigmas)
