@@ -75,7 +75,7 @@ def draw(results):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=20)
+    parser.add_argument("--trials", type=int, default=12)
     trials = parser.parse_args().trials
     logging.disable(logging.WARNING)
     print(

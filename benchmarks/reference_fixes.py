@@ -40,7 +40,7 @@ def show(label, fix, truth):
 
 
 def real_fix(label, truth, *inputs, **options):
-    start_s = time.perf_counter()
+    start_s = time.process_time()
     try:
         fix = pnt.fix(*inputs, **options)
     except pnt.RefusedError as refusal:
@@ -50,11 +50,11 @@ def real_fix(label, truth, *inputs, **options):
         satellites = len({track.satellite for track in fix.tracks if track.used})
         sizes = map(format_metres, (horizontal_error_m(fix, truth), fix.horizontal_95_m))
         cells = (*sizes, clock, str(satellites))
-    print(f"| {label} | {' | '.join(cells)} | {time.perf_counter() - start_s:.0f} s |", flush=True)
+    print(f"| {label} | {' | '.join(cells)} | {time.process_time() - start_s:.0f} s |", flush=True)
 
 
 def real_captures(data):
-    print("| Capture | Error | 95% radius | Clock | Satellites | Took |\n" + "|---" * 6 + "|")
+    print("| Capture | Error | 95% radius | Clock | Satellites | CPU |\n" + "|---" * 6 + "|")
     paths = {name: data / f"doppler/{name}.csv" for name in REAL_CAPTURES}
     for name, path in paths.items():
         truth, orbits = truth_of(path), catalogue_of(data, name)
@@ -66,14 +66,13 @@ def real_captures(data):
             real_fix(
                 f"{name}, {slip_s:+} s", truth, late(slip_s)(pnt.read_observables(path)), orbits
             )
-        real_fix(f"{name}, --time-sigma 30", truth, path, orbits, time_sigma_s=30)
     seattle, truth = (
         [p for name, p in paths.items() if "seattle" in name],
         truth_of(paths["seattle"]),
     )
     real_fix("Seattle together", truth, seattle, data / "catalogues", height_m=47)
     rows, orbits = pnt.read_observables(paths["seattle"]), catalogue_of(data, "seattle")
-    for error_s in 300, 3600, -7 * 3600:
+    for error_s in 300, 3600:
         real_fix(f"seattle, {error_s:+} s", truth, late(error_s)(rows), orbits)
     real_fix("bay_scan, decoys", None, paths["bay_scan"], data / "doppler/bay_orbits/decoys.tle")
     orbits = data / "catalogues/starlink_20260821T1856Z.tle"

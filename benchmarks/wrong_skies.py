@@ -40,7 +40,7 @@ def wrong_sky(data, seed):
 def trial(data, seed):
     logging.disable(logging.WARNING)
     name, rows, orbits = wrong_sky(data, seed)
-    start_s = time.perf_counter()
+    start_s = time.process_time()
     with threadpool_limits(1):
         try:
             fix = pnt.fix(rows, orbits)
@@ -48,7 +48,7 @@ def trial(data, seed):
         except pnt.RefusedError as refusal:
             words = str(refusal)
             kind = "mistake" if words.startswith(("The tracks fit", "The Doppler")) else "refusal"
-    return name, kind, words, time.perf_counter() - start_s
+    return name, kind, words, time.process_time() - start_s
 
 
 def main():
@@ -67,7 +67,7 @@ def main():
     _, kinds, _, times_s = zip(*results, strict=True)
     print(
         f"{len(results)} wrong skies: {kinds.count('fix')} fixes, {kinds.count('mistake')} named"
-        f" mistakes; median {np.median(times_s):.0f} s, longest {max(times_s):.0f} s"
+        f" mistakes; median {np.median(times_s):.0f}, longest {max(times_s):.0f} CPU s"
     )
 
 

@@ -149,7 +149,7 @@ def _mistakes(arcs: Sequence[Arc], assumed: Assumptions, span_s: float) -> Itera
     if prior.radius_m < WHOLE_EARTH_M:
         anywhere = replace(prior, radius_m=WHOLE_EARTH_M)
         yield _Mistake(arcs, anywhere, lambda solution: area_advice(solution, prior), QUICK)
-    if stated.bias_sigma_s < SLIP_SIGMA_S:
+    if stated.bias_sigma_s <= SLIP_SIGMA_S:
         for bias_s in (GPS_AHEAD_S, *SLIPS_S):
             slipped = replace(prior, bias_s=bias_s, bias_sigma_s=SLIP_SIGMA_S)
             yield _Mistake(arcs, slipped, blame_clock)

@@ -97,7 +97,7 @@ def tabulate(problem: Problem) -> Measurements:
 
 
 def _pair(links: tuple[Link, ...], station: Ints, times_s: list[Floats]) -> Ints:
-    """Match tracks of one satellite and channel that overlap for most of the shorter one."""
+    """Match tracks of one satellite that overlap for most of the shorter one, on any channel."""
     satellite = np.array([link.satellite for link in links])
     carrier_hz = np.array([link.arc.carrier_hz[0] for link in links])
     begin_s, end_s = np.array([time_s[[0, -1]] for time_s in times_s]).T
