@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pnt.sim.scenario import STEADY_OSCILLATORS
 from tests.cold_starts import NEAR, STAMPED, Case, Trial, run
+from tests.oscillators import STEADY_OSCILLATORS
 from tests.spoilers import in_pieces, inverted, late, without
 
 PROBABILITY_EDGES = (0.75, 0.9, 0.99, 0.999, 1.0)

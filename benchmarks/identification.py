@@ -16,8 +16,6 @@ from benchmarks.processes import run_pnt
 from pnt.frontend.starlink import STARLINK
 from pnt.sim.payload import Payload
 from pnt.sim.radio import Radio
-from pnt.sim.signals import random_signal, with_random_sequences
-from pnt.sim.synthesis import true_frames
 from tests.frontend.blind.captures import (
     PAPER,
     PAPER_TABLE,
@@ -29,6 +27,8 @@ from tests.frontend.blind.captures import (
     simulated,
     sss_hexes_of,
 )
+from tests.other_signals import random_signal, with_random_sequences
+from tests.steady_beams import true_frames
 
 DATA = Path(os.environ.get("PNT_REFERENCE_DATA", "../shared/data"))
 #: A guess of the width, as one reads it off a spectrum analyser.

@@ -21,8 +21,8 @@ from benchmarks.processes import run_pnt
 from pnt.base.arrays import Samples
 from pnt.frontend.receiver.symbols import MAX_DOPPLER_HZ, ChannelTuning, pilot_bands, sync_symbols
 from pnt.frontend.starlink import CHANNELS_HZ, STARLINK
-from pnt.sim.beams import SteadyBeam
 from pnt.sim.synthesis import synthesise
+from tests.steady_beams import SteadyBeam
 
 CHANNEL_HZ = CHANNELS_HZ[4]
 FFT_SIZE = 4096

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from .capture_flags import CaptureFlags
+from .executor_flags import ExecutorFlags
 from .terminal import JsonFlag, progress_bars, show, table
 
 _MOST_TRACKS = 40
@@ -19,6 +20,7 @@ def track(
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="OBS.csv", help="Write the observables here.")
     ],
+    executor: ExecutorFlags,
     flags: CaptureFlags,
     frames: Annotated[
         Path | None, typer.Option(metavar="FRAMES.csv", help="Also write one row for each frame.")
@@ -30,12 +32,6 @@ def track(
     exhaustive: Annotated[
         bool, typer.Option("--exhaustive", help="Search every sample for new signals. Slow.")
     ] = False,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local workers. Default: one for each core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
-    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Find the frames in captures, and reduce them to pseudorange and Doppler."""
@@ -48,8 +44,8 @@ def track(
             exhaustive=exhaustive,
             output=output,
             frames_output=frames,
-            workers=workers,
-            scheduler=scheduler,
+            workers=executor.workers,
+            scheduler=executor.scheduler,
             progress=progress,
             **flags.options(),
         )

@@ -81,7 +81,7 @@ def spline(time_s: Floats, values: Floats) -> BSpline:
     return make_interp_spline(time_s, values, k=SPLINE_DEGREE, check_finite=False)
 
 
-class Geometry:
+class TrueGeometry:
     """Satellites and antennas on one grid of times, which covers [begin_s, end_s] with a margin."""
 
     def __init__(self, epoch_ns: int, begin_s: float, end_s: float) -> None:

@@ -33,11 +33,6 @@ REAL_OSCILLATORS: dict[str, float] = {
     "receiver.lnb_drift_hz_s": error_budget.LNB_DRIFT_HZ_S.median,
     "receiver.lnb_walk_hz_s": error_budget.LNB_WALK_HZ_S.median,
 }
-#: Changes that undo those.
-STEADY_OSCILLATORS: dict[str, float] = {
-    **dict.fromkeys(REAL_OSCILLATORS, 0.0),
-    "clocks.carrier_ppm": STEADY_CARRIER_PPM,
-}
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Decibels = Annotated[float, Field(ge=-60, le=60)]

@@ -1,9 +1,5 @@
 """Recordings of simulated beams, whose samples are made as they are read.
 
-    beam = SteadyBeam(doppler_hz=120e3, snr_db=0.0, occupancy=0.5)
-    recording = synthesise([beam], rate_hz=62.5e6, center_hz=beam.channel_hz, duration_s=0.1)
-    truth = true_frames(recording, beam)
-
 SNR is the ratio of the signal's spectral density to the noise's, within a frame.
 """
 
@@ -53,8 +49,7 @@ def synthesise(
 ) -> Recording:
     """A recording of `duration_s`, or of `segments` as (start_s, duration_s) with the first at 0.
 
-    `seed` sets the noise, the payload and each frame's phase. Any `signal` can be sent: see
-    signals.py for Starlink without pilots, with a coda, and for random numerologies.
+    `seed` sets the noise, the payload and each frame's phase. Any `signal` can be sent.
     """
     spans = segments if duration_s is None else [(0.0, duration_s)]
     if not spans or spans[0][0] != 0 or (segments and duration_s is not None):
@@ -66,23 +61,6 @@ def synthesise(
     )
     scene = Scene(tuple(beams), rate_hz, center_hz, layout, signal, payload, radio, seed)
     return Recording("simulation", rate_hz, layout, start_ns, SyntheticSource(scene))
-
-
-def true_frames(recording: Recording, beam: Beam) -> TrueFrames:
-    """The beam's frames that lie wholly in a synthesised recording, as a receiver should see them.
-
-    The Dopplers include the LNB's error, and the arrivals the effect of lost samples.
-    """
-    if not isinstance(source := recording.source, SyntheticSource):
-        raise TypeError("Only a synthesised recording knows its true frames.")
-    scene = source.scene
-    length_s = scene.signal.symbols_per_frame * scene.signal.symbol_s
-    parts = []
-    for run, lost_s in scene.runs():
-        last_s = run.start_s + run.sample_count / scene.rate_hz - length_s
-        frames = scene.heard(beam, run.start_s, last_s)
-        parts.append(replace(frames, arrival_s=frames.arrival_s - lost_s))
-    return TrueFrames.join(parts)
 
 
 @dataclass(frozen=True)

@@ -21,17 +21,18 @@ from ..records.settings import Motion, SatClock, Use
 from . import draws
 from .clocks import SatelliteClock, draw_carriers, draw_clock
 from .constellation import true_orbits
-from .geometry import Geometry, spline
+from .geometry import TrueGeometry, spline
 from .links import SimulatedLink, Transmission
 from .measurement import measure
 from .published import published_catalogue
 from .scenario import Scenario
 from .schedule import DWELL_S, Dwell, dwell_edges_s, schedule
-from .signals import without_pilots
 from .station import SimulatedStation, displaced, draw_place, draw_station, drive
 from .synthesis import synthesise
 
-STARLINK_WITHOUT_PILOTS = without_pilots()
+#: Payload in place of every known value after the SSS, as the paper's simulator sends.
+STARLINK_WITHOUT_PILOTS = replace(STARLINK, known=STARLINK.known.copy())
+STARLINK_WITHOUT_PILOTS.known[2:] = 0
 #: A beam's timing follows the centre of its cell, which is some way from the receiver.
 CELL_DISTANCE_M = 5e3
 #: Clutter has a constant Doppler rate, between a satellite's steepest and a drifting oscillator's.
@@ -155,7 +156,7 @@ def draw_trial(scenario: Scenario, number: int = 0) -> Trial:
     )
     epoch_ns, start_s = start_ns // 10**9 * 10**9, start_ns % 10**9 / 1e9
     edges_s = dwell_edges_s(epoch_ns, start_s, start_s + scenario.duration_s)
-    geometry = Geometry(epoch_ns, edges_s[0], edges_s[-1])
+    geometry = TrueGeometry(epoch_ns, edges_s[0], edges_s[-1])
 
     place = draw_place(scenario.site, rng)
     paths = [drive(place, scenario.site, geometry.nodes_s, draws.generator(seed, "drive"))]
@@ -183,7 +184,7 @@ def draw_trial(scenario: Scenario, number: int = 0) -> Trial:
 
 
 def _sky_beams(
-    scenario: Scenario, geometry: Geometry, dwells: list[Dwell], paths: list[Floats], seed: int
+    scenario: Scenario, geometry: TrueGeometry, dwells: list[Dwell], paths: list[Floats], seed: int
 ) -> list[list[tuple[Transmission, BSpline]]]:
     """For each path, every transmission with its delay."""
     antennas = [geometry.antenna(path) for path in paths]

@@ -25,7 +25,7 @@ from pnt.ephem.geometry.troposphere import tropospheric_delay_m
 from pnt.ephem.orbits.constellation import Constellation
 from pnt.ephem.orbits.modes import Mode, mode_shapes
 from pnt.estimator.orbits import CatalogueOrbits
-from pnt.sim.geometry import Geometry, satrec, skyfield_time, timescale
+from pnt.sim.geometry import TrueGeometry, satrec, skyfield_time, timescale
 
 EPOCH_NS = parse_utc("2026-05-05T01:00:00Z")
 SATELLITE = Elements(400_001, "TEST", EPOCH_NS - DAY_NS // 4, 15.1, 1e-4, 53, 40, 90, 10, 2e-4)
@@ -81,7 +81,7 @@ def sight_from(place, times_s):
 def test_range_and_its_derivatives_are_those_of_light_in_skyfields_inertial_frame():
     lat_deg, lon_deg, _ = geodetic_from_ecef(skyfield_state(SATELLITE, EPOCH_NS, TIMES_S)[0][3])
     place = np.array([lat_deg + 2, lon_deg - 1, 300.0])
-    geometry = Geometry(EPOCH_NS, 0, 120)
+    geometry = TrueGeometry(EPOCH_NS, 0, 120)
     delay_s = geometry.delay(geometry.satellite_m(SATELLITE), geometry.antenna(place), 0, 120)
     sight = sight_from(place, TIMES_S + delay_s(TIMES_S))
     slope = delay_s(TIMES_S, nu=1)

@@ -8,11 +8,11 @@ from scipy import fft
 import pnt
 from pnt.frontend.recording import from_samples
 from pnt.frontend.starlink import CHANNELS_HZ
-from pnt.sim.beams import SteadyBeam
 from pnt.sim.payload import Payload
 from pnt.sim.radio import Radio
-from pnt.sim.signals import random_signal, with_coda
 from pnt.sim.synthesis import synthesise
+from tests.other_signals import random_signal, with_coda
+from tests.steady_beams import SteadyBeam
 
 CHANNEL_HZ = CHANNELS_HZ[4]
 START_NS = 1_780_000_000 * 10**9

@@ -14,7 +14,6 @@ from pnt.frontend import blind
 from pnt.frontend.starlink import STARLINK
 from pnt.sim.payload import Payload
 from pnt.sim.radio import Radio
-from pnt.sim.signals import random_signal, with_coda, with_random_sequences
 from tests.frontend.blind.captures import (
     PAPER,
     PAPER_TABLE,
@@ -28,6 +27,7 @@ from tests.frontend.blind.captures import (
     small_signal,
     sss_hexes_of,
 )
+from tests.other_signals import random_signal, with_coda, with_random_sequences
 
 SMALL = small_signal()
 

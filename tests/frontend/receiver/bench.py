@@ -12,8 +12,9 @@ from pnt.frontend.frames import Frames
 from pnt.frontend.recording import Recording
 from pnt.frontend.starlink import CHANNELS_HZ, STARLINK
 from pnt.pipeline.track import Tracking, track
-from pnt.sim.beams import Beam, SteadyBeam
-from pnt.sim.synthesis import synthesise, true_frames
+from pnt.sim.beams import Beam
+from pnt.sim.synthesis import synthesise
+from tests.steady_beams import SteadyBeam, true_frames
 
 CHANNEL_HZ = CHANNELS_HZ[4]
 LOWER_PILOTS_HZ = CHANNEL_HZ - 115_429_687.5

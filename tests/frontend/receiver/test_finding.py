@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from pnt.frontend.starlink import CHANNELS_HZ
-from pnt.sim.beams import SteadyBeam
 from pnt.sim.payload import Payload
 from tests.frontend.receiver.bench import (
     CHANNEL_HZ,
@@ -18,6 +17,7 @@ from tests.frontend.receiver.bench import (
     strays,
 )
 from tests.frontend.receiver.checks import tracked
+from tests.steady_beams import SteadyBeam
 
 
 def test_pilots_at_minus_19_db_in_20_ms():

@@ -5,7 +5,7 @@ import pytest
 
 from pnt.frontend.receiver.comb import pss_comb
 from pnt.sim.payload import Payload
-from pnt.sim.signals import random_signal, without_pilots
+from pnt.sim.trial import STARLINK_WITHOUT_PILOTS
 from tests.frontend.receiver.bench import (
     CHANNEL_HZ,
     DISH_25,
@@ -22,6 +22,7 @@ from tests.frontend.receiver.bench import (
     rms,
     strays,
 )
+from tests.other_signals import random_signal
 
 
 def measured(station, snr_db, duration_s, seed=0, **options):
@@ -91,7 +92,7 @@ def test_no_rate_or_tuning_biases_the_frames(station):
 def test_pilots_that_are_not_sent_are_not_used():
     station = Station(12.5e6, LOWER_PILOTS_HZ + 2e6)
     assert measured(station, 5, 0.03)[2] == ("sync", "pilots")
-    _, found, symbols = measured(station, 5, 0.03, signal=without_pilots())
+    _, found, symbols = measured(station, 5, 0.03, signal=STARLINK_WITHOUT_PILOTS)
     assert symbols == ("sync", "payload")
     assert rms(found.doppler_error_hz) < 10
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from pnt.base.constants import FRAME_M, FRAME_S
 from pnt.base.uncertainty import radius_95_m
-from pnt.estimator.ambiguity import Line, common_clock, whole_frames
+from pnt.estimator.ambiguity import ResidualLine, common_clock, whole_frames
 
 
 def test_the_radius_of_a_circle_and_of_a_line():
@@ -37,6 +37,8 @@ def test_tracks_are_put_on_one_clock_whatever_its_phase(phase_frames, drift_m_s,
     rng = np.random.default_rng(seed)
     times_s, frames = np.sort(rng.uniform(0, 300, 12)), rng.integers(-20, 20, 12)
     values_m = (phase_frames + frames) * FRAME_M + drift_m_s * times_s + rng.normal(0, 5e3, 12)
-    clock = common_clock([Line(t, m, drift_m_s) for t, m in zip(times_s, values_m, strict=True)])
+    clock = common_clock(
+        [ResidualLine(t, m, drift_m_s) for t, m in zip(times_s, values_m, strict=True)]
+    )
     assert np.ptp(clock.frames - frames) == 0
     assert clock.stray_share == 0

@@ -9,7 +9,7 @@ from scipy.stats import chi2
 
 from pnt import RefusedError
 from pnt.base.constants import FRAME_M, FRAME_S
-from pnt.sim.scenario import STEADY_OSCILLATORS
+from tests.oscillators import STEADY_OSCILLATORS
 from tests.pnt.estimator.known_identities import (
     clock_error_s,
     error_enu_m,

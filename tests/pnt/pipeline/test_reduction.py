@@ -11,8 +11,8 @@ from pnt.frontend.frames import Frames
 from pnt.frontend.receiver.steps import count_slots
 from pnt.frontend.starlink import STARLINK
 from pnt.pipeline.stages.reduction import reduce_frames
-from pnt.sim.beams import SteadyBeam
 from tests.frontend.receiver.bench import CHANNEL_HZ, LOWER_PILOTS_HZ, rms
+from tests.steady_beams import SteadyBeam
 
 FRAME_S = STARLINK.frame_s
 START_NS = 1_777_939_200_250_000_123

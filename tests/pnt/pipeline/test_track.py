@@ -12,8 +12,8 @@ import pytest
 import pnt
 from pnt.pipeline import track as tracking
 from pnt.sim.radio import Radio
-from pnt.sim.synthesis import true_frames
 from tests.frontend.receiver.bench import CHANNEL_HZ, LNB, random_beam
+from tests.steady_beams import true_frames
 
 START_NS = 1_777_939_200_250_000_000
 BEAMS = [random_beam(np.random.default_rng(seed), -8) for seed in (0, 1)]

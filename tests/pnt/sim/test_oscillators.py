@@ -8,13 +8,12 @@ import pytest
 import pnt
 from pnt.base.constants import LIGHT_M_S
 from pnt.sim import draws
-from pnt.sim.beams import SteadyBeam
 from pnt.sim.clocks import draw_carrier, draw_carriers
 from pnt.sim.constellation import true_orbits
 from pnt.sim.measurement import true_observables
 from pnt.sim.oscillators import draw_wander
 from pnt.sim.radio import Radio
-from pnt.sim.scenario import REAL_OSCILLATORS, STEADY_OSCILLATORS, ClockKeys, Scenario
+from pnt.sim.scenario import REAL_OSCILLATORS, ClockKeys, Scenario
 from pnt.sim.scenario_file import load_scenario
 from pnt.sim.scenario_keys import idle_keys
 from pnt.sim.schedule import Dwell
@@ -22,6 +21,8 @@ from pnt.sim.station import draw_lnb_walk
 from pnt.sim.synthesis import synthesise
 from pnt.sim.trial import draw_trial
 from pnt.sim.truth import Truth
+from tests.oscillators import STEADY_OSCILLATORS
+from tests.steady_beams import SteadyBeam
 
 SMALL_SKY = [{"altitude_km": 1500, "inclination_deg": 60, "planes": 20, "per_plane": 20}]
 CHANNEL_HZ = Scenario().signal.channel_hz

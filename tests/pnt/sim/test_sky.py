@@ -13,7 +13,7 @@ from pnt.io.observables_file import read_observables
 from pnt.sim import draws
 from pnt.sim.clocks import SatelliteClock
 from pnt.sim.constellation import true_orbits
-from pnt.sim.geometry import Geometry, ecef_m, satrec, spline
+from pnt.sim.geometry import TrueGeometry, ecef_m, satrec, spline
 from pnt.sim.links import SimulatedLink, Transmission
 from pnt.sim.measurement import true_observables
 from pnt.sim.published import DIFFERENCES_KM, element_errors_m
@@ -36,7 +36,7 @@ def test_the_independent_simulators_observables_are_reproduced(data):
     catalogue = load_catalogue(data / "catalogues/starlink_20260505T0351Z.tle")
     elements = {orbit.number: orbit for orbit in catalogue.orbits}
     epoch_ns = parse_utc(truth["start_utc"])
-    geometry = Geometry(epoch_ns, 0, 60)
+    geometry = TrueGeometry(epoch_ns, 0, 60)
     place = np.array([truth["lat_deg"], truth["lon_deg"], truth["height_m"]])
     clock = spline(
         geometry.nodes_s, truth["clock_bias_s"] + truth["clock_drift"] * geometry.nodes_s

@@ -9,11 +9,12 @@ from hypothesis import strategies as st
 from scipy import fft
 
 from pnt.frontend.starlink import CHANNELS_HZ, STARLINK
-from pnt.sim.beams import SteadyBeam
 from pnt.sim.payload import Payload
 from pnt.sim.radio import Radio
-from pnt.sim.signals import random_signal, with_coda, without_pilots
-from pnt.sim.synthesis import synthesise, true_frames
+from pnt.sim.synthesis import synthesise
+from pnt.sim.trial import STARLINK_WITHOUT_PILOTS
+from tests.other_signals import random_signal, with_coda
+from tests.steady_beams import SteadyBeam, true_frames
 
 CHANNEL_HZ = CHANNELS_HZ[4]
 LOWER_PILOTS_HZ = -115_429_687.5
@@ -122,7 +123,7 @@ def test_with_no_filter_the_whole_channel_survives_at_its_own_rate():
 
 
 def test_pilots_can_be_switched_off():
-    values = frame_at_fs(without_pilots(), 62.5e6, 88e6)[2:, 488:496]
+    values = frame_at_fs(STARLINK_WITHOUT_PILOTS, 62.5e6, 88e6)[2:, 488:496]
     assert abs(np.mean(values * STARLINK.known[2:, 488:496].conj())) < 0.1
     assert np.mean(abs(values) ** 2) == pytest.approx(1, abs=0.05)
 

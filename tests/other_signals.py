@@ -4,19 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..frontend.signal import Signal
-from ..frontend.starlink import STARLINK
-from . import draws
+from pnt.frontend.signal import Signal
+from pnt.frontend.starlink import STARLINK
+from pnt.sim import draws
 
 PSS_REPEATS = 8
 GUTTER_SUBCARRIERS = (0, 1, -2, -1)
-
-
-def without_pilots(signal: Signal = STARLINK) -> Signal:
-    """Payload in place of every known value after the SSS, as the paper's simulator sends."""
-    known = signal.known.copy()
-    known[2:] = 0
-    return replace(signal, known=known)
 
 
 def with_coda(signal: Signal = STARLINK, *, seed: int = 0, partial_share: float = 0.5) -> Signal:
