@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 if TYPE_CHECKING:
-    from ..records.settings import CaptureOptions
+    from ..records.capture_options import CaptureOptions
 
 _FREQUENCY = re.compile(
     r"(\d+\.?\d*|\.\d+)(?:e([+-]?\d{1,3}))?\s*([kmg]?)(?:hz|sps|s/s|s)?", re.IGNORECASE

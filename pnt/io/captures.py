@@ -27,7 +27,7 @@ from ..frontend.formats.encoding import parse_encoding
 from ..frontend.formats.sigmf import DATA_SUFFIX, META_SUFFIX, sigmf_stem
 from ..frontend.formats.stored import ReadOptions
 from ..frontend.recording import Recording
-from ..records.settings import CaptureOptions
+from ..records.capture_options import CaptureOptions
 
 log = logging.getLogger(__name__)
 

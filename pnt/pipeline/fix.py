@@ -8,8 +8,9 @@ from ..base.arrays import Progress
 from ..base.notices import collected_warnings
 from ..frontend.signal import Signal
 from ..io.catalogues import OrbitSource
+from ..records.capture_options import CaptureOptions
 from ..records.fix import Fix
-from ..records.settings import CaptureOptions, Motion, SatClock, Settings, Use
+from ..records.settings import Motion, SatClock, Settings, Use
 from .gathering import gather
 from .inputs import Input
 from .stages.association import associate

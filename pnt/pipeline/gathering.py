@@ -10,8 +10,9 @@ from ..ephem.catalogue import Catalogue
 from ..ephem.orbits.selection import check_covers
 from ..frontend.signal import Signal
 from ..io.catalogues import OrbitSource, load_catalogue
+from ..records.capture_options import CaptureOptions
 from ..records.provenance import Provenance
-from ..records.settings import CaptureOptions, Settings
+from ..records.settings import Settings
 from .inputs import Input, Inputs
 
 

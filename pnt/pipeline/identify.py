@@ -15,8 +15,8 @@ from ..frontend.blind import procedure
 from ..frontend.starlink import STARLINK
 from ..io.captures import Capture, PathName, open_recordings
 from ..io.signal_files import check_output
+from ..records.capture_options import CaptureOptions
 from ..records.identification import Identification
-from ..records.settings import CaptureOptions
 from .stages.signal_differences import differences
 
 

@@ -17,7 +17,7 @@ from ..frontend.recording import Recording
 from ..frontend.starlink import STARLINK
 from ..frontend.tuning import Coverage, coverage, tuning_problem
 from ..io.captures import Capture, PathName, open_recording
-from ..records.settings import CaptureOptions
+from ..records.capture_options import CaptureOptions
 
 log = logging.getLogger(__name__)
 

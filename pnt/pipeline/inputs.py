@@ -20,9 +20,9 @@ from ..io.captures import Capture, is_capture, open_recordings, start_ns_of
 from ..io.observables_file import read_observables, with_start
 from ..io.repeated_times import without_repeated_times
 from ..io.signal_files import load_signal
+from ..records.capture_options import CaptureOptions
 from ..records.observables import Observables
 from ..records.provenance import ReceiverData, SignalView
-from ..records.settings import CaptureOptions
 
 Input: TypeAlias = Capture | Observables
 

@@ -30,8 +30,8 @@ from ..io.checkpoints import Checkpoints
 from ..io.frames_file import write_frames
 from ..io.observables_file import write_observables
 from ..parallel.executor import open_executor
+from ..records.capture_options import CaptureOptions
 from ..records.observables import Observables
-from ..records.settings import CaptureOptions
 from .stages.reduction import reduce_frames
 
 log = logging.getLogger(__name__)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from ..frontend.recording import Recording
 from ..frontend.signal import Signal
+from .capture_options import CaptureOptions
 from .identification_words import parameter_rows
-from .settings import CaptureOptions
 
 if TYPE_CHECKING:
     from ..frontend.blind.findings import Findings, Step

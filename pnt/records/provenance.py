@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 from ..frontend.frames import Frames
 from ..frontend.recording import Recording
 from ..frontend.signal import Signal
+from .capture_options import CaptureOptions
 from .observables import Observables
-from .settings import CaptureOptions, Settings
+from .settings import Settings
 
 if TYPE_CHECKING:  # observables alone need no receiver, nor its compiler
     from ..frontend.levels import Spectrum

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Literal, TypeAlias, TypedDict, get_args
+from typing import Literal, TypeAlias, get_args
 
 from ..base.errors import InputError
 from ..ephem.assumptions import Area, Assumptions
@@ -85,15 +84,3 @@ def _check_place(flag: str, place: Sequence[float], lengths: tuple[int, ...], fo
 def _check_range(name: str, value: float, low: float, high: float) -> None:
     if not (math.isfinite(value) and low <= value <= high):
         raise InputError(f"{name} is {value:g}. It must be from {low:g} to {high:g}.")
-
-
-class CaptureOptions(TypedDict, total=False):
-    """What a capture's files may not say. Each wins over what they do say; None leaves it be."""
-
-    rate_hz: float | None
-    center_hz: float | None  #: the frequency at 0 Hz in the samples
-    format: str | None  #: cf32, ci16, ci8, cu8, or any other SigMF sample type
-    start: str | datetime | int | None  #: ISO 8601, a datetime with a zone, or Unix nanoseconds
-    lo_hz: float | None  #: the LNB's oscillator, added to a centre at IF
-    rx_channel: int | str | None  #: which of a file's channels or variables, by number or name
-    verify_hash: bool  #: check SigMF's core:sha512, which reads the whole file

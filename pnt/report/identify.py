@@ -7,8 +7,8 @@ from ..base.arrays import Progress
 from ..base.errors import file_errors
 from ..io.captures import Capture, PathName
 from ..pipeline.identify import learn_signal
+from ..records.capture_options import CaptureOptions
 from ..records.identification import Identification
-from ..records.settings import CaptureOptions
 from .export import write_identification
 
 

@@ -17,8 +17,9 @@ from ..io.catalogues import OrbitSource
 from ..parallel.executor import open_executor
 from ..pipeline.gathering import gather
 from ..pipeline.inputs import Input
+from ..records.capture_options import CaptureOptions
 from ..records.provenance import Provenance
-from ..records.settings import CaptureOptions, Settings, check_site
+from ..records.settings import Settings, check_site
 from ..sim.scenario import Scenario, Solve
 from ..sim.scenario_file import ScenarioSource, load_scenario
 from ..sim.scenario_keys import full_key
