@@ -13,6 +13,7 @@ from ..frames import Frames
 from ..signal import Signal
 from .arc import TrackArc
 from .detections import Detections
+from .faults import RadioFault
 from .losses import Loss, find_losses
 from .plan import make_plans
 from .scanning import Scan
@@ -32,6 +33,7 @@ class ReceiverOutput:
     inverted: bool
     losses: tuple[Loss, ...]
     tones: int  #: the most that were notched out of any span
+    faults: tuple[RadioFault, ...] = ()
 
 
 def assemble(
