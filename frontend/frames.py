@@ -24,6 +24,9 @@ class Frames:
     snr_sigma_db: Floats
     frame_s: float  #: the signal's nominal frame period
     start_ns: int | None  #: the receiver's UTC reading at the recording's first sample
+    #: Where the recording's time stamps are too coarse to compare the arrivals on either side.
+    #: A frames file does not keep them.
+    timing_breaks_s: tuple[float, ...] = ()
 
     def __len__(self) -> int:
         return len(self.track)
@@ -39,4 +42,5 @@ class Frames:
         return [self.select(rows) for rows in np.split(order, cuts) if len(rows)]
 
 
-_COLUMNS = tuple(f.name for f in fields(Frames) if f.name not in ("frame_s", "start_ns"))
+_SHARED = ("frame_s", "start_ns", "timing_breaks_s")
+_COLUMNS = tuple(f.name for f in fields(Frames) if f.name not in _SHARED)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,15 +47,21 @@ class Lock:
         return float(np.median(self.frames.score))
 
 
+class BestLine(NamedTuple):
+    """What `refine` finds."""
+
+    line: TrackingFilter
+    scores: Floats  #: of each slot on it
+    tried: int  #: how many lines it was chosen from
+
+
 def held_slots(span: Span, replica: Replica, tracker: TrackingFilter, slots: Ints) -> Ints:
     """Those of the slots whose known symbols the span holds."""
     return slots[span.holds(tracker.expect(slots, 0).arrival_s, replica.end_s)]
 
 
-def refine(
-    span: Span, replica: Replica, tracker: TrackingFilter, slots: Ints
-) -> tuple[TrackingFilter, Floats]:
-    """The best line within a filter's uncertainty, and each slot's score on it."""
+def refine(span: Span, replica: Replica, tracker: TrackingFilter, slots: Ints) -> BestLine:
+    """The best line within a filter's uncertainty."""
     tracker = tracker.predict(int(slots[len(slots) // 2]))
     pred = tracker.expect(slots, replica.reference_hz)
     step_s = replica.delay_step_s
@@ -82,7 +89,7 @@ def refine(
     refined = TrackingFilter.from_line(
         tracker.frame_s, tracker.slot, replica.reference_hz, np.array(line), sigmas
     )
-    return refined, along[slope, :, offset]
+    return BestLine(refined, along[slope, :, offset], totals.size * len(dopplers_hz))
 
 
 def line_pfa(scores: Floats) -> float:

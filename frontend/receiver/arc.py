@@ -17,6 +17,7 @@ class TrackArc:
     inverted: bool
     head: TrackingFilter  #: at the first frame
     tail: TrackingFilter  #: at the last
+    segment_start_s: float  #: of the unbroken run of samples that holds it
 
     @property
     def begin_s(self) -> float:

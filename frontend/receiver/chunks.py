@@ -19,6 +19,9 @@ SPAN_S = 8.0  #: a span is searched at both ends, so much shorter ones would be 
 #: A longer segment is cut into an even number of spans, so that it keeps two workers busy.
 SHARED_S = 1.0
 SPANS_PER_CHUNK = 12  #: short segments are gathered into chunks of this many
+#: A spectral sense that wins with this many frames holds for the rest of the chunk. Fewer might be
+#: the image of a signal that the span's edge cut off.
+SENSE_FRAMES = 4
 RECYCLED_BYTES = 30 << 20  #: just under the 32 MiB to which glibc raises its mmap threshold
 
 
@@ -55,10 +58,15 @@ def scan_chunk(chunk: Chunk) -> list[Scan]:
     # temporary array is mapped and faulted in anew, which can cost more than its FFT.
     np.empty(RECYCLED_BYTES, np.uint8)
     signal = chunk.signal or STARLINK
-    return [
-        scan(span, make_plans(signal, span.recording.rate_hz, span.segment.center_hz))
-        for span in chunk.spans
-    ]
+    scans = []
+    inverted: dict[float | None, bool] = {}  # by tuning, since a tuner may mirror only some bands
+    for span in chunk.spans:
+        center_hz = span.segment.center_hz
+        plans = make_plans(signal, span.recording.rate_hz, center_hz)
+        scans.append(found := scan(span, plans, inverted.get(center_hz)))
+        if sum(len(arc.frames) for arc in found.arcs) >= SENSE_FRAMES:
+            inverted[center_hz] = found.arcs[0].inverted
+    return scans
 
 
 def _runs(recording: Recording, signal: Signal) -> list[Segment]:

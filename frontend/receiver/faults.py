@@ -26,7 +26,7 @@ class RepeatedLoss(_Fault):
 
 @dataclass(frozen=True)
 class TimingJump(_Fault):
-    """One signal's frame timing jumped, with no other signal there to show why."""
+    """The frame timing jumped once, and nothing shows whether the radio or the sky did it."""
 
     kind = "timing_jump"
     time_s: float

@@ -22,6 +22,7 @@ MAX_PILOT_SEARCHES = 2
 #: samples, and 1.5 times the Doppler error.
 LEAN_SHARE = 1 / 12
 LEAN_RATE_HZ = 20e6
+CACHED_TUNINGS = 16  #: a scan of both pilot bands of all eight channels
 
 
 class Acquirer(Protocol):
@@ -46,7 +47,7 @@ class Plan:
     lean: Replica | None
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=CACHED_TUNINGS)
 def make_plans(signal: Signal, rate_hz: float, center_hz: float | None) -> tuple[Plan, ...]:
     """A plan for each channel that has known symbols in the captured band."""
     if center_hz is None:

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,14 +12,15 @@ from ...base.errors import NoSignalError
 from ..frames import Frames
 from ..signal import Signal
 from .arc import TrackArc
+from .breaks import find_breaks, repeated_loss, timing_jumps
 from .detections import Detections
-from .faults import RadioFault
+from .faults import RadioFault, RepeatedLoss
+from .feeds import Feed, split_feeds
 from .losses import Loss, find_losses
 from .plan import make_plans
 from .scanning import Scan
 from .schedule import search_interval_s
 from .span import Span
-from .stitching import stitch
 
 DECIBELS = 10 / math.log(10)
 
@@ -34,51 +35,51 @@ class ReceiverOutput:
     losses: tuple[Loss, ...]
     tones: int  #: the most that were notched out of any span
     faults: tuple[RadioFault, ...] = ()
+    #: For each track, which LNB heard it, from 0. Empty unless recordings ran at the same time.
+    lnbs: tuple[int, ...] = ()
 
 
 def assemble(
     spans: Sequence[Span], scans: Sequence[Scan], signal: Signal, start_ns: int | None
 ) -> ReceiverOutput:
     """Stitch the arcs of all the spans into tracks. Raises NoSignalError if there are none."""
-    arcs = _in_one_sense(spans, scans)
-    if not arcs:
+    if not any(scan.arcs for scan in scans):
         raise NoSignalError(_why_nothing(spans, scans, signal))
-    starts_s = sorted({span.segment.start_s for span in spans})
-    period_s = _revisit_s(spans)
-    tracks = stitch(arcs, period_s)
+    feeds = split_feeds(spans, scans)
+    followed = [feed.follow() for feed in feeds]
+    numbered = [(track, lnb) for lnb, each in enumerate(followed) for track in each.tracks]
+    numbered.sort(key=lambda pair: pair[0][0].begin_s)
+    tracks = [track for track, _ in numbered]
+    losses = _losses(tracks, sorted({span.segment.start_s for span in spans}), signal.frame_s)
+    faults = [fault for each in followed for fault in each.faults]
+    for feed, each in zip(feeds, followed, strict=True):
+        faults += _faults_within_segments(feed, each.tracks, losses, start_ns)
+    if any(isinstance(fault, RepeatedLoss) for fault in faults):
+        losses = []  # only some of them were seen, so putting those back would mend nothing
+    breaks_s = sorted({time_s for each in followed for time_s in each.timing_breaks_s})
     return ReceiverOutput(
-        frames=_frames(tracks, signal.frame_s, start_ns),
+        frames=replace(_frames(tracks, signal.frame_s, start_ns), timing_breaks_s=tuple(breaks_s)),
         symbols=tuple(
             tuple(dict.fromkeys(s for a in track for s in a.symbols)) for track in tracks
         ),
-        inverted=any(arc.inverted for arc in arcs),
-        losses=tuple(_losses(tracks, starts_s, signal.frame_s)),
+        inverted=any(arc.inverted for track in tracks for arc in track),
+        losses=tuple(losses),
         tones=max(scan.tones for scan in scans),
+        faults=tuple(faults),
+        lnbs=tuple(lnb for _, lnb in numbered) if len(feeds) > 1 else (),
     )
 
 
-def _in_one_sense(spans: Sequence[Span], scans: Sequence[Scan]) -> list[TrackArc]:
-    """The arcs in the spectral sense that scores higher, for each tuning of each recording."""
-    keyed = [
-        ((span.recording.name, span.segment.center_hz), arc)
-        for span, scan in zip(spans, scans, strict=True)
-        for arc in scan.arcs
-    ]
-    lead: defaultdict[object, float] = defaultdict(float)
-    for key, arc in keyed:
-        lead[key] += arc.frames.score.sum() * (1 if arc.inverted else -1)
-    return [arc for key, arc in keyed if arc.inverted == (lead[key] > 0)]
-
-
-def _revisit_s(spans: Sequence[Span]) -> float:
-    """The usual gap before the radio records the same tuning again."""
-    gaps_s = []
-    ends_s: dict[float | None, float] = {}
-    for span in sorted(spans, key=lambda span: span.begin_s):
-        if (center_hz := span.segment.center_hz) in ends_s:
-            gaps_s.append(span.begin_s - ends_s[center_hz])
-        ends_s[center_hz] = span.end_s
-    return float(np.median(gaps_s)) if gaps_s else 0.0
+def _faults_within_segments(
+    feed: Feed, tracks: list[list[TrackArc]], losses: list[Loss], start_ns: int | None
+) -> Sequence[RadioFault]:
+    recording = feed.recording
+    if not (breaks := find_breaks(tracks)):
+        return []
+    if loss := repeated_loss(recording.name, breaks, tracks, recording.rate_hz):
+        return [loss]
+    origin_s = ((recording.start_ns or 0) - (start_ns or 0)) / 1e9
+    return timing_jumps(recording.name, breaks, losses, recording.rate_hz, origin_s)
 
 
 def _losses(tracks: list[list[TrackArc]], starts_s: list[float], frame_s: float) -> list[Loss]:

@@ -27,9 +27,15 @@ SIDELOBE_SLOTS = 8
 SAME_DOPPLER_STEPS = 24
 #: Frames that are not clear of a stronger signal's sidelobes by this score are dropped.
 CLEAR_SCORE = 3.0
-#: The sync symbols match their mirror image in part, so a strong signal shows as a weak one in the
-#: wrong spectral sense. It never shows at this SNR.
+#: Ripple in the band is an echo in time. This is there and back along 120 m of cable.
+MAX_ECHO_S = 1e-6
+ECHO_SIGMAS = 5.0
+#: The known symbols match their mirror image in part, so a signal shows as a weaker one in the
+#: wrong spectral sense: the pilots by about 15 dB, and the sync symbols by less. If what was found
+#: is the image of a signal, and has pilots or this SNR, then one frame of that signal stands out.
 MIRROR_SNR = 2.0
+#: So this many slots on each side of the best frame are enough to weigh the other sense.
+MIRROR_SLOTS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,29 +70,62 @@ class _Sense:
         return max((float(np.median(arc.frames.snr)) for arc in self.arcs), default=0.0)
 
     @property
-    def is_certain(self) -> bool:
+    def is_plain(self) -> bool:
+        """Whether the signal would be plain to see, were this only its image."""
         return self.best_snr > MIRROR_SNR or any("pilots" in arc.symbols for arc in self.arcs)
 
+    def may_outweigh(self, other: "_Sense") -> bool:
+        """Whether a stronger signal shows in this sense, at the best frame found in the other."""
+        if not other.is_plain:
+            return True
+        frames = max((arc.frames for arc in other.arcs), key=lambda frames: frames.score.max())
+        plan = self.channels[0].plan
+        reach_s = MIRROR_SLOTS * plan.full_replica.tuning.signal.frame_s
+        middle_s = float(frames.arrival_s[frames.score.argmax()])
+        begin_s = max(middle_s - reach_s, self.span.begin_s)
+        end_s = min(middle_s + reach_s, self.span.end_s)
+        searches = [channel.plan.searches[0] for channel in self.channels]
+        bands = read_bands(self.span, begin_s, end_s, [search.band for search in searches])
+        return any(
+            _best_snr(self.span, search, search.peaks(spectra)) > other.best_snr
+            for search, spectra in zip(searches, bands, strict=True)
+        )
 
-def scan(span: Span, plans: tuple[Plan, ...]) -> Scan:
-    """Search a span on schedule, in either spectral sense until one of them shows a signal."""
+
+def scan(span: Span, plans: tuple[Plan, ...], inverted: bool | None = None) -> Scan:
+    """Search a span on schedule. Both spectral senses are weighed, unless `inverted` is known."""
     if not plans:
         return Scan((), 0.0, 0)
     span = span.surveyed()
     senses = [
-        _Sense(replace(span, inverted=inverted), [_RfChannel(p, p.searches, []) for p in plans])
-        for inverted in (False, True)
+        _Sense(replace(span, inverted=sense), [_RfChannel(p, p.searches, []) for p in plans])
+        for sense in ((False, True) if inverted is None else (inverted,))
     ]
     frame_s, searched_s = plans[0].full_replica.tuning.signal.frame_s, 0.0
     for begin_s, end_s in dwells(span, frame_s, lambda: senses[0].arcs):
         searched_s += end_s - begin_s
         for sense in senses:
-            _search_dwell(sense.span, sense.channels, begin_s, end_s)
-            if sense.is_certain:
-                break
+            if sense is senses[0] or sense.may_outweigh(senses[0]):
+                _search_dwell(sense.span, sense.channels, begin_s, end_s)
         if any(sense.arcs for sense in senses):
             senses[:] = [max(senses, key=lambda sense: sense.best_snr)]
     return Scan(tuple(senses[0].arcs), searched_s, 0 if span.tones is None else len(span.tones))
+
+
+def _best_snr(span: Span, search: Acquirer, peaks: Peaks) -> float:
+    """Roughly, the SNR of the best frame on the heaviest line among some peaks. 0 if none."""
+    replica = search.replica
+    frame_s = replica.tuning.signal.frame_s
+    if (line := peaks.best_line(frame_s, replica.reference_hz)) is None:
+        return 0.0
+    if not len(slots := held_slots(span, replica, line, _slots_of(peaks, frame_s))):
+        return 0.0
+    scores = acquisition.refine(span, replica, line, slots).scores
+    return math.expm1(scores.max() / replica.energy)
+
+
+def _slots_of(peaks: Peaks, frame_s: float) -> Ints:
+    return np.arange(math.floor(peaks.begin_s / frame_s) - 1, math.ceil(peaks.end_s / frame_s))
 
 
 def _search_dwell(span: Span, channels: list[_RfChannel], begin_s: float, end_s: float) -> None:
@@ -109,6 +148,8 @@ def _take_arcs(span: Span, channel: _RfChannel, search: Acquirer, peaks: Peaks) 
             break
         lock = _acquire(span, channel.plan, search, peaks, line, known)
         peaks = _without(peaks, line)
+        if lock and any(_is_echo(lock, arc) for arc in known):
+            continue
         if lock and (arc := _arc(span, search, lock, known)):
             known.append(arc)
         else:
@@ -125,14 +166,14 @@ def _acquire(
     known: list[TrackArc],
 ) -> Lock | None:
     replica, frame_s = search.replica, line.frame_s
-    slots = np.arange(math.floor(peaks.begin_s / frame_s) - 1, math.ceil(peaks.end_s / frame_s))
+    slots = _slots_of(peaks, frame_s)
     # The sidelobes of a frame that is cut by the segment's edge have no known parent.
     edge_s = replica.tuning.signal.symbol_s
     inner = replace(span, begin_s=max(span.begin_s, span.segment.start_s + edge_s))
     held = held_slots(inner, replica, line.stepped(2 * edge_s, 0), slots)
     if not len(held := np.intersect1d(held, held_slots(inner, replica, line, slots))):
         return None
-    line, scores = acquisition.refine(span, replica, line, held)
+    line, scores, _ = acquisition.refine(span, replica, line, held)
     scores = _clear(search, known, line.expect(held, 0).arrival_s, scores)
     if line_pfa(scores) * search_cells(replica, len(held)) > ACQUISITION_PFA:
         return None
@@ -158,8 +199,19 @@ def _arc(span: Span, search: Acquirer, lock: Lock, known: list[TrackArc]) -> Tra
     symbols = tuple(dict.fromkeys("sync" if each.is_sync else "pilots" for each in replica.symbols))
     if not replica.has_pilots and (whole := with_payload_doppler(span, replica, frames)):
         frames, symbols = whole, (*symbols, "payload")
-    channel_hz = replica.tuning.channel_hz
-    return TrackArc(frames, channel_hz, replica.reference_hz, symbols, span.inverted, head, tail)
+    band = replica.tuning.channel_hz, replica.reference_hz
+    return TrackArc(frames, *band, symbols, span.inverted, head, tail, span.segment.start_s)
+
+
+def _is_echo(lock: Lock, arc: TrackArc) -> bool:
+    """Whether most of a lock's frames are an arc's, a moment apart and at the same Doppler."""
+    frames, others = lock.frames, arc.frames.select(_nearest(arc, lock.frames.arrival_s))
+    apart_hz = others.doppler_hz - frames.doppler_hz
+    apart_hz += (arc.reference_hz - lock.replica.reference_hz) * frames.stretch
+    alike = np.abs(apart_hz) < ECHO_SIGMAS * np.hypot(
+        frames.doppler_sigma_hz, others.doppler_sigma_hz
+    )
+    return bool(np.mean(alike & (np.abs(frames.arrival_s - others.arrival_s) < MAX_ECHO_S)) > 0.5)
 
 
 def _nearest(arc: TrackArc, arrival_s: Floats) -> Ints:

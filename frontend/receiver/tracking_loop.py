@@ -22,7 +22,7 @@ SUSPECT_GAP = 6
 #: ... and after this many, and at least `COAST_S`, loss of lock is declared.
 FINAL_GAP = 12
 COAST_S = 0.25
-REACQUISITION_PFA = 1e-8  #: the chance that noise is taken for the signal after a step
+REACQUISITION_PFA = 1e-6  #: the chance that one attempt, over all its lines, locks onto noise
 #: What is found after a step is this strong, against what was lost. A tine of the PSS is less.
 REACQUISITION_SCORE = 0.5
 CARRIER_STEP_HZ = 300.0  #: older satellites step their carrier too
@@ -131,8 +131,9 @@ def _reacquire(
     replica = lock.replica
     if not len(slots := held_slots(span, replica, tracker, slots)):
         return None
-    line, scores = refine(span, replica, tracker.inflated(STEP_SIGMA_S, CARRIER_STEP_HZ), slots)
-    if line_pfa(scores) > REACQUISITION_PFA:
+    widened = tracker.inflated(STEP_SIGMA_S, CARRIER_STEP_HZ)
+    line, scores, tried = refine(span, replica, widened, slots)
+    if line_pfa(scores) * tried > REACQUISITION_PFA:
         return None
     if usual_score(scores) < REACQUISITION_SCORE * lock.usual_score:
         return None
@@ -146,7 +147,7 @@ def _slip(
     if len(frames) < SLIP_FRAMES:
         return None
     replica, last = lock.replica, frames.select(slice(-SLIP_FRAMES, None))
-    line, _ = refine(span, replica, tracker.inflated(), last.slot)
+    line = refine(span, replica, tracker.inflated(), last.slot).line
     apart_s = np.abs(line.expect(last.slot, 0).arrival_s - last.arrival_s)
     if apart_s.min() < 2 * replica.delay_step_s:
         return None

@@ -81,10 +81,11 @@ def describe(fault: RadioFault) -> str:
                 " plus any number of whole frames, or the satellite reset its frame timing."
             )
         case BurstRamp():
+            spread = f", give or take {fault.spread_hz_s / 1e3:.1f}," if fault.spread_hz_s else ""
             text = (
-                f"the frequency ramps by {fault.rate_hz_s / 1e3:+.1f} kHz/s within each burst, as"
-                " an oscillator's does while it settles. The ramp was taken out of the Dopplers."
-                " To avoid it, let the radio settle before each burst."
+                f"the frequency ramps by {fault.rate_hz_s / 1e3:+.1f} kHz/s{spread} within each"
+                " burst, as an oscillator's does while it settles. The ramp was taken out of the"
+                " Dopplers. To avoid it, let the radio settle before each burst."
             )
     return f"{fault.recording}: {text}"
 

@@ -33,6 +33,15 @@ class Radio:
     inverted: bool = False
     #: (time_s, count): samples that vanish without a flag, so the rest of the segment seems early.
     lost: tuple[tuple[float, int], ...] = ()
+    #: (kept, lost): the same after every buffer of each segment, in samples.
+    buffer_loss: tuple[int, int] | None = None
+    stamp_jitter_s: float = 0.0  #: sigma of the error in each later segment's time stamp
+    ramp_hz_s: float = 0.0  #: the frequency slides at this rate from each segment's start
+    ramp_sigma_hz_s: float = 0.0  #: how that rate differs between segments
+    fault_seed: int = 0  #: of those rates and the stamps' errors, which a radio's inputs share
+    #: From peak to trough, on signal and noise alike, as a reflection in the cable makes it.
+    ripple_db: float = 0.0
+    ripple_cycles: int = 2  #: across the band, which is the reflection's delay in samples
 
     def lnb_hz(self, time_s: Floats) -> Floats:
         """The frequency error that the LNB adds to every signal."""
@@ -52,6 +61,8 @@ class Radio:
         parts = samples.view(np.float32)
         if not self.noiseless:
             parts += rng.standard_normal(len(parts), np.float32) * (self.noise_rms * 0.5**0.5)
+        if self.ripple_db:
+            samples[:] = self._rippled(samples)
         if self.tones or self.gain_steps:
             self._disturb(samples, start_s + np.arange(len(samples)) / rate_hz)
         if self.inverted:
@@ -62,6 +73,13 @@ class Radio:
             scale = 2 ** (self.bits - 1)
             parts[:] = np.clip(np.rint(parts * scale), -scale, scale - 1) / scale
         return samples
+
+    def _rippled(self, samples: Samples) -> Samples:
+        """An echo of amplitude a gives a ripple of (1 + a) / (1 - a). The mean power is kept."""
+        ratio = 10 ** (self.ripple_db / 20)
+        echo = (ratio - 1) / (ratio + 1)
+        both = samples + 1j * echo * np.roll(samples, self.ripple_cycles)
+        return np.asarray(both / (1 + echo**2) ** 0.5)
 
     def _disturb(self, samples: Samples, time_s: Floats) -> None:
         for offset_hz, power_db in self.tones:

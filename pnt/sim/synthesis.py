@@ -11,11 +11,12 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, cycle
 
 import numpy as np
 
 from ..base.arrays import Samples
+from ..frontend.receiver.fourier import phasors
 from ..frontend.recording import Recording, Segment
 from ..frontend.signal import Signal
 from ..frontend.starlink import STARLINK
@@ -30,6 +31,8 @@ BLOCK_SAMPLES = 1 << 16
 CACHED_BLOCKS = 128
 #: Enough for the frames that straddle a block's edge, for a few beams and readers.
 CACHED_FRAMES = 24
+#: No Doppler and LNB together bring a channel into the band from further off than this.
+MAX_SHIFT_HZ = 5e6
 IDEAL_RADIO = Radio()
 USUAL_PAYLOAD = Payload()
 
@@ -41,6 +44,7 @@ def synthesise(
     center_hz: float,
     duration_s: float | None = None,
     segments: Sequence[tuple[float, float]] = (),
+    retunes_hz: Sequence[float] = (),
     signal: Signal = STARLINK,
     payload: Payload = USUAL_PAYLOAD,
     radio: Radio = IDEAL_RADIO,
@@ -49,18 +53,18 @@ def synthesise(
 ) -> Recording:
     """A recording of `duration_s`, or of `segments` as (start_s, duration_s) with the first at 0.
 
+    The radio starts at `center_hz`, takes each of `retunes_hz` for one segment, and starts over.
     `seed` sets the noise, the payload and each frame's phase. Any `signal` can be sent.
     """
     spans = segments if duration_s is None else [(0.0, duration_s)]
     if not spans or spans[0][0] != 0 or (segments and duration_s is not None):
         raise ValueError("Give either duration_s, or segments of which the first starts at 0.")
     counts = [round(length_s * rate_hz) for _, length_s in spans]
-    layout = tuple(
-        Segment(first, count, float(start_s), center_hz)
-        for first, count, (start_s, _) in zip(accumulate([0, *counts]), counts, spans, strict=False)
-    )
+    starts_s = [float(start_s) for start_s, _ in spans]
+    centers_hz = cycle([center_hz, *retunes_hz])
+    layout = tuple(map(Segment, accumulate([0, *counts]), counts, starts_s, centers_hz))
     scene = Scene(tuple(beams), rate_hz, center_hz, layout, signal, payload, radio, seed)
-    return Recording("simulation", rate_hz, layout, start_ns, SyntheticSource(scene))
+    return Recording("simulation", rate_hz, scene.stamped(), start_ns, SyntheticSource(scene))
 
 
 @dataclass(frozen=True)
@@ -69,23 +73,38 @@ class Scene:
 
     beams: tuple[Beam, ...]
     rate_hz: float
-    center_hz: float
-    segments: tuple[Segment, ...]
+    center_hz: float  #: of the first segment
+    segments: tuple[Segment, ...]  #: at their true times
     signal: Signal
     payload: Payload
     radio: Radio
     seed: int
 
+    def stamped(self) -> tuple[Segment, ...]:
+        """The segments as the recorder times them. As on reading a file, none may overlap."""
+        if not self.radio.stamp_jitter_s:
+            return self.segments
+        errors = draws.normal(np.arange(1, len(self.segments)), self.radio.fault_seed, "stamps")
+        stamped = [self.segments[0]]
+        for segment, error in zip(self.segments[1:], errors.tolist(), strict=True):
+            free_s = stamped[-1].start_s + stamped[-1].sample_count / self.rate_hz
+            start_s = max(segment.start_s + self.radio.stamp_jitter_s * error, free_s)
+            stamped.append(replace(segment, start_s=start_s))
+        return tuple(stamped)
+
     def runs(self) -> Iterator[tuple[Segment, float]]:
-        """Segments cut where samples were lost: each with its real start, and the time lost."""
-        for segment in self.segments:
+        """Segments cut where samples were lost: each at its real start, and how early it seems."""
+        for segment, stamped in zip(self.segments, self.stamped(), strict=True):
             cuts = [(round((s - segment.start_s) * self.rate_hz), n) for s, n in self.radio.lost]
+            if self.radio.buffer_loss:
+                kept, dropped = self.radio.buffer_loss
+                cuts += [(end, dropped) for end in range(kept, segment.sample_count, kept)]
             inside = sorted(cut for cut in cuts if 0 < cut[0] < segment.sample_count)
             begin = lost = 0
             for end, count in [*inside, (segment.sample_count, 0)]:
                 start_s = segment.start_s + (begin + lost) / self.rate_hz
-                run = Segment(segment.first_sample + begin, end - begin, start_s, self.center_hz)
-                yield run, lost / self.rate_hz
+                run = Segment(segment.first_sample + begin, end - begin, start_s, segment.center_hz)
+                yield run, lost / self.rate_hz + (segment.start_s - stamped.start_s)
                 begin, lost = end, lost + count
 
     def heard(self, beam: Beam, begin_s: float, end_s: float) -> TrueFrames:
@@ -135,12 +154,26 @@ class SyntheticSource:
         begin_s = start_s - scene.signal.frame_s - margin_s
         end_s = start_s + len(samples) / scene.rate_hz + margin_s
         active = (self._spans_s[:, 0] < end_s) & (self._spans_s[:, 1] > begin_s)
+        center_hz = run.center_hz or scene.center_hz
         for beam in np.flatnonzero(active).tolist():
             frames = scene.heard(scene.beams[beam], begin_s, end_s)
-            for row in range(len(frames)):
-                self._add_frame(samples, start_s, beam, frames, row)
+            apart_hz = abs(frames.channel_hz - center_hz) - scene.rate_hz / 2 - MAX_SHIFT_HZ
+            if apart_hz < scene.signal.bandwidth_hz / 2 or scene.radio.passband == 1:
+                for row in range(len(frames)):
+                    self._add_frame(samples, start_s, center_hz, beam, frames, row)
+        if scene.radio.ramp_hz_s or scene.radio.ramp_sigma_hz_s:
+            samples *= self._ramp(run, start_s, len(samples))
         rng = draws.generator(scene.seed, "noise", run_index, block)
         return scene.radio.digitise(samples, start_s, scene.rate_hz, rng)
+
+    def _ramp(self, run: Segment, start_s: float, count: int) -> Samples:
+        """The phasors of a frequency that slides from the start of a run's segment."""
+        scene = self.scene
+        number = bisect_right(scene.segments, run.first_sample, key=lambda s: s.first_sample) - 1
+        error = float(draws.normal(np.array([number]), scene.radio.fault_seed, "ramp")[0])
+        rate_hz_s = scene.radio.ramp_hz_s + scene.radio.ramp_sigma_hz_s * error
+        since_s = start_s - scene.segments[number].start_s + np.arange(count) / scene.rate_hz
+        return phasors(rate_hz_s / 2 * since_s**2)
 
     def _make_frame(self, beam: int, slot: int, offset_hz: float) -> tuple[Waveform, float] | None:
         """A frame's waveform and its phase in turns, or None if it is out of band."""
@@ -153,10 +186,16 @@ class SyntheticSource:
         return plan.waveform(scene.payload, offset_hz, rng), phase
 
     def _add_frame(
-        self, samples: Samples, start_s: float, beam: int, frames: TrueFrames, row: int
+        self,
+        samples: Samples,
+        start_s: float,
+        center_hz: float,
+        beam: int,
+        frames: TrueFrames,
+        row: int,
     ) -> None:
         scene = self.scene
-        shift_hz = frames.channel_hz - scene.center_hz + float(frames.doppler_hz[row])
+        shift_hz = frames.channel_hz - center_hz + float(frames.doppler_hz[row])
         if (made := self._frame(beam, int(frames.slot[row]), round(-shift_hz))) is None:
             return
         waveform, phase = made

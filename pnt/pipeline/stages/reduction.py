@@ -1,7 +1,8 @@
 """From frames to about one observable a second for each track.
 
 Each observable belongs to one frame slot. Its time is that slot's fitted arrival, and its
-pseudorange and Doppler are fits at that same instant.
+pseudorange and Doppler are fits at that same instant. Where the recording's time stamps are too
+coarse for the frames' timing, there is only Doppler.
 """
 
 from __future__ import annotations
@@ -38,6 +39,8 @@ CURVATURE_LIMIT = 3e-8
 SAME_PERIOD = 2e-4
 #: A low orbit's range has a fourth derivative of up to this, over c (1/s^3).
 SNAP = 0.1 / LIGHT_M_S
+#: A reset that changes the stretch by much more than this ends a track, even with no timing.
+HIDDEN_RESET_STRETCH = 3e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +64,8 @@ def reduce_frames(frames: Frames, signal: Signal) -> Observables:
     if abs(frame_s * FRAME_RATE_HZ - 1) < SAME_PERIOD:
         frame_s = 1 / FRAME_RATE_HZ
     tracks = frames.by_track()
-    parts = [_reduce_track(track, frame_s, signal) for track in tracks]
+    reduce = _reduce_untimed_track if frames.timing_breaks_s else _reduce_track
+    parts = [reduce(track, frame_s, signal) for track in tracks]
     counts = [len(part.arrival_s) for part in parts]
     points = _Points(
         *(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(_Points))
@@ -114,8 +118,77 @@ def _reduce_track(frames: Frames, frame_s: float, signal: Signal) -> _Points:
         doppler_sigma_hz=np.array([fit.sigma for fit in dopplers]),
         snr_db=np.array([np.median(frames.snr_db[group]) for group in groups]),
     )
-    channel_hz = min(signal.channels_hz, key=lambda hz: abs(hz - frames.carrier_hz[0]))
-    return _at_channel_center(_widened_for_steps(points), channel_hz)
+    return _at_channel_center(_with_averaged_stretch(_widened_for_steps(points)), signal)
+
+
+def _reduce_untimed_track(frames: Frames, frame_s: float, signal: Signal) -> _Points:
+    """Doppler alone. The stretch, which moves it to the channel's centre, is seen within segments.
+
+    A reset may hide in any joint, so each observable keeps to its own stretch if it can.
+    """
+    groups = _groups(frames)
+    weights = frames.doppler_sigma_hz**-2
+    arrival_s = np.array([np.average(frames.arrival_s[g], weights=weights[g]) for g in groups])
+    since_s = [
+        frames.arrival_s[g] + frame_s / 2 - s for g, s in zip(groups, arrival_s, strict=True)
+    ]
+    dopplers = _fit_dopplers(since_s, groups, frames, arrival_s)
+    doppler_hz, sigma_hz = np.array([(fit.value, fit.sigma) for fit in dopplers]).T
+    carrier_hz = frames.carrier_hz[[group[-1] for group in groups]]
+    breaks_s = np.array(frames.timing_breaks_s)
+    stretch, sigma = np.array([_stretch(frames.select(g), breaks_s, frame_s) for g in groups]).T
+    implied = -doppler_hz / carrier_hz
+    drift = np.average(stretch - implied, weights=sigma**-2)
+    drift_sigma = math.hypot(np.sum(sigma**-2) ** -0.5, HIDDEN_RESET_STRETCH)
+    blank = np.full(len(groups), np.nan)
+    points = _Points(
+        arrival_s=arrival_s,
+        delay_s=blank,
+        delay_sigma_s=blank,
+        stretch=np.where(sigma < drift_sigma, stretch, implied + drift),
+        stretch_sigma=np.minimum(sigma, drift_sigma),
+        carrier_hz=carrier_hz,
+        doppler_hz=doppler_hz,
+        doppler_sigma_hz=np.hypot(sigma_hz, _excess_scatter(arrival_s, doppler_hz, sigma_hz)),
+        snr_db=np.array([np.median(frames.snr_db[group]) for group in groups]),
+    )
+    return _at_channel_center(points, signal)
+
+
+def _stretch(frames: Frames, breaks_s: Floats, frame_s: float) -> tuple[float, float]:
+    """The mean of the delay's slopes between the breaks, and its sigma."""
+    cuts = np.flatnonzero(np.diff(breaks_s.searchsorted(frames.arrival_s, "right"))) + 1
+    fits = []
+    for run in np.split(np.arange(len(frames)), cuts):
+        sent_s = count_slots(frames.arrival_s[run], frame_s) * frame_s
+        delay_s, sigma_s = frames.arrival_s[run] - sent_s, frames.arrival_sigma_s[run]
+        for step in find_steps(frames.arrival_s[run], sigma_s, frame_s):
+            delay_s[step.row :] -= step.delay_s
+        sigma_s = np.hypot(sigma_s, JITTER_S)
+        fits.append(local_fit(sent_s - sent_s.mean(), delay_s, sigma_s, DELAY_PRIORS[:2]))
+    slopes, weights = np.array([(fit.slope, fit.slope_sigma**-2) for fit in fits]).T
+    return float(np.average(slopes, weights=weights)), float(weights.sum() ** -0.5)
+
+
+def _excess_scatter(time_s: Floats, doppler_hz: Floats, sigma_hz: Floats) -> float:
+    """What errors of the stamps add to the Dopplers' sigmas: the Doppler's rate times them."""
+    if len(time_s) < 5:
+        return 0.0
+    weights, values_hz, sigmas_hz = _fourth_differences(time_s, doppler_hz, sigma_hz)
+    gain = np.sum(weights**2, axis=1)
+    noise = np.sum((weights * sigmas_hz) ** 2, axis=1)
+    return math.sqrt(max(np.mean((values_hz**2 - noise) / gain), 0))
+
+
+def _fourth_differences(
+    time_s: Floats, values: Floats, sigmas: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """For each five points: their weights in a fourth derivative, its value, and their sigmas."""
+    time_s, values, sigmas = (
+        np.lib.stride_tricks.sliding_window_view(column, 5) for column in (time_s, values, sigmas)
+    )
+    weights = 24 / (time_s[:, :, None] - time_s[:, None, :] + np.eye(5)).prod(axis=2)
+    return weights, np.sum(weights * (values - values[:, :1]), axis=1), sigmas
 
 
 def _groups(frames: Frames) -> list[Ints]:
@@ -180,13 +253,10 @@ def _widened_for_steps(points: _Points) -> _Points:
     """
     if len(points.arrival_s) < 5:
         return points
-    time_s, delay_s, sigma_s = (
-        np.lib.stride_tricks.sliding_window_view(column, 5)
-        for column in (points.arrival_s, points.delay_s, points.delay_sigma_s)
+    weights, differences, sigma_s = _fourth_differences(
+        points.arrival_s, points.delay_s, points.delay_sigma_s
     )
-    apart_s = time_s[:, :, None] - time_s[:, None, :] + np.eye(5)
-    weights = 24 / apart_s.prod(axis=2)
-    differences = np.sum(weights * (delay_s - delay_s[:, :1]), axis=1)
+    time_s = np.lib.stride_tricks.sliding_window_view(points.arrival_s, 5)
     noise = np.sum((weights * sigma_s) ** 2, axis=1) + SNAP**2
     walk = np.sum(np.cumsum(weights, axis=1)[:, :-1] ** 2 * np.diff(time_s), axis=1)
     # Neighbouring differences share their points, which about triples the variance of their mean.
@@ -198,13 +268,8 @@ def _widened_for_steps(points: _Points) -> _Points:
     return replace(points, delay_sigma_s=np.sqrt(points.delay_sigma_s**2 + variance))
 
 
-def _at_channel_center(points: _Points, channel_hz: float) -> _Points:
-    """Move the Doppler to the channel's centre, where the frame clock does not touch it.
-
-    A stretch e moves the frequency measured at an offset f by -f e. The stretch that the Doppler
-    implies is taken out of the delays first, which leaves a line whose slope can be averaged.
-    """
-    offset_hz = points.carrier_hz - channel_hz
+def _with_averaged_stretch(points: _Points) -> _Points:
+    """With the stretch that the Doppler implies taken out, the delays are a line. Fit its slope."""
     implied = -points.doppler_hz / points.carrier_hz
     moved_s = np.append(0, np.cumsum((implied[1:] + implied[:-1]) / 2 * np.diff(points.arrival_s)))
     rest_s = points.delay_s - moved_s
@@ -216,11 +281,21 @@ def _at_channel_center(points: _Points, channel_hz: float) -> _Points:
         )
         if line.slope_sigma < sigma[row]:
             stretch[row], sigma[row] = implied[row] + line.slope, line.slope_sigma
+    return replace(points, stretch=stretch, stretch_sigma=sigma)
+
+
+def _at_channel_center(points: _Points, signal: Signal) -> _Points:
+    """Move the Doppler to the channel's centre, where the frame clock does not touch it.
+
+    A stretch e moves the frequency measured at an offset f by -f e.
+    """
+    channel_hz = min(signal.channels_hz, key=lambda hz: abs(hz - points.carrier_hz[0]))
+    offset_hz, stretch = points.carrier_hz - channel_hz, points.stretch
     return replace(
         points,
         carrier_hz=np.full(len(offset_hz), channel_hz),
         doppler_hz=points.doppler_hz + offset_hz * stretch / (1 + stretch),
-        doppler_sigma_hz=np.hypot(points.doppler_sigma_hz, offset_hz * sigma),
+        doppler_sigma_hz=np.hypot(points.doppler_sigma_hz, offset_hz * points.stretch_sigma),
     )
 
 

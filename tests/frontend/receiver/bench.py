@@ -9,9 +9,12 @@ import numpy as np
 from pnt.base.arrays import Floats, Ints
 from pnt.base.errors import RefusedError
 from pnt.frontend.frames import Frames
+from pnt.frontend.receiver.chunks import make_chunks, scan_chunk
+from pnt.frontend.receiver.reception import ReceiverOutput, assemble
 from pnt.frontend.recording import Recording
 from pnt.frontend.starlink import CHANNELS_HZ, STARLINK
 from pnt.pipeline.track import Tracking, track
+from pnt.records.observables import Observables
 from pnt.sim.beams import Beam
 from pnt.sim.synthesis import synthesise
 from tests.steady_beams import SteadyBeam, true_frames
@@ -61,6 +64,14 @@ def receive(recording: Recording, **options: Any) -> Tracking | None:
         return track(recording, workers=1, **options)
     except RefusedError:
         return None
+
+
+def receiver_output(*recordings: Recording) -> ReceiverOutput:
+    """What the frame receiver alone makes of recordings that start together."""
+    chunks = [chunk for each in recordings for chunk in make_chunks(each, STARLINK)]
+    scans = [scan for chunk in chunks for scan in scan_chunk(chunk)]
+    spans = [span for chunk in chunks for span in chunk.spans]
+    return assemble(spans, scans, STARLINK, recordings[0].start_ns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,3 +133,13 @@ def bounds(station: Station, snr_db: float, *, pilots: bool = True) -> tuple[flo
         2 * np.pi * np.sqrt(2 * energy * np.array([band_hz2, duration_s2]))
     )
     return float(arrival_s), float(doppler_hz)
+
+
+def doppler_errors(observables: Observables, beams: Sequence[SteadyBeam]) -> Floats:
+    """Each row's error from the nearest beam, and its sigma. The recording must be undated."""
+    time_s = observables.time_ns / 1e9
+    errors_hz = observables.doppler_hz - np.array(
+        [b.doppler_hz + b.doppler_rate_hz_s * (time_s - b.first_arrival_s) for b in beams]
+    )
+    nearest = np.abs(errors_hz).argmin(axis=0), np.arange(len(time_s))
+    return np.array([errors_hz[nearest], observables.doppler_sigma_hz])
