@@ -6,7 +6,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from ..base.arrays import Floats, Samples
@@ -19,6 +18,12 @@ _SPECTRUM_BINS = 512
 #: A largest value that recurs this often is a converter's limit, and no accident of the noise.
 _FEWEST_CLIPPED = 8
 _FLOOR = 1e-30
+#: Clipping 1% of Gaussian values puts the distortion 28 dB down, and it rises quickly from there.
+_HEAVY_CLIPPING = 0.01
+#: Radios match I and Q to well under 1 dB.
+_LOPSIDED_DB = 3.0
+_STRONG_DC_DB = -10.0
+_MANY_ZEROS = 0.3  # noise of half a step RMS rounds to zero in both I and Q about half the time
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,11 @@ def measure_levels(recording: Recording) -> Levels:
     source = recording.source
     stored = source.real if isinstance(source, AnalyticSource) else recording
     samples = np.concatenate(list(stored.spread_blocks(_BLOCKS, _BLOCK_SAMPLES)))
-    parts = (samples.real, samples.imag) if stored is recording else (samples.real,)
+    return levels_of(samples, is_complex=stored is recording)
+
+
+def levels_of(samples: Samples, is_complex: bool = True) -> Levels:
+    parts = (samples.real, samples.imag) if is_complex else (samples.real,)
     means = [float(part.mean(dtype=np.float64)) for part in parts]
     variances = [float(part.var(dtype=np.float64)) for part in parts]
     dc_power = sum(mean**2 for mean in means)
@@ -61,6 +70,31 @@ def measure_levels(recording: Recording) -> Levels:
         clipped_share=float(np.mean([_clipped_share(part) for part in parts])),
         zero_share=float(np.mean(samples == 0)),
     )
+
+
+def level_problems(levels: Levels) -> list[str]:
+    """What would spoil tracking, each with its cure."""
+    if levels.zero_share == 1:
+        return ["every sample examined is zero. Check the radio."]
+    checks = (
+        (
+            levels.clipped_share > _HEAVY_CLIPPING,
+            f"{levels.clipped_share:.1%} of its values are clipped. Lower the gain.",
+        ),
+        (
+            levels.zero_share > _MANY_ZEROS,
+            f"{levels.zero_share:.0%} of its samples are zero. Raise the gain, or look for drops.",
+        ),
+        (
+            abs(levels.iq_imbalance_db) > _LOPSIDED_DB,
+            f"I and Q differ by {abs(levels.iq_imbalance_db):.0f} dB. Check --format.",
+        ),
+        (
+            levels.dc_db > _STRONG_DC_DB,
+            "much of its power is at 0 Hz. Raise the gain, and check --format.",
+        ),
+    )
+    return [problem for is_present, problem in checks if is_present]
 
 
 def _clipped_share(values: NDArray[np.float32]) -> float:
@@ -86,14 +120,14 @@ def measure_spectrum(recording: Recording) -> Spectrum:
     count = sum(len(block) // bins for block in blocks)
     density = total / (count * recording.rate_hz * np.sum(window**2))
     return Spectrum(
-        offset_hz=scipy.fft.fftshift(scipy.fft.fftfreq(bins, 1 / recording.rate_hz)),
-        density_dbfs_hz=10 * np.log10(scipy.fft.fftshift(density) + _FLOOR),
+        offset_hz=np.fft.fftshift(np.fft.fftfreq(bins, 1 / recording.rate_hz)),
+        density_dbfs_hz=10 * np.log10(np.fft.fftshift(density) + _FLOOR),
     )
 
 
 def _periodogram_sum(block: Samples, window: Floats) -> Floats:
     rows = block[: len(block) // len(window) * len(window)].reshape(-1, len(window))
-    return np.asarray(np.sum(np.abs(scipy.fft.fft(rows * window)) ** 2, axis=0))
+    return np.asarray(np.sum(np.abs(np.fft.fft(rows * window)) ** 2, axis=0))
 
 
 def _db(power: float) -> float:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from ...base.arrays import Progress, Samples
+from ...base.arrays import Ints, Progress, Samples
+from ...base.utc import format_utc
+from ..arrivals import Dropout
 from ..recording import Recording, Segment
 from .encoding import Encoding
 from .sigmf_meta import EXTENSION, SIGMA_KEY
@@ -60,18 +62,8 @@ def _blocks(recording: Recording) -> Iterator[Samples]:
 
 def describe(recording: Recording, encoding: Encoding, description: str | None) -> dict[str, Any]:
     """The metadata of the samples that `write_samples` writes."""
-    header: dict[str, Any] = {
-        "core:datatype": encoding.name,
-        "core:sample_rate": float(recording.rate_hz),
-        "core:version": SIGMF_VERSION,
-        "core:recorder": "starlink-pnt",
-    }
-    if description:
-        header["core:description"] = description
-    if recording.start_ns is not None and recording.start_sigma_s is not None:
-        declared = {"name": EXTENSION, "version": EXTENSION_VERSION, "optional": True}
-        header["core:extensions"] = [declared]
-        header[f"{EXTENSION}:{SIGMA_KEY}"] = float(recording.start_sigma_s)
+    sigma_s = None if recording.start_ns is None else recording.start_sigma_s
+    header = _header(encoding, recording.rate_hz, description, sigma_s)
     # The counter is exact where stamps round to 1 ns, and is all that a timeless recording has.
     counted = len(recording.segments) > 1 and (
         recording.start_ns is None
@@ -85,11 +77,70 @@ def describe(recording: Recording, encoding: Encoding, description: str | None) 
         if segment.center_hz is not None:
             capture["core:frequency"] = float(segment.center_hz)
         if recording.start_ns is not None:
-            start = np.datetime64(recording.start_ns + round(segment.start_s * 1e9), "ns")
-            capture["core:datetime"] = f"{start}Z"
+            capture["core:datetime"] = format_utc(recording.start_ns + round(segment.start_s * 1e9))
         captures.append(capture)
         sample_start += int(segment.sample_count)
     return {"global": header, "captures": captures, "annotations": []}
+
+
+def describe_stream(
+    runs: Sequence[tuple[int, int]],
+    dropouts: Sequence[Dropout],
+    encoding: Encoding,
+    rate_hz: float,
+    center_hz: float,
+    start: tuple[int, float] | None,
+) -> dict[str, Any]:
+    """The metadata of what was kept of a stream: `runs` of (first sample in the stream, count).
+
+    `start` is the stream's, in Unix nanoseconds, with its sigma in seconds. `core:global_index`
+    counts the dropouts too, and an annotation says of each that its length is an estimate.
+    """
+    firsts, counts = np.array(runs, np.int64).reshape(-1, 2).T
+    stored = np.cumsum(counts) - counts
+
+    def in_file(sample: Ints) -> Ints:
+        """The place of the first kept sample at or after one of the stream."""
+        run = np.maximum(firsts.searchsorted(sample, "right") - 1, 0)
+        return np.asarray(stored[run] + np.clip(sample - firsts[run], 0, counts[run]))
+
+    cuts = np.array([dropout.sample for dropout in dropouts], np.int64)
+    lost = np.cumsum([0, *(round(dropout.lost_s * rate_hz) for dropout in dropouts)])
+    begins = np.union1d(firsts, cuts[in_file(cuts + 1) > in_file(cuts)])
+    indices = begins + lost[cuts.searchsorted(begins, "right")]
+    captures = []
+    for sample_start, index in zip(in_file(begins).tolist(), indices.tolist(), strict=True):
+        capture = {"core:sample_start": sample_start, "core:global_index": index}
+        capture["core:frequency"] = center_hz
+        if start and not captures:
+            capture["core:datetime"] = format_utc(start[0] + round(index / rate_hz * 1e9))
+        captures.append(capture)
+    annotations = []
+    for dropout in dropouts:
+        first, stop = in_file(np.array([dropout.earliest, dropout.latest])).tolist()
+        comment = f"About {dropout.lost_s:.3f} s went missing here, by the computer's clock."
+        place = {"core:sample_start": first, "core:sample_count": stop - first}
+        annotations.append({**place, "core:label": "lost samples", "core:comment": comment})
+    header = _header(encoding, rate_hz, None, start[1] if start else None)
+    return {"global": header, "captures": captures, "annotations": annotations}
+
+
+def _header(
+    encoding: Encoding, rate_hz: float, description: str | None, start_sigma_s: float | None
+) -> dict[str, Any]:
+    header: dict[str, Any] = {
+        "core:datatype": encoding.name,
+        "core:sample_rate": float(rate_hz),
+        "core:version": SIGMF_VERSION,
+        "core:recorder": "starlink-pnt",
+    }
+    if description:
+        header["core:description"] = description
+    if start_sigma_s is not None:
+        declared = {"name": EXTENSION, "version": EXTENSION_VERSION, "optional": True}
+        header["core:extensions"] = [declared]
+        header[f"{EXTENSION}:{SIGMA_KEY}"] = float(start_sigma_s)
+    return header
 
 
 def _is_on_grid(segment: Segment, rate_hz: float) -> bool:

@@ -17,8 +17,11 @@ def check_not_input(output: Path, inputs: Iterable[Path]) -> None:
 
 
 @contextmanager
-def atomic_path(path: Path) -> Iterator[Path]:
-    """Yield a scratch path to write, which replaces `path` only if the block completes."""
+def atomic_path(path: Path, *, durable: bool = True) -> Iterator[Path]:
+    """Yield a scratch path to write, which replaces `path` only if the block completes.
+
+    Unless `durable`, it does not wait for the disk.
+    """
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is not a regular file. Give a file name for the output.")
     target = path.resolve()  # write through a symlink
@@ -27,8 +30,9 @@ def atomic_path(path: Path) -> Iterator[Path]:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
-            with scratch.open("rb+") as written:
-                os.fsync(written.fileno())
+            if durable:
+                with scratch.open("rb+") as written:
+                    os.fsync(written.fileno())
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)

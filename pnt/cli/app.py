@@ -19,6 +19,7 @@ from .fix import fix
 from .flag_groups import with_flag_groups
 from .identify import identify
 from .info import info
+from .record import record
 from .replay import replay
 from .scenario import scenario
 from .simulate import simulate
@@ -34,7 +35,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-for command in demo, info, identify, track, fix, scenario, simulate, replay, compare:
+for command in demo, record, info, identify, track, fix, scenario, simulate, replay, compare:
     app.command()(with_flag_groups(command))
 app.add_typer(ephem, name="ephem")
 
