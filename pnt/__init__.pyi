@@ -18,6 +18,8 @@ from .pipeline.fix import fix as fix
 from .pipeline.given_states import fix_from_states as fix_from_states
 from .pipeline.info import RecordingInfo as RecordingInfo
 from .pipeline.info import info as info
+from .pipeline.record import Recorded as Recorded
+from .pipeline.record import record as record
 from .pipeline.track import Tracking as Tracking
 from .pipeline.track import track as track
 from .pipeline.visible import visible_satellites as visible_satellites
@@ -28,6 +30,7 @@ from .report.demo import demo as demo
 from .report.export import write_comparison as write_comparison
 from .report.export import write_fix as write_fix
 from .report.export import write_identification as write_identification
+from .report.export import write_refusal as write_refusal
 from .report.export import write_replay as write_replay
 from .report.identify import identify as identify
 from .report.writing import plot as plot

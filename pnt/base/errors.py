@@ -25,6 +25,8 @@ class RefusedError(PntError):
         super().__init__(reason)
         #: Places that explain the data about equally, if that is the reason.
         self.candidates = tuple(candidates)
+        #: From `fix`, the record of what was heard and tried, which `write_refusal` draws.
+        self.attempt: object | None = None
 
 
 class NoSignalError(RefusedError):

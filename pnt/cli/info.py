@@ -24,15 +24,22 @@ def info(
         list[Path], typer.Argument(help="A recording, or the files that it is split over.")
     ],
     flags: CaptureFlags,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="DIR", help="Draw a waterfall, in a report here."),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Show a capture's format, tuning, segments, levels and spectrum."""
-    from ..pipeline import info as inspection
+    import pnt
 
-    result = inspection.info(capture, **flags.options())
+    result = pnt.info(capture, waterfall=output is not None, **flags.options())
     summary = result.to_json()
-    rows = table(_rows(result, summary["start_utc"]))
-    show(summary, as_json, rows, "", "\n".join(_plot(result.spectrum)))
+    rows = list(_rows(result, summary["start_utc"]))
+    if output is not None:
+        summary["report"] = str(pnt.write_report(result, output))
+        rows.append(("Report", summary["report"]))
+    show(summary, as_json, table(rows), "", "\n".join(_plot(result.spectrum)))
 
 
 def _rows(result: "RecordingInfo", start_utc: str | None) -> Iterator[tuple[str, str]]:

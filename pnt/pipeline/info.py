@@ -4,29 +4,27 @@ from __future__ import annotations
 
 import logging
 import math
+import os
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from itertools import pairwise
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 from ..base.errors import file_errors
+from ..base.notices import collected_warnings
 from ..base.utc import format_utc
-from ..frontend.levels import Levels, Spectrum, measure_levels, measure_spectrum
+from ..frontend.levels import Levels, Spectrum, level_problems, measure_levels, measure_spectrum
 from ..frontend.recording import Recording
 from ..frontend.starlink import STARLINK
 from ..frontend.tuning import Coverage, coverage, tuning_problem
 from ..io.captures import Capture, PathName, open_recording
 from ..records.capture_options import CaptureOptions
 
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from ..frontend.waterfall import Waterfall
 
-#: Clipping 1% of Gaussian values puts the distortion 28 dB down, and it rises quickly from there.
-_HEAVY_CLIPPING = 0.01
-#: Radios match I and Q to well under 1 dB.
-_LOPSIDED_DB = 3.0
-_STRONG_DC_DB = -10.0
-_MANY_ZEROS = 0.3  # noise of half a step RMS rounds to zero in both I and Q about half the time
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -46,6 +44,10 @@ class RecordingInfo:
     tunings: tuple[Tuning, ...]  #: one for each centre frequency
     levels: Levels  #: power, clipping, DC and the balance of I and Q
     spectrum: Spectrum
+    waterfalls: tuple[Waterfall, ...] = ()  #: if they were asked for: one for each tuning
+    warnings: tuple[str, ...] = ()
+    given: tuple[str, ...] = ()  #: the paths as typed; empty for an object in memory
+    options: CaptureOptions = field(default_factory=CaptureOptions)
 
     @property
     def recorded_s(self) -> float:
@@ -93,12 +95,29 @@ class RecordingInfo:
 
 
 @file_errors()
-def info(capture: Capture | Sequence[PathName], **options: Unpack[CaptureOptions]) -> RecordingInfo:
+def info(
+    capture: Capture | Sequence[PathName],
+    *,
+    waterfall: bool = False,
+    **options: Unpack[CaptureOptions],
+) -> RecordingInfo:
     """Describe a capture, and warn of what would spoil tracking.
 
+    `waterfall` measures one too, in a few seconds at most, for `write_report` and `plot` to draw.
     `capture`, the options and the `InputError`s are those of `open_recording`.
     """
-    recording = open_recording(capture, **options)
+    with collected_warnings() as warnings:
+        result = _inspect(open_recording(capture, **options))
+    if waterfall:
+        from ..frontend.waterfall import measure_waterfalls  # only this needs SciPy
+
+        result = replace(result, waterfalls=measure_waterfalls(result.recording))
+    parts = capture if isinstance(capture, list | tuple) else [capture]
+    given = tuple(os.fspath(part) for part in parts if isinstance(part, str | os.PathLike))
+    return replace(result, warnings=tuple(warnings), given=given, options=options)
+
+
+def _inspect(recording: Recording) -> RecordingInfo:
     counts = Counter(segment.center_hz for segment in recording.segments)
     tunings = tuple(
         Tuning(hz, count, () if hz is None else tuple(coverage(hz, recording.rate_hz, STARLINK)))
@@ -106,34 +125,10 @@ def info(capture: Capture | Sequence[PathName], **options: Unpack[CaptureOptions
     )
     alike = tuple(part for part in recording.segments if part.center_hz == tunings[0].center_hz)
     levels = measure_levels(recording)
-    problems = _level_problems(levels)
+    problems = level_problems(levels)
     if not any(tuning.channels for tuning in tunings):
         problems.append(tuning_problem(tunings[0].center_hz, recording.rate_hz, STARLINK) or "")
     for problem in problems:
         log.warning("%s: %s", recording.name, problem)
     spectrum = measure_spectrum(replace(recording, segments=alike))
     return RecordingInfo(recording, tunings, levels, spectrum)
-
-
-def _level_problems(levels: Levels) -> list[str]:
-    if levels.zero_share == 1:
-        return ["every sample examined is zero. Check the radio."]
-    checks = (
-        (
-            levels.clipped_share > _HEAVY_CLIPPING,
-            f"{levels.clipped_share:.1%} of its values are clipped. Lower the gain.",
-        ),
-        (
-            levels.zero_share > _MANY_ZEROS,
-            f"{levels.zero_share:.0%} of its samples are zero. Raise the gain, or look for drops.",
-        ),
-        (
-            abs(levels.iq_imbalance_db) > _LOPSIDED_DB,
-            f"I and Q differ by {abs(levels.iq_imbalance_db):.0f} dB. Check --format.",
-        ),
-        (
-            levels.dc_db > _STRONG_DC_DB,
-            "much of its power is at 0 Hz. Raise the gain, and check --format.",
-        ),
-    )
-    return [problem for is_present, problem in checks if is_present]

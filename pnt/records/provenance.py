@@ -16,17 +16,22 @@ from .settings import Settings
 if TYPE_CHECKING:  # observables alone need no receiver, nor its compiler
     from ..frontend.levels import Spectrum
     from ..frontend.receiver.comb import Comb
+    from ..frontend.waterfall import Waterfall
 
 
 @dataclass(frozen=True, eq=False)
 class SignalView:
-    """What the samples look like, in the recording that holds the most frames."""
+    """What the samples look like, in the recording in which most was heard."""
 
     spectrum: Spectrum  #: of its first tuning
     center_hz: float | None
     retuned: bool
-    frames: Frames  #: timed from that recording's first sample
+    frames: Frames | None  #: timed from that recording's first sample. None if nothing was heard
     comb: Comb | None
+    waterfalls: tuple[Waterfall, ...] = ()  #: one for each tuning, up to a limit
+    start_ns: int | None = None  #: of that recording
+    name: str = ""
+    inverted: bool = False  #: whether its spectrum is the mirror of the sky's
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,3 +59,11 @@ class Provenance:
         reference = self.reference.files if self.reference else ()
         signal = (self.signal,) if isinstance(self.signal, Path) else ()
         return (*self.rover.files, *reference, *map(Path, self.ephemeris), *signal)
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """What a fix had heard when it was refused. With no signal, its observables have no rows."""
+
+    provenance: Provenance
+    warnings: tuple[str, ...]

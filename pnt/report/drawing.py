@@ -10,6 +10,7 @@ import matplotlib.style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from ..base.errors import InputError
 from .page import Chart, Page, printable
 from .style import FONT_PT, RC, SIZE_IN
 
@@ -38,6 +39,8 @@ def overview_of(page: Page) -> Figure:
     """A page's chief charts, two abreast, under its answer."""
     charts = [page.charts[name] for name in page.highlights if name in page.charts]
     charts = charts[:OVERVIEW_CHARTS]
+    if not charts:
+        raise InputError("This result has no figure.")
     rows, columns = -(-len(charts) // 2), min(len(charts), 2)
     size_in = columns * SIZE_IN[0], rows * (SIZE_IN[1] + _TITLE_IN) + _TITLE_IN
     origin = " (simulated)" if page.simulated else ""

@@ -12,8 +12,9 @@ from ..base.errors import RefusedError, file_errors
 from ..base.output import check_not_input, write_text
 from ..frontend import signal_file
 from ..io.captures import PathName
-from ..io.fix_files import write_fix_data
+from ..io.fix_files import FILE_NAMES, write_fix_data
 from ..io.signal_files import RESULT_NAME, SIGNAL_NAME, check_output, is_description
+from ..records.provenance import Attempt
 from .writing import write_report
 
 if TYPE_CHECKING:  # writing a fix should not wait for the simulator to be imported
@@ -24,6 +25,9 @@ if TYPE_CHECKING:  # writing a fix should not wait for the simulator to be impor
 
 log = logging.getLogger(__name__)
 
+#: How our fix.json begins.
+_FIX_MARK = b'"format": "starlink-pnt fix"'
+
 
 @file_errors()
 def write_fix(fix: Fix, folder: str | os.PathLike[str]) -> list[Path]:
@@ -32,6 +36,31 @@ def write_fix(fix: Fix, folder: str | os.PathLike[str]) -> list[Path]:
     Returns their paths. Raises `InputError` if one is an input or cannot be written.
     """
     return [*write_fix_data(fix, folder), write_report(fix, folder)]
+
+
+@file_errors()
+def write_refusal(error: RefusedError, folder: str | os.PathLike[str]) -> Path:
+    """Write the report of a refused fix: the reason, and what was heard and tried.
+
+    Returns the page's path. The files of an earlier fix in the folder are removed, since they would
+    pass for this one's. Raises `InputError` if a file is an input or cannot be written.
+    """
+    page = write_report(error, folder)
+    inputs = error.attempt.provenance.files if isinstance(error.attempt, Attempt) else ()
+    earlier = [page.with_name(name) for name in FILE_NAMES]
+    if _is_our_fix(page.with_name("fix.json")):
+        for path in earlier:
+            check_not_input(path, inputs)
+        for path in earlier:
+            path.unlink(missing_ok=True)
+    return page
+
+
+def _is_our_fix(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return _FIX_MARK in file.read(2 * len(_FIX_MARK))
 
 
 @file_errors()

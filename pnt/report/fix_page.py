@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..records.fix import Fix
+from ..records.provenance import Provenance
 from . import position_charts, residual_charts, signal_charts, track_charts
 from .fix_words import (
     capture_rows,
@@ -18,8 +20,10 @@ from .fix_words import (
 from .page import Headline, Page, Recipe, Section, Table
 from .recipes import data_recipe, origin_of
 from .search_chart import search
+from .style import PALETTE
 from .timeline import Timeline
 from .tracks import Tracks
+from .waterfall_charts import Overlay, waterfalls
 
 if TYPE_CHECKING:
     from ..study.scoring import Errors
@@ -32,13 +36,11 @@ def fix_page(fix: Fix, errors: Errors | None = None) -> Page:
     """With `errors`, the figures show the truth too."""
     source = fix.provenance
     simulated, origin = origin_of(source.rover.recordings if source else ())
-    names = [Path(name).name for name in source.rover.given] if source else []
-    more = f" and {len(names) - 1} more" if len(names) > 1 else ""
     within = f"within {format_metres(fix.horizontal_95_m)} (95%)"
     unrepeatable = Recipe(None, [("Input", "Dopplers with their satellites' states")], ())
     return Page(
         title="Position and time",
-        subject=names[0] + more if names else "Fix",
+        subject=subject_of(source),
         simulated=simulated,
         origin=origin,
         summary=f"{format_place(fix)}, {within}",
@@ -49,6 +51,12 @@ def fix_page(fix: Fix, errors: Errors | None = None) -> Page:
         recipe=data_recipe("fix", source, {}) if source else unrepeatable,
         highlights=("doppler", "sky", "trajectory", "position", "convergence"),
     )
+
+
+def subject_of(source: Provenance | None) -> str:
+    names = [Path(name).name for name in source.rover.given] if source else []
+    more = f" and {len(names) - 1} more" if len(names) > 1 else ""
+    return names[0] + more if names else "Fix"
 
 
 def _clock(fix: Fix) -> Headline:
@@ -76,8 +84,6 @@ def _sections(fix: Fix, errors: Errors | None) -> list[Section]:
         search(fix),
     ]
     fit = [residual_charts.residuals(tracks), residual_charts.distribution(tracks)]
-    view = fix.provenance.rover.view if fix.provenance else None
-    samples = [signal_charts.spectrum(view), signal_charts.correlation(view)] if view else []
     of_one = f", in {tracks.capture.name or 'the largest capture'}" if tracks.capture else ""
     return [
         Section("The answer", answer, [_captures(fix)] if tracks.capture else []),
@@ -87,8 +93,31 @@ def _sections(fix: Fix, errors: Errors | None) -> list[Section]:
             [_identities(fix)],
         ),
         Section(f"The fit{of_one}", fit),
-        Section("The signal", [*samples, track_charts.snr(tracks)]),
+        _signal(fix, tracks),
     ]
+
+
+def _signal(fix: Fix, tracks: Tracks) -> Section:
+    heard = fix.provenance.rover if fix.provenance else None
+    if heard is None or (view := heard.view) is None:
+        return Section("The signal", [track_charts.snr(tracks)])
+    # The recording that is drawn need not be the capture whose satellites have colours.
+    spare = cycle(PALETTE)
+    colours, marks = dict(tracks.colour), {}
+    for track in fix.tracks:
+        if track.used and track.satellite is not None:
+            if track.satellite not in colours:
+                colours[track.satellite] = next(spare)
+            marks[track.track] = track.name or str(track.satellite), colours[track.satellite]
+    meaning = "in its satellite's colour if a track was used, and otherwise in grey."
+    overlay = Overlay(heard.observables, view.inverted, marks, meaning)
+    charts = [
+        *waterfalls(view.waterfalls, view.start_ns, overlay),
+        signal_charts.spectrum(view),
+        signal_charts.correlation(view),
+        track_charts.snr(tracks),
+    ]
+    return Section(signal_charts.section_title(view, heard), charts)
 
 
 def _captures(fix: Fix) -> Table:

@@ -99,6 +99,8 @@ def _describe(heard: ReceiverData) -> str:
         *(str(p) for p in heard.files if p not in sampled),
     ]
     rows = heard.observables
+    if not len(rows):
+        return _listed(lines)
     first, last = (format_utc(time_ns, 0) for time_ns in rows.time_ns[[0, -1]].tolist())
     count = f"{len(rows):,} observables in {len(rows.tracks):,} tracks, from {first} to {last}"
     return f"{_listed(lines)}\n{count}".strip()

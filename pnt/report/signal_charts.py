@@ -1,12 +1,14 @@
 """The samples themselves: their spectrum, and the correlation that finds a frame in them."""
 
+from pathlib import Path
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
 from ..base.arrays import Floats
 from ..frontend.frames import Frames
-from ..records.provenance import SignalView
+from ..records.provenance import ReceiverData, SignalView
 from . import style
 from .page import Chart
 from .style import BLUE, GREY
@@ -17,17 +19,29 @@ FRAMES_SHOWN = 12
 SPECTRUM_RANGE_DB = (10.0, 70.0)
 
 
+def section_title(view: SignalView, heard: ReceiverData) -> str:
+    is_one_of_many = view.name and len(heard.recordings) > 1
+    return f"The signal, in {Path(view.name).name}" if is_one_of_many else "The signal"
+
+
 def spectrum(view: SignalView) -> Chart:
+    mean = view.spectrum
+    return spectrum_chart(mean.offset_hz, mean.density_dbfs_hz, view.center_hz, view.retuned)
+
+
+def spectrum_chart(
+    offset_hz: Floats, density_dbfs_hz: Floats, center_hz: float | None, retuned: bool
+) -> Chart:
     def draw(figure: FigureBase) -> None:
         axes = figure.add_subplot(ylabel="Power density (dBFS/Hz)")
-        draw_spectrum(axes, view.spectrum.offset_hz, view.spectrum.density_dbfs_hz, view.center_hz)
+        draw_spectrum(axes, offset_hz, density_dbfs_hz, center_hz)
 
     caption = (
         "The mean spectrum of blocks spread through the capture. An OFDM signal is nearly flat, and"
         " can lie unseen below the noise. Narrow spikes are tones or the radio's own DC, and the"
         " fall at the edges is its filter. Starlink leaves a gap of 1 MHz at a channel's centre."
     )
-    if view.retuned:
+    if retuned:
         caption += " Only the first tuning is shown."
     return Chart("spectrum", "Spectrum", caption, draw)
 
@@ -48,7 +62,7 @@ def draw_spectrum(
 
 def correlation(view: SignalView) -> Chart | None:
     frames = view.frames
-    if (comb := view.comb) is None:
+    if (comb := view.comb) is None or frames is None or not len(frames):
         return None
 
     def draw(figure: FigureBase) -> None:

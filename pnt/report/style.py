@@ -22,6 +22,8 @@ SIZE_IN = (4.2, 3.3)
 FONT_PT, SMALL_PT = 9.0, 7.5
 #: Beyond this many, points go into a PDF as an image, which opens quickly.
 MAX_VECTOR_POINTS = 5_000
+#: The room that a label takes, in shares of its axes.
+_LETTER_WIDTH, _LABEL_MARGIN, _LABEL_HEIGHT = 0.024, 0.05, 0.06
 
 RC: dict[str, Any] = {
     "font.size": FONT_PT,
@@ -124,15 +126,16 @@ def label_lines(axes: Axes, lines: Iterable[tuple[str, str, Floats]]) -> None:
 
     A label with no room is left out. The axes' limits must be set already.
     """
-    room = np.array([0.17, 0.06])  # a catalogue number, as a share of the axes
-    taken = np.empty((0, 2))
+    taken = np.empty((0, 4))  # left, bottom, right and top, as shares of the axes
     to_share = axes.transData + axes.transAxes.inverted()
     for text, colour, points in lines:
         places = points[(np.array([0.5, 0.75, 0.25, 1.0, 0.0]) * (len(points) - 1)).astype(int)]
+        room = np.array([_LABEL_MARGIN + _LETTER_WIDTH * len(text), _LABEL_HEIGHT])
         for place, share in zip(places, to_share.transform(places), strict=True):
-            inside = (share > 0).all() and (share < 1 - room * [0.7, 1]).all()
-            if inside and (np.abs(taken - share) > room).any(axis=1).all():
-                taken = np.vstack([taken, share])
+            inside = (share > 0).all() and (share + room - [_LABEL_MARGIN, 0] < 1).all()
+            apart = (share > taken[:, 2:]) | (share + room < taken[:, :2])
+            if inside and apart.any(axis=1).all():
+                taken = np.vstack([taken, [*share, *(share + room)]])
                 axes.annotate(
                     text, tuple(place), (3, 3), textcoords="offset points", color=colour,
                     size=SMALL_PT, weight="bold", zorder=5, in_layout=False,

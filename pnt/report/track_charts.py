@@ -44,7 +44,7 @@ def doppler_view(tracks: Tracks) -> DopplerView | None:
     rows = np.flatnonzero(np.isfinite(tracks.heard.doppler_hz))
     if not len(rows):
         return None
-    rows = rows[_busiest(tracks.heard.time_ns[rows])]
+    rows = rows[busiest(tracks.heard.time_ns[rows])]
     heard, satellite = tracks.heard.select(rows), tracks.satellite[rows]
     timeline = Timeline(int(heard.time_ns.min()), int(heard.time_ns.max()))
     if tracks.fix.provenance is None:
@@ -110,7 +110,7 @@ def snr(tracks: Tracks) -> Chart | None:
                 axes.plot(*points[own].T, c=tracks.colours(tracks.satellite[own[:1]])[0], lw=0.4)
         _points(axes, tracks, tracks.timeline, points[known], tracks.satellite[known])
 
-    caption = "The strength of each track during its frames, in the colour of its satellite."
+    caption = "The strength of each track while it is sent, in the colour of its satellite."
     return Chart("snr", "Signal strength", caption, draw)
 
 
@@ -166,7 +166,8 @@ def _by_satellite(satellite: Ints) -> Iterator[tuple[int, Mask]]:
         yield number, satellite == number
 
 
-def _busiest(time_ns: Ints) -> slice:
+def busiest(time_ns: Ints) -> slice:
+    """The few minutes that hold the most of some times, which are in order."""
     ends = time_ns.searchsorted(time_ns + DOPPLER_WINDOW_NS, "right")
     first = int(np.argmax(ends - np.arange(len(ends))))
     return slice(first, ends[first])

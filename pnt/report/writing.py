@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from ..base.errors import InputError, file_errors
+from ..base.errors import InputError, RefusedError, file_errors
 from ..base.output import atomic_path, check_not_input, write_text
 from ..records.fix import Fix
 from .page import Page
@@ -15,13 +15,14 @@ from .page import Page
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ..pipeline.info import RecordingInfo
     from ..records.identification import Identification
     from ..study.replaying import Replay
     from ..study.results import Comparison
 
 log = logging.getLogger(__name__)
 
-Result: TypeAlias = "Fix | Replay | Comparison | Identification"
+Result: TypeAlias = "Fix | Replay | Comparison | Identification | RecordingInfo | RefusedError"
 
 PAGE_NAME, FIGURES_NAME = "report.html", "figures"
 #: A figure's mark lies this near to one end of its file.
@@ -49,9 +50,10 @@ def plot(result: Result, name: str | None = None) -> Figure:
 def write_report(result: Result, folder: str | os.PathLike[str]) -> Path:
     """Write report.html, which needs no other file, and figures/ for print. Return the page's path.
 
-    `result` is a `Fix`, `Replay`, `Comparison` or `Identification`. The figures of an earlier
-    report in the same folder are replaced or removed, and other files are left alone. Raises
-    `InputError` if a file is an input or cannot be written.
+    `result` is a `Fix`, `Replay`, `Comparison`, `Identification` or `RecordingInfo`, or the
+    `RefusedError` of a fix. The figures of an earlier report in the same folder are replaced or
+    removed, and other files are left alone. Raises `InputError` if a file is an input or cannot be
+    written.
     """
     from .layout import html_of
 
@@ -80,6 +82,16 @@ def _page_of(result: Result) -> Page:
         from .fix_page import fix_page
 
         return fix_page(result)
+    if isinstance(result, RefusedError):
+        from .refusal_page import refusal_page
+
+        return refusal_page(result)
+    from ..pipeline.info import RecordingInfo
+
+    if isinstance(result, RecordingInfo):
+        from .info_page import info_page
+
+        return info_page(result)
     from ..study.replaying import Replay
 
     if isinstance(result, Replay):
@@ -99,8 +111,8 @@ def _page_of(result: Result) -> Page:
 
         return identification_page(result)
     raise InputError(
-        f"A {type(result).__name__} has no report. Give the result of fix, replay, compare or"
-        " identify."
+        f"A {type(result).__name__} has no report. Give the result of info, fix, replay, compare"
+        " or identify."
     )
 
 
