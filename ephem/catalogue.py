@@ -1,6 +1,6 @@
 """Orbits as published: mean elements and tables of states, from any number of files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, TypeAlias
 
@@ -24,6 +24,9 @@ class Elements:
     #: Supplemental sets are fitted to the operator's predictions, ordinary ones to tracking.
     source: Literal["ordinary", "supplemental"] = "ordinary"
     decay_ns: int | None = None  #: the start of the day of re-entry, where the file gives it
+    #: Set by `select_orbits`: the least scales of error, along, radial and cross, that this set's
+    #: disagreement with another of the same satellite allows.
+    discord_m: tuple[float, float, float] = field(default=(0.0, 0.0, 0.0), compare=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,7 @@ class StateTable:
     time_ns: Ints
     position_teme_m: Floats  #: (records, 3)
     #: (records, 6, 6): position (m), then velocity (m/s), each as radial, along, cross.
+    #: NaN where the file states none.
     covariance: Floats
 
 

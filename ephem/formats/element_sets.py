@@ -1,6 +1,7 @@
 """What the TLE and OMM readers share: the checks on an element set, and the count of bad ones."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from ...base.errors import InputError
@@ -15,6 +16,35 @@ MAX_MEAN_MOTION_REV_DAY = 18.0
 MAX_BSTAR = 100.0
 #: The ephemeris type of SGP4-XP, whose elements look like SGP4's but put it kilometres off.
 SGP4_XP = "4"
+
+# Limits on counts, since a file within the limit of size can still hold millions of anything.
+#: A week of every Starlink's sets.
+MAX_SETS = 250_000
+#: Of JSON or CSV. Space-Track's latest set for every object that has ever flown has 2,600,000.
+MAX_VALUES = 3_000_000
+#: A file is given up when this many of its sets are bad, and they are the most.
+MAX_SKIPPED = 20_000
+#: The lines, tags or values that a file may hold: this many, and so many for each good set.
+SPARE_PARTS, PARTS_PER_SET = 200_000, 100
+#: A file's format shows within this many characters.
+PROBE_CHARS = 2**20
+
+
+def check_count(source: str, count: int, limit: int, things: str) -> None:
+    if count > limit:
+        raise InputError(
+            f"{source}: has over {limit:,} {things}, the limit for an orbit file. Check that it is"
+            " the right file, or split it."
+        )
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """One at a time, so that a file which is refused early is never split whole."""
+    start, number = 0, 1
+    while (end := text.find("\n", start)) >= 0:
+        yield number, text[start:end]
+        start, number = end + 1, number + 1
+    yield number, text[start:]
 
 
 def checked(elements: Elements) -> Elements:
@@ -44,10 +74,28 @@ class Tally:
     skipped: int = 0
     first_problem: str = ""
     renumbered: int = 0  #: good sets whose checksums were made for another catalogue number
+    parts: int = 0  #: the lines, tags or values read so far
+
+    def keep(self, elements: Elements) -> None:
+        self.good.append(elements)
+        check_count(self.source, len(self.good), MAX_SETS, "element sets")
+
+    def spend(self, parts: int = 1) -> None:
+        self.parts += parts
+        if self.parts > SPARE_PARTS + PARTS_PER_SET * len(self.good):
+            raise self._rubbish(f"{SPARE_PARTS:,} lines or values that are no element sets")
 
     def skip(self, place: str, problem: object) -> None:
         self.skipped += 1
         self.first_problem = self.first_problem or f"{place}: {str(problem).rstrip('.')}"
+        if self.skipped > max(MAX_SKIPPED, len(self.good)):
+            raise self._rubbish(f"{MAX_SKIPPED:,} bad element sets")
+
+    def _rubbish(self, what: str) -> InputError:
+        cause = f" At {self.first_problem}." if self.skipped else ""
+        return InputError(
+            f"{self.source}: has over {what}, the limit.{cause} Check that it is the right file."
+        )
 
     def finish(self) -> list[Elements]:
         """The good sets, with a warning about the others. A file with none is an error."""

@@ -9,14 +9,14 @@ from pathlib import Path
 from ...base.errors import InputError
 from ...base.text import HEAD_BYTES, excerpt, is_web_page, read_text
 from ..catalogue import Catalogue, Elements
-from .omm import parse_messages
-from .omm_syntax import find_messages
+from .oem import is_oem, parse_oem
+from .omm_syntax import parse_omm
 from .spacex import index_spacex, is_spacex
 from .tle import is_tle, parse_tle
 
 log = logging.getLogger(__name__)
 
-EXPECTED = "a TLE, OMM or SpaceX ephemeris file"
+EXPECTED = "a TLE, OMM, OEM or SpaceX ephemeris file"
 #: A few days of SpaceX's files, at three a day for each satellite.
 MAX_FOLDER_FILES = 200_000
 #: A server's refusal in plain text is a sentence or two.
@@ -69,8 +69,8 @@ def parse_elements(text: str, source: str) -> list[Elements]:
             f"{source}: is a web page, probably an error page saved in place of the catalogue."
             f" It says {excerpt(text)}. Download the raw file, or run: pnt ephem fetch"
         )
-    if (messages := find_messages(text, source)) is not None:
-        return parse_messages(messages, source)
+    if (sets := parse_omm(text, source)) is not None:
+        return sets
     if is_tle(text):
         return parse_tle(text, source)
     guess = "may be an error page or a server's message" if len(text) < MAX_NOTICE_CHARS else ""
@@ -83,6 +83,8 @@ def parse_elements(text: str, source: str) -> list[Elements]:
 def _read_file(path: Path) -> Catalogue:
     if not _begins_as_spacex(path):
         text = read_text(path, expected=EXPECTED)
+        if is_oem(text):
+            return Catalogue(tuple(parse_oem(text, str(path))), (str(path),))
         if not is_spacex(text[:HEAD_BYTES].encode()):
             return Catalogue(tuple(parse_elements(text, str(path))), (str(path),))
     return Catalogue((), (str(path),), (index_spacex(path),))

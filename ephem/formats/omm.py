@@ -2,15 +2,15 @@
 
 import logging
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 from ...base.delimited import format_rows, label
 from ...base.numerals import BLANKS, parse_number
 from ...base.utc import format_utc, parse_utc
 from ..catalogue import Elements
 from .element_sets import SGP4_XP, Tally, checked
-from .tle import catalogue_number
+from .tle import add_lines, catalogue_number
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,15 @@ CSV_HEADER = (
     "CLASSIFICATION_TYPE", "NORAD_CAT_ID", "ELEMENT_SET_NO", "REV_AT_EPOCH", "BSTAR",
     "MEAN_MOTION_DOT", "MEAN_MOTION_DDOT",
 )  # fmt: skip
-KEYWORDS = frozenset({*CSV_HEADER, *CONVENTIONS, "DECAY_DATE"})
+REQUIRED_KEYWORDS = (*NUMERIC_KEYWORDS, "NORAD_CAT_ID", "EPOCH")
+#: Space-Track adds these. Some of its queries, and other services, give nothing but the lines.
+EXTRA_KEYWORDS = ("DECAY_DATE", "TLE_LINE0", "TLE_LINE1", "TLE_LINE2")
+KEYWORDS = frozenset({*CSV_HEADER, *CONVENTIONS, *EXTRA_KEYWORDS})
+#: What SatNOGS, SatChecker and others call them.
+SYNONYMS = {
+    "TLE0": "TLE_LINE0", "TLE1": "TLE_LINE1", "TLE2": "TLE_LINE2", "SATELLITE_NAME": "TLE_LINE0",
+    "NAME": "TLE_LINE0", "LINE1": "TLE_LINE1", "LINE2": "TLE_LINE2",
+}  # fmt: skip
 
 _FRACTION = re.compile(r"\d\d:?\d\d:?\d\d[.,]\d")
 
@@ -68,22 +76,35 @@ class Message:
             raise ValueError(f"{keyword} {error}") from None
 
 
-def parse_messages(messages: Sequence[Message], source: str) -> list[Elements]:
-    """Every good element set. Bad ones are counted in a warning."""
-    tally = Tally(source)
-    for message in messages:
+@dataclass
+class MessageTally(Tally):
+    """A tally that is fed with messages."""
+
+    epochs: set[str] = field(default_factory=set)
+
+    def add(self, message: Message) -> None:
+        """The keywords have more digits than the TLE lines, which serve where those are missing."""
+        lines = message.optional("TLE_LINE1"), message.optional("TLE_LINE2")
+        if any(lines) and not all(map(message.optional, REQUIRED_KEYWORDS)):
+            name = message.optional("OBJECT_NAME") or message.optional("TLE_LINE0")
+            add_lines(self, label(name), *lines, message.place)
+            return
         try:
-            tally.good.append(_elements(message))
+            elements = _elements(message)
         except ValueError as problem:
-            tally.skip(message.place, problem)
-    epochs = {message.optional("EPOCH") for message in messages}
-    if len(epochs) >= MIN_EPOCHS_TO_JUDGE and tally.good and not any(map(_FRACTION.search, epochs)):
-        log.warning(
-            "%s: no epoch has a fraction of a second. If a spreadsheet cut them off, each orbit is"
-            " kilometres out. Use the original file.",
-            source,
-        )
-    return tally.finish()
+            self.skip(message.place, problem)
+        else:
+            self.keep(elements)
+            self.epochs.add(message.optional("EPOCH"))
+
+    def finish(self) -> list[Elements]:
+        if len(self.epochs) >= MIN_EPOCHS_TO_JUDGE and not any(map(_FRACTION.search, self.epochs)):
+            log.warning(
+                "%s: no epoch has a fraction of a second. If a spreadsheet cut them off, each orbit"
+                " is kilometres out. Use the original file.",
+                self.source,
+            )
+        return super().finish()
 
 
 def format_omm_csv(elements: Iterable[Elements]) -> str:

@@ -1,130 +1,119 @@
-"""The four syntaxes of OMM, each reduced to keywords and values: JSON, CSV, XML and KVN."""
+"""The four syntaxes of OMM, each reduced to keywords and values: JSON, CSV, XML and KVN.
+
+Each message is handed on as soon as it is whole, so that a file of rubbish is refused early.
+"""
 
 import json
 import re
-from collections.abc import Iterator
-from xml.parsers import expat
+from collections.abc import Callable
 
-from ...base.delimited import find_header, read_sheet
+from ...base.delimited import Header, find_header, read_sheet
 from ...base.errors import InputError
-from .omm import KEYWORDS, NUMERIC_KEYWORDS, Message
-
-#: A combined XML message nests seven deep.
-MAX_XML_DEPTH = 32
+from ..catalogue import Elements
+from .element_sets import MAX_SETS, MAX_VALUES, PROBE_CHARS, check_count, numbered_lines
+from .omm import KEYWORDS, NUMERIC_KEYWORDS, SYNONYMS, Message, MessageTally
+from .xml_walk import walk_xml
 
 _KVN_LINE = re.compile(r"\s*(?:USER_DEFINED_)?(\w+)\s*=(.*)", re.IGNORECASE)
 _KVN_MARK = re.compile(r"^[ \t]*(CCSDS_OMM_VERS|MEAN_MOTION)[ \t]*=", re.IGNORECASE | re.MULTILINE)
 _JSON_MARK = re.compile(r'\s*(\[\s*[\[\]{]|\{\s*["}])')
 _BLANK = re.compile(r"\s*")
+_MEANINGS = {keyword: keyword for keyword in KEYWORDS} | SYNONYMS
+_ORBITAL = frozenset({*NUMERIC_KEYWORDS, "TLE_LINE1", "TLE_LINE2"})
 
 
-def find_messages(text: str, source: str) -> list[Message] | None:
-    """The messages in some text, or None if it is in none of OMM's syntaxes."""
-    if _JSON_MARK.match(text):
-        return _from_json(text, source) or None
-    if text.lstrip().startswith("<"):
-        return _XmlReader(source).read(text) or None
-    if _KVN_MARK.search(text):
-        return list(_from_kvn(text))
-    if header := find_header(text, [keyword.lower() for keyword in KEYWORDS]):
-        sheet = read_sheet(text, header, source)
-        mark = sheet.decimal_mark(keyword.lower() for keyword in NUMERIC_KEYWORDS)
-        columns = [sheet.cells(keyword.lower()) for keyword in KEYWORDS]
-        return [
-            Message(f"line {number}", dict(zip(KEYWORDS, row, strict=True)), mark)
-            for number, *row in zip(sheet.line_numbers, *columns, strict=True)
-        ]
-    return None
+def parse_omm(text: str, source: str) -> list[Elements] | None:
+    """Every good element set in some text, or None if it is in none of OMM's syntaxes."""
+    head, tally = text[:PROBE_CHARS], MessageTally(source)
+    read: Callable[[str, MessageTally], None]
+    if _JSON_MARK.match(head):
+        read = _read_json
+    elif head.lstrip().startswith("<"):
+        read = _read_xml
+    elif _KVN_MARK.search(head):
+        read = _read_kvn
+    elif header := find_header(head, [name.lower() for name in _MEANINGS]):
+        _read_csv(text, header, tally)
+        return tally.finish()
+    else:
+        return None
+    read(text, tally)
+    return tally.finish() if tally.good or tally.skipped else None
 
 
-def _from_json(text: str, source: str) -> list[Message]:
+def _read_json(text: str, tally: MessageTally) -> None:
     """Every object with elements, whether in a list, under a key, or one to a line."""
-    messages: list[Message] = []
+    check_count(tally.source, text.count(",") + text.count("["), MAX_VALUES, "values")
+    check_count(tally.source, text.count("{"), 2 * MAX_SETS, "objects")  # some nest each set
 
     def collect(pairs: list[tuple[str, object]]) -> None:
+        tally.spend(len(pairs) + 1)
         values = {
             keyword: value.strip()
             for key, value in pairs
-            if isinstance(value, str) and (keyword := key.strip().upper()) in KEYWORDS
+            if isinstance(value, str) and (keyword := _MEANINGS.get(key.strip().upper()))
         }
-        if not values.keys().isdisjoint(NUMERIC_KEYWORDS):
-            messages.append(Message(f"record {len(messages) + 1}", values))
+        if not values.keys().isdisjoint(_ORBITAL):
+            tally.add(Message(f"record {len(tally.good) + tally.skipped + 1}", values))
 
     decoder = json.JSONDecoder(object_pairs_hook=collect, parse_float=str, parse_int=str)
     position = 0
     try:
         while (blank := _BLANK.match(text, position)) and blank.end() < len(text):
             _, position = decoder.raw_decode(text, blank.end())
+            tally.spend()
     except json.JSONDecodeError as error:
         raise InputError(
-            f"{source}: line {error.lineno}: the JSON is damaged or cut short ({error.msg})."
+            f"{tally.source}: line {error.lineno}: the JSON is damaged or cut short ({error.msg})."
             " Download it again."
         ) from None
     except RecursionError:
-        raise InputError(f"{source}: is nested too deeply to be OMM JSON.") from None
-    return messages
+        raise InputError(f"{tally.source}: is nested too deeply to be OMM JSON.") from None
 
 
-def _from_kvn(text: str) -> Iterator[Message]:
+def _read_csv(text: str, header: Header, tally: MessageTally) -> None:
+    lines = text.count("\n")
+    check_count(tally.source, lines, MAX_SETS, "rows")
+    cells = max(lines * len(header.names), text.count(header.delimiter))
+    check_count(tally.source, cells, MAX_VALUES, "values")
+    sheet = read_sheet(text, header, tally.source)
+    mark = sheet.decimal_mark(keyword.lower() for keyword in NUMERIC_KEYWORDS)
+    present = [name for name in _MEANINGS if name.lower() in sheet]
+    keywords = [_MEANINGS[name] for name in present]
+    columns = [sheet.cells(name.lower()) for name in present]
+    for number, *row in zip(sheet.line_numbers, *columns, strict=True):
+        tally.add(Message(f"line {number}", dict(zip(keywords, row, strict=True)), mark))
+
+
+def _read_kvn(text: str, tally: MessageTally) -> None:
     """Messages of `KEYWORD = value [unit]` lines. A version line or a repeat begins the next."""
     values: dict[str, str] = {}
     start = 0
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in numbered_lines(text):
+        tally.spend()
         if not (match := _KVN_LINE.match(line)):
             continue
         keyword, value = match[1].upper(), match[2].strip()
         if values and (keyword == "CCSDS_OMM_VERS" or keyword in values):
-            yield Message(f"line {start}", values)
+            tally.add(Message(f"line {start}", values))
             values = {}
         if keyword in KEYWORDS:
             start = start if values else number
             values[keyword] = value if keyword == "OBJECT_NAME" else value.split("[")[0].strip()
     if values:
-        yield Message(f"line {start}", values)
+        tally.add(Message(f"line {start}", values))
 
 
-class _XmlReader:
-    """Collects each `segment`'s values. It refuses a DTD, and with it all entity expansion."""
+def _read_xml(text: str, tally: MessageTally) -> None:
+    """Each `segment` is a message."""
+    values: dict[str, str] = {}
 
-    def __init__(self, source: str) -> None:
-        self.source = source
-        self.messages: list[Message] = []
-        self.open_tags: list[str] = []
-        self.text: list[str] = []
-        self.parser = expat.ParserCreate()
-        self.parser.buffer_text = True
-        self.parser.StartDoctypeDeclHandler = self._refuse_dtd
-        self.parser.StartElementHandler = self._start
-        self.parser.EndElementHandler = self._end
-        self.parser.CharacterDataHandler = self.text.append
-
-    def read(self, text: str) -> list[Message]:
-        blank_lines = text[: text.index("<")].count("\n")
-        try:
-            self.parser.Parse(text.lstrip(), True)
-        except expat.ExpatError as error:
-            raise InputError(
-                f"{self.source}: line {error.lineno + blank_lines}: the XML is damaged or cut"
-                f" short ({expat.ErrorString(error.code)}). Download it again."
-            ) from None
-        return self.messages
-
-    def _refuse_dtd(self, *_: object) -> None:
-        raise InputError(
-            f"{self.source}: has a DOCTYPE, which can expand entities without limit and which OMM"
-            " never needs. Remove it."
-        )
-
-    def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        name = tag.rpartition(":")[2].upper()
-        self.open_tags.append(attributes.get("parameter", name))  # as USER_DEFINED is named
-        self.text.clear()
-        if len(self.open_tags) > MAX_XML_DEPTH:
-            raise InputError(f"{self.source}: is nested too deeply to be OMM XML.")
+    def closed(name: str, words: str, line: int) -> None:
+        tally.spend()
         if name == "SEGMENT":
-            self.messages.append(Message(f"line {self.parser.CurrentLineNumber}", {}))
+            tally.add(Message(f"line {line}", values.copy()))
+            values.clear()
+        elif name in KEYWORDS:
+            values[name] = words
 
-    def _end(self, _tag: str) -> None:
-        keyword = self.open_tags.pop()
-        if keyword in KEYWORDS and "SEGMENT" in self.open_tags and self.messages:
-            self.messages[-1].values[keyword] = "".join(self.text).strip()
+    walk_xml(text, tally.source, "OMM", closed)

@@ -10,30 +10,23 @@ import re
 from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints
 from ...base.constants import DAY_NS
 from ...base.errors import InputError
 from ...base.text import HEAD_BYTES, read_text
 from ...base.utc import fraction_ns, parse_utc, unix_day
 from ..catalogue import StateTable, TableFile
+from .state_tables import MIN_RECORDS, check_states, covariances_m2, teme_from_eme2000
 
 VALUES_PER_RECORD = 1 + 6 + 21
-#: Interpolating positions to a centimetre takes a polynomial of degree 7 ...
-MIN_RECORDS = 8
-#: ... through records no further apart than this.
-MAX_STEP_S = 300
-#: A step of the positions and the mean of its two velocities differ by (n dt)^2 / 12 of the speed,
-#: which is 1% at the longest step. More than this means a damaged record.
-MAX_SPEED_MISMATCH = 0.02
-HOUR_NS = 3600 * 10**9
 
 _MARK = re.compile(rb"^[ \t]*ephemeris_start[ \t]*:", re.MULTILINE | re.IGNORECASE)
 _CREATED = re.compile(rb"created\s*:\s*(\d[-\d]+[ T][\d:.]+)", re.IGNORECASE)
+_STOP = re.compile(rb"ephemeris_stop\s*:\s*(\d[-\d]+[ T][\d:.]+)", re.IGNORECASE)
 _FRAME = re.compile(rb"^[ \t]*(UVW|RTN|RIC|RSW)[ \t\r]*$", re.MULTILINE | re.IGNORECASE)
 _STAMP = re.compile(rb"\n[ \t]*(\d{13}\.\d{0,9})[ \t]")
 _FILE_NAME = re.compile(r"MEME_(\d{1,9})_([^_]*)", re.IGNORECASE)
@@ -43,9 +36,9 @@ def is_spacex(head: bytes) -> bool:
     return _MARK.search(head, 0, HEAD_BYTES) is not None
 
 
-def index_spacex(path: Path) -> TableFile:
-    """Whose orbit a file holds and when, from its name and its two ends."""
-    if not (named := _FILE_NAME.search(path.name)):
+def index_spacex(path: Path, name: str | None = None) -> TableFile:
+    """Whose orbit a file holds and when, from its name, or the one given, and its two ends."""
+    if not (named := _FILE_NAME.search(name or path.name)):
         raise InputError(
             f"{path}: a SpaceX ephemeris gives its satellite only in its file name, and this name"
             " does not. Rename it as MEME_<catalogue number>_<name>_.txt."
@@ -63,6 +56,12 @@ def index_spacex(path: Path) -> TableFile:
     return TableFile(int(named[1]), named[2], created_ns, start_ns, stop_ns, path.absolute())
 
 
+def stated_stop_ns(head: bytes) -> int | None:
+    """Where the header says that the file ends."""
+    match = _STOP.search(head, 0, HEAD_BYTES)
+    return parse_utc(match[1].decode()) if match else None
+
+
 def read_spacex(file: TableFile, start_ns: int, stop_ns: int) -> StateTable:
     """The file's records between two times, in TEME."""
     with _contents(file.path) as data:
@@ -72,11 +71,9 @@ def read_spacex(file: TableFile, start_ns: int, stop_ns: int) -> StateTable:
             raise ValueError("records near the capture's time are missing or incomplete")
         time_ns = np.array([_stamp_ns(word) for word in words[::VALUES_PER_RECORD]], np.int64)
         values = np.array(list(map(float, words))).reshape(-1, VALUES_PER_RECORD)
-        _check_records(time_ns, values)
-    rows, columns = np.tril_indices(6)
-    covariance = np.empty((len(time_ns), 6, 6))
-    covariance[:, rows, columns] = covariance[:, columns, rows] = 1e6 * values[:, 7:]
-    position_m = np.einsum("tij,tj->ti", _teme_from_eme2000(time_ns), 1e3 * values[:, 1:4])
+        check_states(time_ns, values[:, 1:7])
+        covariance = covariances_m2(values[:, 7:])
+    position_m = np.einsum("tij,tj->ti", teme_from_eme2000(time_ns), 1e3 * values[:, 1:4])
     return StateTable(file.number, file.name, file.created_ns, time_ns, position_m, covariance)
 
 
@@ -125,35 +122,3 @@ def _offset_of(data: bytes | mmap.mmap, time_ns: int) -> int:
 
     match = _STAMP.search(data, bisect_left(range(len(data)), True, key=reached))
     return match.start() if match else len(data)
-
-
-def _check_records(time_ns: Ints, values: Floats) -> None:
-    steps_s = np.diff(time_ns)[:, None] / 1e9
-    if steps_s.min() <= 0 or steps_s.max() > MAX_STEP_S:
-        raise ValueError(f"records are out of order or more than {MAX_STEP_S} s apart")
-    variances = values[:, 7:][:, np.equal(*np.tril_indices(6))]
-    if not np.all(np.abs(values[:, 1:]) < 1e12) or variances.min() < 0:
-        raise ValueError("a value is out of range")
-    mean_km_s = (values[1:, 4:7] + values[:-1, 4:7]) / 2
-    mismatch_km_s = np.linalg.norm(np.diff(values[:, 1:4], axis=0) / steps_s - mean_km_s, axis=1)
-    if np.any(mismatch_km_s >= MAX_SPEED_MISMATCH * np.linalg.norm(mean_km_s, axis=1)):
-        raise ValueError("its positions do not follow from its velocities")
-
-
-def _teme_from_eme2000(time_ns: Ints) -> Floats:
-    """Rotations, (times, 3, 3). Interpolating precession and nutation hourly costs under 1 mm."""
-    hours, past_ns = np.divmod(time_ns, HOUR_NS)
-    nodes = np.array([_rotation_at(hour) for hour in range(hours[0], hours[-1] + 2)])
-    before, after = nodes[hours - hours[0]], nodes[hours - hours[0] + 1]
-    return np.asarray(before + (past_ns / HOUR_NS)[:, None, None] * (after - before))
-
-
-@cache
-def _rotation_at(unix_hour: int) -> Floats:
-    # Imported here because skyfield is slow to load, and only these files need it.
-    from skyfield.api import load
-    from skyfield.framelib import ICRS_to_J2000
-    from skyfield.sgp4lib import TEME
-
-    time = load.timescale(builtin=True).utc(1970, 1, 1 + unix_hour // 24, unix_hour % 24)
-    return np.asarray(TEME.rotation_at(time) @ ICRS_to_J2000.T)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ...base.constants import DAY_NS
 from ...base.utc import fraction_ns, unix_day
 from ..catalogue import Elements
-from .element_sets import SGP4_XP, Tally, checked
+from .element_sets import PROBE_CHARS, SGP4_XP, Tally, checked, numbered_lines
 
 #: Alpha-5 writes 10 to 33 ten-thousands as a letter, leaving out I and O.
 ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
@@ -23,8 +23,8 @@ _NUMBER = r"(?P<number>[A-HJ-NP-Z]\d{4}|\d{1,5})"
 _ANGLE = r"\d{1,3}\.\d{4}"
 _LINE_1 = re.compile(
     rf"1 {_NUMBER}(?P<class>[A-Z]?) (?:.{{1,8}} )??(?P<year>\d\d) ?(?P<day>\d{{1,3}})"
-    r"\.(?P<fraction>\d{8}) [-+0]?\.\d{8} (?:[-+0]?\d{5}[-+ 0]\d )?"
-    r"(?P<sign>[-+0]?)(?P<bstar>\d{5})(?P<exponent>[-+ 0]\d) (?:(?P<type>\d) )?\d{1,5}",
+    r"\.(?P<fraction>\d{8}) [-+0]?\.\d{8} (?:[-+0]?\d{5}(?:[-+ 0]\d|-\d\d) )?"
+    r"(?P<sign>[-+0]?)(?P<bstar>\d{5})(?P<exponent>[-+ 0]\d|-\d\d) (?:(?P<type>\d) )?\d{1,5}",
     re.ASCII,
 )
 _LINE_2 = re.compile(
@@ -44,15 +44,16 @@ class _TleLine(NamedTuple):
 
 
 def is_tle(text: str) -> bool:
-    return _DATA_LINE.search(text) is not None
+    return _DATA_LINE.search(text, 0, PROBE_CHARS) is not None
 
 
 def parse_tle(text: str, source: str) -> list[Elements]:
     """Every good element set. Bad ones are counted in a warning."""
     tally = Tally(source)
     name, first = "", None
-    for number, raw in enumerate(text.split("\n"), 1):
-        line = _TleLine(" ".join(raw[:MAX_LINE_CHARS].split()).strip('"'), f"line {number}")
+    for number, raw in numbered_lines(text):
+        tally.spend()
+        line = _squeezed(raw, f"line {number}")
         if not line.text or line.text.startswith("#"):
             continue
         kind = line.text[0] if _DATA_LINE.match(line.text) else "name"
@@ -73,6 +74,11 @@ def parse_tle(text: str, source: str) -> list[Elements]:
     return tally.finish()
 
 
+def add_lines(tally: Tally, name: str, first: str, second: str, place: str) -> None:
+    """One set whose lines came as two values of a JSON object or a CSV row."""
+    _add_pair(tally, name.removeprefix("0 "), _squeezed(first, place), _squeezed(second, place))
+
+
 def catalogue_number(text: str) -> int:
     """A catalogue number written in digits or in Alpha-5."""
     if len(text) == 5 and text[0] in ALPHA5_LETTERS and text[1:].isdecimal():
@@ -80,6 +86,10 @@ def catalogue_number(text: str) -> int:
     if not re.fullmatch(r"\+?\d{1,9}([.,]0{0,2})?", text, re.ASCII):
         raise ValueError(f"{text[:40]!r} is not a catalogue number")
     return int(re.split("[.,]", text)[0])
+
+
+def _squeezed(raw: str, place: str) -> _TleLine:
+    return _TleLine(" ".join(raw[:MAX_LINE_CHARS].split()).strip('"'), place)
 
 
 def _add_pair(tally: Tally, name: str, first: _TleLine, second: _TleLine) -> None:
@@ -95,10 +105,11 @@ def _add_pair(tally: Tally, name: str, first: _TleLine, second: _TleLine) -> Non
         tally.skip((first if excess[0] else second).place, "the checksum is wrong or missing")
         return
     try:
-        tally.good.append(_elements(name, one, two))
+        elements = _elements(name, one, two)
     except ValueError as problem:
         tally.skip(first.place, problem)
     else:
+        tally.keep(elements)
         tally.renumbered += renumbered
 
 

@@ -5,7 +5,7 @@ from math import exp
 
 import numpy as np
 
-from ..catalogue import Orbit, StateTable
+from ..catalogue import Elements, Orbit, StateTable
 
 #: Errors are Student-t with this many degrees of freedom. The tails are manoeuvres.
 ALONG_TRACK_DOF = 1.2
@@ -59,19 +59,39 @@ def orbit_error(orbit: Orbit, time_ns: int, sigma_m: float | None = None) -> Orb
     if sigma_m is not None:
         return OrbitError(sigma_m, sigma_m, sigma_m, heavy_tailed=False, by_sgp4=False)
     if isinstance(orbit, StateTable):
-        nearest = np.argmin(np.abs(orbit.time_ns - time_ns))
-        radial_m, along_m, cross_m = np.sqrt(
-            np.diag(orbit.covariance[nearest])[:3] + TABLE_FLOOR_M**2
-        )
-        return OrbitError(float(along_m), float(radial_m), float(cross_m), by_sgp4=False)
+        return _table_error(orbit, time_ns)
     age_h = age_s(orbit, time_ns) / 3600
     if orbit.source == "supplemental":
-        # These are fitted forwards from their epoch, and are much worse before it.
-        along = SUPPLEMENTAL_AHEAD_M if time_ns >= orbit.epoch_ns else SUPPLEMENTAL_BEHIND_M
-        return OrbitError(_grown(along, age_h), _grown(RADIAL_M, age_h), _grown(CROSS_M, age_h))
+        scales_m = _supplemental_m(age_h, ahead=time_ns >= orbit.epoch_ns)
+    else:
+        scales_m = _ordinary_m(orbit, age_h)
+    along_m, radial_m, cross_m = map(max, scales_m, orbit.discord_m)
+    return OrbitError(along_m, radial_m, cross_m)
+
+
+def _table_error(table: StateTable, time_ns: int) -> OrbitError:
+    """A covariance is its maker's claim, so it gives only the scale of a heavy-tailed prior.
+
+    A table that claims nothing is taken to be as good as a supplemental set.
+    """
+    nearest = np.argmin(np.abs(table.time_ns - time_ns))
+    radial_m, along_m, cross_m = np.sqrt(np.diag(table.covariance[nearest])[:3] + TABLE_FLOOR_M**2)
+    if np.isnan(along_m):
+        predicted_h = max(time_ns - table.created_ns, 0) / 3.6e12
+        along_m, radial_m, cross_m = _supplemental_m(predicted_h, ahead=True)
+    return OrbitError(float(along_m), float(radial_m), float(cross_m), by_sgp4=False)
+
+
+def _supplemental_m(age_h: float, ahead: bool) -> tuple[float, float, float]:
+    """These are fitted forwards from their epoch, and are much worse before it."""
+    along = SUPPLEMENTAL_AHEAD_M if ahead else SUPPLEMENTAL_BEHIND_M
+    return _grown(along, age_h), _grown(RADIAL_M, age_h), _grown(CROSS_M, age_h)
+
+
+def _ordinary_m(orbit: Elements, age_h: float) -> tuple[float, float, float]:
     lowness = min(orbit.mean_motion_rev_day, LOWEST_REV_DAY) - TYPICAL_REV_DAY
     drag = abs(orbit.bstar) / 1e-3 * exp(DRAG_PER_REV_DAY * lowness)
-    return OrbitError(
+    return (
         max(_grown(ALONG_M, age_h), _grown(CALM_ALONG_M, age_h) + DRAG_ALONG_M * drag * age_h**2),
         max(_grown(RADIAL_M, age_h), _grown(CALM_RADIAL_M, age_h) + DRAG_RADIAL_M * drag * age_h),
         _grown(CROSS_M, age_h),

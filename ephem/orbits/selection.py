@@ -3,7 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import hypot
 
 import numpy as np
@@ -15,7 +15,9 @@ from ...base.utc import format_duration, format_utc
 from ..catalogue import Catalogue, Elements, Orbit, StateTable, TableFile
 from ..formats.spacex import read_spacex
 from .constellation import Constellation
+from .discord import with_discord
 from .error import age_s, orbit_error
+from .identity import final_numbers
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +31,8 @@ MIN_TIMELY_SHARE = 0.25
 NOTABLE_SHARE = 0.05
 #: About this share of the constellation is replaced in a year.
 TURNOVER_SHARE = 0.3
+#: Sets whose epochs are closer than this were fitted to the same tracking.
+SAME_FIT_S = 3600.0
 
 #: A table must reach this far past the capture's ends, for light time and clock error ...
 TABLE_SLACK_NS = 10 * 10**9
@@ -53,16 +57,20 @@ class _CaptureSpan:
         return (self.start_ns + self.stop_ns) // 2
 
     def within(self, first_ns: int, last_ns: int) -> bool:
-        return (
-            first_ns + TABLE_SLACK_NS <= self.start_ns and self.stop_ns <= last_ns - TABLE_SLACK_NS
-        )
+        return covers(first_ns, last_ns, self.start_ns, self.stop_ns)
+
+
+def covers(first_ns: int, last_ns: int, start_ns: int, stop_ns: int) -> bool:
+    """Whether a table with these first and last records serves a capture."""
+    return first_ns + TABLE_SLACK_NS <= start_ns and stop_ns <= last_ns - TABLE_SLACK_NS
 
 
 def select_orbits(catalogue: Catalogue, epoch_ns: int, span_s: float = 0.0) -> Constellation:
     """The constellation for a capture that begins at `epoch_ns` and lasts `span_s`.
 
-    Each satellite gets the orbit with the least expected error. Satellites that have come down are
-    left out. A stale catalogue gets a warning, and one that cannot serve is a InputError.
+    Each satellite gets the orbit with the least expected error. It is widened if another of its
+    sets disagrees. Satellites that have come down are left out. A stale catalogue gets a warning,
+    and one that cannot serve is an InputError.
     """
     capture = _CaptureSpan(int(epoch_ns), int(epoch_ns) + round(span_s * 1e9))
     orbits = [*catalogue.orbits, *_read_tables(catalogue.table_files, capture)]
@@ -115,25 +123,48 @@ def _read_tables(files: Sequence[TableFile], capture: _CaptureSpan) -> list[Stat
 
 def _best_of_each(orbits: Sequence[Orbit], capture: _CaptureSpan) -> list[Orbit]:
     """One orbit per satellite, in order of number, less those listed as having re-entered."""
+    middle_ns = capture.middle_ns
+    covering = [
+        orbit
+        for orbit in orbits
+        if isinstance(orbit, Elements) or capture.within(orbit.time_ns[0], orbit.time_ns[-1])
+    ]
+    final = final_numbers(covering, middle_ns)
     choices: dict[int, list[Orbit]] = defaultdict(list)
     fallen = set()
-    for orbit in orbits:
-        if isinstance(orbit, Elements):
-            choices[orbit.number].append(orbit)
-            if orbit.decay_ns is not None and orbit.decay_ns + DAY_NS <= capture.start_ns:
-                fallen.add(orbit.number)
-        elif capture.within(orbit.time_ns[0], orbit.time_ns[-1]):
-            choices[orbit.number].append(orbit)
-    middle_ns = capture.middle_ns
+    for orbit in covering:
+        number = final.get(orbit.number, orbit.number)
+        choices[number].append(orbit if number == orbit.number else replace(orbit, number=number))
+        decay_ns = orbit.decay_ns if isinstance(orbit, Elements) else None
+        if decay_ns is not None and decay_ns + DAY_NS <= capture.start_ns:
+            fallen.add(number)
 
     def expected_error_m(orbit: Orbit) -> float:
         error = orbit_error(orbit, middle_ns)
         return hypot(error.along_m, error.radial_m, error.cross_m)
 
-    return [
-        min(several, key=expected_error_m) if len(several := choices[number]) > 1 else several[0]
-        for number in sorted(choices.keys() - fallen)
+    best, pairs = {}, []
+    for number in sorted(choices.keys() - fallen):
+        several = choices[number]
+        first, *others = sorted(several, key=expected_error_m) if len(several) > 1 else several
+        best[number] = first
+        if isinstance(first, Elements) and (second := _second_opinion(first, others, middle_ns)):
+            pairs.append((first, second))
+    best |= {elements.number: elements for elements in with_discord(pairs, middle_ns)}
+    return list(best.values())
+
+
+def _second_opinion(chosen: Elements, ranked: Sequence[Orbit], time_ns: int) -> Elements | None:
+    """The best set from the capture's other side, or else the next best that is no mere copy."""
+    others = [
+        orbit
+        for orbit in ranked
+        if isinstance(orbit, Elements)
+        and age_s(orbit, time_ns) < STALE_S
+        and age_s(orbit, chosen.epoch_ns) > SAME_FIT_S
     ]
+    across = [o for o in others if (o.epoch_ns > time_ns) != (chosen.epoch_ns > time_ns)]
+    return next(iter(across or others), None)
 
 
 def _timely(orbits: list[Orbit], catalogue: Catalogue, capture: _CaptureSpan) -> list[Orbit]:
@@ -199,17 +230,20 @@ def _mismatch(orbits: Sequence[Orbit], capture: _CaptureSpan) -> str:
 
 
 def _why_none(catalogue: Catalogue, capture: _CaptureSpan) -> str:
-    files = catalogue.table_files
+    spans_ns = [(file.start_ns, file.stop_ns) for file in catalogue.table_files]
+    spans_ns += [
+        (o.time_ns[0], o.time_ns[-1]) for o in catalogue.orbits if isinstance(o, StateTable)
+    ]
     if any(isinstance(orbit, Elements) for orbit in catalogue.orbits):
         cause = "Every satellite in it had decayed by then."
-    elif files:
-        first_ns, last_ns = min(f.start_ns for f in files), max(f.stop_ns for f in files)
+    elif spans_ns:
+        first_ns, last_ns = int(np.min(spans_ns)), int(np.max(spans_ns))
         cause = (
-            "One sound SpaceX file must cover the whole capture, and these run from"
-            f" {format_utc(first_ns, 0)} to {format_utc(last_ns, 0)}."
+            "One sound SpaceX file or OEM segment must cover the whole capture, and these run"
+            f" from {format_utc(first_ns, 0)} to {format_utc(last_ns, 0)}."
         )
     else:
-        cause = "It is empty, or its tables do not cover the capture."
+        cause = "It is empty."
     return (
         f"{_name(catalogue)}: has no orbit for the capture at {format_utc(capture.start_ns, 0)}."
         f" {cause} Give a catalogue from the day of the capture."

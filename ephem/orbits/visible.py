@@ -6,6 +6,7 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.constants import LIGHT_M_S
+from ..catalogue import Orbit
 from ..geometry.geodesy import ecef_from_geodetic, local_axes
 from .constellation import Constellation
 
@@ -13,6 +14,8 @@ from .constellation import Constellation
 LOOK_AHEAD_S = 900.0
 STEP_S = 10.0
 RATE_STEP_S = 0.5
+#: Bounds the memory for a whole constellation to about 50 MB.
+STEPS_AT_ONCE = 30
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,22 @@ def sightings(
         for row, orbit in enumerate(overhead.orbits)
     ]
     return sorted(found, key=lambda sighting: -sighting.elevation_deg)
+
+
+def passing(
+    constellation: Constellation,
+    site: tuple[float, float, float],
+    min_elevation_deg: float,
+    span_s: float,
+) -> list[Orbit]:
+    """The satellites that rise above the mask in a span from the epoch, the highest first."""
+    highest_deg = np.full(len(constellation), -90.0)
+    time_s = np.linspace(0, span_s, 2 + int(span_s / STEP_S))
+    for some_s in np.array_split(time_s, 1 + len(time_s) // STEPS_AT_ONCE):
+        elevation_deg = _elevation_deg(_local_states(constellation, site, some_s)[0])
+        highest_deg = np.fmax(highest_deg, elevation_deg.max(axis=1))
+    above = np.argsort(-highest_deg)[: np.sum(highest_deg >= min_elevation_deg)]
+    return [constellation.orbits[index] for index in above]
 
 
 def _local_states(

@@ -6,9 +6,18 @@ from typing import Annotated
 import typer
 
 from .capture_flags import parse_frequency
-from .terminal import JsonFlag, show, table
+from .terminal import JsonFlag, progress_bars, show, table
 
 ephem = typer.Typer(help="Download orbits, and see what is overhead.")
+
+CacheFlag = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Where downloads are kept, if not ~/.cache/starlink-pnt."),
+]
+ServerFlag = Annotated[
+    str | None, typer.Option(metavar="URL", help="A mirror to ask in place of every service.")
+]
+TimeoutFlag = Annotated[float, typer.Option(metavar="S", help="Give up a request after this long.")]
 
 
 @ephem.command()
@@ -17,31 +26,56 @@ def fetch(
         bool,
         typer.Option("--supplemental", help="Take the more accurate fits to SpaceX's predictions."),
     ] = False,
+    date: Annotated[
+        str | None,
+        typer.Option(
+            metavar="UTC", help="Take the archive's sets from before and after this time."
+        ),
+    ] = None,
+    for_file: Annotated[
+        Path | None,
+        typer.Option("--for", metavar="FILE", help="A capture or a fix.json, to fetch orbits for."),
+    ] = None,
+    operator: Annotated[
+        bool, typer.Option("--operator", help="Take SpaceX's own ephemerides. Needs --for or --at.")
+    ] = False,
+    at: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LAT,LON[,H]", help="Take the satellites about to pass over this site."
+        ),
+    ] = None,
+    minutes: Annotated[float, typer.Option(metavar="N", help="How far ahead --at looks.")] = 10.0,
+    min_elevation: Annotated[float, typer.Option(metavar="DEG", help="The mask for --at.")] = 25.0,
     output: Annotated[
-        Path | None, typer.Option("-o", "--output", help="Also save a copy as this file.")
+        Path | None, typer.Option("-o", "--output", help="Also save a copy, as a file or a folder.")
     ] = None,
-    cache_dir: Annotated[
-        Path | None, typer.Option(help="Where downloads are kept, if not ~/.cache/starlink-pnt.")
-    ] = None,
-    timeout: Annotated[float, typer.Option(metavar="S", help="Give up after this long.")] = 60.0,
-    server: Annotated[
-        str | None, typer.Option(metavar="URL", help="A mirror to ask in place of CelesTrak.")
-    ] = None,
+    cache_dir: CacheFlag = None,
+    timeout: TimeoutFlag = 60.0,
+    server: ServerFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Download Starlink's current orbits from CelesTrak, at most once in two hours."""
+    """Download Starlink's orbits: today's, those of a past date, or SpaceX's own."""
     from ..io.downloads import fetch_catalogue
 
-    result = fetch_catalogue(
-        supplemental=supplemental,
-        output=output,
-        cache_dir=cache_dir,
-        timeout_s=timeout,
-        server=server,
-    ).to_json()
+    with progress_bars() as progress:
+        result = fetch_catalogue(
+            supplemental=supplemental,
+            output=output,
+            cache_dir=cache_dir,
+            timeout_s=timeout,
+            server=server,
+            date=date,
+            for_file=for_file,
+            operator=operator,
+            at=None if at is None else _numbers(at),
+            minutes=minutes,
+            min_elevation_deg=min_elevation,
+            progress=progress,
+        ).to_json()
     origin = "from the cache, downloaded" if result["from_cache"] else "downloaded"
     summary = f"{result['satellites']:,} satellites, {origin} at {result['fetched_utc']}:"
-    show(result, as_json, summary, result["path"])
+    show(result, as_json, summary, *([result["path"]] if operator else result["files"]))
 
 
 @ephem.command()

@@ -11,6 +11,7 @@ import typer
 
 from ..base.errors import InputError
 from .capture_flags import CaptureFlags
+from .ephem import CacheFlag, ServerFlag, TimeoutFlag
 from .fix_text import describe_fix
 from .terminal import JsonFlag, progress_bars, show
 
@@ -49,11 +50,16 @@ def fix(
     inputs: Annotated[
         list[Path], typer.Argument(metavar="INPUT", help="Captures or observables files.")
     ],
-    ephemeris: Annotated[
-        list[Path],
-        typer.Option(metavar="FILE", help="TLE, OMM or SpaceX file, or a folder. Can be repeated."),
-    ],
     capture: CaptureFlags,
+    ephemeris: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE", help="TLE, OMM, OEM or SpaceX file, or a folder. Can be repeated."
+        ),
+    ] = None,
+    fetch: Annotated[
+        bool, typer.Option("--fetch", help="Download the best orbits for the capture's date.")
+    ] = False,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -100,6 +106,9 @@ def fix(
         Path | None,
         typer.Option(metavar="FILE", help="Correlate with a description from pnt identify."),
     ] = None,
+    cache_dir: CacheFlag = None,
+    server: ServerFlag = None,
+    timeout: TimeoutFlag = 60.0,
     as_json: JsonFlag = False,
 ) -> None:
     """Find position and time from captures or observables."""
@@ -108,7 +117,7 @@ def fix(
     with progress_bars() as progress:
         result = pnt.fix(
             inputs,
-            ephemeris,
+            ephemeris or None,
             near=parse_place("--near", near),
             height_m=height,
             use=use.value,
@@ -120,6 +129,10 @@ def fix(
             motion=motion.value,
             signal=signal,
             progress=progress,
+            fetch=fetch,
+            cache_dir=cache_dir,
+            server=server,
+            timeout_s=timeout,
             **capture.options(),
         )
     if output:

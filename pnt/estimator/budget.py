@@ -118,6 +118,9 @@ ORBIT_ALONG = student("orbit, along track", 1.0, ALONG_TRACK_DOF, (1.0, 30.0))
 ORBIT = replace(
     student("orbit, otherwise", 1.0, TRANSVERSE_DOF, (1.0, 30.0)), lean=-3 * TRANSVERSE_DOF
 )
+# An operator's claim of metres may be out by kilometres, whatever the element sets beside it do.
+TABLE_ALONG = replace(ORBIT_ALONG, name="table, along track", bounds=(1.0, 1e3))
+TABLE = replace(ORBIT, name="table, otherwise", bounds=(1.0, 1e3))
 STATED_ORBIT = Source("stated orbit", 1.0, (1.0, 1e5), lean=SCEPTICAL)
 COMMON_LAG = fixed("common along-track error", COMMON_ALONG_SIGMA)  # much like a clock error
 CARRIER_OFFSET = learned("satellite carrier offset, m/s", 0.001, 3e3, 1e4)

@@ -15,14 +15,19 @@ from .solver import Solver
 SGP4_ERROR_M = np.array([0, 0, SGP4_RADIAL_M, SGP4_RADIAL_M, SGP4_CROSS_M, SGP4_CROSS_M])
 
 
-def consider_covariance(solver: Solver) -> Floats:
+def consider_covariance(solver: Solver, influence: Floats | None = None) -> Floats:
     """To be added to the covariance of the core variables at the last epoch."""
-    evidence, influence = solver.result.evidence, influence_of(solver.layout, solver.result)
-    cells = solver.layout.birth_cell[solver.orbit]
+    if influence is None:
+        influence = influence_of(solver.layout, solver.result)
+    learning = solver.noises.learning_covariance(solver.result.evidence, influence)
+    return np.asarray(learning + _few_witnesses(solver) + orbit_covariance(solver, influence))
+
+
+def orbit_covariance(solver: Solver, influence: Floats) -> Floats:
+    """The part that comes from wrong names and from SGP4."""
+    by_orbit = influence[:, solver.layout.birth_cell[solver.orbit].ravel()]
     variance = _wrong_names(solver) + _sgp4_errors(solver)
-    by_orbit = influence[:, cells.ravel()]
-    learning = solver.noises.learning_covariance(evidence, influence)
-    return np.asarray(learning + _few_witnesses(solver) + by_orbit * variance.ravel() @ by_orbit.T)
+    return np.asarray(by_orbit * variance.ravel() @ by_orbit.T)
 
 
 def _few_witnesses(solver: Solver) -> Floats:

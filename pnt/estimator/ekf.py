@@ -7,7 +7,7 @@ The smoother is that of Durbin and Koopman, "Time Series Analysis by State Space
 sections 4.4 and 4.5. It inverts no covariance, and it tells how well each noise was modelled.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -86,6 +86,26 @@ def run_iteration(
 ) -> Iteration:
     """Filter and smooth. `variance` has one entry per cell, then one per measurement."""
     variance = variance.copy()
+    updates, normalised = _filter(layout, data, prior_mean, variance)
+    core = slice(layout.core_size)
+    filtered = CoreTrack(
+        np.array([update.watched_mean[core] for update in updates]),
+        np.array([update.watched_covariance[core, core] for update in updates]),
+    )
+    return Iteration(filtered, *_smooth(layout, updates, filtered, variance), normalised, updates)
+
+
+def last_covariance(layout: StateLayout, data: LinearSystem, variance: Floats) -> Floats:
+    """The core's covariance at the last epoch, were the noises' variances these."""
+    silent, core = replace(data, z=np.zeros_like(data.z)), slice(layout.core_size)
+    updates, _ = _filter(layout, silent, np.zeros(len(layout.variables)), variance.copy())
+    return updates[-1].watched_covariance[core, core]
+
+
+def _filter(
+    layout: StateLayout, data: LinearSystem, prior_mean: Floats, variance: Floats
+) -> tuple[list[_Update], Floats]:
+    """Each epoch's update, and the normalised innovations. The gate raises `variance` in place."""
     cell_variance, row_variance = np.split(variance, [len(layout.cell_epoch)])
     starts = np.searchsorted(data.epoch, np.arange(len(layout.steps) + 1))
     x, covariance = np.empty(0), np.empty((0, 0))
@@ -110,12 +130,7 @@ def run_iteration(
         updates.append(
             _Update(rows, jacobian, ekf.K, ekf.SI, ekf.y, x[step.watched], covariance[step.watched])
         )
-    core = slice(layout.core_size)
-    filtered = CoreTrack(
-        np.array([update.watched_mean[core] for update in updates]),
-        np.array([update.watched_covariance[core, core] for update in updates]),
-    )
-    return Iteration(filtered, *_smooth(layout, updates, filtered, variance), normalised, updates)
+    return updates, normalised
 
 
 def influence_of(layout: StateLayout, result: Iteration) -> Floats:

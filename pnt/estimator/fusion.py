@@ -19,6 +19,7 @@ from ..base.uncertainty import SIGMAS_95, radius_95_m
 from ..ephem.geometry.geodesy import geodetic_from_ecef
 from ..records.fix import History, joined
 from . import budget
+from .limits import fused_limits
 from .local_frame import LocalFrame
 from .summary import Marginal, Solution, is_informed
 from .validation import WIDEST_SIGMA_M, check_sigma
@@ -66,6 +67,7 @@ def fuse(
         clock=replace(parts[-1].clock, bias_s=bias_s, bias_sigma_s=bias_sigma_s),
         residuals=joined([part.residuals for part in parts]),
         consistency=float(np.average([part.consistency for part in parts], weights=inliers)),
+        limits=fused_limits([part.limits for part in parts], shares),
     )
     return Fusion(solution, shares, told)
 

@@ -12,10 +12,11 @@ from ..base.constants import FRAME_S, LIGHT_M_S
 from ..base.uncertainty import SIGMAS_95, radius_95_m
 from ..ephem.error_budget import STAMP_SIGMA_S
 from ..ephem.geometry.geodesy import geodetic_from_ecef, local_axes
-from ..records.fix import Dop, Fix, History, Residuals, joined
+from ..records.fix import Dop, Fix, History, Limits, Residuals, joined
 from ..records.settings import Settings
 from .consider import consider_covariance
-from .ekf import CoreTrack
+from .ekf import CoreTrack, influence_of
+from .limits import limits
 from .solver import Solver
 from .state import NO_VARIABLE
 
@@ -57,6 +58,7 @@ class Solution:
     dop: Dop
     consistency: float
     marginal: Marginal
+    limits: Limits
 
     def as_fix(self, settings: Settings, **context: Any) -> Fix:
         """`context` holds the fields of a `Fix` that the estimator knows nothing of."""
@@ -82,12 +84,14 @@ class Solution:
             consistency=self.consistency,
             history=history,
             residuals=self.residuals,
+            limits=self.limits,
             **context,
         )
 
 
 def solution(solver: Solver, earlier: Sequence[History]) -> Solution:
-    considered = consider_covariance(solver)
+    influence = influence_of(solver.layout, solver.result)
+    considered = consider_covariance(solver, influence)
     last, covariance_m2 = history(solver, considered)
     inliers = ~solver.noises.jumped[-len(solver.data) :]
     return Solution(
@@ -98,6 +102,7 @@ def solution(solver: Solver, earlier: Sequence[History]) -> Solution:
         dop(solver),
         float(solver.result.normalised_innovation[inliers].mean()),
         _marginal(solver, considered),
+        limits(solver, influence, considered),
     )
 
 

@@ -41,7 +41,9 @@ class ClockVariables:
 def _orbit_source(mode: Mode, error: OrbitError) -> Source:
     if not error.heavy_tailed:
         return budget.STATED_ORBIT
-    return budget.ORBIT_ALONG if mode is Mode.ALONG else budget.ORBIT
+    if mode is Mode.ALONG:
+        return budget.ORBIT_ALONG if error.by_sgp4 else budget.TABLE_ALONG
+    return budget.ORBIT if error.by_sgp4 else budget.TABLE
 
 
 def _time_source(problem: Problem, station: int, whole_frames: bool) -> Source:

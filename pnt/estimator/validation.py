@@ -59,6 +59,7 @@ def warn(solver: Solver) -> None:
     for source, advice in (
         (budget.STATED_ORBIT, "The orbits are about %.0f times worse than --orbit-sigma says"),
         (budget.ORBIT_ALONG, "The orbits are about %.0f times worse than their age implies"),
+        (budget.TABLE_ALONG, "The ephemerides are about %.0f times worse than they claim"),
         (budget.MEASUREMENT, "The measurements scatter about %.0f times more than their sigmas"),
     ):
         sigmas = solver.noises.sigmas(source)

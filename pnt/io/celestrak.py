@@ -1,19 +1,28 @@
-"""One request to CelesTrak for Starlink's element sets.
+"""Starlink's current element sets from CelesTrak, and its rule of one download in two hours.
 
-Its usage policy asks programs to stop at any answer but 200, redirects included, and to tell a
-person. So nothing here retries or follows a redirect.
+Its usage policy asks programs to stop at any answer but 200, and to tell a person. It serves only
+current orbits, so every download is kept under the time it was made: it may be the only copy that
+suits that day's recordings.
 """
 
-import http.client
+import logging
 import time
-import urllib.error
-import urllib.request
-from importlib.metadata import version
-from urllib.parse import urlsplit
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
+from ..base.arrays import Progress
 from ..base.errors import InputError
-from ..base.text import HEAD_BYTES, decode_text, excerpt
+from ..base.output import write_text
+from ..base.text import decode_text, read_text
+from ..base.utc import format_utc, parse_utc
+from ..ephem.catalogue import Catalogue
 from ..ephem.formats.loading import parse_elements
+from .cache import HOUR_NS, Snapshot, dated_files, dated_path, make_writable, read_cached
+from .web import Client, ServerRefusedError, is_outdated
+
+log = logging.getLogger(__name__)
 
 CELESTRAK = "https://celestrak.org"
 #: CSV is the smallest form of OMM, and unlike TLE it carries six- and nine-digit numbers.
@@ -21,63 +30,87 @@ ORDINARY_QUERY = "/NORAD/elements/gp.php?GROUP=starlink&FORMAT=csv"
 SUPPLEMENTAL_QUERY = "/NORAD/elements/supplemental/sup-gp.php?FILE=starlink&FORMAT=csv"
 #: Twenty times the size of the data for 10,000 satellites.
 MAX_DOWNLOAD_BYTES = 32 * 2**20
+#: CelesTrak updates its data this often, and blocks addresses that keep asking sooner.
+INTERVAL_NS = 2 * HOUR_NS
 
 
-class ServerRefusedError(InputError):
-    """The server answered, but not with a catalogue. It should be left alone for a while."""
+@dataclass(frozen=True)
+class Celestrak:
+    folder: Path
+    supplemental: bool
+
+    @property
+    def stem(self) -> str:
+        return "starlink-supplemental" if self.supplemental else "starlink"
+
+    def current(self, client: Client, progress: Progress) -> Snapshot:
+        """From the cache if it is recent, or with a warning if the download fails."""
+        cached = self.newest()
+        if cached and _is_recent(cached.fetched_ns):
+            return cached
+        try:
+            return self.download(client, progress)
+        except InputError as problem:
+            if cached is None:
+                raise
+            log.warning("%s Using the download of %s.", problem, format_utc(cached.fetched_ns, 0))
+            return cached
+
+    def newest(self) -> Snapshot | None:
+        latest_ns = time.time_ns() + INTERVAL_NS  # after which the clock was wrong then
+        return _first_sound(f for f in dated_files(self.folder, self.stem) if f[0] <= latest_ns)
+
+    def nearest(self, time_ns: int, within_ns: int) -> Snapshot | None:
+        near = (f for f in dated_files(self.folder, self.stem) if abs(f[0] - time_ns) < within_ns)
+        return _first_sound(sorted(near, key=lambda file: abs(file[0] - time_ns)))
+
+    def download(self, client: Client, progress: Progress) -> Snapshot:
+        """Ask the server, unless it refused this same request in the last two hours."""
+        url = client.url(CELESTRAK, SUPPLEMENTAL_QUERY if self.supplemental else ORDINARY_QUERY)
+        note = self.folder / f".{self.stem}.refused"
+        _check_not_refused(note, url)
+        make_writable(self.folder)
+        now_ns = time.time_ns() // 10**9 * 10**9
+        stage = f"Downloading {'supplemental' if self.supplemental else 'current'} element sets"
+        try:
+            answer = client.get(url, MAX_DOWNLOAD_BYTES, partial(progress, stage))
+            try:
+                text = decode_text(answer.body, url, expected="OMM", max_bytes=MAX_DOWNLOAD_BYTES)
+                sets = parse_elements(text, url)
+            except InputError as error:
+                raise answer.unusable("catalogue") from error
+        except ServerRefusedError as refusal:
+            # Waiting does not mend an address.
+            reason = f"{refusal}{'' if is_outdated(refusal.status) else _wait_advice(now_ns)}"
+            write_text(note, f"{format_utc(now_ns, 0)}\n{reason}\n")
+            raise InputError(reason) from refusal
+        write_text(path := dated_path(self.folder, self.stem, now_ns), text)
+        return Snapshot(path, Catalogue(tuple(sets), (str(path),)), now_ns, from_cache=False)
 
 
-def query_url(server: str, supplemental: bool) -> str:
+def _first_sound(files: Iterable[tuple[int, Path]]) -> Snapshot | None:
+    for fetched_ns, path in files:
+        if catalogue := read_cached(path):
+            return Snapshot(path, catalogue, fetched_ns, from_cache=True)
+    return None
+
+
+def _check_not_refused(note: Path, url: str) -> None:
     try:
-        parts = urlsplit(server)
-        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        usable = False
-    if not usable or not server.isascii() or any(char in server for char in "?#@ "):
-        raise InputError(f"{server!r} is not a server's address. Write it as {CELESTRAK}.")
-    return server.rstrip("/") + (SUPPLEMENTAL_QUERY if supplemental else ORDINARY_QUERY)
+        when, _, refusal = read_text(note).strip().partition("\n")
+        refused_ns = parse_utc(when)
+    except InputError:
+        return  # no note, or none that can be read
+    if refusal.startswith(url) and _is_recent(refused_ns):
+        raise InputError(f"At {when}, {refusal}")
 
 
-def download(url: str, timeout_s: float) -> str:
-    """The text at `url`, which is known to be whole and to hold element sets."""
-    try:
-        response, body = _get(url, timeout_s)
-    except (OSError, http.client.HTTPException) as error:
-        cause = error.reason if isinstance(error, urllib.error.URLError) else error
-        if isinstance(cause, TimeoutError):
-            raise InputError(
-                f"{url}: timed out after {timeout_s:g} s. Check the network, or raise --timeout."
-            ) from error
-        raise InputError(f"{url}: the download failed: {cause}. Check the network.") from error
-    said = excerpt(body[:HEAD_BYTES].decode(errors="replace"), 200)
-    if response.status != http.HTTPStatus.OK:
-        raise ServerRefusedError(f"{url}: the server answered HTTP {response.status}: {said}.")
-    try:
-        text = decode_text(body, url, expected="OMM", max_bytes=MAX_DOWNLOAD_BYTES)
-        parse_elements(text, url)
-    except InputError as error:
-        raise ServerRefusedError(f"{url}: the server sent no catalogue, but {said}.") from error
-    return text
+def _wait_advice(refused_ns: int) -> str:
+    return (
+        " CelesTrak asks programs to stop when refused, and allows one download in two hours, so"
+        f" try again after {format_utc(refused_ns + INTERVAL_NS, 0)}."
+    )
 
 
-def _get(url: str, timeout_s: float) -> tuple[http.client.HTTPResponse, bytes]:
-    opener = urllib.request.OpenerDirector()  # bare, so that it follows no redirect
-    opener.add_handler(urllib.request.ProxyHandler())
-    opener.add_handler(urllib.request.HTTPHandler())
-    opener.add_handler(urllib.request.HTTPSHandler())
-    opener.add_handler(urllib.request.UnknownHandler())
-    opener.addheaders = [("User-Agent", f"starlink-pnt/{version('starlink-pnt')}")]
-    deadline_s = time.monotonic() + timeout_s  # the socket's time-out would let a trickle run on
-    body = bytearray()
-    with opener.open(url, timeout=timeout_s) as response:
-        while block := response.read1(2**16):
-            body += block
-            if time.monotonic() > deadline_s:
-                raise TimeoutError
-            if len(body) > MAX_DOWNLOAD_BYTES:
-                raise ServerRefusedError(
-                    f"{url}: the answer is over {MAX_DOWNLOAD_BYTES >> 20} MB, the limit."
-                )
-        if response.length:
-            raise ConnectionError(f"it was cut short after {len(body)} bytes")
-    return response, bytes(body)
+def _is_recent(time_ns: int) -> bool:
+    return abs(time.time_ns() - time_ns) < INTERVAL_NS

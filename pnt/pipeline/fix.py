@@ -8,9 +8,11 @@ from ..base.arrays import Progress
 from ..base.notices import collected_warnings
 from ..frontend.signal import Signal
 from ..io.catalogues import OrbitSource
+from ..io.fetcher import Fetcher
 from ..records.capture_options import CaptureOptions
 from ..records.fix import Fix
 from ..records.settings import Motion, SatClock, Settings, Use
+from .fetching import solve_with_ephemerides
 from .gathering import gather
 from .inputs import Input
 from .stages.association import associate
@@ -19,7 +21,7 @@ from .stages.solving import solve
 
 def fix(
     inputs: Input | Sequence[Input],
-    ephemeris: OrbitSource | Iterable[OrbitSource],
+    ephemeris: OrbitSource | Iterable[OrbitSource] | None = None,
     *,
     near: Sequence[float] | None = None,
     height_m: float | None = None,
@@ -32,6 +34,10 @@ def fix(
     motion: Motion = "static",
     signal: Signal | str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
+    fetch: bool = False,
+    cache_dir: str | os.PathLike[str] | None = None,
+    server: str | None = None,
+    timeout_s: float = 60.0,
     **capture: Unpack[CaptureOptions],
 ) -> Fix:
     """Find where and when a receiver was, or raise `RefusedError` with the reason.
@@ -53,6 +59,9 @@ def fix(
         motion: "vehicle" estimates a trajectory. It and `reference` join the inputs as one capture.
         signal: a description from `identify`, to correlate with in place of Starlink's.
         progress: called with a stage's name and the fraction of it that is done.
+        fetch: download the best orbits for each capture's date, in place of `ephemeris` or beside
+            it. Nothing else here touches the network.
+        cache_dir, server, timeout_s: as for `fetch_catalogue`. They matter only with `fetch`.
         capture: as for `open_recording`. They apply to the reference's captures too.
 
     The `Fix` holds at the last measurement used. Bad files or arguments raise `InputError`.
@@ -60,7 +69,12 @@ def fix(
     settings = Settings(
         near, height_m, use, sat_clock, orbit_sigma_m, time_sigma_s, reference_at, motion
     )
+    fetcher = Fetcher(cache_dir, server, timeout_s, progress) if fetch else None
     with collected_warnings() as warnings:
-        heard, catalogue = gather(inputs, ephemeris, settings, reference, signal, capture, progress)
+        heard, catalogue = gather(
+            inputs, ephemeris, settings, reference, signal, capture, progress, fetcher
+        )
     association = associate(heard, catalogue, progress, warnings)
+    if fetcher:
+        return solve_with_ephemerides(association, catalogue, fetcher, progress, warnings)
     return solve(association, use, progress)

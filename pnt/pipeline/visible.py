@@ -11,6 +11,7 @@ from ..ephem.orbits.selection import select_orbits
 from ..ephem.orbits.visible import Sighting, sightings
 from ..io.catalogues import OrbitSource, load_catalogue
 from ..io.downloads import cached_catalogues
+from ..records.settings import site_of
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def visible_satellites(
     Returns the `satellites` above `min_elevation_deg`, highest first, with their Dopplers at
     `carrier_hz`. Raises `InputError` for a bad argument, or if no orbits cover that time.
     """
-    site = _site(at)
+    site = site_of(at)
     if not 0 <= min_elevation_deg <= 90:
         raise InputError(f"--min-elevation is {min_elevation_deg:g}. Give 0 to 90 degrees.")
     if not 1e8 <= carrier_hz <= 1e12:
@@ -53,14 +54,3 @@ def visible_satellites(
     catalogue = load_catalogue(cached_catalogues() if ephemeris is None else ephemeris)
     found = sightings(select_orbits(catalogue, when_ns), site, min_elevation_deg, carrier_hz)
     return Overhead(when_ns, carrier_hz, tuple(found))
-
-
-def _site(at: Sequence[float]) -> tuple[float, float, float]:
-    if len(at) in (2, 3):
-        lat_deg, lon_deg, height_m = (*at, 0.0)[:3]
-        if abs(lat_deg) <= 90 and -180 <= lon_deg <= 360 and -1e3 <= height_m <= 1e5:
-            return lat_deg, lon_deg, height_m
-    raise InputError(
-        f"--at {','.join(map(str, at))} is not a place. Give latitude, then longitude, in degrees,"
-        " and perhaps a height in metres: 47.6,-122.3,50."
-    )

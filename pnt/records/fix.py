@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,9 @@ from .provenance import Provenance
 from .settings import Motion, SatClock, Use
 
 FORMAT_VERSION = 1
+
+OrbitKind: TypeAlias = Literal["ordinary", "supplemental", "ephemeris"]
+Step: TypeAlias = Literal["orbits", "clock", "height", "reference", "longer"]
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class TrackIdentity:
     name: str | None = None
     used: bool = False  #: whether the track contributed to the fix
     note: str | None = None  #: why not, or what else is odd about it
+    orbit: OrbitKind | None = None  #: what its satellite's orbit came from
+    rivals: tuple[int, ...] = ()  #: other satellites that it might be, the likeliest first
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,27 @@ class Dop:
     horizontal: float | None
     vertical: float | None
     time: float | None
+
+
+@dataclass(frozen=True)
+class Shares:
+    """Where the horizontal variance, which is the radius squared, comes from. They add up to 1."""
+
+    orbits: float
+    clock: float  #: the time of the first sample, and the sample clock's rate
+    oscillators: float  #: the satellites' carriers and frame clocks, the LNB and the sample clock
+    noise: float  #: of the measurements, with the troposphere
+    site: float  #: the priors on the height and on a vehicle's motion
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What keeps a fix from being better."""
+
+    shares: Shares
+    #: The share of the radius that each step would leave. A reference's cannot be foretold.
+    remaining: Mapping[Step, float]
+    best_step: Step
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +170,7 @@ class Fix:
     captures: tuple[CapturePart, ...] = ()  #: in order of time
     #: By catalogue number, the satellites of the capture with the largest share.
     sky: Mapping[int, SkyPath] = field(default_factory=dict)
+    limits: Limits | None = None
 
     @property
     def time_utc(self) -> str:
@@ -172,7 +199,8 @@ class Fix:
             "motion": self.motion,
             "dop": asdict(self.dop),
             "consistency": self.consistency,
-            "tracks": [asdict(track) for track in self.tracks],
+            "tracks": [asdict(track) | {"rivals": list(track.rivals)} for track in self.tracks],
             "captures": [capture.to_json() for capture in self.captures],
+            "limits": self.limits and asdict(self.limits),
             "warnings": list(self.warnings),
         }

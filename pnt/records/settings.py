@@ -74,6 +74,18 @@ def check_site(flag: str, site: Sequence[float]) -> None:
     _check_range(f"{flag}'s height in metres", site[2], *HEIGHTS_M)
 
 
+def site_of(at: Sequence[float]) -> tuple[float, float, float]:
+    """The place given as `--at`, whose height may be left out."""
+    if len(at) in (2, 3):
+        lat_deg, lon_deg, height_m = (*at, 0.0)[:3]
+        if abs(lat_deg) <= 90 and -180 <= lon_deg <= 360 and -1e3 <= height_m <= 1e5:
+            return lat_deg, lon_deg, height_m
+    raise InputError(
+        f"--at {','.join(map(str, at))} is not a place. Give latitude, then longitude, in degrees,"
+        " and perhaps a height in metres: 47.6,-122.3,50."
+    )
+
+
 def _check_place(flag: str, place: Sequence[float], lengths: tuple[int, ...], form: str) -> None:
     if isinstance(place, str) or len(place) not in lengths:
         raise InputError(f"{flag} takes the numbers {form}, in decimal degrees.")

@@ -3,14 +3,28 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
+from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from ..base.utc import format_utc
 
 if TYPE_CHECKING:
-    from ..records.fix import Fix, TrackIdentity
+    from ..records.fix import Fix, Limits, Step, TrackIdentity
 
 METRES_PER_DEGREE = 111e3
+ORBIT_WORDS = {
+    "ordinary": "element sets",
+    "supplemental": "supplemental sets",
+    "ephemeris": "ephemerides",
+}
+ADVICE: dict[Step, str] = {
+    "orbits": "use the operator's ephemerides: run pnt fix --fetch within hours of recording",
+    "clock": "time the first sample by GPS, and say so with --time-sigma",
+    "height": "give the antenna's height with --height",
+    "reference": "add a receiver at a known place nearby, with --reference",
+    "longer": "record for twice as long, or add another capture",
+}
 
 
 def format_metres(length_m: float) -> str:
@@ -50,6 +64,10 @@ def fix_facts(fix: Fix) -> list[tuple[str, str]]:
     ]
     if fix.dop.horizontal is not None:
         facts.append(("Geometry", f"HDOP {fix.dop.horizontal:.1f}, VDOP {fix.dop.vertical:.1f}"))
+    if kinds_of_orbit := _orbits(used):
+        facts.append(("Orbits from", kinds_of_orbit))
+    if fix.limits:
+        facts += [("Limited by", _shares(fix.limits)), ("Best step", _best_step(fix, fix.limits))]
     return facts
 
 
@@ -81,6 +99,29 @@ def capture_rows(fix: Fix) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
         start = format_utc(part.start_ns, 0)
         rows.append((part.name, start, part.satellites, f"{part.share:.0%}", part.note or clock))
     return ("Capture", "Start", "Satellites", "Share", "Clock, or why it is left out"), rows
+
+
+def _orbits(tracks: list[TrackIdentity]) -> str:
+    counts = Counter({track.satellite: track.orbit for track in tracks}.values())
+    return ", ".join(f"{count} {ORBIT_WORDS[kind]}" for kind, count in counts.most_common() if kind)
+
+
+def _shares(limits: Limits) -> str:
+    shares = sorted(asdict(limits.shares).items(), key=lambda item: -item[1])
+    return ", ".join(
+        f"{'height and motion' if name == 'site' else name} {share:.0%}"
+        for name, share in shares
+        if name != "site" or round(share, 2)
+    )
+
+
+def _best_step(fix: Fix, limits: Limits) -> str:
+    advice, left = ADVICE[limits.best_step], limits.remaining.get(limits.best_step)
+    if left is None:
+        return advice
+    return (
+        f"{advice} (for a radius near {format_metres(float(f'{left * fix.horizontal_95_m:.2g}'))})"
+    )
 
 
 def _clock(fix: Fix) -> str:

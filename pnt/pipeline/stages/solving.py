@@ -13,13 +13,15 @@ from ...base.errors import RefusedError, file_errors
 from ...base.notices import collected_warnings
 from ...ephem.arc import Arc
 from ...ephem.assignment.records import Match
+from ...ephem.catalogue import Elements, Orbit
 from ...ephem.geometry.geodesy import ecef_from_geodetic
+from ...ephem.orbits.identity import rivals
 from ...estimator.estimate import estimate
 from ...estimator.fusion import Fusion, fuse
 from ...estimator.orbits import CatalogueOrbits
 from ...estimator.problem import Link, Problem, Station
 from ...estimator.summary import Solution
-from ...records.fix import CapturePart, Fix, TrackIdentity
+from ...records.fix import CapturePart, Fix, OrbitKind, TrackIdentity
 from ...records.settings import Use
 from .association import AssociatedCapture, Association, describe
 from .capture_split import CaptureRows
@@ -32,6 +34,8 @@ log = logging.getLogger(__name__)
 MIN_PROBABILITY = 0.9
 #: Each of many captures is filtered near the search's place: this many of its sigmas, or this far.
 PLACE_SIGMAS, LEAST_PLACE_M = 1.5, 1e3
+#: Hypotheses closer than this differ in their names, and not in their place.
+SAME_PLACE_M = 30e3
 
 
 @file_errors()
@@ -145,11 +149,38 @@ def _objection(arc: Arc, match: Match, use: Use) -> str | None:
 def _identities(
     capture: AssociatedCapture, use: Use, contributed: set[str]
 ) -> Iterator[TrackIdentity]:
-    names = {orbit.number: orbit.name or None for orbit in capture.constellation.orbits}
-    for arc, match in capture.named:
-        name, used = names.get(match.satellite or 0), arc.label in contributed
-        note = _objection(arc, match, use)
-        yield TrackIdentity(arc.label, match.satellite, match.probability, name, used, note)
+    orbits = {orbit.number: orbit for orbit in capture.constellation.orbits}
+    for (arc, match), others in zip(capture.named, rivals_of(capture), strict=True):
+        name, kind = None, None
+        if orbit := orbits.get(match.satellite or 0):
+            name, kind = orbit.name or None, _kind(orbit)
+        used, note = arc.label in contributed, _objection(arc, match, use)
+        yield TrackIdentity(
+            arc.label, match.satellite, match.probability, name, used, note, kind, others
+        )
+
+
+def rivals_of(capture: AssociatedCapture) -> list[tuple[int, ...]]:
+    """For each track, its names under other hypotheses of the same place, then its neighbours."""
+    best, *others = capture.assignment.hypotheses
+    here = [
+        other.matches
+        for other in others
+        if np.linalg.norm(other.position_ecef_m - best.position_ecef_m) < SAME_PLACE_M
+    ]
+    named = {match.satellite for match in best.matches if match.satellite is not None}
+    close = rivals(capture.constellation, named, 0.0)
+    found = []
+    for match, *alternatives in zip(best.matches, *here, strict=True):
+        numbers = [other.satellite for other in alternatives] + [
+            *close.get(match.satellite or 0, ())
+        ]
+        found.append(tuple(n for n in dict.fromkeys(numbers) if n and n != match.satellite))
+    return found
+
+
+def _kind(orbit: Orbit) -> OrbitKind:
+    return orbit.source if isinstance(orbit, Elements) else "ephemeris"
 
 
 def _unnamed(rows: CaptureRows) -> Iterator[TrackIdentity]:

@@ -1,7 +1,6 @@
 """`pnt ephem fetch`, against a server on loopback, and `pnt ephem visible`."""
 
 import os
-import socket
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -12,6 +11,7 @@ from skyfield.api import load, wgs84
 from pnt import InputError, fetch_catalogue, load_catalogue, visible_satellites
 from pnt.io import celestrak as fetch
 from tests.ephem.orbit_samples import ELEMENTS, OMM, omm_csv, skyfield_satellite, tle
+from tests.services import loopback_only
 
 SITE = 26.0, -102.0, 1200.0
 GOOD = omm_csv(OMM).encode()
@@ -36,17 +36,9 @@ class Handler(BaseHTTPRequestHandler):
 
 
 @pytest.fixture(autouse=True)
-def isolated(monkeypatch, tmp_path):
-    """A private cache, no proxy, and no connection but to loopback."""
-    connect = socket.create_connection
-
-    def loopback_only(address, *rest):
-        assert address[0] == "127.0.0.1"
-        return connect(address, *rest)
-
-    monkeypatch.setattr(socket, "create_connection", loopback_only)
-    monkeypatch.setenv("no_proxy", "*")
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+def isolated(tmp_path):
+    with loopback_only(tmp_path / "cache"):
+        yield
 
 
 @pytest.fixture
@@ -93,7 +85,8 @@ def test_one_download_of_each_kind_in_two_hours(server, wait):
         (200, NOT_UPDATED, "no catalogue.*has not updated"),
         (200, b"<html><body>Sign in to the Wi-Fi</body></html>", "no catalogue.*Sign in"),
         (200, b"", "no catalogue"),
-        (301, GOOD, "HTTP 301"),
+        (301, GOOD, "HTTP 301, a redirect to 'http://127.0.0.1:.*/elsewhere'.*outdated"),
+        (404, b"", "HTTP 404.*outdated"),
         (503, b"", "HTTP 503"),
     ],
 )
@@ -103,8 +96,9 @@ def test_a_refusal_keeps_the_cache_and_is_not_repeated(server, wait, caplog, sta
     server.status, server.body = status, body
     for _ in range(2):
         assert fetch_catalogue(server=server.url).path == good.path
-        with pytest.raises(InputError, match=f"{cause}.*try again after"):
+        with pytest.raises(InputError, match=cause) as refusal:
             fetch_catalogue(server=server.url, supplemental=True)
+        assert ("try again after" in str(refusal.value)) == ("outdated" not in cause)
     assert len(server.requests) == 3
     assert good.path.read_bytes() == GOOD
     assert "Using the download of" in caplog.text

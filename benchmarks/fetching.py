@@ -1,0 +1,162 @@
+"""What `pnt fix --fetch` gains, against services that are imitated on loopback.
+
+python -m benchmarks.fetching simulated DATA [SITES [CASE...]]
+python -m benchmarks.fetching real DATA
+python -m benchmarks.fetching manoeuvres DATA
+
+DATA is the folder of reference data.
+"""
+
+import logging
+import sys
+import tempfile
+from collections import defaultdict
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import pnt
+from pnt.ephem.orbits.constellation import Constellation
+from pnt.ephem.orbits.discord import offsets_m
+from pnt.ephem.orbits.error import ALONG_TRACK_DOF, orbit_error
+from pnt.ephem.orbits.selection import SAME_FIT_S, select_orbits
+from pnt.report.fix_words import format_metres
+from tests.reference import (
+    OLDER_CATALOGUE,
+    REAL_CAPTURES,
+    TRUE_CATALOGUE,
+    catalogue_of,
+    horizontal_error_m,
+    truth_of,
+)
+from tests.services import serving, tle_records, utc
+
+STEADY = dict.fromkeys(
+    ["clocks.carrier_drift_hz_s", "clocks.carrier_walk_hz_s", "clocks.carrier_jump_hz"], 0
+) | {"receiver.lnb_drift_hz_s": 0, "receiver.lnb_walk_hz_s": 0}
+#: Radial, along and cross: what a real file claims at its start, and six hours later.
+FRESH_M, AGED_M = (1.0, 1.0, 1.0), (6.0, 60.0, 3.0)
+#: The scenario's changes, the sigmas that SpaceX's files claim, and those that they have.
+CASES = {
+    "steady": (STEADY, FRESH_M, FRESH_M),
+    "steady-aged": (STEADY, AGED_M, AGED_M),
+    "steady-overclaimed": (STEADY, FRESH_M, (30.0, 500.0, 20.0)),
+    "wandering": ({}, FRESH_M, FRESH_M),
+}
+ORBIT_RADIUS_M = 6.9e6
+
+
+def row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def displaced(elements, sigma_m, rng):
+    radial, along, cross = rng.normal(0, sigma_m) / ORBIT_RADIUS_M
+    return replace(
+        elements,
+        eccentricity=abs(elements.eccentricity + 2**0.5 * radial),
+        mean_anomaly_deg=elements.mean_anomaly_deg + np.degrees(along),
+        inclination_deg=elements.inclination_deg + np.degrees(2**0.5 * cross),
+    )
+
+
+def one_site(data, case, trial, alone):
+    """The error and the radius with --fetch, the requests for each satellite, and those without."""
+    changes, claimed_m, actual_m = CASES[case]
+    orbits = {"sky.catalogue": data / TRUE_CATALOGUE, "orbits.published": data / OLDER_CATALOGUE}
+    changes = changes | {key: str(path) for key, path in orbits.items()}
+    given = pnt.simulate("today", changes=changes, trial=trial, level="observables")
+    site = given.truth.geodetic(given.rover.time_ns[-1:])[0]
+    truth = dict(zip(("lat_deg", "lon_deg", "height_m"), site, strict=True))
+    rng = np.random.default_rng(trial)
+    flown = [displaced(e, actual_m, rng) for e in pnt.load_catalogue(data / TRUE_CATALOGUE).orbits]
+    start = utc(given.rover.time_ns[0]).replace(microsecond=0) - timedelta(minutes=25)
+    with tempfile.TemporaryDirectory() as cache, serving(cache) as services:
+        services.archive = tle_records((data / OLDER_CATALOGUE).read_text())
+        services.publish(flown, start, sigma_m=claimed_m)
+        fixes = [pnt.fix(given.rover, fetch=True, server=services.url, **given.options)]
+    if alone:
+        fixes.append(pnt.fix(given.rover, given.catalogue, **given.options))
+    heard = len({track.satellite for track in fixes[0].tracks if track.used})
+    sizes_m = [size for f in fixes for size in (horizontal_error_m(f, truth), f.horizontal_95_m)]
+    return len(services.requests) / heard, *sizes_m
+
+
+def simulated(data, sites=10, *cases):
+    row(
+        "Case", "Median error", "Median radius", "Held", "Most requests", "Error without", "Refused"
+    )
+    for case in cases or CASES:
+        results = []
+        for trial in range(int(sites)):
+            try:
+                results.append(one_site(data, case, trial, alone="-" not in case))
+            except pnt.RefusedError as refusal:
+                print(f"{case} {trial}: {refusal}", file=sys.stderr)
+            else:
+                print(case, trial, *np.round(results[-1], 2), file=sys.stderr, flush=True)
+        requests, error_m, radius_m, *without = np.transpose(results)
+        sizes = [format_metres(np.median(each)) for each in (error_m, radius_m, *without[:1])]
+        held = f"{np.sum(error_m <= radius_m)} of {len(results)}"
+        refused = int(sites) - len(results)
+        row(case, *sizes[:2], held, f"{requests.max():.2f}", "".join(sizes[2:]), refused)
+
+
+def real(data):
+    """The archive holds every catalogue; then only those from before each capture."""
+    row("Capture", "Before and after: error, radius", "Before only: error, radius")
+    archive = [
+        record
+        for path in sorted((data / "catalogues").glob("*.tle"))
+        for record in tle_records(path.read_text())
+    ]
+    for name in (name for name in REAL_CAPTURES if "seattle" in name):
+        path, cells = data / f"doppler/{name}.csv", []
+        for records in archive, tle_records(catalogue_of(data, name).read_text()):
+            with tempfile.TemporaryDirectory() as cache, serving(cache) as services:
+                services.archive = records
+                services.files = {"MEME_1_STARLINK-1_0010000_Operational_1_UNCLASSIFIED.txt": bytes}
+                try:
+                    fix = pnt.fix(path, fetch=True, server=services.url)
+                except pnt.RefusedError as refusal:
+                    cells.append(f"refused: {str(refusal)[:60]}")
+                    continue
+            sizes_m = horizontal_error_m(fix, truth_of(path)), fix.horizontal_95_m
+            cells.append(", ".join(map(format_metres, sizes_m)))
+        row(name, *cells)
+
+
+def manoeuvres(data):
+    """Of three successive sets, the middle one is left out and taken for the truth."""
+    paths = sorted((data / "catalogues").glob("starlink_202605*.tle"))
+    first, middle, last = ({o.number: o for o in pnt.load_catalogue(p).orbits} for p in paths)
+    limit, inside = stats.t.ppf(0.975, ALONG_TRACK_DOF), defaultdict(list)
+    for number in first.keys() & middle.keys() & last.keys():
+        before, truth, after = first[number], middle[number], last[number]
+        time_ns = truth.epoch_ns
+        if min(time_ns - before.epoch_ns, after.epoch_ns - time_ns) < SAME_FIT_S * 1e9:
+            continue
+        try:
+            (chosen,) = select_orbits(pnt.Catalogue((before, after)), time_ns).orbits
+        except pnt.InputError:
+            continue
+        states = Constellation([truth, chosen, before, after], time_ns).states_teme(0.0)
+        along_m = offsets_m(states[0][0], states[1][0], states[0][1:, 0])[:, 0]
+        joint_m = np.hypot(*(orbit_error(each, time_ns).along_m for each in (before, after)))
+        kind = np.digitize(abs(along_m[1] - along_m[2]) / joint_m, [3, 10])
+        priors = replace(chosen, discord_m=(0.0, 0.0, 0.0)), chosen
+        inside[kind].append(
+            [abs(along_m[0]) < limit * orbit_error(each, time_ns).along_m for each in priors]
+        )
+    row("Gap, in joint scales", "Satellites", "Inside 95%, by age alone", "Widened")
+    for kind, label in enumerate(("Under 3", "3 to 10", "Over 10")):
+        row(label, len(inside[kind]), *(f"{share:.0%}" for share in np.mean(inside[kind], axis=0)))
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    job = {"simulated": simulated, "real": real, "manoeuvres": manoeuvres}[sys.argv[1]]
+    job(Path(sys.argv[2]), *sys.argv[3:])
