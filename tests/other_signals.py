@@ -1,12 +1,15 @@
 """Signals to transmit other than the published one."""
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pnt.frontend.signal import Signal
 from pnt.frontend.starlink import STARLINK
 from pnt.sim import draws
+from pnt.sim.links import SimulatedLink
+from pnt.sim.synthesis import SyntheticSource
 
 PSS_REPEATS = 8
 GUTTER_SUBCARRIERS = (0, 1, -2, -1)
@@ -60,3 +63,35 @@ def random_signal(seed: int, *, fft_size: int | None = None) -> Signal:
         loaded=loaded,
     )
     return with_random_sequences(blank, seed=seed)
+
+
+def sending(recording, signal):
+    """A scenario's recording, with its satellites sending another signal at its own frame rate."""
+    scene = recording.source.scene
+    beams = tuple(_AtAnyFrameRate(link) for link in scene.beams)
+    return replace(recording, source=SyntheticSource(replace(scene, signal=signal, beams=beams)))
+
+
+@dataclass(frozen=True)
+class _AtAnyFrameRate:
+    """A link's timing is a smooth function of its slot, so it can be read between slots."""
+
+    link: SimulatedLink
+
+    @property
+    def span_s(self):
+        return self.link.span_s
+
+    def frames(self, begin_s, end_s, frame_s):
+        source, slots_each = self.link.transmission, frame_s / STARLINK.frame_s
+        first, last = self.link.slot_near(np.array([begin_s - frame_s, end_s + frame_s]))
+        slot = np.arange(math.ceil(first / slots_each), math.floor(last / slots_each) + 1)
+        slot = slot[draws.uniform(slot, source.label, "occupancy") < source.downlink.occupancy]
+        frames = self.link.smooth_frames(slot * slots_each)
+        longer_s = frame_s - STARLINK.frame_s
+        frames = replace(
+            frames,
+            slot=slot,
+            doppler_hz=frames.doppler_hz + frames.doppler_rate_hz_s * longer_s / 2,
+        )
+        return frames.select((frames.arrival_s >= begin_s) & (frames.arrival_s < end_s))

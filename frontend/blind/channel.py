@@ -6,7 +6,6 @@ import numpy as np
 from scipy import ndimage
 
 from ...base.arrays import Floats, Ints, Mask
-from .prefix import UsefulSymbol
 from .spectrum import SurveySpectrum
 
 #: A subcarrier's level is the median over this many parts, so that a tone cannot fill a gutter.
@@ -72,10 +71,10 @@ class Channel:
         return self.is_inside(subcarriers) & ~self.is_gutter(subcarriers)
 
 
-def find_channel(spectrum: SurveySpectrum, useful: UsefulSymbol) -> Channel:
+def find_channel(spectrum: SurveySpectrum, useful_s: float, carrier_cycles: float) -> Channel:
     """Read the spectrum on the subcarriers' grid."""
-    spacing_hz = 1 / useful.duration_s
-    carrier_hz = useful.carrier_cycles * spacing_hz
+    spacing_hz = 1 / useful_s
+    carrier_hz = carrier_cycles * spacing_hz
     half = int(spectrum.rate_hz / spacing_hz / 2)
     parts = np.arange(-half, half + 1)[:, None] + np.linspace(-0.5, 0.5, PARTS + 1)
     levels = np.median(spectrum.mean_between(carrier_hz + parts * spacing_hz), axis=1)

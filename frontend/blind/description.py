@@ -17,7 +17,7 @@ def describe(
     template: Template,
     numerology: Numerology,
     frame_s: float,
-    channel_hz: float | None,
+    channels_hz: tuple[float, ...],
     pss: Pss | None,
     sss: Sss | None,
 ) -> Signal:
@@ -41,7 +41,7 @@ def describe(
         fft_size=size,
         cp_samples=prefix,
         frame_s=frame_s,
-        channels_hz=() if channel_hz is None else (channel_hz,),
+        channels_hz=channels_hz,
         pss=_with_prefix(pss.useful, samples[:prefix]) if pss else samples,
         known=known,
         loaded=loaded,

@@ -1,7 +1,7 @@
 """The bounded part of a recording that identification works on."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,14 @@ MIN_SAMPLES = 4096
 PLACES = (0.0, 0.5, 1.0)
 #: The least noise, as a share of the power, and the run of I and Q values that can show less.
 NOISE_FLOOR, SILENT_RUN = 1e-3, 128
+#: A run is silent if it has under this share of that noise, which no run of real noise has.
+SILENT_SHARE = 0.25
+#: A slow capture may run past MAX_DURATION_S, to give this many samples.
+ENOUGH_SAMPLES = 120_000
+#: Another excerpt is worth taking if this share of it is new.
+MIN_NEW_SHARE = 0.25
+#: The power is probed at so many places, each for about a frame.
+PROBES, PROBE_SAMPLES = 64, 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +60,34 @@ def excerpt_starts(recording: Recording, segments: Sequence[Segment]) -> list[in
     length = sum(count for _, _, count in _pieces(recording, segments, 0))
     starts = [0]
     for place in PLACES:
-        if (start := round(place * (total - length))) - starts[-1] > length / 4:
+        if (start := round(place * (total - length))) - starts[-1] > MIN_NEW_SHARE * length:
             starts.append(start)
     return starts
 
 
-def read_excerpt(recording: Recording, segments: Sequence[Segment], start: int = 0) -> Excerpt:
-    pieces = [recording.read(*piece) for piece in _pieces(recording, segments, start)]
+def strongest_starts(
+    recording: Recording, segments: Sequence[Segment], most: int = MAX_SAMPLES
+) -> list[tuple[float, int]]:
+    """The power and start of excerpts that share little with one another, the strongest first."""
+    total = sum(segment.sample_count for segment in segments)
+    length = sum(count for _, _, count in _pieces(recording, segments, 0, most))
+    blocks = replace(recording, segments=tuple(segments)).spread_blocks(PROBES, PROBE_SAMPLES)
+    powers = np.array([np.var(block, dtype=np.complex128).real for block in blocks])
+    places = np.linspace(0, total, len(powers))
+    starts = np.rint(places - length / 2).clip(0, total - length)
+    within = np.abs(places - starts[:, None] - length / 2) <= length / 2 + 1
+    means = within @ powers / within.sum(axis=1)
+    found: list[tuple[float, int]] = []
+    for index in np.argsort(-means, kind="stable"):
+        if all(abs(starts[index] - start) > length / 2 for _, start in found):
+            found.append((float(means[index]), int(starts[index])))
+    return found
+
+
+def read_excerpt(
+    recording: Recording, segments: Sequence[Segment], start: int = 0, most: int = MAX_SAMPLES
+) -> Excerpt:
+    pieces = [recording.read(*piece) for piece in _pieces(recording, segments, start, most)]
     bounds = np.cumsum([0, *map(len, pieces)])
     if bounds[-1] < MIN_SAMPLES:
         raise NoSignalError(f"{bounds[-1]} samples are too few: at least {MIN_SAMPLES} are needed.")
@@ -78,16 +107,16 @@ def read_excerpt(recording: Recording, segments: Sequence[Segment], start: int =
 def _fill_silence(parts: NDArray[np.float32]) -> None:
     """Give a noiseless or squelched capture a floor, since every threshold is set by the noise."""
     blocks = parts[: len(parts) // SILENT_RUN * SILENT_RUN].reshape(-1, SILENT_RUN)
-    if np.einsum("ij,ij->i", blocks, blocks).min() < SILENT_RUN * NOISE_FLOOR / 4:
+    if np.einsum("ij,ij->i", blocks, blocks).min() < SILENT_RUN * NOISE_FLOOR * SILENT_SHARE:
         noise = np.random.default_rng(0).standard_normal(len(parts), np.float32)
         parts += noise * np.float32((NOISE_FLOOR / 2) ** 0.5)
 
 
 def _pieces(
-    recording: Recording, segments: Sequence[Segment], skip: int
+    recording: Recording, segments: Sequence[Segment], skip: int, most: int = MAX_SAMPLES
 ) -> Iterator[tuple[Segment, int, int]]:
     """Yield (segment, offset, count) from sample `skip` on, until a limit is reached."""
-    left = min(MAX_SAMPLES, max(round(MAX_DURATION_S * recording.rate_hz), MAX_SAMPLES // 100))
+    left = min(most, max(round(MAX_DURATION_S * recording.rate_hz), ENOUGH_SAMPLES))
     first_s = None
     for segment in segments:
         if skip >= segment.sample_count:

@@ -12,10 +12,11 @@ from ...base.arrays import Complex, Floats, Ints, Samples
 from ...base.errors import NoSignalError
 from ..jit import kernel
 from .excerpt import Excerpt
+from .lags import lag_product
 from .numerology import SIGMAS, Measured
 from .peaks import separate_peaks
-from .prefix import Prefix, lag_product
-from .recurrence import Recurrence, Rises
+from .prefix import Prefix
+from .recurrence import MIN_FRAME_SYMBOLS, Recurrence, Rises
 from .spectrum import Flattened
 
 #: A synchronisation symbol is the same in every frame, so its own shorter dips never average out.
@@ -68,6 +69,8 @@ def find_layout(
     whole = (starts >= excerpt.bounds[pieces]) & (
         starts + count * symbol <= excerpt.bounds[pieces + 1]
     )
+    if count < MIN_FRAME_SYMBOLS:
+        raise NoSignalError("what recurs is too short to be a frame of symbols.")
     if whole.sum() < 2:
         raise NoSignalError("fewer than two frames lie wholly within the capture.")
     prefixes = np.arange(1, count)[:, None] * symbol + np.arange(max(round(symbol - useful), 1))
@@ -130,7 +133,7 @@ def _find_guard(
     if len(dips) > MAX_BEAMS:
         return None
     if not dips:
-        if prefix.signal_share(flat.rate_hz) * np.sqrt(symbol) < 2 * least:
+        if prefix.signal_share * np.sqrt(symbol) < 2 * least:
             raise NoSignalError("the frames are too few or too weak to show where they end.")
         exact = recurrence.period.value_s * flat.rate_hz
         begin = _common_rise(rises.after_silence, recurrence.positions, exact, symbol)

@@ -54,6 +54,7 @@ def survey_steps(survey: Survey) -> Iterator[Step]:
         True,
         f"the peak at T stands {20 * np.log10(prefix.useful.prominence):.0f} dB above its"
         f" neighbourhood, and pulses every Tsym at {prefix.period.comb_sigmas.max():.0f} sigma."
+        f" Samples that did not suggest it confirm it at {20 * np.log10(prefix.confirmation):.0f} dB."
         f" False peaks rejected: {len(prefix.rejected_s)}.",
     )
     if survey.layout:
@@ -79,7 +80,11 @@ def _channel(survey: Survey) -> str:
             (channel.highest, 0.5, spectrum.high_hz),
         )
     )
+    if survey.edges:
+        low_hz, high_hz = survey.edges.low_hz, survey.edges.high_hz
     note = f"power from {low_hz / 1e6:+.2f} to {high_hz / 1e6:+.2f} MHz"
+    if len(survey.bursts) > 1:
+        note = f"{len(survey.bursts)} bursts of one width, the largest with {note}"
     if channel.occupied:
         note += f", in a channel of {channel.occupied} subcarriers"
     if not channel.gutter:
@@ -117,7 +122,7 @@ def pss(found: Pss) -> str:
 
 
 def sss(found: Sss, anchored: bool) -> str:
-    read, unknown = np.sum(found.digits >= 0), np.sum(found.digits == Sss.UNKNOWN)
+    read, unknown = found.read, found.unread
     note = f"{read} values read" + ("." if anchored else ", up to one common quarter turn.")
     if unknown:
         note += f" {unknown} more are out of band or too weak: add captures that overlap this one."

@@ -10,11 +10,18 @@ from dataclasses import dataclass
 
 #: How far a measured time may be from its nominal value: LEO Doppler, plus a cheap crystal.
 CLOCK_TOLERANCE = 100e-6
+#: A measurement allows any value within this many sigmas: all but 6 in 100,000.
 SIGMAS = 4.0
+#: The roundest first.
 BANDWIDTH_STEPS_HZ = (1e6, 1e5, 1e4, 1e3)
 #: A hint may be this much over Fs. It may be up to a third under, as an occupied width often is.
 HINT_EXCESS = 1.28
+#: Five octaves take a 25 MS/s capture to a channel of 400 MHz.
 CANDIDATES = 5
+#: No standard loads under this share of its FFT. The least is LTE's, with 73 of 128.
+MIN_OCCUPANCY = 0.55
+#: Designers count a frame in whole milliseconds, or its rate in whole hertz.
+FRAME_STEP_S, FRAME_RATE_STEP_HZ = 1e-3, 1.0
 #: A fit to a whole number means something only if it would seldom be had by chance.
 MAX_CHANCE = 0.25
 
@@ -70,6 +77,12 @@ def fft_size_for(subcarriers: float) -> int:
     return int(2 ** math.ceil(math.log2(max(subcarriers - 2, 2))))
 
 
+def fft_size_between(least: float, most: float) -> int | None:
+    """N for a count of subcarriers that is known roughly. None if it barely passes a power of two."""
+    size = fft_size_for(least)
+    return size if most >= MIN_OCCUPANCY * size else None
+
+
 def hinted_fft_size(useful_s: float, hint_hz: float) -> int:
     """N, from a guess of Fs."""
     return fft_size_for(hint_hz * useful_s / HINT_EXCESS)
@@ -122,10 +135,12 @@ def nominal_frame(period: Measured, symbol: Measured, numerology: Numerology | N
 def _round_period(period: Measured) -> Measured | None:
     """The period if its rate is a whole number of Hz, or it is a whole number of milliseconds."""
     tolerance = SIGMAS * period.relative_sigma
-    period_s, rank = round_within(period.value_s, tolerance * period.value_s, (1e-3,))
+    period_s, rank = round_within(period.value_s, tolerance * period.value_s, (FRAME_STEP_S,))
     if rank == 0:
         return Measured(period_s, 0.0)
-    rate_hz, rank = round_within(1 / period.value_s, tolerance / period.value_s, (1,))
+    rate_hz, rank = round_within(
+        1 / period.value_s, tolerance / period.value_s, (FRAME_RATE_STEP_HZ,)
+    )
     return Measured(1 / rate_hz, 0.0) if rank == 0 else None
 
 

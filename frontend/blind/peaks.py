@@ -4,6 +4,9 @@ import numpy as np
 
 from ...base.arrays import Complex, Floats, Samples
 
+#: Keeps a division finite. It is far below any power here, and well within single precision.
+TINY = 1e-30
+#: A sinc cut off at 24 samples errs by about 1%. It is read every twentieth of a sample.
 _TAPS = np.arange(-24, 25)
 _OFFSETS = np.linspace(-1, 1, 41)
 _INTERPOLATOR = np.sinc(_OFFSETS[:, None] - _TAPS)
@@ -18,12 +21,16 @@ def vertex(values: Floats, index: int) -> float:
     return index + float((before - after) / (2 * curvature)) if curvature < 0 else float(index)
 
 
-def correlation_peak(values: Samples | Complex, index: int) -> tuple[float, complex]:
-    """The position and value of a band-limited correlation's peak near `index`."""
-    fine = _INTERPOLATOR @ values.take(index + _TAPS, mode="wrap")
-    best = int(np.abs(fine).argmax())
-    offset = np.interp(vertex(np.abs(fine), best), np.arange(len(_OFFSETS)), _OFFSETS)
-    return index + float(offset), complex(fine[best])
+def correlation_peak(values: Samples | Complex, index: int) -> tuple[float, float]:
+    """The position and height of a band-limited correlation's peak near `index`.
+
+    Several correlations, as rows, are added in power.
+    """
+    near = np.atleast_2d(values).take(index + _TAPS, axis=1, mode="wrap")
+    fine = np.linalg.norm(near @ _INTERPOLATOR.T, axis=0)
+    best = int(fine.argmax())
+    offset = np.interp(vertex(fine, best), np.arange(len(_OFFSETS)), _OFFSETS)
+    return index + float(offset), float(fine[best])
 
 
 def separate_peaks(values: Floats, distance: float, count: int) -> list[int]:

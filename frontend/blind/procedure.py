@@ -5,6 +5,7 @@ A step that fails is noted with its reason, and the steps that do not need it go
 
 import logging
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -23,6 +24,7 @@ from .numerology import (
     Measured,
     Numerology,
     candidate_numerologies,
+    fft_size_between,
     fft_size_for,
     find_numerology,
     hinted_fft_size,
@@ -64,7 +66,13 @@ def identify(
 ) -> Findings:
     """All that can be learned of the strongest OFDM signal. NoSignalError if there is none."""
     with fft.set_workers(-1):
-        surveys, template = _join(_survey_all(recordings, progress))
+        return conclude(_survey_all(recordings, progress), hint_hz)
+
+
+def conclude(surveyed: Sequence[Survey], hint_hz: float | None) -> Findings:
+    """The steps that follow the surveys of one or more tunings."""
+    shifts, template = _join(surveyed)
+    surveys = list(shifts)
     main = surveys[0]
     steps = _Steps(notes.survey_steps(main))
     structure = find_structure(template) if template else None
@@ -82,7 +90,7 @@ def identify(
     sss = steps.take("SSS", lambda: _sss(main, template, numerology, pss))
     centre = steps.take("Channel centre", lambda: _centre(main, frame, working))
     signal = steps.take(
-        "Description", lambda: _describe(main, template, working, frame, centre, pss, sss)
+        "Description", lambda: _describe(shifts, template, working, frame, centre, pss, sss)
     )
     return Findings(
         surveys=tuple(surveys),
@@ -128,23 +136,27 @@ def _survey_all(recordings: Sequence[Recording], progress: Progress | None) -> l
     return surveys
 
 
-def _join(surveys: list[Survey]) -> tuple[list[Survey], Template | None]:
-    """The most complete survey with those that can be stitched to it, and their joint template."""
+def _join(surveys: Sequence[Survey]) -> tuple[dict[Survey, int], Template | None]:
+    """The most complete survey with those that can be stitched to it, and their joint template.
+
+    Each survey comes with the number that its subcarrier 0 has in that template.
+    """
     surveys = sorted(surveys, key=lambda survey: survey.rank, reverse=True)
     templates = [survey.template for survey in surveys if survey.template]
-    template, used = stitch(templates) if templates else (None, [0])
+    template, used = stitch(templates) if templates else (None, {0: 0})
     for index, survey in enumerate(surveys):
         if index not in used:
             reason = survey.stopped or "no part of its SSS is in the other captures."
             log.warning("%s is left out: %s", notes.tuning_name(survey), reason)
-    return [surveys[index] for index in used], template
+    return {surveys[index]: shift for index, shift in used.items()}, template
 
 
 def _seen(main: Survey, template: Template | None) -> float:
     """How many subcarriers the channel must have, at least."""
     if template is not None:
         return SEEN_SHARE * float(np.ptp(template.subcarriers[template.loaded]) + 1)
-    return SEEN_SHARE * (main.spectrum.high_hz - main.spectrum.low_hz) * main.useful.value_s
+    band = main.edges or main.spectrum
+    return SEEN_SHARE * (band.high_hz - band.low_hz) * main.useful.value_s
 
 
 def _need(value: T | None, what: str) -> T:
@@ -177,6 +189,9 @@ def _numerology(
         log.warning("--bandwidth-hint is narrower than the signal in the capture, and is ignored.")
         hinted = 0
     edges = fft_size_for(main.channel.occupied) if main.channel.occupied else 0
+    if main.edges and not edges:
+        widths_hz = main.edges.width_hz - main.edges.tolerance_hz, main.edges.width_hz
+        edges = fft_size_between(*(hz * main.useful.value_s for hz in widths_hz)) or 0
     if pss is not None:
         size, source = len(pss.useful), "the rate of the PSS's samples"
     elif edges or hinted:
@@ -269,7 +284,7 @@ def _centre(
 
 
 def _describe(
-    main: Survey,
+    shifts: dict[Survey, int],
     template: Template | None,
     numerology: Numerology | None,
     frame: Measured | None,
@@ -277,11 +292,22 @@ def _describe(
     pss: Pss | None,
     sss: Sss | None,
 ) -> tuple[Signal, str]:
-    template = _need(template, "symbols that repeat")
+    main, template = next(iter(shifts)), _need(template, "symbols that repeat")
     numerology, frame = _need(numerology, "N, Fs and Ng"), _need(frame, "the frame period")
     _need(main.repeats and (0 in main.repeats.symbols or None), "a first symbol that repeats")
-    if centre is None and main.center_hz is not None and main.arrivals is not None:
-        centre = find_centre(main.center_hz, main.arrivals, frame, spacing_hz=0.0)
-    channel_hz = centre.hz if centre else None
-    signal = describe(template, numerology, frame.value_s, channel_hz, pss, sss)
+    if (
+        not numerology.is_round and main.period
+    ):  # Fs is as received, and the frames tell by how much
+        stretched_hz = (numerology.fft_size + (numerology.cp_samples or 0)) / main.symbol.value_s
+        numerology = replace(
+            numerology, bandwidth_hz=stretched_hz * main.period.value_s / frame.value_s
+        )
+    channels_hz = [centre.hz] if centre else []
+    for survey, shift in shifts.items():
+        if survey.center_hz is not None and survey.arrivals is not None:
+            hz = find_centre(survey.center_hz, survey.arrivals, frame, spacing_hz=0.0).hz
+            hz -= shift / numerology.useful_symbol_s
+            if all(abs(hz - other_hz) > numerology.bandwidth_hz / 2 for other_hz in channels_hz):
+                channels_hz.append(hz)
+    signal = describe(template, numerology, frame.value_s, tuple(sorted(channels_hz)), pss, sss)
     return signal, notes.description(signal, main.centred)

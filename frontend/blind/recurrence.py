@@ -9,14 +9,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ...base.arrays import Floats, Ints, Samples
 from ...base.errors import NoSignalError
 from ..jit import kernel
 from .excerpt import Excerpt
+from .lags import lag_product
 from .numerology import Measured
-from .peaks import correlation_peak, separate_peaks
+from .peaks import TINY, correlation_peak, separate_peaks
+from .prefix import Prefix
 from .spectrum import Flattened
 
 #: Synchronisation symbols usually open a frame, so blocks that follow a rise in power go first.
@@ -29,15 +31,40 @@ LONG_BLOCKS, SCREENED_SAMPLES, FULL_SEARCHES = 160, 2**20, 6
 FALSE_MATCH = 0.01
 #: Matches under this share of the best, in power, repeat only a small part of the block.
 MIN_SHARE = 0.2
+#: More add nothing to the period, and the search for a grid grows with their square.
 MAX_MATCHES = 256
 #: Periods are tried from each of the first matches to its next few, and whole fractions of those.
 SEEDS, NEIGHBOURS, MAX_SLOTS_APART = 40, 4, 30
+#: Anything that recurs sooner is a pattern of pilots, and no frame.
 MIN_FRAME_SYMBOLS = 6
+#: A match lies this near to the grid, even where an echo moves its peak.
 TOLERANCE_CELLS = 1.5
 #: The log-likelihood by which a grid must beat chance, beyond the log of the number tried.
 MIN_EVIDENCE = 5.0
 #: Beams that are heard together each make their own grid.
 MIN_SHARE_ON_GRID = 0.2
+#: No match is placed to better than this many cells, whatever the scatter says.
+MATCH_CELLS = 0.1
+#: The prefixes after so many matches are laid over one another, in bins this fine.
+MAX_STEPPED, BINS_PER_PREFIX = 32, 4
+#: Their pulse must stand this far out of the rest, and hold this share of the prefixes' sum. It
+#: holds less than all, since other beams keep their own step.
+STEP_SIGMAS, MIN_STEP_SHARE = 3.0, 0.3
+#: A rise is timed to an eighth of a symbol. It compares so many symbols before and after it: for a
+#: frame guard, and for an empty slot.
+RISE_STEPS, GAP_SYMBOLS, SILENCE_SYMBOLS = 8, (0.5, 2), (8, 8)
+#: A block begins this many symbols ahead of a rise, whose time is rough.
+LEAD_SYMBOLS = 0.25
+#: Overlap-save wastes one part in this many.
+TRANSFORM_BLOCKS = 8
+#: This share of the mean energy is added to every block's, so that digital silence matches nothing.
+SILENCE = 1e-4
+#: A grid takes three matches: two to set it, and one to test it.
+MIN_MATCHES = 3
+#: Chains start from each of the first so many matches, and then from one in so many.
+CHAIN_SEEDS = 8
+#: The period's error widens the tolerance with the distance ahead, up to this many times more.
+MAX_WIDENING = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +89,7 @@ class Rises:
 
 def find_rises(flat: Flattened, symbol_s: float) -> Rises:
     symbol = symbol_s * flat.rate_hz
-    step = max(round(symbol / 8), 1)
+    step = max(round(symbol / RISE_STEPS), 1)
     power = np.square(np.abs(flat.samples[: len(flat.samples) // step * step]))
     total = np.concatenate([[0], np.cumsum(power.reshape(-1, step).sum(axis=1), dtype=np.float64)])
 
@@ -71,14 +98,14 @@ def find_rises(flat: Flattened, symbol_s: float) -> Rises:
         at = np.arange(before, len(total) - after)
         low = (total[at] - total[at - before]) / before
         high = (total[at + after] - total[at]) / after
-        rise = (high - low) / (high + low + 1e-30)
+        rise = (high - low) / (high + low + TINY)
         return step * at[separate_peaks(rise, before + after, RISES)]
 
-    return Rises(strongest(0.5, 2), strongest(8, 8))
+    return Rises(strongest(*GAP_SYMBOLS), strongest(*SILENCE_SYMBOLS))
 
 
-def find_recurrence(excerpt: Excerpt, flat: Flattened, symbol_s: float, rises: Rises) -> Recurrence:
-    symbol = symbol_s * flat.rate_hz
+def find_recurrence(excerpt: Excerpt, flat: Flattened, prefix: Prefix, rises: Rises) -> Recurrence:
+    symbol = prefix.period.duration_s * flat.rate_hz
     for matcher, start in _blocks(flat, symbol, rises):
         positions, correlations = matcher.matches(start)
         pieces = excerpt.piece_of(positions)
@@ -88,8 +115,11 @@ def find_recurrence(excerpt: Excerpt, flat: Flattened, symbol_s: float, rises: R
             continue
         on = slots >= 0
         times_s = positions[on] / flat.rate_hz
+        period = fit_period(slots[on], times_s, pieces[on], MATCH_CELLS * flat.cell / flat.rate_hz)
+        if not _keeps_step(flat, prefix, positions[on], period.value_s * flat.rate_hz):
+            continue
         return Recurrence(
-            fit_period(slots[on], times_s, pieces[on], flat.cell / flat.rate_hz / 10),
+            period,
             positions[on] + matcher.length / 2,
             slots[on],
             matcher.length,
@@ -102,12 +132,37 @@ def find_recurrence(excerpt: Excerpt, flat: Flattened, symbol_s: float, rises: R
     )
 
 
+def _keeps_step(flat: Flattened, prefix: Prefix, positions: Floats, period: float) -> bool:
+    """Whether the prefixes follow each match at one delay, or what recurs is another signal.
+
+    Every second match tells the delay, and the others confirm it.
+    """
+    useful, symbol = (each.duration_s * flat.rate_hz for each in (prefix.useful, prefix.period))
+    # Over more symbols than this, the error in Tsym would smear the pulse.
+    symbols = min(period / symbol, max(prefix.length_s / prefix.period.sigma_s / 2, 1))
+    bins = min(round(BINS_PER_PREFIX * symbol / (symbol - useful)), round(symbol))
+    phase = (np.arange(round(symbols * symbol)) % symbol / symbol * bins).astype(np.int64)
+    profiles = np.zeros((2, bins))
+    for number, start in enumerate(np.rint(positions[:MAX_STEPPED]).astype(np.int64)):
+        product = lag_product(flat.samples[start : start + len(phase) + int(symbol)], useful)
+        pulses = (product * np.exp(-1j * np.angle(product.sum()))).real[: len(phase)]
+        profiles[number % 2] += np.bincount(phase[: len(pulses)], pulses, bins)
+    width = max(round(bins * (1 - useful / symbol)), 1)
+    telling, confirming = ndimage.uniform_filter1d(profiles, width, mode="wrap")
+    peak = int(telling.argmax())
+    apart = np.abs((np.arange(bins) - peak + bins // 2) % bins - bins // 2)
+    between = confirming[apart > width]
+    raised = confirming[peak] - between.mean()
+    expected = confirming.mean() * bins / width
+    return bool(raised > max(STEP_SIGMAS * between.std(), MIN_STEP_SHARE * expected))
+
+
 class _Matcher:
     """Correlates any block of one length with the samples, by overlap-save."""
 
     def __init__(self, flat: Flattened, length: int) -> None:
         self.length, self._flat = length, flat
-        self._size = 2 ** int(np.ceil(np.log2(8 * length)))
+        self._size = 2 ** int(np.ceil(np.log2(TRANSFORM_BLOCKS * length)))
         self._hop = self._size - length
         self._count = len(flat.samples) - length
         padded = np.pad(flat.samples, (0, self._size))
@@ -115,7 +170,7 @@ class _Matcher:
         self._spectra = fft.fft(windows[: self._count : self._hop])
         energy = np.cumsum(np.square(np.abs(flat.samples)), dtype=np.float64)
         self._energy = (energy[length:] - energy[:-length]).astype(np.float32)
-        self._energy += 1e-4 * self._energy.mean()  # digital silence matches nothing
+        self._energy += SILENCE * self._energy.mean()
 
     def matches(self, start: int, reach: int | None = None) -> tuple[Floats, Floats]:
         """Where the block at `start` recurs, itself included, and the correlation coefficients."""
@@ -147,15 +202,17 @@ def _blocks(flat: Flattened, symbol: float, rises: Rises) -> Iterator[tuple[_Mat
     """The blocks that are worth searching the whole excerpt for, likeliest first."""
     short, long = (round(max(n * symbol, c * flat.cell)) for n, c in (SHORT_BLOCK, LONG_BLOCK))
     count = len(flat.samples)
-    if count < 3 * long:
+    if count < MIN_MATCHES * long:
         return
-    matcher = _Matcher(flat, short)
-    for pair in zip(rises.after_silence, rises.after_gap, strict=False):
-        for rise in pair:
-            yield matcher, int(np.clip(rise - symbol / 4, 0, count - short - 1))
+    # Where a symbol has few cells, the payload in a longer block drowns its opening symbols.
+    for length in dict.fromkeys([short, round(SHORT_BLOCK[0] * symbol)]):
+        matcher = _Matcher(flat, length)
+        for pair in zip(rises.after_silence, rises.after_gap, strict=False):
+            for rise in pair:
+                yield matcher, int(np.clip(rise - LEAD_SYMBOLS * symbol, 0, count - length - 1))
 
     matcher, searches = _Matcher(flat, long), 0
-    first = int(min(rises.after_silence[0], count / 3)) if len(rises.after_silence) else 0
+    first = int(min(rises.after_silence[0], count / MIN_MATCHES)) if len(rises.after_silence) else 0
     for start in range(first, count - 2 * long, round(long - symbol))[:LONG_BLOCKS]:
         if len(matcher.matches(start, SCREENED_SAMPLES)[0]) > 1:
             yield matcher, start
@@ -176,7 +233,8 @@ def _best_grid(positions: Floats, pieces: Ints, shortest: float, tolerance: floa
     for gap in gaps:
         for apart in range(1, int(min(gap / shortest, MAX_SLOTS_APART)) + 1):
             steps = _fill_slots(positions, pieces, gap / apart, tolerance, slots)
-            # One step only sets the period. Each other lands on the grid against these odds.
+            # One step only sets the period. Each other lands on the grid against these odds: the
+            # tolerance is two-sided, and doubled by the period's own error.
             evidence = (steps - 1) * np.log(gap / apart / (4 * tolerance)) - 2 * np.log(apart)
             if evidence > most and np.mean(slots >= 0) >= MIN_SHARE_ON_GRID:
                 best, most = slots.copy(), evidence
@@ -197,14 +255,16 @@ def _fill_slots(
             end += 1
         most = 0
         for seed in range(begin, end):
-            if seed >= begin + 8 and seed % 8:  # a long chain is met soon enough
+            if (
+                seed >= begin + CHAIN_SEEDS and seed % CHAIN_SEEDS
+            ):  # a long chain is met soon enough
                 continue
             trial[begin:end] = -1
             trial[seed], last, steps, refined = 0, seed, 0, period
             for index in range(seed + 1, end):
                 gap = positions[index] - positions[last]
                 apart = int(gap / refined + 0.5)
-                allowed = tolerance * (1 + min(apart / (trial[last] + 1), 3))
+                allowed = tolerance * (1 + min(apart / (trial[last] + 1), MAX_WIDENING))
                 if apart >= 1 and abs(gap - apart * refined) < allowed:
                     trial[index], last, steps = trial[last] + apart, index, steps + 1
                     refined = (positions[index] - positions[seed]) / trial[index]

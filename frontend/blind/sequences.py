@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ...base.arrays import Complex, Ints
+from ...base.arrays import Complex, Ints, Mask
 from ...base.errors import NoSignalError
 from .nyquist import joined_halves
 from .template import Template
@@ -78,12 +78,27 @@ class Sss:
         return None if self.UNKNOWN in self.digits else _hex(self.digits[self.digits >= 0], 2)
 
     @property
+    def partial_hex(self) -> str:
+        """As `hex`, with ? for a digit that holds an unknown value. Those are taken as loaded."""
+        digits = self.digits[self.digits != self.EMPTY]
+        values, unknown = _hex(np.maximum(digits, 0), 2), _hex(digits == self.UNKNOWN, 2)
+        return "".join(v if u == "0" else "?" for v, u in zip(values, unknown, strict=True))
+
+    @property
+    def read(self) -> int:
+        return int(np.sum(self.digits >= 0))
+
+    @property
+    def unread(self) -> int:
+        return int(np.sum(self.digits == self.UNKNOWN))
+
+    @property
     def text(self) -> str:
         """A digit for each subcarrier, with . where it is empty and ? where it is unknown."""
         return "".join("0123?."[digit] for digit in self.digits)
 
 
-def _hex(digits: Ints, bits: int) -> str:
+def _hex(digits: Ints | Mask, bits: int) -> str:
     """The number whose least significant digit comes first."""
     number = sum(int(digit) << bits * place for place, digit in enumerate(digits))
     return f"{number:0{-(-bits * len(digits) // 4)}X}"

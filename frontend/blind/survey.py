@@ -8,15 +8,18 @@ import numpy as np
 from ...base.arrays import Floats, Ints, Samples
 from ...base.errors import NoSignalError
 from ..recording import Recording, Segment
+from .bursts import Burst
 from .channel import Channel, find_channel, read_channel
 from .demodulation import Grid, Timing, demodulate, heard_subcarriers
+from .detection import find_ofdm
+from .edges import Edges
 from .excerpt import Excerpt, excerpt_starts, read_excerpt
 from .layout import FrameLayout, find_layout
 from .numerology import Measured
-from .prefix import Prefix, find_prefix
+from .prefix import Prefix
 from .recurrence import Recurrence, find_recurrence, find_rises, fit_period
 from .repeats import Repeats, find_repeats
-from .spectrum import SurveySpectrum, estimate_spectrum, flatten, without_tones
+from .spectrum import SurveySpectrum, without_tones
 from .synchronisation import Synchronisation, synchronise
 from .template import Template, learn_template
 
@@ -46,6 +49,8 @@ class Survey:
     spectrum: SurveySpectrum
     prefix: Prefix
     channel: Channel  #: once frames are demodulated, numbered as they are
+    edges: Edges | None  #: where the noise floor shows that they are the channel's own
+    bursts: tuple[Burst, ...]  #: in which the prefix was found; none if in the whole excerpt
     recurrence: Recurrence | None = None
     layout: FrameLayout | None = None
     centred: bool = False  #: whether subcarrier 0 is the channel's centre
@@ -100,15 +105,21 @@ def survey_tuning(
 
 def survey_excerpt(name: str, excerpt: Excerpt, progress: Callable[[float], None]) -> Survey:
     """Take the steps in turn. Raises NoSignalError only if there is no OFDM signal at all."""
-    spectrum = estimate_spectrum(excerpt.samples, excerpt.rate_hz)
-    flat = flatten(excerpt.samples, spectrum)
-    prefix = find_prefix(flat)
-    channel = find_channel(spectrum, prefix.useful)
-    survey = Survey(name, excerpt.rate_hz, excerpt.center_hz, spectrum, prefix, channel)
+    seen = find_ofdm(excerpt.samples, excerpt.rate_hz)
+    spectrum, flat, prefix = seen.spectrum, seen.flat, seen.prefix
+    channel = find_channel(seen.own_spectrum, prefix.useful.duration_s, seen.carrier_cycles)
+    # In a spectrum alone, edges may be any signal's. One edge and a gutter will do only if the
+    # channel that they imply holds all the power.
+    is_open = None in (channel.lowest, channel.highest)
+    holds_all = (channel.occupied or 0) * channel.spacing_hz > spectrum.high_hz - spectrum.low_hz
+    channel = _vouched_for(channel, seen.edges, needed=not (is_open and holds_all))
+    survey = Survey(
+        name, excerpt.rate_hz, excerpt.center_hz, spectrum, prefix, channel, seen.edges, seen.bursts
+    )
     progress(0.3)
     try:
         rises = find_rises(flat, prefix.period.duration_s)
-        recurrence = find_recurrence(excerpt, flat, prefix.period.duration_s, rises)
+        recurrence = find_recurrence(excerpt, flat, prefix, rises)
         survey = replace(survey, recurrence=recurrence)
         layout = find_layout(excerpt, flat, prefix, recurrence, rises)
         survey = replace(survey, layout=layout)
@@ -126,6 +137,15 @@ def survey_excerpt(name: str, excerpt: Excerpt, progress: Callable[[float], None
     return replace(survey, repeats=repeats, template=template)
 
 
+def _vouched_for(channel: Channel, edges: Edges | None, *, needed: bool) -> Channel:
+    """With the count of occupied subcarriers stated where the noise floor bears it out."""
+    if edges and channel.lowest is not None and channel.highest is not None:
+        count = channel.highest - channel.lowest + 1
+        if abs(count * channel.spacing_hz - edges.width_hz) < edges.tolerance_hz:
+            return replace(channel, occupied=count)
+    return replace(channel, occupied=None) if needed else channel
+
+
 def _demodulate(survey: Survey, layout: FrameLayout, samples: Samples) -> tuple[Survey, Grid]:
     """The frames on the prefixes' timing and carrier, and the channel as they alone show it."""
     if not len(layout.starts):
@@ -141,6 +161,7 @@ def _demodulate(survey: Survey, layout: FrameLayout, samples: Samples) -> tuple[
     grid = demodulate(samples, rate_hz, timing, layout.symbols, _heard(survey, timing))
     carrier_hz = float(timing.carriers_hz.mean())
     channel = read_channel(grid.levels, int(grid.subcarriers[0]), carrier_hz, 1 / useful_s)
+    channel = _vouched_for(channel, survey.edges, needed=bool(survey.bursts))
     if (center := channel.center) is not None:
         grid, channel = grid.renumbered(center), channel.renumbered(center)
         if (wanted := _heard(survey, grid.timing))[0] != grid.subcarriers[0]:

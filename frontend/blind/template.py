@@ -120,14 +120,17 @@ def _find_sss(values: Complex, subcarriers: Ints, whole: Ints) -> tuple[int | No
     return None, 0.0, np.zeros(len(subcarriers))
 
 
-def stitch(templates: Sequence[Template]) -> tuple[Template, list[int]]:
-    """Join onto the first all those that overlap it, or each other. Also return which did."""
-    joined, used = templates[0], [0]
+def stitch(templates: Sequence[Template]) -> tuple[Template, dict[int, int]]:
+    """Join onto the first all those that overlap it, or each other.
+
+    Also return which did, and by how much the numbers of their subcarriers rose.
+    """
+    joined, used = templates[0], {0: 0}
     for _ in templates:
         for index, other in enumerate(templates):
             if index not in used and (shifted := _placed_on(joined, other)) is not None:
                 joined = _merge(joined, shifted)
-                used.append(index)
+                used[index] = int(shifted.subcarriers[0] - other.subcarriers[0])
     return joined, used
 
 

@@ -17,7 +17,7 @@ from ..io.captures import Capture, PathName, open_recordings
 from ..io.signal_files import check_output
 from ..records.capture_options import CaptureOptions
 from ..records.identification import Identification
-from .stages.signal_differences import differences
+from .stages.signal_differences import agreeing_sss_values, differences
 
 
 def learn_signal(
@@ -46,6 +46,7 @@ def learn_signal(
         bandwidth_hint_hz=hint_hz,
         sequences=sequences,
         warnings=tuple(warnings),
+        sss_agreeing=agreeing_sss_values(found, STARLINK),
     )
 
 

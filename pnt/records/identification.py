@@ -30,6 +30,8 @@ class Identification:
     bandwidth_hint_hz: float | None  #: as given to `identify`
     sequences: bool  #: whether `to_json` and `rows` spell out the PSS and SSS
     warnings: tuple[str, ...]
+    #: How many of the SSS values that were read are Starlink's. None if they cannot be compared.
+    sss_agreeing: int | None = None
 
     @property
     def name(self) -> str:
@@ -94,6 +96,10 @@ class Identification:
             "pss_state": _listed(register.state if register else None),
             "sss_hex": found.sss_hex,
             "sss_digits": found.sss and found.sss.text,
+            "sss_partial_hex": found.sss and found.sss.partial_hex,
+            "sss_read": found.sss and found.sss.read,
+            "sss_unread": found.sss and found.sss.unread,
+            "sss_agreeing": self.sss_agreeing,
         }
 
     def rows(self) -> list[tuple[str, str]]:

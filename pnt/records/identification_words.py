@@ -31,7 +31,7 @@ _ROWS: tuple[tuple[str, str, Callable[[Any], str]], ...] = (
     ("PSS repeats inverted", "pss_inverted", runs),
     ("PSS bits", "pss_hex", str),
     ("PSS polynomial", "pss_polynomial", str),
-    ("SSS", "sss_hex", str),
+    ("SSS", "sss_partial_hex", str),
 )
 
 
@@ -46,4 +46,13 @@ def parameter_rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
                 f"{c['fft_size']} at {c['bandwidth_hz'] / 1e6:.6g}" for c in result["candidates"]
             )
             rows.append(("Candidates, N at Fs", ", ".join(pairs) + " MHz"))
+    if result.get("sss_read") is not None:
+        rows.append(("SSS values", _sss_counts(result)))
     return rows
+
+
+def _sss_counts(result: Mapping[str, Any]) -> str:
+    words = f"{result['sss_read']:,} read"
+    if result["sss_agreeing"] is not None:
+        words += f", of which {result['sss_agreeing']:,} are Starlink's"
+    return words + (f"; {result['sss_unread']:,} unread, at each ?" if result["sss_unread"] else "")

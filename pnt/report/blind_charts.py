@@ -45,11 +45,11 @@ def autocorrelation(survey: Survey) -> Chart:
         sizes = prefix.autocorrelation
         # Groups widen with the lag, as the log axis wants, and each keeps its peak.
         starts = np.unique(np.geomspace(1, len(sizes) - 1, MAX_POINTS).astype(np.int64))
-        lag_s, peaks = starts / survey.rate_hz, np.maximum.reduceat(sizes, starts)
+        lag_s, peaks = starts / prefix.rate_hz, np.maximum.reduceat(sizes, starts)
         axes = figure.add_subplot(xscale="log", xlabel="Lag", ylabel="Autocorrelation")
         axes.plot(lag_s, peaks, color=BLUE, lw=0.7)
         useful_s = prefix.useful.duration_s
-        height = np.interp(useful_s * survey.rate_hz + np.arange(-1, 2), range(len(sizes)), sizes)
+        height = np.interp(useful_s * prefix.rate_hz + np.arange(-1, 2), range(len(sizes)), sizes)
         _mark(axes, useful_s, height.max(), "useful symbol", useful_s)
         for index, false_s in enumerate(prefix.rejected_s):
             axes.axvline(false_s, color=GREY, ls=":", lw=1, label="" if index else "no prefix's")

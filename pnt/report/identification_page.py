@@ -1,10 +1,12 @@
 """The page of a blind identification."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from ..records.identification import Identification
+from ..records.identification_words import UNKNOWN
 from . import blind_charts
-from .page import Headline, Page, Recipe, Section, Table
+from .page import Chart, Headline, Page, Recipe, Section, Table
 from .recipes import command_line, describe_recording, origin_of, settings_line
 from .style import HERTZ, SECONDS, in_units
 
@@ -12,18 +14,8 @@ _UNKNOWN = "not determined"
 
 
 def identification_page(result: Identification) -> Page:
-    survey, headlines = result.evidence, _headlines(result)
+    headlines = _headlines(result)
     simulated, origin = origin_of(result.recordings)
-    charts = [
-        blind_charts.spectrum(survey),
-        blind_charts.autocorrelation(survey),
-        blind_charts.symbol_period(survey),
-        blind_charts.frame_period(survey),
-        blind_charts.frame_layout(survey),
-        blind_charts.constellations(survey),
-    ]
-    steps = [(step.name, "done" if step.done else "failed", step.note) for step in result.steps]
-    procedure = Table("The steps", ("Step", "Outcome", "What it found"), steps)
     return Page(
         title="Blind identification",
         subject=", ".join(Path(recording.name).name for recording in result.recordings),
@@ -33,7 +25,7 @@ def identification_page(result: Identification) -> Page:
         headlines=headlines,
         facts=[("Verdict", "\n".join([result.verdict, *result.differences])), *result.rows()],
         warnings=result.warnings,
-        sections=[Section("The evidence", charts, [procedure])],
+        sections=[Section("The evidence", _charts(result), [_steps(result)])],
         recipe=_recipe(result),
         highlights=(
             "autocorrelation",
@@ -43,6 +35,38 @@ def identification_page(result: Identification) -> Page:
             "spectrum",
         ),
     )
+
+
+def learned_signal_section(result: Identification) -> Section:
+    """For the page of a fix that learned its signal: what it is, and how it is not Starlink's."""
+    # A fix has a spectrum of its own, and no two figures may share a name.
+    charts = [each and replace(each, name=f"learned-{each.name}") for each in _charts(result)]
+    rows = [(label, text) for label, text in result.rows() if text != UNKNOWN]
+    notes = [step.note for step in result.steps if step.name == "Description"]
+    differences = [(each,) for each in result.differences or (result.verdict,)]
+    tables = [
+        Table("What was learned", ("Parameter", "Value"), rows, [f"Tracked with {notes[0]}"]),
+        Table("Against the published signal", ("Finding",), differences),
+        replace(_steps(result), folded=True),
+    ]
+    return Section("The learned signal", charts, tables)
+
+
+def _charts(result: Identification) -> list[Chart | None]:
+    survey = result.evidence
+    return [
+        blind_charts.spectrum(survey),
+        blind_charts.autocorrelation(survey),
+        blind_charts.symbol_period(survey),
+        blind_charts.frame_period(survey),
+        blind_charts.frame_layout(survey),
+        blind_charts.constellations(survey),
+    ]
+
+
+def _steps(result: Identification) -> Table:
+    rows = [(step.name, "done" if step.done else "failed", step.note) for step in result.steps]
+    return Table("The steps", ("Step", "Outcome", "What it found"), rows)
 
 
 def _headlines(result: Identification) -> list[Headline]:

@@ -19,6 +19,9 @@ CENTRE_TOLERANCE_HZ = 750e3
 MIN_CORRELATION = 0.7
 #: The paper found the last two symbols constant, and later work that they vary. Either will do.
 CODA_SYMBOLS = 2
+#: Points of unit size a quarter turn apart are 1.4 apart, and an eighth 0.77.
+SAME_POINT = 0.5
+INVERTED = "The spectrum is inverted: the sequences and the centre are mirror images."
 
 
 def differences(found: Findings, known: Signal) -> tuple[str, ...]:
@@ -76,14 +79,15 @@ def _sequences(found: Findings, template: Template, known: Signal) -> Iterator[s
     fit, first = _best_fit(sss, heard)
     if fit < MIN_CORRELATION:
         if _best_fit(sss, heard[::-1].conj())[0] >= MIN_CORRELATION:
-            yield "The spectrum is inverted: the sequences and the centre are mirror images."
+            yield INVERTED
             return
         yield "The SSS is another sequence."
         if not found.surveys[0].centred:
             return
         first = int(template.subcarriers[0]) + known.fft_size // 2
-    elif wrong := _wrong_digits(found, known):
-        yield f"The SSS differs on {wrong} of its subcarriers."
+    elif found.sss and (agreeing := agreeing_sss_values(found, known)) is not None:
+        if wrong := found.sss.read - agreeing:
+            yield f"The SSS differs on {wrong} of its subcarriers."
     index = first + np.arange(len(heard))  # of each of the template's subcarriers, in `sss`
     if not _same_pss(found, template, known, first):
         yield "The PSS is another sequence."
@@ -104,13 +108,14 @@ def _best_fit(whole: Complex, part: Complex) -> tuple[float, int]:
     return float(sums.max()), int(sums.argmax()) - len(part) + 1
 
 
-def _wrong_digits(found: Findings, known: Signal) -> int:
+def agreeing_sss_values(found: Findings, known: Signal) -> int | None:
+    """How many of the values that were read are those of `known`, after a common turn."""
     if found.sss is None or len(found.sss.points) != known.fft_size:
-        return 0
+        return None
     read = found.sss.points != 0
     ours, theirs = found.sss.points[read], known.known[1, read]
     turn = np.exp(1j * np.angle(np.vdot(theirs, ours)))
-    return int(np.sum(np.abs(ours - turn * theirs) > 0.5))
+    return int(np.sum(np.abs(ours - turn * theirs) < SAME_POINT))
 
 
 def _same_pss(found: Findings, template: Template, known: Signal, first: int) -> bool:
