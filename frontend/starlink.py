@@ -20,6 +20,10 @@ PILOT_SUBCARRIERS = (*range(488, 496), *range(528, 536))
 CHANNELS_HZ = tuple(
     10.7e9 + BANDWIDTH_HZ / FFT_SIZE / 2 + 250e6 * (number - 0.5) for number in range(1, 9)
 )
+#: Where unmodulated tones have been heard: each channel's midpoint, and halfway between channels.
+TONE_SITES_HZ = tuple(10.7e9 + 125e6 * step for step in range(2 * len(CHANNELS_HZ) + 1))
+#: The comb that was reported in 2021. Satellites of 2026 were heard with one tone each.
+TONE_COUNT, TONE_SPACING_HZ = 9, 43_949.5
 
 PSS_HEX = "C1B5D191024D3DC3F8EC52FAA16F3958"
 SSS_HEX = (

@@ -50,10 +50,10 @@ def coverage(center_hz: float, rate_hz: float, signal: Signal) -> list[Coverage]
 
 
 def tuning_problem(center_hz: float | None, rate_hz: float, signal: Signal) -> str | None:
-    """Why no channel is in band, with the cure; None if one is."""
+    """Why nothing of the signal can be in band, with the cure. Tones lie between channels too."""
     if center_hz is None:
         return "its centre frequency is unknown. Give --center, with --lo if that is an IF."
-    if signal.channels_in(center_hz, rate_hz):
+    if _is_in_band(center_hz, rate_hz, signal):
         return None
     problem = f"its centre, {center_hz / 1e6:.9g} MHz, is in no channel."
     if suggestions := _oscillators_that_fit(center_hz, rate_hz, signal):
@@ -63,9 +63,16 @@ def tuning_problem(center_hz: float | None, rate_hz: float, signal: Signal) -> s
     low_hz = min(signal.channels_hz) - signal.bandwidth_hz / 2
     high_hz = max(signal.channels_hz) + signal.bandwidth_hz / 2
     return (
-        f"{problem} The channels lie from {low_hz / 1e6:.0f} to {high_hz / 1e6:.0f} MHz, with "
-        "guard bands between them. Check --center and --lo, and their units."
+        f"{problem} The channels lie from {low_hz / 1e6:.0f} to {high_hz / 1e6:.0f} MHz."
+        " Check --center and --lo, and their units."
     )
+
+
+def _is_in_band(center_hz: float, rate_hz: float, signal: Signal) -> bool:
+    """Whether a capture overlaps the channels, or the guard bands between and beside them."""
+    channels_hz = np.sort(signal.channels_hz)
+    pitch_hz = max(min(np.diff(channels_hz), default=0.0), signal.bandwidth_hz)
+    return bool(np.any(np.abs(channels_hz - center_hz) < (pitch_hz + rate_hz) / 2))
 
 
 def _oscillators_that_fit(center_hz: float, rate_hz: float, signal: Signal) -> list[str]:
@@ -77,4 +84,6 @@ def _oscillators_that_fit(center_hz: float, rate_hz: float, signal: Signal) -> l
         if heard := coverage(center_hz + lo_hz, rate_hz, signal):
             best = max(heard, key=lambda part: part.sync_share)
             suggestions.append(f"--lo {lo_hz / 1e9:g}GHz ({best})")
+        elif _is_in_band(center_hz + lo_hz, rate_hz, signal):
+            suggestions.append(f"--lo {lo_hz / 1e9:g}GHz (between channels)")
     return suggestions

@@ -1,7 +1,7 @@
 """`pnt track`: from captures to observables."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,8 +9,12 @@ from .capture_flags import CaptureFlags
 from .executor_flags import ExecutorFlags
 from .terminal import JsonFlag, progress_bars, show, table
 
+if TYPE_CHECKING:
+    from ..pipeline.tracking_records import ToneSummary, TrackSummary
+
 _MOST_TRACKS = 40
 _HEADER = ("Track", "From s", "To s", "Frames", "Carrier MHz", "Doppler kHz", "SNR dB", "Symbols")
+_TONE_HEADER = (*_HEADER[:3], "Tones", *_HEADER[4:6], "C/N0 dB-Hz", "Sigma Hz")
 
 
 def track(
@@ -34,8 +38,9 @@ def track(
     ] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Find the frames in captures, and reduce them to pseudorange and Doppler."""
+    """Find the frames and tones in captures, and reduce them to pseudorange and Doppler."""
     from ..pipeline import track as tracking
+    from ..pipeline.receiving import describe_spurs
 
     with progress_bars() as progress:
         result = tracking.track(
@@ -49,25 +54,45 @@ def track(
             progress=progress,
             **flags.options(),
         )
-    rows = [
-        (
-            each.track,
-            f"{each.begin_s:.3f}",
-            f"{each.end_s:.3f}",
-            each.frames,
-            f"{each.carrier_hz / 1e6:.3f}",
-            f"{each.doppler_hz / 1e3:+.1f}",
-            f"{each.snr_db:.1f}",
-            "+".join(each.symbols),
-        )
-        for each in result.tracks[:_MOST_TRACKS]
-    ]
-    unlisted = len(result.tracks) - len(rows)
+    tracks = len(result.tracks) + len(result.tone_tracks)
     show(
         result.to_json(),
         as_json,
-        table(rows, _HEADER),
-        f"and {unlisted} more, which --json lists\n" if unlisted else "",
-        f"Tracks: {len(result.tracks)}. Frames: {len(result.frames):,}."
+        *_listed([_frames_row(each) for each in result.tracks], _HEADER),
+        *_listed([_tones_row(each) for each in result.tone_tracks], _TONE_HEADER),
+        describe_spurs(result.spurs) if result.spurs else "",
+        f"Tracks: {tracks}. Frames: {len(result.frames):,}."
         f" Observables: {len(result.observables):,}, written to {output}",
+    )
+
+
+def _listed(rows: list[tuple[object, ...]], header: tuple[str, ...]) -> list[Any]:
+    unlisted = len(rows) - _MOST_TRACKS
+    more = f"and {unlisted} more, which --json lists\n" if unlisted > 0 else ""
+    return [table(rows[:_MOST_TRACKS], header), more] if rows else []
+
+
+def _frames_row(track: "TrackSummary") -> tuple[object, ...]:
+    return (
+        track.track,
+        f"{track.begin_s:.3f}",
+        f"{track.end_s:.3f}",
+        track.frames,
+        f"{track.carrier_hz / 1e6:.3f}",
+        f"{track.doppler_hz / 1e3:+.1f}",
+        f"{track.snr_db:.1f}",
+        "+".join(track.symbols),
+    )
+
+
+def _tones_row(track: "ToneSummary") -> tuple[object, ...]:
+    return (
+        track.track,
+        f"{track.begin_s:.1f}",
+        f"{track.end_s:.1f}",
+        track.tones,
+        f"{track.carrier_hz / 1e6:.3f}",
+        f"{track.doppler_hz / 1e3:+.1f}",
+        f"{track.cn0_db_hz:.1f}",
+        f"{track.doppler_sigma_hz:.2f}",
     )

@@ -18,10 +18,13 @@ from ..frontend.receiver.arc import TrackArc
 from ..frontend.receiver.chunks import Chunk
 from ..frontend.receiver.detections import Detections
 from ..frontend.receiver.scanning import Scan
+from ..frontend.receiver.tones.chunks import ToneChunk
+from ..frontend.receiver.tones.following import ToneScan
+from ..frontend.receiver.tones.rows import ToneRow
 from ..frontend.receiver.tracking_filter import TrackingFilter
 from ..frontend.signal import Signal
 
-FORMAT = 1
+FORMAT = 2
 SUFFIX = ".chunk.json"
 #: This many samples of a chunk go into its name, which tells apart the ways of reading one file.
 SAMPLED = 256
@@ -33,9 +36,14 @@ class Checkpoints:
 
     folder: Path
 
-    def path(self, chunk: Chunk) -> Path:
+    def path(self, chunk: Chunk | ToneChunk) -> Path:
         first = chunk.spans[0]
         recording = first.recording
+        sought: object = (
+            [span.band for span in chunk.spans]
+            if isinstance(chunk, ToneChunk)
+            else chunk.signal and _signal_digest(chunk.signal)
+        )
         stats = [(str(file), file.stat()) for file in recording.files]
         facts = (
             FORMAT,
@@ -44,20 +52,21 @@ class Checkpoints:
             recording.rate_hz,
             recording.start_ns,  # spans are timed from their own session, so two can look alike
             [(span.segment, span.begin_s, span.end_s, span.exhaustive) for span in chunk.spans],
-            chunk.signal and _signal_digest(chunk.signal),
-            first.read(0, SAMPLED).tobytes(),
+            sought,
+            recording.read(first.segment, 0, SAMPLED).tobytes(),
         )
         return self.folder / (hashlib.sha256(repr(facts).encode()).hexdigest()[:32] + SUFFIX)
 
-    def load(self, chunk: Chunk) -> list[Scan] | None:
-        """A chunk's scans, or None if it has to be run."""
+    def load(self, chunk: Chunk | ToneChunk) -> list[Any] | None:
+        """A chunk's scans, which are of its own kind, or None if it has to be run."""
+        restore = _tone_scan if isinstance(chunk, ToneChunk) else _scan
         try:
-            scans = [_scan(**saved) for saved in json.loads(self.path(chunk).read_bytes())]
+            scans = [restore(**saved) for saved in json.loads(self.path(chunk).read_bytes())]
         except (OSError, ValueError, TypeError, KeyError, AttributeError, RecursionError):
             return None
         return scans if len(scans) == len(chunk.spans) else None
 
-    def save(self, chunk: Chunk, scans: list[Scan]) -> None:
+    def save(self, chunk: Chunk | ToneChunk, scans: list[Any]) -> None:
         text = json.dumps([asdict(scan) for scan in scans], default=lambda value: value.tolist())
         write_text(self.path(chunk), text)
 
@@ -84,6 +93,10 @@ def _signal_digest(signal: Signal) -> str:
 
 def _scan(arcs: list[Any], **facts: Any) -> Scan:
     return Scan(tuple(_arc(**arc) for arc in arcs), **facts)
+
+
+def _tone_scan(arcs: list[Any]) -> ToneScan:
+    return ToneScan(tuple(tuple(ToneRow(*row) for row in arc) for arc in arcs))
 
 
 def _arc(frames: Any, head: Any, tail: Any, symbols: list[str], **facts: Any) -> TrackArc:

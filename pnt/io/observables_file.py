@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.arrays import Ints
+from ..base.arrays import Floats, Ints
 from ..base.constants import FRAME_M, LIGHT_M_S
 from ..base.csv_table import check_version, format_csv
 from ..base.delimited import Header, Sheet, find_header, label, read_sheet
@@ -125,7 +125,11 @@ def _read(path: Path, lo_hz: float | None) -> Observables:
 
 
 def _observables(sheet: Sheet) -> Observables:
-    mark = sheet.decimal_mark((*NUMERIC, "time_sigma_s"))
+    mark = sheet.decimal_mark((*NUMERIC, "time_sigma_s", "cn0_db_hz"))
+
+    def optional(name: str) -> Floats | None:
+        return np.array(sheet.numbers(name, mark), np.float64) if name in sheet else None
+
     dated = "time_utc" in sheet
     return Observables(
         time_ns=_times_ns(sheet, dated),
@@ -135,11 +139,8 @@ def _observables(sheet: Sheet) -> Observables:
         dated=dated,
         lnb=_labels(sheet, "lnb") if "lnb" in sheet else None,
         capture=_labels(sheet, "capture") if "capture" in sheet else None,
-        time_sigma_s=(
-            np.array(sheet.numbers("time_sigma_s", mark), np.float64)
-            if "time_sigma_s" in sheet
-            else None
-        ),
+        time_sigma_s=optional("time_sigma_s"),
+        cn0_db_hz=optional("cn0_db_hz"),
     )
 
 

@@ -68,9 +68,12 @@ class Inputs:
     def hear(self, signal: Signal | Path | None, progress: Progress | None) -> ReceiverData:
         tables, view = list(self._tables), None
         if self._recordings:
-            from .track import track  # observables alone need no receiver, nor its compiler
+            # Observables alone need no receiver, nor its compiler.
+            from .faults import check_fit_for_a_fix
+            from .track import track
 
             tracking = track(self._recordings, signal=signal, progress=progress)
+            check_fit_for_a_fix(tracking)
             tables.append(("", _by_recording(tracking.observables, self._recordings)))
             described = load_signal(signal) if isinstance(signal, Path) else signal
             view = _view(self._recordings, tracking.frames, described or STARLINK)

@@ -37,6 +37,8 @@ class Observables:
     capture: NDArray[np.str_] | None = None
     #: The stated accuracy of the row's time stamps against UTC, one sigma. NaN if unstated.
     time_sigma_s: Floats | None = None
+    #: Of a tone, or of a comb's tones together. NaN in rows that come from frames.
+    cn0_db_hz: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.time_ns)
@@ -71,6 +73,11 @@ class Observables:
 
 
 #: The columns that may be None, and what each holds in a row that does not state it.
-OPTIONAL_COLUMNS: dict[str, str | float] = {"lnb": "", "capture": "", "time_sigma_s": np.nan}
+OPTIONAL_COLUMNS: dict[str, str | float] = {
+    "lnb": "",
+    "capture": "",
+    "time_sigma_s": np.nan,
+    "cn0_db_hz": np.nan,
+}
 #: The columns that are always there.
 COLUMNS = tuple(f.name for f in fields(Observables) if f.name not in ("dated", *OPTIONAL_COLUMNS))

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from ..base.utc import parse_utc
 from ..ephem import error_budget
-from ..frontend.starlink import CHANNELS_HZ, PILOT_SUBCARRIERS, STARLINK
+from ..frontend.starlink import CHANNELS_HZ, PILOT_SUBCARRIERS, STARLINK, TONE_COUNT
 from ..records.settings import MAX_ORBIT_SIGMA_M, MAX_TIME_SIGMA_S, Motion, SatClock, Use
 
 FORMAT_VERSION = 1
@@ -23,6 +23,7 @@ YEARS = range(2000, 2101)
 #: The fastest drift that is drawn for an LNB: that of one in the sun.
 MAX_LNB_DRIFT_HZ_S = 100.0
 STEADY_CARRIER_PPM = 0.2
+LEAST_FRAME_RATE_HZ = 2e6
 
 #: Changes that give a scenario the oscillators of the error budget, as measured on real tones.
 REAL_OSCILLATORS: dict[str, float] = {
@@ -139,10 +140,31 @@ class Downlink(_Keys):
     """The share of slots that hold a frame."""
     pilots: bool = True
     """Whether the edge pilots are sent."""
+    frames: bool = True
+    """Whether frames are heard at all. If not, there are only the comb's tones."""
 
     @property
     def channel_hz(self) -> float:
         return CHANNELS_HZ[self.channel - 1]
+
+    @property
+    def midpoint_hz(self) -> float:
+        return self.channel_hz - STARLINK.spacing_hz / 2
+
+
+class CombKeys(_Keys):
+    """Unmodulated tones that each satellite leaks at the channel's midpoint."""
+
+    cn0_db_hz: float | None = Field(default=None, ge=0, le=90)
+    """Of each tone. With none, there are no tones."""
+    cn0_spread_db: float = Field(default=5.0, ge=0, le=30)
+    """A satellite's is drawn within this of cn0_db_hz, every 15 s."""
+    teeth: int = Field(default=1, ge=1, le=TONE_COUNT)
+    """Tones in a comb, 43,949.5 Hz apart."""
+    absent_share: float = Field(default=0.0, ge=0, le=0.9)
+    """Tones that a satellite does not send. One always stays."""
+    scatter_hz: float = Field(default=0.0, ge=0, le=100)
+    """Phase noise, as the scatter of a tone's frequency over each second."""
 
 
 class ClockKeys(_Keys):
@@ -193,10 +215,10 @@ class ClockKeys(_Keys):
 class Receiver(_Keys):
     """The LNB, the radio and its clock."""
 
-    rate_hz: float = Field(default=25e6, ge=2e6, le=480e6)
+    rate_hz: float = Field(default=25e6, ge=0.2e6, le=480e6)
     """Complex sample rate, and so bandwidth."""
-    tuning: Literal["centre", "lower-pilots", "upper-pilots"] = "centre"
-    """centre, lower-pilots or upper-pilots."""
+    tuning: Literal["centre", "midpoint", "lower-pilots", "upper-pilots"] = "centre"
+    """centre, midpoint, lower-pilots or upper-pilots."""
     offset_hz: float = Field(default=0.0, ge=-240e6, le=240e6)
     """Added to that tuning."""
     passband: float = Field(default=0.96, ge=0.5, le=1)
@@ -251,6 +273,8 @@ class Receiver(_Keys):
         """The radio's centre, from the channel's."""
         if self.tuning == "centre":
             return self.offset_hz
+        if self.tuning == "midpoint":
+            return self.offset_hz - STARLINK.spacing_hz / 2
         side = 1 if self.tuning == "upper-pilots" else -1
         pilots_hz = side * STARLINK.subcarriers_hz[list(PILOT_SUBCARRIERS)]
         # A wide radio moves inwards, until it wastes none of its band outside the channel.
@@ -313,6 +337,7 @@ class Scenario(_Keys):
     sky: SkyKeys = SkyKeys()
     orbits: OrbitKeys = OrbitKeys()
     signal: Downlink = Downlink()
+    comb: CombKeys = CombKeys()
     clocks: ClockKeys = ClockKeys()
     receiver: Receiver = Receiver()
     reference: Reference = Reference()
@@ -333,6 +358,17 @@ class Scenario(_Keys):
     def _published_needs_truth(self) -> Self:
         if self.orbits.published is not None and self.sky.catalogue is None:
             raise ValueError("orbits.published needs sky.catalogue, for the same satellites' truth")
+        return self
+
+    @model_validator(mode="after")
+    def _something_is_heard(self) -> Self:
+        if not self.signal.frames and self.comb.cn0_db_hz is None:
+            raise ValueError("signal.frames is false, so nothing is sent. Give comb.cn0_db_hz")
+        if self.signal.frames and self.receiver.rate_hz < LEAST_FRAME_RATE_HZ:
+            raise ValueError(
+                "receiver.rate_hz is under 2M, too narrow for frames. Raise it, or"
+                " set signal.frames to false and give comb.cn0_db_hz"
+            )
         return self
 
     @property

@@ -87,6 +87,8 @@ def idle_keys(scenario: Scenario) -> dict[str, str]:
             ["clocks.carrier_jump_interval_s"],
             "without clocks.carrier_jump_hz",
         ),
+        (scenario.comb.cn0_db_hz is None, _in_table("comb")[1:], "without comb.cn0_db_hz"),
+        (not scenario.signal.frames, _in_table("signal")[1:-1], "while signal.frames is false"),
         (clocks.model == "gps", _in_table("clocks")[1:], "while clocks.model is gps"),
         (scenario.receiver.burst_s is None, ["receiver.period_s"], "without receiver.burst_s"),
         (orbits.sigma_m is not None, ["orbits.age_h"], "unless orbits.sigma_m is none"),

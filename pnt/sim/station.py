@@ -114,8 +114,11 @@ def _radio(scenario: Scenario, lnb_walk: Wander | None, rng: np.random.Generator
     receiver, downlink = scenario.receiver, scenario.signal
     beams = scenario.sky.satellites * 10 ** ((downlink.snr_db + downlink.snr_spread_db) / 10)
     tones = sum(10 ** (power_db / 10) for _, power_db in receiver.tones)
+    if (comb := scenario.comb).cn0_db_hz is not None:
+        strongest_hz = 10 ** ((comb.cn0_db_hz + comb.cn0_spread_db) / 10)
+        tones += scenario.sky.satellites * comb.teeth * strongest_hz / receiver.rate_hz
     return Radio(
-        noise_rms=TOTAL_RMS / math.sqrt(1 + beams + tones),
+        noise_rms=TOTAL_RMS / math.sqrt(1 + beams * downlink.frames + tones),
         passband=receiver.passband,
         lnb_offset_hz=receiver.lnb_offset_hz * rng.uniform(-1, 1),
         lnb_wander_hz_s=receiver.lnb_wander_hz_s,

@@ -20,6 +20,7 @@ from ..records.observables import Observables
 from ..records.settings import Motion, SatClock, Use
 from . import draws
 from .clocks import SatelliteClock, draw_carriers, draw_clock
+from .combs import HeardComb, draw_combs, measure_comb
 from .constellation import true_orbits
 from .geometry import TrueGeometry, spline
 from .links import SimulatedLink, Transmission
@@ -29,6 +30,7 @@ from .scenario import Scenario
 from .schedule import DWELL_S, Dwell, dwell_edges_s, schedule
 from .station import SimulatedStation, displaced, draw_place, draw_station, drive
 from .synthesis import synthesise
+from .tones import with_tones
 
 #: Payload in place of every known value after the SSS, as the paper's simulator sends.
 STARLINK_WITHOUT_PILOTS = replace(STARLINK, known=STARLINK.known.copy())
@@ -72,6 +74,11 @@ class Reception:
         """The station's reading at its first sample."""
         return self.epoch_ns + round(1e3 * self.station.first_reading_s) * 10**6
 
+    @cached_property
+    def combs(self) -> list[HeardComb]:
+        """At the observable level, track "t0" is combs[0]."""
+        return draw_combs(self.scenario, self.station, self.links, self.seed)
+
     def recording(self) -> Recording:
         """The IQ level. Samples are made as they are read."""
         scenario, receiver = self.scenario, self.scenario.receiver
@@ -80,12 +87,12 @@ class Reception:
             count = max(math.floor((scenario.duration_s - receiver.burst_s) / receiver.period_s), 0)
             segments = [(n * receiver.period_s, receiver.burst_s) for n in range(count + 1)]
         recording = synthesise(
-            self.links,
+            self.links if scenario.signal.frames else (),
             rate_hz=receiver.rate_hz,
             center_hz=scenario.center_hz,
             segments=segments,
             signal=STARLINK if scenario.signal.pilots else STARLINK_WITHOUT_PILOTS,
-            radio=self.station.radio,
+            radio=with_tones(self.station.radio, [heard.comb for heard in self.combs]),
             seed=self.seed,
             start_ns=self.start_ns,
         )
@@ -95,13 +102,19 @@ class Reception:
         """The observable level: drawn around the truth, with the receiver's noise."""
         signal = STARLINK if self.scenario.signal.pilots else STARLINK_WITHOUT_PILOTS
         rng = draws.generator(self.seed, "observables")
-        heard = measure(self.scenario, signal, self.station, self.links, self.start_ns, rng)
-        if heard is None:
+        links = self.links if self.scenario.signal.frames else ()
+        tracks = [measure(self.scenario, signal, self.station, links, self.start_ns, rng)]
+        tracks += [
+            measure_comb(self.scenario, heard, f"t{number}", self.start_ns, rng)
+            for number, heard in enumerate(self.combs)
+        ]
+        if not (heard := [track for track in tracks if track]):
             raise RefusedError(
                 f"{self.scenario.name}: no satellite is both in view and strong enough to track."
-                " Raise signal.snr_db or duration_s, or lower sky.min_elevation_deg."
+                f" Raise {'signal.snr_db' if links or not self.combs else 'comb.cn0_db_hz'} or"
+                " duration_s, or lower sky.min_elevation_deg."
             )
-        return heard
+        return Observables.join(heard)
 
 
 @dataclass(frozen=True, eq=False)

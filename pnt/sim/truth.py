@@ -10,6 +10,7 @@ from ..base.arrays import Floats, Ints
 from ..base.constants import FRAME_M
 from ..base.utc import format_utc
 from ..records.observables import Observables
+from .combs import nearest_tooth_hz, true_tone_hz
 from .links import SimulatedLink
 from .measurement import true_observables
 from .trial import Reception
@@ -105,5 +106,9 @@ class Truth:
         _, range_m, doppler_hz = true_observables(
             link, self._reception.station, link.slot_near(time_s), rows.carrier_hz
         )
+        if rows.cn0_db_hz is not None:
+            tone_hz = true_tone_hz(link, self._reception.station, time_s, rows.carrier_hz)
+            tone_hz = nearest_tooth_hz(self._reception.scenario, tone_hz, rows.doppler_hz)
+            doppler_hz = np.where(np.isfinite(rows.cn0_db_hz), tone_hz, doppler_hz)
         range_error_m = (rows.pseudorange_m - range_m + FRAME_M / 2) % FRAME_M - FRAME_M / 2
         return np.column_stack([range_error_m, rows.doppler_hz - doppler_hz])
