@@ -167,15 +167,15 @@ def losses(trials):
         row(satellites, kept, trials, len(found), exact, lost_ms)
 
 
-def scan_fix(number, scanner, duration_s, changes=(), **faults):
+def scan_fix(number, scanner, **faults):
     """One trial of the bare-lnb scenario's sky and clocks, as a scanning station hears it."""
-    keys = {"duration_s": duration_s, "signal.snr_db": -13, **dict(changes)}
+    keys = {"duration_s": SCAN_S, "signal.snr_db": -13, "solve.prior_error_km": 50.0}
     trial = draw_trial(load_scenario("bare-lnb", keys), number)
     heard = trial.rover
     recordings = scanner.record(
         scanner.spread(heard.links, heard.seed),
         replace(heard.station.radio, **faults),
-        duration_s,
+        SCAN_S,
         scenario=trial.scenario,
         seed=heard.seed,
         start_ns=heard.start_ns,
@@ -191,18 +191,20 @@ def scan_fix(number, scanner, duration_s, changes=(), **faults):
     lat_deg, lon_deg, _ = heard.station.geodetic(0.0)
     error_m = ELLIPSOID.inv(lon_deg, lat_deg, fix.lon_deg, fix.lat_deg)[2]
     spent = f"{tracked_s - began_s:.0f} + {time.process_time() - tracked_s:.0f}"
-    return [*cells, f"{error_m:.0f}", f"{fix.radius_95_m:.0f}", spent]
+    return [*cells, f"{error_m:.0f}", f"{fix.horizontal_95_m:.0f}", spent]
 
 
 def scans(trials):
-    """From samples to a fix with no prior, at -13 +- 3 dB, with a ramp of 13 kHz/s."""
-    row("Visit, ms", "Stamps, ms", "Trial", "Tracks", "Named", "Error, m", "Radius, m", "CPU, s")
-    cases = (0.12, 0.0, trials // 10), (0.02, 0.0, trials // 3), (0.02, 5e-3, trials // 3)
-    for visit_s, jitter_s, count in cases:
+    """A minute from samples to a fix, at -13 +- 3 dB, with a ramp of 13 kHz/s."""
+    row("Scan", "Trial", "Tracks", "Named", "Error, m", "Radius, m", "CPU to track + solve, s")
+    one_channel = Scanner(channels=(4,), visit_s=0.02, second_lnb_hz=None)
+    for name, scanner, jitter_s, count in (
+        ("8 bands, 120 ms, 2 LNBs", Scanner(), 0.0, trials // 10),
+        ("8 bands, 20 ms, 2 LNBs", Scanner(visit_s=0.02), 0.0, trials // 10),
+        ("2 bands, 20 ms, stamps 5 ms off", one_channel, 5e-3, trials // 3),
+    ):
         for number in range(max(count, 1)):
-            faults = {"ramp_hz_s": 13e3, "stamp_jitter_s": jitter_s}
-            result = scan_fix(number, Scanner(visit_s=visit_s), SCAN_S, **faults)
-            row(round(1e3 * visit_s), round(1e3 * jitter_s), number, *result)
+            row(name, number, *scan_fix(number, scanner, ramp_hz_s=13e3, stamp_jitter_s=jitter_s))
 
 
 PARTS = {part.__name__: part for part in (inversion, bands, bursts, losses, scans)}

@@ -7,7 +7,6 @@ satellite is heard, since resets are 15 s apart.
 from __future__ import annotations
 
 import math
-from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,7 +14,7 @@ import numpy as np
 
 from .arc import TrackArc
 from .faults import RepeatedLoss, TimingJump
-from .losses import MIN_SIGMAS, SLACK_SLOTS, Loss
+from .losses import MIN_SIGMAS, Loss
 from .steps import MAX_GAP_S
 from .stitching import GATE, RESET_PERIOD_S, Mismatch
 from .tracking_filter import (
@@ -34,6 +33,10 @@ MAX_JUMP_HZ = 20e3  #: far outside that gate, so it only saves working the gate 
 MIN_JUMP_S = 5 * STEP_SIGMA_S  #: more than a satellite's own steps
 #: Losses are repeated if there are this many, and they come three times as often as resets.
 MIN_BREAKS, MAX_INTERVAL_S = 3, RESET_PERIOD_S / 3
+#: And if they end this share of the pieces. Two sparse signals whose Dopplers cross may pass for
+#: one that breaks, but only now and then.
+MIN_BROKEN_SHARE = 0.05
+MIN_FRAMES = 3  #: on each side of a break. Fewer give no stretch to compare
 REGULAR_SHARE = 0.8  #: of the intervals, which must be whole buffers. The rest may be resets
 #: The time lost is given if it and the Doppler's rate are both known to one part in this many.
 LOST_SIGMAS = 5.0
@@ -45,6 +48,7 @@ class _Piece:
 
     first: TrackArc
     last: TrackArc
+    is_new: bool  #: whether its track starts with it
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,26 +61,25 @@ class Break:
     mismatch: Mismatch
     before: TrackingFilter
     is_shared: bool  #: false if another signal goes through it unbroken
+    is_new: bool  #: false if the timing after it had been heard before
 
 
 def find_breaks(tracks: Sequence[Sequence[TrackArc]]) -> list[Break]:
     """The breaks in one radio's tracks, in order of time."""
     pieces = sorted(_pieces(tracks), key=lambda piece: piece.first.begin_s)
-    begins_s = [piece.first.begin_s for piece in pieces]
-    spans_s = np.transpose([begins_s, [piece.last.end_s for piece in pieces]])
+    begins_s, ends_s = np.reshape([(p.first.begin_s, p.last.end_s) for p in pieces], (-1, 2)).T
     found = []
     for ending in (piece.last for piece in pieces):
-        slack_s = SLACK_SLOTS * ending.tail.frame_s
-        near = (bisect_left(begins_s, ending.end_s + s) for s in (-slack_s, MAX_GAP_S))
-        for starting in (piece.first for piece in pieces[slice(*near)]):
+        frame_s = ending.tail.frame_s  # the frame that a loss cuts may be measured on both sides
+        near = begins_s.searchsorted([ending.end_s - frame_s, ending.end_s + MAX_GAP_S])
+        for piece in pieces[slice(*near)]:
+            starting = piece.first
             if (mismatch := _jump(ending, starting)) is not None:
-                time_s = (ending.end_s + ending.tail.frame_s + starting.begin_s) / 2
-                reach_s = abs(starting.begin_s - ending.end_s) / 2 + slack_s / 2
-                through = (spans_s[:, 0] < time_s - 2 * reach_s) & (
-                    spans_s[:, 1] > time_s + 2 * reach_s
-                )
+                time_s = (ending.end_s + frame_s + starting.begin_s) / 2
+                reach_s = abs(starting.begin_s - ending.end_s) / 2 + frame_s
+                through = (begins_s < time_s - 2 * reach_s) & (ends_s > time_s + 2 * reach_s)
                 where = ending.segment_start_s, time_s, reach_s
-                found.append(Break(*where, mismatch, ending.tail, not through.any()))
+                found.append(Break(*where, mismatch, ending.tail, not through.any(), piece.is_new))
                 break
     merged: list[Break] = []
     for each in sorted(found, key=lambda each: each.time_s):
@@ -91,7 +94,8 @@ def repeated_loss(
 ) -> RepeatedLoss | None:
     """The pattern of the breaks, if they are too many for anything but lost samples."""
     shared = sum(each.is_shared for each in breaks)
-    if shared < MIN_BREAKS or _heard_s(tracks) > MAX_INTERVAL_S * shared:
+    least = max(MIN_BREAKS, MIN_BROKEN_SHARE * len(list(_pieces(tracks))))
+    if shared < least or _heard_s(tracks) > MAX_INTERVAL_S * shared:
         return None
     interval_s, error_s = _interval_s(breaks)
     samples = None
@@ -116,21 +120,21 @@ def timing_jumps(
         resets = np.rint(apart_s / RESET_PERIOD_S)
         is_reset = np.any((resets > 0) & (np.abs(apart_s - resets * RESET_PERIOD_S) < MAX_GAP_S))
         is_loss = any(abs(loss.time_s - each.time_s) < MAX_GAP_S for loss in losses)
-        if each.is_shared and not is_reset and not is_loss:
+        if each.is_shared and each.is_new and not is_reset and not is_loss:
             lost_s = float(-each.mismatch.difference[0] % each.before.frame_s)
             jumps.append(TimingJump(name, each.time_s - origin_s, lost_s, round(lost_s * rate_hz)))
     return jumps
 
 
 def _pieces(tracks: Sequence[Sequence[TrackArc]]) -> Iterator[_Piece]:
-    for first, *rest in tracks:
-        last = first
-        for arc in rest:
+    for track in tracks:
+        first = last = track[0]
+        for arc in track[1:]:
             if arc.segment_start_s != last.segment_start_s or arc.begin_s - last.end_s > MAX_GAP_S:
-                yield _Piece(first, last)
+                yield _Piece(first, last, first is track[0])
                 first = arc
             last = arc
-        yield _Piece(first, last)
+        yield _Piece(first, last, first is track[0])
 
 
 def _jump(ending: TrackArc, starting: TrackArc) -> Mismatch | None:
@@ -138,7 +142,7 @@ def _jump(ending: TrackArc, starting: TrackArc) -> Mismatch | None:
     if (
         (ending.segment_start_s, ending.channel_hz)
         != (starting.segment_start_s, starting.channel_hz)
-        or starting.begin_s <= ending.begin_s
+        or min(len(ending.frames), len(starting.frames)) < MIN_FRAMES
         or abs(starting.head.state[DOPPLER] - ending.tail.state[DOPPLER]) > MAX_JUMP_HZ
     ):
         return None

@@ -24,6 +24,9 @@ SPLIT_SHARE = 0.2
 #: Longer segments hold most of a frame clock's life, so their pseudoranges are worth more than
 #: a Doppler track that runs across their stamps.
 MAX_BRIDGED_S = RESET_PERIOD_S / 2
+#: Segments with gaps under this are diagnosed first. If their stamps were bad, plain stitching
+#: would hold each arc against hundreds of open tracks.
+DENSE_S = 0.2
 #: The fastest ramp that a station has reported is 13 kHz/s.
 MAX_RAMP_HZ_S = 15e3
 
@@ -61,12 +64,13 @@ class Feed:
     def follow(self) -> FeedTracks:
         """Stitch the arcs. If many stay apart, see whether bad stamps or a ramp are to blame."""
         bands = self._bands()
-        tracks = trial = _stitched(bands, Leeway())
-        if len(self.segments) == 1 or not tracks:
-            return FeedTracks(tracks, [], ())
+        if len(self.segments) == 1:
+            return FeedTracks(_stitched(bands, Leeway()), [], ())
+        is_bridged = np.median([length_s for _, length_s in self.segments]) < MAX_BRIDGED_S
+        is_dense = is_bridged and min(period_s for _, period_s in bands) < DENSE_S
+        tracks = trial = [] if is_dense else _stitched(bands, Leeway())
         jitter = None
-        is_split = len(tracks) > SPLIT_SHARE * sum(map(len, tracks))
-        if is_split and np.median([length_s for _, length_s in self.segments]) < MAX_BRIDGED_S:
+        if is_dense or (is_bridged and len(tracks) > SPLIT_SHARE * sum(map(len, tracks))):
             trial = _stitched(bands, Leeway(timed=False, ramp_hz_s=MAX_RAMP_HZ_S))
             jitter = self._jitter(trial)
         faults: list[RadioFault] = [jitter] if jitter else []
@@ -77,7 +81,7 @@ class Feed:
             faults.append(BurstRamp(self.recording.name, *sizes))
             bands = [(list(map(ramps.taken_from, arcs)), period_s) for arcs, period_s in bands]
             leeway = replace(leeway, ramp_hz_s=ramps.spread_hz_s)
-        if faults:
+        if faults or is_dense:
             tracks = _stitched(bands, leeway)
         starts_s = tuple(segment.start_s for segment, _ in self.segments)
         return FeedTracks(tracks, faults, starts_s if jitter else ())

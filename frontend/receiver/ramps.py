@@ -28,6 +28,7 @@ RAMP_SIGMAS = 5.0
 MIN_RAMP_HZ_S = 500.0
 #: The median of n absolute normals has a relative sigma of this over sqrt(n).
 MEDIAN_SCATTER = 1.17
+MIN_SPREAD_RATIO = 2.0  #: the weakest frames scatter more than their sigmas say, but less than this
 #: Ramps that differ bend the line from burst to burst. Each round of taking them out leaves under
 #: half of that, and a sixteenth for bursts of 120 ms each second.
 SLOPE_ROUNDS = 3
@@ -100,7 +101,7 @@ def find_ramps(tracks: Sequence[Sequence[TrackArc]]) -> Ramps | None:
 def _spread(errors_hz_s: Floats, variance: Floats) -> float:
     """The scatter that the errors have beyond their variances, or 0 if it is not significant."""
     ratio = float(np.median(np.abs(errors_hz_s) / np.sqrt(variance))) / MEDIAN_ABSOLUTE
-    if ratio < 1 + RAMP_SIGMAS * MEDIAN_SCATTER / math.sqrt(len(variance)):
+    if ratio < max(1 + RAMP_SIGMAS * MEDIAN_SCATTER / math.sqrt(len(variance)), MIN_SPREAD_RATIO):
         return 0.0
     spread_hz_s = math.sqrt((ratio**2 - 1) * np.median(variance))
     return spread_hz_s if spread_hz_s > MIN_RAMP_HZ_S else 0.0

@@ -46,6 +46,7 @@ def test_a_reset_starts_a_new_track(station, snr_db):
     beam = beam_at(snr_db, steps=((0.045, 400e-6),))
     tracking = tracked(station.record([beam], LENGTH_S), [beam], tracks_each=2)
     assert not tracking.losses
+    assert [fault.kind for fault in tracking.faults] == ["timing_jump"]
 
 
 @each_station
@@ -64,6 +65,7 @@ def test_lost_samples_are_reported_and_put_back(station, snr_db, count, caplog):
     assert loss.time_s == pytest.approx(0.045, abs=0.003)
     assert loss.lost_s * station.rate_hz == pytest.approx(count, abs=0.2)
     assert "Samples were lost" in caplog.text
+    assert not tracking.faults
     observables = tracking.observables
     for time_ns, range_m in zip(observables.time_ns, observables.pseudorange_m, strict=True):
         true_s = np.concatenate([beam.frames(0, LENGTH_S, 1 / 750).arrival_s for beam in beams])

@@ -69,3 +69,26 @@ def test_nb_iot_at_its_own_rate_is_not_starlink(data):
     path = data / "formats/V16-beacon-NB-IoT-uplink.sigmf-meta"
     with pytest.raises(pnt.RefusedError, match="no signal was found"):
         pnt.track(path, center_hz=LOWER_PILOTS_HZ, exhaustive=True)
+
+
+def recorded(data, name):
+    raw = {} if "sigmf" in name else {"rate_hz": 2.5e6, "center_hz": 1459.6875e6}
+    return pnt.track(data / "recorders" / name, lo_hz=9750e6, **raw)
+
+
+def test_inverted_pilots_at_0_db(data):
+    upright, inverted = (recorded(data, f"{sense}_0db.cs16") for sense in ("upright", "inverted"))
+    assert (upright.inverted, inverted.inverted) == (False, True)
+    assert (len(inverted.tracks), len(inverted.frames)) == (1, 44)
+    assert inverted.frames.arrival_s == pytest.approx(upright.frames.arrival_s, abs=1e-9)
+
+
+def test_a_drop_with_one_satellite(data, caplog):
+    recorded(data, "drop.cs16")
+    assert "Either 84 samples (33.6 us) were lost" in caplog.text
+
+
+def test_late_stamps_on_unbroken_samples(data):
+    tracking = recorded(data, "stamps_late.sigmf-meta")
+    (fault,) = tracking.faults
+    assert (len(tracking.tracks), fault.broken, fault.gapless) == (1, 3, True)
