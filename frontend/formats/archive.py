@@ -17,7 +17,7 @@ from ...base.errors import InputError
 from .sigmf import DATA_SUFFIX, META_SUFFIX, read_dataset
 from .sigmf_meta import parse_metadata
 from .storage import Codec, Extent, PlainFile, Unpacked
-from .stored import ReadOptions, Stored, choose_channel
+from .stored import ReadOptions, Stored, choose_member
 
 MAX_MEMBERS = 10_000
 _MAX_HEADER_BYTES = 2**24
@@ -40,13 +40,16 @@ def read_archive(path: Path, options: ReadOptions) -> Stored:
         for name in members
         if name.endswith(META_SUFFIX) and not PurePosixPath(name).name.startswith("._")  # macOS
     )
+    if not stems and any(name.endswith(".npy") for name in members):
+        raise InputError(f"{path}: is an .npz archive. Save the samples alone, with numpy.save.")
     if not stems:
         raise InputError(f"{path}: is an archive with no SigMF recording in it. Unpack it.")
     notes: tuple[str, ...] = ()
     stem = stems[0]
     if len(stems) > 1:
-        chosen, notes = choose_channel(path, [PurePosixPath(s).name for s in stems], options)
-        stem, options = stems[chosen], replace(options, rx_channel=None)
+        labels = [PurePosixPath(each).name for each in stems]
+        chosen, notes, options = choose_member(path, labels, options)
+        stem = stems[chosen]
     metadata = parse_metadata(str(path), members[stem + META_SUFFIX](), options.parse_utc)
     named = str(PurePosixPath(stem).parent / metadata.dataset) if metadata.dataset else ""
     if not (data := members.get(named) or members.get(stem + DATA_SUFFIX)):

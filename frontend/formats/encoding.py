@@ -32,6 +32,7 @@ class Encoding:
     component: np.dtype[Any]
     is_complex: bool = True
     is_literal: bool = False  #: integers stand for themselves, and not for a converter's codes
+    bits: int | None = None  #: of an integer that does not fill its container
 
     @property
     def name(self) -> str:
@@ -55,7 +56,9 @@ class Encoding:
 
     @property
     def full_scale(self) -> float:
-        return 1.0 if self.is_float or self.is_literal else 2.0 ** (8 * self.component.itemsize - 1)
+        if self.is_float or self.is_literal:
+            return 1.0
+        return 2.0 ** ((self.bits or 8 * self.component.itemsize) - 1)
 
     @property
     def zero(self) -> float:

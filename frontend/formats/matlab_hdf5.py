@@ -1,4 +1,4 @@
-"""The numeric variables of a MAT-file of version 7.3, which is HDF5."""
+"""The numeric variables and fields of a MAT-file of version 7.3, which is HDF5."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ import numpy as np
 from ...base.arrays import Samples
 from ...base.errors import InputError
 from .encoding import Encoding
-from .matlab_level5 import MAX_VARIABLES
+from .matlab_level5 import MAX_NESTING, MAX_VARIABLES
 from .matrices import Matrix, encoding_of
 from .sources import zero_non_finite
 from .storage import MAX_UNPACKED_BYTES
@@ -59,30 +59,38 @@ def read_hdf5(path: Path) -> tuple[dict[str, Matrix], dict[str, float]]:
     """Return the numeric arrays and the real scalars, by name."""
     arrays, scalars = {}, {}
     with _opened(path) as file:
-        for name in islice(file, MAX_VARIABLES):
-            if not _is_plain_number(file, name):
+        for dataset in islice(_items(file, 0), MAX_VARIABLES):
+            if not _is_plain_number(dataset):
                 continue
-            dataset = file[name]
+            name = dataset.name.strip("/").replace("/", ".")
             encoding = encoding_of(path, dataset.dtype)
             if math.prod(dataset.chunks or ()) * encoding.sample_bytes > MAX_UNPACKED_BYTES:
                 raise InputError(
                     f"{path}: has chunks of over {MAX_UNPACKED_BYTES >> 20} MiB. Save it again."
                 )
             if dataset.size > 1:
-                vector = partial(_VariableSource, path.absolute(), name, encoding)
+                vector = partial(_VariableSource, path.absolute(), dataset.name, encoding)
                 arrays[name] = Matrix(dataset.shape, encoding, vector)
             elif dataset.size and not encoding.is_complex:
                 scalars[name] = float(np.ravel(dataset[()])[0])
     return arrays, scalars
 
 
-def _is_plain_number(file: Any, name: str) -> bool:
-    """Whether a variable is numeric and in this file: HDF5 can point at any other."""
+def _items(group: Any, depth: int) -> Iterator[Any]:
+    """What a group and its structs hold, with None for each link: HDF5 can point at any file."""
     import h5py
 
-    if not isinstance(file.get(name, getlink=True), h5py.HardLink):
-        return False
-    item = file[name]
+    for name in group:
+        is_here = isinstance(group.get(name, getlink=True), h5py.HardLink)
+        yield (item := group[name] if is_here else None)
+        # MATLAB keeps the contents of cells and objects, unnamed, in #refs# and #subsystem#.
+        if isinstance(item, h5py.Group) and depth < MAX_NESTING and not name.startswith("#"):
+            yield from _items(item, depth + 1)
+
+
+def _is_plain_number(item: Any) -> bool:
+    import h5py
+
     if not isinstance(item, h5py.Dataset) or item.external or item.is_virtual:
         return False
     is_number = item.attrs.get("MATLAB_class") not in (b"char", b"logical", "char", "logical")

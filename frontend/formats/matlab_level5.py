@@ -1,4 +1,4 @@
-"""The numeric variables of a Level 5 MAT-file, as `save -v6` and `save -v7` write it.
+"""The numeric variables and fields of a Level 5 MAT-file, as `save -v6` and `-v7` write it.
 
 SciPy's reader loads whole files. This one finds where the numbers are, and leaves them there.
 The layout is in MathWorks' "MAT-File Format".
@@ -19,11 +19,13 @@ from ..recording import SampleSource
 from .encoding import Encoding
 from .matrices import Matrix, packed_vector
 from .sources import PlanarSource
-from .storage import Codec, Extent, Unpacked
+from .storage import MAX_UNPACKED_BYTES, Codec, Extent, Unpacked
 
-MAX_VARIABLES = 1000
+MAX_VARIABLES = 1000  # fields and cells count too
+MAX_NESTING = 8
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
+_CELL, _STRUCT = 1, 2
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
 _STORAGE_TYPES = {
     1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8",
@@ -38,6 +40,17 @@ class _Element:
     contents: Extent
 
 
+@dataclass(frozen=True)
+class _Variable:
+    """A variable, a struct's field or a cell."""
+
+    name: str  #: as one would type it, such as rx(2).y
+    flags: int
+    shape: tuple[int, ...]  #: slowest axis first
+    values: _Element  #: the first after the name, which may be cut short
+    whole: Callable[[], Extent]
+
+
 def read_level5(file: Extent) -> tuple[dict[str, Matrix], dict[str, float]]:
     """Return the numeric arrays and the real scalars, by name."""
     (mark,) = file.unpack("2s", _HEADER_BYTES - 2)
@@ -45,25 +58,71 @@ def read_level5(file: Extent) -> tuple[dict[str, Matrix], dict[str, float]]:
         raise _damaged(file)
     order = "<" if mark == b"IM" else ">"
     arrays, scalars = {}, {}
-    for element in islice(_elements(file.part(_HEADER_BYTES), order), MAX_VARIABLES):
-        preamble, whole = _open_variable(element)
-        fields = list(islice(_elements(preamble, order), 4))
-        if element.kind not in (_MATRIX, _COMPRESSED) or len(fields) < 4:
+    for variable in islice(_variables(file.part(_HEADER_BYTES), order), MAX_VARIABLES):
+        if variable is None or variable.flags & _LOGICAL_FLAG:
             continue
-        (flags,) = fields[0].contents.unpack(f"{order}I")
-        if flags & 0xFF not in _CLASSES or flags & _LOGICAL_FLAG:
+        name, flags, shape = variable.name, variable.flags, variable.shape
+        if flags & 0xFF not in _CLASSES:
             continue
-        dimensions = fields[1].contents
-        shape = dimensions.unpack(f"{order}{dimensions.size // 4}I")[::-1]  # stored by columns
-        name = fields[2].contents.read().decode("ascii", "replace")
         encoding = Encoding(np.dtype(order + _CLASSES[flags & 0xFF]), bool(flags & _COMPLEX_FLAG))
         if math.prod(shape) > 1:
-            arrays[name] = Matrix(shape, encoding, partial(_vector, whole, order, shape, encoding))
+            vector = partial(_vector, variable.whole, order, shape, encoding)
+            arrays[name] = Matrix(shape, encoding, vector)
         elif all(shape) and not encoding.is_complex:
-            dtype = _storage_type(fields[3], order)
-            (value,) = fields[3].contents.unpack(f"{dtype.itemsize}s")
+            dtype = _storage_type(variable.values, order)
+            (value,) = variable.values.contents.unpack(f"{dtype.itemsize}s")
             scalars[name] = float(np.frombuffer(value, dtype)[0])
     return arrays, scalars
+
+
+def _variables(body: Extent, order: str) -> Iterator[_Variable | None]:
+    """One item for each element, nested or not, so that a limit on them bounds the work."""
+    unpacked_bytes = 0
+    for element in _elements(body, order):
+        yield (variable := _variable(element, order))
+        if variable and variable.flags & 0xFF in (_CELL, _STRUCT):
+            unpacked_bytes += variable.whole().size if element.kind == _COMPRESSED else 0
+            if unpacked_bytes > MAX_UNPACKED_BYTES:
+                raise InputError(
+                    f"{body.store.path}: its structs and cells unpack to more than "
+                    f"{MAX_UNPACKED_BYTES >> 20} MiB, the limit. Save it with -v7.3 or -v6."
+                )
+            yield from _members(variable, order, 1)
+
+
+def _variable(element: _Element, order: str, name: str | None = None) -> _Variable | None:
+    preamble, whole = _open_variable(element)
+    fields = list(islice(_elements(preamble, order), 4))
+    if element.kind not in (_MATRIX, _COMPRESSED) or len(fields) < 4:
+        return None
+    (flags,) = fields[0].contents.unpack(f"{order}I")
+    dimensions = fields[1].contents
+    shape = dimensions.unpack(f"{order}{dimensions.size // 4}I")[::-1]  # stored by columns
+    name = name or fields[2].contents.read().decode("ascii", "replace")
+    return _Variable(name, flags, shape, fields[3], whole)
+
+
+def _members(parent: _Variable, order: str, depth: int) -> Iterator[_Variable | None]:
+    """A cell array's cells; or a struct's fields, which follow their names' length and names."""
+    elements = islice(_elements(parent.whole(), order), 3, None)
+    names = []
+    if parent.flags & 0xFF == _STRUCT:
+        if len(header := [element.contents for element in islice(elements, 2)]) < 2:
+            return
+        (length,) = header[0].unpack(f"{order}I")
+        listed = header[1].part(0, MAX_VARIABLES * min(length, _PREAMBLE_BYTES)).read()
+        names = [listed[at : at + length] for at in range(0, len(listed), length or 1)]
+    for number, element in enumerate(elements):
+        if names:
+            index, field = divmod(number, len(names))
+            place = f"({index + 1})" if math.prod(parent.shape) > 1 else ""
+            label = place + "." + names[field].partition(b"\0")[0].decode("ascii", "replace")
+        else:
+            label = f"{{{number + 1}}}"
+        is_plain = element.kind == _MATRIX
+        yield (member := _variable(element, order, parent.name + label) if is_plain else None)
+        if member and member.flags & 0xFF in (_CELL, _STRUCT) and depth < MAX_NESTING:
+            yield from _members(member, order, depth + 1)
 
 
 def _elements(extent: Extent, order: str) -> Iterator[_Element]:

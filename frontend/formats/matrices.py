@@ -16,10 +16,9 @@ from numpy.typing import NDArray
 from ...base.errors import InputError
 from ..recording import SampleSource
 from .encoding import Encoding
-from .sigmf_meta import MAX_CHANNELS
 from .sources import AlternatingSource, PackedSource, PlanarSource
 from .storage import Extent, Memory, PlainFile
-from .stored import ReadOptions, Run, Stored, choose_channel, numbered
+from .stored import MAX_CHANNELS, ReadOptions, Run, Stored, choose_channel, numbered
 
 NPY_MAGIC = b"\x93NUMPY"
 
@@ -67,9 +66,11 @@ def read_matrix(name: str, container: str, matrix: Matrix, options: ReadOptions)
         index, notes = choose_channel(name, numbered(matrix.vector_count), options)
         source = matrix.vector(index)
     elif matrix.vector_count == 2:
+        choose_channel(name, numbered(1), options)
         source = PlanarSource(matrix.vector(0), matrix.vector(1))
         encoding = replace(encoding, is_complex=True)
     elif matrix.vector_count == 1 and options.encoding:
+        choose_channel(name, numbered(1), options)
         source, count = AlternatingSource(matrix.vector(0)), count // 2
         encoding = replace(encoding, is_complex=True)
     else:

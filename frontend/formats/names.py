@@ -4,32 +4,24 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from string import ascii_lowercase
 
+from ...base.utc import format_utc
 from .encoding import Encoding, find_encoding
+from .name_times import is_near, time_in, zone_between
 from .stored import PC_SLACK_S, Stored
 
-#: GQRX: gqrx_20260505_010512_1709687500_2500000_fc.raw, in UTC.
+#: GQRX: gqrx_20260505_010512_1709687500_2500000_fc.raw
 _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(?P<center>\d{1,12})_(?P<rate>\d{1,12})_fc", re.I)
-_TIMES = tuple(
-    re.compile(rf"(?<!\d){pattern}(?!\d)(?P<utc>Z(?![a-z])|[_ -]?UTC(?![+-]\d))?", re.I)
-    for pattern in (
-        # SDR#, SDRuno, HDSDR and most scripts: 20260505_010512Z or 2026-05-05T01-05-12.25
-        r"(?P<y>20\d\d)[-_]?(?P<mo>\d\d)[-_]?(?P<d>\d\d)[-_T ]"
-        r"(?P<h>\d\d)[-_:]?(?P<mi>\d\d)[-_:]?(?P<s>\d\d)(?:\.(?P<fraction>\d{1,9})(?=Z))?",
-        # SDR++: 01-05-12_05-05-2026, day before month
-        r"(?P<h>\d\d)-(?P<mi>\d\d)-(?P<s>\d\d)_(?P<d>\d\d)-(?P<mo>\d\d)-(?P<y>20\d\d)",
-    )
-)
 _CENTER = re.compile(r"(?<![^_ -])(\d{1,12}(?:\.\d{1,9})?)([kmg]?)hz(?![a-z])", re.I)
 #: Only a rate in whole hertz is believed. People write 62.5 MS/s as "62msps".
 _RATE = re.compile(r"(?<![^_ -])(\d{4,12})sps(?![a-z])", re.I)
-#: Extensions of GNU Radio, Universal Radio Hacker and PortaPack that are not the names of types.
+#: Extensions of GNU Radio, Universal Radio Hacker, PortaPack and bladeRF that name no type.
 _EXTENSIONS = {
     "cfile": "cf32", "complex": "cf32", "complex16s": "ci8", "complex16u": "cu8",
-    "complex32s": "ci16", "complex32u": "cu16", "c16": "ci16", "c8": "ci8",
+    "complex32s": "ci16", "complex32u": "cu16", "c16": "ci16", "c8": "ci8", "sc16q11": "ci16",
+    "sc8q7": "ci8",
 }  # fmt: skip
 _COUNTER_BEFORE_EXTENSION = re.compile(r"(.*?)(\d{1,6})(\.[a-z][\w-]*)", re.I)  # a_001.cf32
 _COUNTERS = (
@@ -46,23 +38,12 @@ class NameHints:
     rate_hz: float | None
     encoding: Encoding | None
     start_ns: int | None
-    is_utc: bool
-
-
-def unix_ns(year: int, *month_to_second: int) -> int | None:
-    """The time of a calendar reading taken as UTC, or None if no recording can have it."""
-    month, day, hour, minute, second = month_to_second
-    try:
-        moment = datetime(year, month, day, hour, minute, second, tzinfo=UTC)
-    except ValueError:
-        return None
-    seconds = (moment - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(seconds=1)
-    return seconds * 10**9 if 2000 <= year < 2200 else None
+    is_zoned: bool  #: whether the time is known not to be a local one taken for UTC
 
 
 def read_name(path: Path) -> NameHints:
     name = path.name
-    start_ns, is_utc = _time_in(name)
+    start_ns, is_zoned = time_in(name)
     encoding = _encoding_in(path)
     if gqrx := _GQRX.search(name):
         encoding = encoding or find_encoding("cf32")
@@ -74,7 +55,7 @@ def read_name(path: Path) -> NameHints:
         if start_ns is not None or prefix.lower() in ("", "k"):
             center_hz = float(f"{digits}e{3 * ' kmg'.index(prefix.lower() or ' ')}")
     rate = _RATE.search(name)
-    return NameHints(center_hz, float(rate[1]) if rate else None, encoding, start_ns, is_utc)
+    return NameHints(center_hz, float(rate[1]) if rate else None, encoding, start_ns, is_zoned)
 
 
 def _encoding_in(path: Path) -> Encoding | None:
@@ -84,18 +65,9 @@ def _encoding_in(path: Path) -> Encoding | None:
     return None
 
 
-def _time_in(name: str) -> tuple[int | None, bool]:
-    for pattern in _TIMES:
-        match = pattern.search(name)
-        if match and (whole_ns := unix_ns(*map(int, match.group("y", "mo", "d", "h", "mi", "s")))):
-            fraction = match.groupdict().get("fraction") or ""
-            return whole_ns + int(fraction.ljust(9, "0")), bool(match["utc"])
-    return None, False
-
-
-def doubt_about(origin: str, is_utc: bool) -> str:
+def doubt_about(origin: str, is_zoned: bool) -> str:
     """The warning for a start time that a PC's clock gave."""
-    if is_utc:
+    if is_zoned:
         return (
             f"the start time comes from {origin}, and so from a PC's clock. For a fix, give "
             "--time-sigma 2, or a better time with --start."
@@ -114,9 +86,26 @@ def fill_from_name(stored: Stored, path: Path) -> Stored:
         runs = tuple(replace(run, center_hz=hints.center_hz) for run in runs)
     if runs and hints.start_ns is not None and all(run.start_ns is None for run in runs):
         runs = (replace(runs[0], start_ns=hints.start_ns), *runs[1:])
-        doubt = doubt_about("the file's name", hints.is_utc)
+        doubt = doubt_about("the file's name", hints.is_zoned)
         stored = replace(stored, start_slack_s=PC_SLACK_S, start_doubt=doubt)
+    elif conflict := _conflict(stored, hints):
+        stored = replace(stored, start_doubt=f"{conflict} {stored.start_doubt or ''}".strip())
     return replace(stored, runs=runs, rate_hz=stored.rate_hz or hints.rate_hz)
+
+
+def _conflict(stored: Stored, hints: NameHints) -> str | None:
+    inside_ns, named_ns = stored.start_ns, hints.start_ns
+    if inside_ns is None or named_ns is None or is_near(inside_ns, named_ns):
+        return None
+    if stored.is_start_zoned and not hints.is_zoned and zone_between(inside_ns, named_ns):
+        return None  # the name is in local time
+    apart_s = abs(inside_ns - named_ns) / 1e9
+    apart = f"{apart_s:.0f} s" if apart_s < 3600 else f"{apart_s / 3600:.4g} h"
+    return (
+        f"its contents start at {format_utc(inside_ns, 3)}, and its name at "
+        f"{format_utc(named_ns, 3)}. They differ by {apart}, and the first is used: settle it "
+        "with --start."
+    )
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from ...base.errors import InputError
 from .names import Place, find_place
 from .raw import RAW, describe_raw
 from .sources import JoinedSource, PackedSource
-from .stored import ReadOptions, Stored
+from .stored import ReadOptions, Stored, cut_sample_note
 from .timeline import NS, lay_out
 
 #: Files with exact times are one duty-cycled recording if they follow each other this closely.
@@ -58,8 +58,9 @@ def join_parts(files: Sequence[Stored]) -> Stored:
     if is_raw and all(joints) and len({run.center_hz for run in runs}) == 1:
         # `split` cuts where it likes, even inside a sample.
         extents = tuple(extent for source in packed for extent in source.extents)
-        whole = describe_raw(name, PackedSource(extents, first.encoding))
-        source, notes = whole.source, notes + whole.notes
+        whole = describe_raw(name, replace(packed[0], extents=extents))
+        source = whole.source
+        notes += tuple(n for n in first.notes if n not in cut_sample_note(packed[0])) + whole.notes
         runs = [replace(runs[0], sample_count=whole.sample_count)]
     else:
         source = JoinedSource(sources, (0, *accumulate(part.sample_count for part in parts)))
@@ -109,9 +110,18 @@ def _is_unbroken(previous: Stored, part: Stored) -> bool:
     pause_s, rate_hz = _pause_s(previous, part), previous.rate_hz
     if not part.start_slack_s or pause_s is None or not rate_hz:
         return False
-    if part.start_ns == previous.start_ns and _same_series(previous, part):
-        return True  # each part repeats the recording's stamp
+    if _repeats_stamp(previous, part):
+        return True
     return abs(pause_s) <= min(part.start_slack_s, previous.sample_count / rate_hz / 2)
+
+
+def _repeats_stamp(previous: Stored, part: Stored) -> bool:
+    """Whether each part has the recording's stamp. A counter after it passes for milliseconds."""
+    before, after = _place(previous), _place(part)
+    if not (before and after and before.series == after.series):
+        return False
+    later_ns = (part.start_ns or 0) - (previous.start_ns or 0)
+    return later_ns == 0 or (after.number == before.number + 1 and later_ns == NS // 1000)
 
 
 def _same_series(previous: Stored, part: Stored) -> bool:

@@ -12,13 +12,16 @@ from pathlib import Path
 
 from ...base.errors import InputError
 from .encoding import FORMAT_CHOICES, find_encoding
+from .names import read_name
 from .sigmf_meta import Metadata, SigmfCapture, parse_metadata
-from .sources import PackedSource
 from .storage import Extent, PlainFile
-from .stored import ReadOptions, Run, Stored, choose_channel, cut_sample_note, numbered
+from .stored import ReadOptions, Run, Stored, cut_sample_note, interleaved
 
 META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
+COLLECTION_SUFFIX = ".sigmf-collection"
 _HASH_STEP_BYTES = 2**22
+#: The sigmf package's, which writes I and Q as two real channels, and dates them by the file.
+_WAV_CONVERTER = "Official SigMF WAV converter"
 
 
 def sigmf_stem(path: Path) -> str:
@@ -43,7 +46,7 @@ def _sibling(path: Path, suffix: str) -> Path | None:
     return next((spelling for spelling in spellings if spelling.is_file()), None)
 
 
-def find_sidecar(path: Path, options: ReadOptions) -> Path | None:
+def find_naming_metadata(path: Path, options: ReadOptions) -> Path | None:
     """The metadata beside a file of another type that names it as its `core:dataset`."""
     for sidecar in (path.with_suffix(META_SUFFIX), Path(f"{path}{META_SUFFIX}")):
         if sidecar.is_file() and _metadata_in(sidecar, options).dataset == path.name:
@@ -73,38 +76,50 @@ def read_pair(path: Path, options: ReadOptions) -> Stored:
 
 
 def read_dataset(name: str, metadata: Metadata, data: Extent, options: ReadOptions) -> Stored:
-    encoding = options.encoding or find_encoding(metadata.datatype or "")
-    if encoding is None:
+    stated = find_encoding(metadata.datatype or "") or options.encoding
+    if stated is None:
         raise InputError(
             f"{name}: core:datatype is {metadata.datatype!r:.40}, which is not a SigMF sample "
             f"type. Give {FORMAT_CHOICES}."
         )
     if options.verify_hash:
         _verify(name, metadata, data)
-    channel, notes = choose_channel(name, numbered(metadata.channels), options)
+    is_converted = metadata.recorder.startswith(_WAV_CONVERTER)
+    if is_converted and metadata.channels % 2 == 0 and not options.encoding:
+        options = replace(options, encoding=replace(stated, is_complex=True))
+    source, notes = interleaved(name, (), stated, metadata.channels, options)
     body = data.part(0, max(data.size - metadata.trailing_bytes, 0))
     captures = _from_first_sample(metadata)
-    stride = metadata.channels * encoding.sample_bytes
-    extents = _extents(captures, body, stride)
-    source = PackedSource(extents, encoding, metadata.channels, channel)
-    runs = _runs(captures, [extent.size // stride for extent in extents])
+    source = replace(source, extents=_extents(captures, body, source.stride))
+    runs = _runs(captures, [extent.size // source.stride for extent in source.extents])
     if lost := sum(capture.sample_start >= source.sample_count for capture in captures[1:]):
         notes += (
             f"the data ends before the last {lost} of its {len(captures)} segments, which are left "
             "out. It was cut short, or core:datatype is wrong.",
         )
+    if unread := metadata.unread_extensions:
+        notes += (f"it requires extensions that are not read ({', '.join(unread)}).",)
     zoneless = any(capture.zoneless for capture in captures)
+    doubt = "core:datetime has no time zone, and is read as UTC." if zoneless else None
+    if is_converted and read_name(Path(name)).start_ns is not None:
+        runs = tuple(replace(run, start_ns=None) for run in runs)
+    elif is_converted:
+        doubt = (
+            "its converter sets core:datetime to when the WAV file was last changed, which is at "
+            "best the recording's end. Give the WAV file itself, or --start."
+        )
     return Stored(
         name=name,
         container="SigMF",
-        encoding=encoding,
+        encoding=source.encoding,
         source=source,
         runs=runs,
         rate_hz=metadata.rate_hz,
         files=(data.store.path,),
         description=metadata.description,
         probe=source,
-        start_doubt="core:datetime has no time zone, and is read as UTC." if zoneless else None,
+        is_start_zoned=not zoneless,
+        start_doubt=doubt,
         notes=notes + cut_sample_note(source),
     )
 

@@ -6,18 +6,24 @@ import json
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ...base.errors import InputError
 from ..recording import MAX_TIME_SIGMA_S
 from .storage import Extent
+from .stored import MAX_CHANNELS
 
 MAX_METADATA_BYTES = 64 * 2**20
-MAX_CHANNELS = 1024
+#: Parsing costs time and memory by the value. The size limit holds as many in real annotations.
+MAX_JSON_VALUES = 3_000_000
+#: A burst each second for a day.
+MAX_CAPTURES = 100_000
 SIGMF_MAJOR_VERSION = 1
 #: Our SigMF extension, and its one key: the accuracy of `core:datetime`, one sigma, in seconds.
 EXTENSION, SIGMA_KEY = "pnt", "datetime_sigma_s"
+#: SigMF's own extensions that describe a recording, and have no bearing on how it is read.
+_DESCRIPTIVE_EXTENSIONS = ("antenna", "capture_details", "signal", "spatial", "traceability")
 _LARGEST = 2**63
 _ZONE = re.compile(r"(?:z|utc|gmt|:.*[+-][\d:]+)$", re.I)
 
@@ -43,6 +49,8 @@ class Metadata:
     dataset: str | None
     sha512: str | None
     description: str
+    recorder: str
+    unread_extensions: tuple[str, ...]  #: those that it requires, though they only describe
     captures: tuple[SigmfCapture, ...]
 
 
@@ -89,6 +97,11 @@ class _Fields:
 
 def parse_metadata(name: str, extent: Extent, parse_utc: Callable[[str], int]) -> Metadata:
     document = _load_json(name, extent)
+    if isinstance(document, dict) and "collection" in document and "global" not in document:
+        raise InputError(
+            f"{name}: is a SigMF collection, and collections are not read. Give one of its "
+            ".sigmf-meta files."
+        )
     if not isinstance(document, dict) or not isinstance(document.get("global"), dict):
         raise InputError(f'{name}: is not SigMF metadata: it has no "global" object.')
     header = _Fields(name, document["global"])
@@ -107,12 +120,33 @@ def parse_metadata(name: str, extent: Extent, parse_utc: Callable[[str], int]) -
         dataset=header.text("dataset"),
         sha512=header.text("sha512"),
         description=_description(header),
+        recorder=str(header.values.get("core:recorder", "")),
+        unread_extensions=_required_extensions(header),
         captures=_captures(name, document.get("captures") or [{}], parse_utc, _sigma_s(header)),
     )
 
 
+def _required_extensions(header: _Fields) -> tuple[str, ...]:
+    declared = header.values.get("core:extensions") or []
+    if isinstance(declared, dict) and "name" not in declared:
+        # Before SigMF 1.0, each name had the word "optional" or the version that was needed.
+        declared = [{"name": n, "optional": need == "optional"} for n, need in declared.items()]
+    required = {
+        str(entry.get("name")).strip().lower()
+        for entry in (declared if isinstance(declared, list) else [declared])
+        if isinstance(entry, dict) and str(entry.get("optional")).strip().lower() in ("false", "0")
+    } - {EXTENSION, "core"}
+    if unknown := required.difference(_DESCRIPTIVE_EXTENSIONS):
+        raise InputError(
+            f"{header.where}: requires the SigMF extension {min(unknown)[:40]!r}, which this "
+            "program does not know, and which may change what the samples mean. If it does not, "
+            'set its "optional" to true in core:extensions.'
+        )
+    return tuple(sorted(required))
+
+
 def _sigma_s(fields: _Fields, default: float | None = None) -> float | None:
-    ours = replace(fields, namespace=EXTENSION)
+    ours = _Fields(fields.where, fields.values, EXTENSION)
     if (sigma_s := ours.number(SIGMA_KEY)) is None:
         return default
     if not 0 <= sigma_s <= MAX_TIME_SIGMA_S:
@@ -138,6 +172,11 @@ def _load_json(name: str, extent: Extent) -> Any:
     text = stored.decode(json.detect_encoding(stored), "replace").replace("\xa0", " ")
     if not (text := text.strip("\ufeff\x00\x1a \t\r\n")):
         raise InputError(f"{name}: is empty. Give the data file with --rate and --format.")
+    if sum(map(text.count, ",[{")) > MAX_JSON_VALUES:
+        raise InputError(
+            f"{name}: has over {MAX_JSON_VALUES:,} values, the limit for SigMF metadata. "
+            "Remove its annotations, or split the recording."
+        )
     try:
         return json.loads(text, strict=False, object_pairs_hook=_unambiguous)
     except RecursionError:
@@ -170,6 +209,11 @@ def _captures(
 ) -> tuple[SigmfCapture, ...]:
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise InputError(f'{name}: "captures" must be a list of objects.')
+    if len(entries) > MAX_CAPTURES:
+        raise InputError(
+            f"{name}: has {len(entries):,} captures, and the limit is {MAX_CAPTURES:,}. Split the "
+            "recording, or write a capture only where it retunes or has a gap."
+        )
     captures = []
     for number, entry in enumerate(entries):
         fields = _Fields(f"{name}, capture {number}", entry)

@@ -12,7 +12,8 @@ import numpy as np
 
 from ...base.errors import InputError
 from .encoding import Encoding
-from .names import NameHints, doubt_about, read_name, unix_ns
+from .name_times import is_date, is_near, unix_ns, zone_between
+from .names import NameHints, doubt_about, read_name
 from .sources import PackedSource
 from .storage import Extent, PlainFile
 from .stored import PC_SLACK_S, ReadOptions, Run, Stored, choose_channel, cut_sample_note, numbered
@@ -25,8 +26,6 @@ _COMPONENTS = {
 }  # fmt: skip
 _CHUNK_ID = re.compile(rb"[\w ]{4}")
 _XML_BYTES = 2**16
-_ZONE_STEP_NS = 15 * 60 * 10**9
-_WIDEST_ZONE_NS = 14 * 3600 * 10**9
 #: A name rounds its frequency to 1 kHz at worst.
 _NAME_ROUNDING_HZ = 1e3
 
@@ -47,6 +46,7 @@ class _Auxiliary:
     center_hz: float | None = None
     start_ns: int | None = None
     is_utc: bool = False
+    stop_ns: int | None = None
 
 
 def is_wav(head: bytes) -> bool:
@@ -63,10 +63,16 @@ def read_wav(path: Path, options: ReadOptions) -> Stored:
         )
     channel, channel_note = choose_channel(path, numbered(channels // stored_as.width), options)
     source = PackedSource((data,), stored_as, channels // stored_as.width, channel)
-    auxiliary = _read_auxi(chunks[b"auxi"]) if b"auxi" in chunks else _Auxiliary()
+    auxiliary = _Auxiliary()
+    if b"auxi" in chunks:
+        auxiliary = _read_auxi(chunks[b"auxi"])
+    elif b"rcvr" in chunks:
+        auxiliary = _read_rcvr(chunks[b"rcvr"])
+    if used_hz := options.rate_hz or rate_hz:
+        notes += _length_note(auxiliary, source.sample_count / used_hz)
     hints = read_name(path)
     center_hz, center_note = _center(auxiliary, hints, options)
-    start_ns, doubt = _start(auxiliary, hints)
+    start_ns, is_zoned = _start(auxiliary, hints)
     return Stored(
         name=str(path),
         container="WAV",
@@ -77,7 +83,8 @@ def read_wav(path: Path, options: ReadOptions) -> Stored:
         files=(path.absolute(),),
         probe=source,
         start_slack_s=PC_SLACK_S,
-        start_doubt=doubt,
+        is_start_zoned=is_zoned,
+        start_doubt=doubt_about("its header", is_zoned) if start_ns else None,
         notes=notes + channel_note + center_note + cut_sample_note(source),
     )
 
@@ -99,6 +106,11 @@ def _read_chunks(path: Path) -> tuple[dict[bytes, Extent], Extent, tuple[str, ..
         size = chunk.declared_size
         if b"ds64" in chunks and size == _WRAP - 1:
             (size,) = chunks[b"ds64"].unpack("<Q", 8)
+        if b"kiwi" in chunks:
+            raise InputError(
+                f"{path}: is KiwiSDR's WAV of many packets, which is not read. Record it without "
+                "GPS time stamps."
+            )
         data, later, notes = _measure_data(chunk.rest, size)
         chunks = {other.tag: other.contents for other in later} | chunks
         if b"fmt " in chunks:
@@ -165,13 +177,37 @@ def _read_auxi(chunk: Extent) -> _Auxiliary:
         )
         start_ns = int(seconds[1]) * 10**9 if seconds and 0 < int(seconds[1]) < _WRAP else None
         return _Auxiliary(float(center[1]) or None if center else None, start_ns, is_utc=True)
-    layout = "<8H16xI"  # the start as a Windows SYSTEMTIME, the stop, the centre
     if chunk.size < 36:
         return _Auxiliary()
-    year, month, _, day, hour, minute, second, milliseconds, center_hz = chunk.unpack(layout)
+    (center_hz,) = chunk.unpack("<I", 32)  # after the start and the stop
+    start_ns, stop_ns = _system_time_ns(chunk), _system_time_ns(chunk.part(16))
+    return _Auxiliary(float(center_hz) or None, start_ns, stop_ns=stop_ns)
+
+
+def _system_time_ns(extent: Extent) -> int | None:
+    """A Windows SYSTEMTIME, taken as UTC."""
+    year, month, _, day, hour, minute, second, milliseconds = extent.unpack("<8H")
     whole_ns = unix_ns(year, month, day, hour, minute, second)
-    start_ns = whole_ns + milliseconds * 10**6 if whole_ns and milliseconds < 1000 else None
-    return _Auxiliary(float(center_hz) or None, start_ns)
+    return whole_ns + milliseconds * 10**6 if whole_ns and milliseconds < 1000 else None
+
+
+def _read_rcvr(chunk: Extent) -> _Auxiliary:
+    """Perseus's structure: the centre, a code for the rate, and Unix time."""
+    center_hz, seconds = chunk.unpack("<I4xI")
+    start_ns = seconds * 10**9
+    return _Auxiliary(float(center_hz) or None, start_ns if is_date(start_ns) else None, True)
+
+
+def _length_note(auxiliary: _Auxiliary, length_s: float) -> tuple[str, ...]:
+    start_ns, stop_ns = auxiliary.start_ns, auxiliary.stop_ns
+    if not (start_ns and stop_ns and stop_ns > start_ns):
+        return ()
+    if is_near(stop_ns - start_ns, round(length_s * 1e9)):
+        return ()
+    return (
+        f"its header's start and stop are {(stop_ns - start_ns) / 1e9:.1f} s apart, and its "
+        f"samples last {length_s:.1f} s. Samples were lost, the rate is wrong, or it was edited.",
+    )
 
 
 def _center(
@@ -191,14 +227,11 @@ def _center(
     )
 
 
-def _start(auxiliary: _Auxiliary, hints: NameHints) -> tuple[int | None, str | None]:
-    """The structure names no zone, so only a name in UTC can vouch for it or correct it."""
-    start_ns, is_utc = auxiliary.start_ns, auxiliary.is_utc
-    if start_ns is None:
-        return None, None
-    if not is_utc and hints.is_utc and hints.start_ns is not None:
-        ahead_ns = start_ns - hints.start_ns
-        zone_ns = round(ahead_ns / _ZONE_STEP_NS) * _ZONE_STEP_NS
-        if abs(ahead_ns - zone_ns) <= 2e9 * PC_SLACK_S and abs(zone_ns) <= _WIDEST_ZONE_NS:
-            start_ns, is_utc = start_ns - zone_ns, True
-    return start_ns, doubt_about("the auxi chunk", is_utc)
+def _start(auxiliary: _Auxiliary, hints: NameHints) -> tuple[int | None, bool]:
+    """The time, and whether it is UTC. Where the header names no zone, only the name can tell."""
+    start_ns = auxiliary.start_ns
+    if start_ns and hints.start_ns and hints.is_zoned and not auxiliary.is_utc:
+        zone_ns = zone_between(start_ns, hints.start_ns)
+        if zone_ns is not None:
+            return start_ns - zone_ns, True
+    return start_ns, auxiliary.is_utc

@@ -58,6 +58,10 @@ class CaptureFlags:
         str | None,
         _flag("--rx-channel", "Which of a file's channels: a name, or 0, 1...", metavar="N"),
     ] = None
+    rx_channels: Annotated[
+        int | None,
+        _flag("--rx-channels", "How many channels take turns in a raw file.", metavar="N"),
+    ] = None
     verify_hash: Annotated[
         bool, _flag("--verify-hash", "Check SigMF's SHA-512. Reads the whole file.")
     ] = False

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
-from numbers import Real
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeAlias, Unpack
 
@@ -25,7 +25,7 @@ from ..frontend.formats import opening, sigmf_writer
 from ..frontend.formats.detection import looks_like_capture
 from ..frontend.formats.encoding import parse_encoding
 from ..frontend.formats.sigmf import DATA_SUFFIX, META_SUFFIX, sigmf_stem
-from ..frontend.formats.stored import ReadOptions
+from ..frontend.formats.stored import MAX_CHANNELS, ReadOptions
 from ..frontend.recording import Recording
 from ..records.capture_options import CaptureOptions
 
@@ -48,8 +48,9 @@ def open_recording(
 
     The options win over the file: `rate_hz`; `center_hz`, at 0 Hz in the samples; `lo_hz`, added to
     a centre at IF; `format`, such as "ci16"; `start`, as ISO 8601, an aware datetime or Unix
-    nanoseconds; `rx_channel`, a number or a name; and `verify_hash`. Only `start` applies to an
-    open Recording. Raises `InputError` if the source is unreadable or lacks a rate or a type.
+    nanoseconds; `rx_channel`, a number or a name; `rx_channels`, how many take turns in a raw file;
+    and `verify_hash`. Only `start` applies to an open Recording. Raises `InputError` if the source
+    is unreadable or lacks a rate or a type.
     """
     checked = _check(options)
     if isinstance(source, Recording):
@@ -121,7 +122,8 @@ def write_sigmf(
 
 
 def _reopened(recording: Recording, options: CaptureOptions) -> Recording:
-    if unused := [name for name, value in options.items() if value and name != "start"]:
+    given = (name for name, value in options.items() if value is not None and value is not False)
+    if unused := [name for name in given if name != "start"]:
         log.warning(
             "%s: is already open, so %s changed nothing. Open it again with that option.",
             recording.name,
@@ -151,8 +153,15 @@ def _check(options: CaptureOptions) -> ReadOptions:
         start_ns=start_ns_of(options.get("start")),
         lo_hz=_frequency("--lo", options.get("lo_hz")),
         rx_channel=None if channel is None else str(channel),
+        rx_channels=_channel_count(options.get("rx_channels")),
         verify_hash=options.get("verify_hash", False),
     )
+
+
+def _channel_count(count: int | None) -> int | None:
+    if count is not None and not (isinstance(count, Integral) and 1 <= count <= MAX_CHANNELS):
+        raise InputError(f"--rx-channels is {count!r}. Give a count from 1 to {MAX_CHANNELS}.")
+    return None if count is None else int(count)
 
 
 def _frequency(flag: str, hz: float | None) -> float | None:

@@ -13,4 +13,5 @@ class CaptureOptions(TypedDict, total=False):
     start: str | datetime | int | None  #: ISO 8601, a datetime with a zone, or Unix nanoseconds
     lo_hz: float | None  #: the LNB's oscillator, added to a centre at IF
     rx_channel: int | str | None  #: which of a file's channels or variables, by number or name
+    rx_channels: int | None  #: how many channels take turns in a raw file
     verify_hash: bool  #: check SigMF's core:sha512, which reads the whole file

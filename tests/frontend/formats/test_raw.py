@@ -120,7 +120,7 @@ def test_a_right_type_is_never_doubted(tmp_path, label, dtype):
         ("a.dat", SAMPLES.tobytes(), {}, "--format"),
         ("a.cu8", b"<html>\nNot found\n</html>\n", {}, "is text"),
         ("a.cf32.gz", gzip.compress(SAMPLES.tobytes()), {}, "Unpack it"),
-        ("a.cf32", b"\x09\x07\x02\x00\x07rx_rate" + bytes(99), {}, "GNU Radio meta file"),
+        ("a.cf32", b"\x09\x07\x02\x00\x07rx_rate" + bytes(99), {}, "GNU Radio header is cut"),
         ("a.wav", SAMPLES.tobytes(), {}, "lacks the header"),
         ("a.cf32", SAMPLES.tobytes(), {"lo_hz": 9.75e9}, "Give --center"),
         ("a.cf32", SAMPLES.tobytes(), {"lo_hz": 9.75e9, "center_hz": 11e9}, "Leave out --lo"),
