@@ -3,10 +3,14 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from .delimited import format_rows
+from .delimited import format_rows, without_controls
 from .errors import InputError
 
-_VERSION_LINE = re.compile(r'^"?# ?starlink-pnt ([a-z ]{1,40}) format (\d{1,9})', re.I | re.M)
+#: It begins with a literal, which makes the search of a large file fast.
+_VERSION_LINE = re.compile(
+    r'#(?:(?<=^#)|(?<=^"#)) ?(?i:starlink-pnt ([a-z ]{1,40}) format (\d{1,9}))', re.M
+)
+_CELL_BREAKS = re.compile(r'[\s,;"]+')
 
 
 def format_csv(
@@ -19,10 +23,11 @@ def format_csv(
 ) -> str:
     """CSV text, under the line `# starlink-pnt KIND format VERSION` if `kind` is given.
 
-    None and NaN are blank, floats keep every digit, and no text can run as a spreadsheet formula.
+    None and NaN are blank, and floats keep every digit. No text can run as a spreadsheet formula,
+    or drive a terminal.
     """
     notes = [f"starlink-pnt {kind} format {version}"] if kind else []
-    notes += [re.sub(r'[\s,;"]+', " ", comment) for comment in comments]  # one cell, one line
+    notes += [without_controls(_CELL_BREAKS.sub(" ", comment)) for comment in comments]
     return "".join(f"# {note}\n" for note in notes) + format_rows([header]) + format_rows(rows)
 
 

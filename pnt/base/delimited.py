@@ -8,10 +8,12 @@ import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain
 from typing import SupportsIndex
 
 from .errors import InputError
-from .numerals import decimal_mark, parse_number
+from .numerals import decimal_mark, parse_number, plain_numbers
 
 log = logging.getLogger(__name__)
 
@@ -20,10 +22,16 @@ DELIMITERS = ",;\t| "
 MAX_PREAMBLE_LINES = 1000
 MAX_LINE_CHARS = 20_000
 MAX_LINES_IN_ROW = 20
+#: Lines times columns. Each cell takes 70 bytes, and the longest frames file that is text has 10M.
+MAX_CELLS = 12_000_000
 #: A line with this many cells that hold digits is data, not a title.
 MIN_VALUES_IN_ROW = 4
 #: A cell that starts so would be a formula or a comment. A leading apostrophe keeps it as text.
 _FORMULA = re.compile(r"'*\s*[=+\-@#]")
+#: Control characters but for tab and newline, which quotes keep harmless; then the separators,
+#: the overrides of direction, and halves of surrogate pairs.
+_CONTROL = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_CONTROL_PICTURES = 0x2400  # Unicode's signs for the first 32
 
 
 @dataclass(frozen=True)
@@ -37,11 +45,11 @@ class Header:
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows under a header, as trimmed text. Every row has a cell for each name."""
+    """The rows under a header, as text. Every row has a cell for each name."""
 
     source: str
     header: Header
-    rows: list[list[str]]
+    table: list[str]  #: row after row, untrimmed
     line_numbers: list[int]
 
     def __contains__(self, name: str) -> bool:
@@ -50,15 +58,15 @@ class Sheet:
     def cells(self, name: str) -> list[str]:
         """One column, which is all blank if the file lacks it."""
         if name not in self:
-            return [""] * len(self.rows)
+            return [""] * len(self.line_numbers)
         if self.header.names.count(name) > 1:
             raise InputError(f"{self.source}: has two columns named {name}. Remove one.")
         column = self.header.names.index(name)
-        return [row[column] for row in self.rows]
+        return list(map(str.strip, self.table[column :: len(self.header.names)]))
 
     def decimal_mark(self, names: Iterable[str]) -> str:
         """The decimal mark that the named columns use."""
-        cells = (cell for name in names for cell in self.cells(name))
+        cells = list(chain.from_iterable(self.cells(name) for name in names if name in self))
         try:
             return decimal_mark(cells, self.header.delimiter)
         except ValueError as error:
@@ -66,9 +74,12 @@ class Sheet:
 
     def numbers(self, name: str, mark: str) -> list[float]:
         """One column as numbers, with NaN for blanks."""
+        cells = self.cells(name)
+        if (plain := plain_numbers(cells, mark)) is not None:
+            return plain
         values: list[float] = []
         try:
-            for cell in self.cells(name):
+            for cell in cells:
                 values.append(parse_number(cell, mark))
         except ValueError as error:
             raise self.error(len(values), f"{name} {error}. Correct it, or clear it.") from None
@@ -103,11 +114,22 @@ def read_sheet(text: str, header: Header, source: str) -> Sheet:
             " header had been sorted with them. Move it to the top."
         )
     width = len(header.names)
-    rows: list[list[str]] = []
-    line_numbers = []
+    if (len(lines) - header.index) * width > MAX_CELLS:
+        raise InputError(
+            f"{source}: has {len(lines):,} lines under {width} columns, and the limit is"
+            f" {MAX_CELLS:,} cells. Split it, or remove the columns that are not read."
+        )
+    table: list[str] = []
+    line_numbers: list[int] = []
     last_width = width
     for number, cells in _records(lines, header, source):
-        is_units = not rows and not any(map(str.isdigit, "".join(cells)))
+        if len(cells) == width and cells[0][:1].isdigit():  # nearly every row
+            table += cells
+            line_numbers.append(number)
+            last_width = width
+            continue
+        cells = list(map(str.strip, cells))
+        is_units = not table and not any(map(str.isdigit, "".join(cells)))
         if not any(cells) or is_units or _repeats(cells, header):
             continue
         if number == len(lines) and len(cells) < last_width:
@@ -120,9 +142,9 @@ def read_sheet(text: str, header: Header, source: str) -> Sheet:
                 " Separate the cells with commas, or with semicolons if numbers have commas."
             )
         last_width = min(len(cells), width)
-        rows.append(cells + [""] * (width - len(cells)))
+        table += cells[:width] + [""] * (width - len(cells))
         line_numbers.append(number)
-    return Sheet(source, header, rows, line_numbers)
+    return Sheet(source, header, table, line_numbers)
 
 
 def format_rows(rows: Iterable[Sequence[object]]) -> str:
@@ -135,6 +157,13 @@ def label(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
+def without_controls(text: str) -> str:
+    """Text with a visible sign for each control character, so that labels stay distinct."""
+    return _CONTROL.sub(
+        lambda found: chr(_CONTROL_PICTURES + ord(found[0])) if found[0] < " " else "\ufffd", text
+    )
+
+
 def _format_cell(value: object) -> str:
     if isinstance(value, float):
         return str(value) if math.isfinite(value) else ""
@@ -144,9 +173,10 @@ def _format_cell(value: object) -> str:
 
 
 def _format_text(text: str) -> str:
+    text = without_controls(text)
     if _FORMULA.match(text) and not re.fullmatch(r"-?[\d.]+", text):
         text = "'" + text
-    if re.search(r'[",;\t\r\n]', text):
+    if re.search(r'[",;\t\n]', text):
         return '"' + text.replace('"', '""') + '"'
     return text
 
@@ -172,9 +202,12 @@ def _looks_like_row(line: str, header: Header) -> bool:
 
 def _records(lines: list[str], header: Header, source: str) -> Iterator[tuple[int, list[str]]]:
     """Each line's number and cells. A quoted cell may run over several lines."""
-    pending = ""
+    pending, delimiter = "", header.delimiter
     for number, line in enumerate(lines[header.index + 1 :], header.index + 2):
-        if not pending and _is_comment(line):
+        if not pending and (not line or ("#" in line and _is_comment(line))):
+            continue
+        if not pending and '"' not in line and delimiter != " " and len(line) <= MAX_LINE_CHARS:
+            yield number, line.split(delimiter)
             continue
         pending += line
         if len(pending) > MAX_LINE_CHARS or pending.count("\n") >= MAX_LINES_IN_ROW:
@@ -206,6 +239,7 @@ def _is_comment(line: str) -> bool:
     return line.lstrip().startswith(("#", '"# '))  # a spreadsheet quotes one that has commas
 
 
+@lru_cache(maxsize=1024)
 def _column_name(cell: str) -> str:
     return re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
 

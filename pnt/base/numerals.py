@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 #: What spreadsheets, R, pandas and databases write for no value.
 BLANKS = frozenset({"", "-", "--", "#n/a", "n/a", "na", "nan", "-nan", "none", "null", "\\n"})
@@ -15,6 +15,8 @@ def _numeral(mark: str, grouping: str) -> re.Pattern[str]:
     return re.compile(rf"[-+]?(?=[{mark}]?\d){whole}(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?", re.ASCII)
 
 
+_DIGITS = b"0123456789"
+_PLAIN = _DIGITS + b".eE+-"
 _GROUPING = {".": ",", ",": ".", EITHER_MARK: ""}
 _NUMERALS = {mark: _numeral(mark, grouping) for mark, grouping in _GROUPING.items()}
 _TO_PYTHON = {
@@ -33,11 +35,23 @@ def parse_number(text: str, mark: str = ".") -> float:
     raise ValueError(f"{text[:40]!r} is not a number")
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
+def plain_numbers(cells: Sequence[str], mark: str) -> list[float] | None:
+    """As `parse_number` of each, many times faster, or None unless Python would write them so."""
+    if "." not in mark or "".join(cells).encode(errors="replace").translate(None, _PLAIN):
+        return None
+    try:
+        values = [float(cell) if cell else math.nan for cell in cells]
+    except ValueError:
+        return None
+    return None if math.inf in values or -math.inf in values else values
+
+
+def decimal_mark(cells: Sequence[str], delimiter: str) -> str:
     """The decimal mark of a file, from its numbers that can be read in only one way."""
-    with_mark = [cell for cell in cells if "." in cell or "," in cell]
-    if not any("," in cell or cell.count(".") > 1 for cell in with_mark):
+    joined = "\n".join(cells).encode(errors="replace")
+    if b"," not in joined and b".." not in joined.translate(None, _DIGITS):
         return "."
+    with_mark = [cell for cell in cells if "." in cell or "," in cell]
     proof: dict[str, str] = {}
     grouped = False
     for cell in with_mark:

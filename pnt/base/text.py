@@ -10,6 +10,8 @@ from collections.abc import Callable
 from io import BufferedIOBase, BytesIO
 from pathlib import Path
 
+import numpy as np
+
 from .errors import InputError
 
 #: Every tracked object in OMM XML, the bulkiest form, takes about half of these.
@@ -40,15 +42,15 @@ _CONTAINERS = {
     b"%PDF": "a PDF document. Give the data as plain text",
 }
 #: What web pages and word processors put in place of spaces and minus signs, or add unseen.
-_PASTED = str.maketrans(
+_PASTED = (
     dict.fromkeys("\xa0\u2002\u2003\u2007\u2009\u202f\u3000", " ")
     | dict.fromkeys("\u2010\u2011\u2013\u2212", "-")
     | dict.fromkeys("\ufeff\u200b\u200e\u200f\u2060", "")
 )
-_LEGACY = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte)
-    for byte in range(0x80, 0x100)
-}
+#: Windows-1252's character for each byte, or Latin-1's where it has none.
+_LEGACY = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x100))
+_ESCAPED_BYTE = 0xDC00  # plus the byte, is what `surrogateescape` decodes it to
+_STEP_CHARS = 2**20
 _CODE_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f\x7f]")
 _WEB_PAGE = re.compile(r"<(!doctype\s+html|html|head|title|h1)[\s>]", re.IGNORECASE)
@@ -83,7 +85,8 @@ def decode_text(data: bytes, name: str, *, expected: str, max_bytes: int = MAX_B
     _check_is_text(data[:HEAD_BYTES], name, expected)
     text = _decoded(data)
     if not text.isascii():
-        text = text.translate(_PASTED)
+        for pasted, plain in _PASTED.items():  # `translate` is slow outside ASCII
+            text = text.replace(pasted, plain)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if text.startswith("```"):
@@ -146,8 +149,19 @@ def _decoded(data: bytes) -> str:
     """
     if wide := _wide_encoding(data[:HEAD_BYTES]):
         return data.decode(wide, errors="replace")
-    text = data.decode(errors="surrogateescape")
-    return text if text.isascii() else text.translate(_LEGACY)
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        text = data.decode(errors="surrogateescape")
+    steps = range(0, len(text), _STEP_CHARS)
+    return "".join(_with_legacy(text[first : first + _STEP_CHARS]) for first in steps)
+
+
+def _with_legacy(text: str) -> str:
+    codes = np.array([text]).view(np.uint32)
+    escaped = codes >> 8 == _ESCAPED_BYTE >> 8
+    legacy = np.array([_LEGACY]).view(np.uint32)[codes & 0xFF]
+    return np.where(escaped, legacy, codes).astype("<u4").tobytes().decode("utf-32-le")
 
 
 def _wide_encoding(head: bytes) -> str | None:

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 
 from .constants import DAY_NS, DAY_S
 from .errors import InputError
@@ -29,6 +30,8 @@ _CLOCK = (
     r" ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_h>\d\d?)(?::?(?P<zone_m>[0-5]\d))?)?"
 )
 _SPELLINGS = tuple(re.compile(spelling + _CLOCK, re.ASCII) for spelling in _DATES)
+#: As we write a time. A file has many to a minute, so each minute is parsed once.
+_OWN = re.compile(r"(\d{4}-\d\d-\d\dT\d\d:\d\d):([0-5]\d)(?:\.(\d{1,9}))?Z", re.ASCII)
 
 
 def parse_utc(text: str, *, need_seconds: bool = False) -> int:
@@ -36,6 +39,8 @@ def parse_utc(text: str, *, need_seconds: bool = False) -> int:
 
     `need_seconds` refuses a time that stops at the minute, as a spreadsheet leaves it.
     """
+    if (own := _OWN.fullmatch(text)) and (minute_ns := _minute_ns(own[1])) is not None:
+        return minute_ns + int(own[2] + (own[3] or "").ljust(9, "0"))
     spelled = " ".join(text.lower().split())
     try:
         for spelling in _SPELLINGS:
@@ -78,6 +83,14 @@ def format_duration(seconds: float) -> str:
         if seconds >= 2 * unit_s:
             return f"{seconds / unit_s:.1f}".removesuffix(".0") + f" {unit}"
     return f"{seconds:.0f} s"
+
+
+@lru_cache(maxsize=64)
+def _minute_ns(text: str) -> int | None:
+    try:
+        return parse_utc(text)
+    except InputError:
+        return None
 
 
 def _day(match: re.Match[str]) -> int:

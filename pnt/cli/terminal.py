@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import logging
 import math
@@ -36,8 +37,15 @@ warnings = _Warnings()
 
 
 def printable(text: str) -> str:
-    """Text from a file, with the characters that could drive a terminal replaced."""
-    return "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
+    """Text from a file, with the characters that could drive a terminal replaced.
+
+    Those that the terminal's code page lacks are escaped, as \\u0416 is. JSON is always ASCII.
+    """
+    text = "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
+    for stream in sys.stdout, sys.stderr:
+        encoding = getattr(stream, "encoding", None) or "utf-8"
+        text = text.encode(encoding, "backslashreplace").decode(encoding)
+    return text
 
 
 @contextmanager
@@ -77,6 +85,8 @@ def show(result: Mapping[str, Any], as_json: bool, *for_people: RenderableType) 
     if as_json:
         print(json.dumps(_finite({**result, "warnings": warnings.seen}), indent=2))
         return
+    if isinstance(sys.stdout, io.TextIOWrapper):  # for what rich adds, such as an ellipsis
+        sys.stdout.reconfigure(errors="backslashreplace")
     console = Console(markup=False, highlight=False, emoji=False)
     for part in for_people:
         if isinstance(part, str):

@@ -6,10 +6,14 @@ import threading
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from pnt.base import text as text_module
+from pnt.base.csv_table import format_csv
+from pnt.base.delimited import find_header, read_sheet
 from pnt.base.errors import InputError
-from pnt.base.numerals import decimal_mark, parse_number
+from pnt.base.numerals import decimal_mark, parse_number, plain_numbers
 from pnt.base.text import read_text
 
 TEXT = "Malmö 1 -2\nsecond line\n"
@@ -104,3 +108,25 @@ def test_a_files_other_numbers_settle_its_decimal_mark(cells, delimiter, values)
 def test_numbers_that_could_be_read_two_ways_are_refused(cells):
     with pytest.raises(ValueError, match="thousands"):
         decimal_mark(cells, ",")
+
+
+@given(st.text(st.characters(max_codepoint=0xA0) | st.sampled_from("\u2028\u202e\udc80")))
+def test_no_control_character_reaches_a_csv_file(text):
+    written = format_csv([text], [[text]], comments=[text])
+    assert written.replace("\n", "").replace("\t", "").replace("\xa0", "").isprintable()
+
+
+def test_labels_that_differ_in_a_control_character_stay_distinct():
+    assert format_csv(["a"], [["\x1b[2J"], ["\x07[2J"], ["\r=1"]]) == "a\n␛[2J\n␇[2J\n␍=1\n"
+
+
+@given(st.lists(st.text("019.eE+-_n ", max_size=5), max_size=3))
+def test_the_fast_reading_of_numbers_agrees_with_the_careful_one(cells):
+    if (values := plain_numbers(cells, ".")) is not None:
+        assert repr(values) == repr([parse_number(cell) for cell in cells])
+
+
+def test_a_wide_header_over_many_lines_is_refused():
+    text = "a,b" + "," * 10_000 + "\n" + "1\n" * 2000
+    with pytest.raises(InputError, match="limit is 12,000,000 cells"):
+        read_sheet(text, find_header(text, ("a", "b")), "mine")
