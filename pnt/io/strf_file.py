@@ -4,10 +4,9 @@ Each line of a `.dat` file is a point marked on a waterfall: MJD in UTC, frequen
 and site number. The file has neither tracks nor a nominal carrier, so both are worked out here.
 """
 
-import math
+import logging
 import re
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 
@@ -16,27 +15,32 @@ from ..base.constants import DAY_NS, UNIX_EPOCH_MJD
 from ..base.errors import InputError
 from ..base.utc import fraction_ns
 from ..records.observables import UNKNOWN_SATELLITE, Observables
-from .repeated_times import without_repeated_times
+from .combs import Comb, find_combs, is_mostly_noise
+
+log = logging.getLogger(__name__)
 
 KU_BAND_HZ = (10.69e9, 12.76e9)
 #: Starlink's tones are at the middles of its channels, which are multiples of this.
 CARRIER_GRID_HZ = 5e6
-#: Over the shorter silence a curve can be predicted to about 5 kHz. Beyond it, another satellite
-#: often starts where this one might have got to, and a split track costs far less than a mixed one.
-#: A curve that was marked sparsely may be silent for a few of its own steps, up to the longer.
-SURE_GAP_S, MAX_GAP_S, MAX_GAP_STEPS = 5.0, 30.0, 3
-#: Bounds on the Doppler's first and second derivatives, for a pass overhead at 340 km and 12.7 GHz.
-MAX_RATE_HZ_S = 7500.0
-MAX_CURVATURE_HZ_S2 = 150.0
-#: How far a point may be from its curve: a waterfall's bin, and the 86 ms step of a printed MJD.
-SCATTER_HZ = 1000.0
-#: A curve's slope is taken over about this long, so that scatter does not swamp it.
-SLOPE_SPAN_S = 3.0
-MAX_OPEN_TRACKS = 200
+#: Points further apart than any radio's tones are from different tunings.
+BAND_GAP_HZ = 2e6
+#: Two hours of three whole combs, each second.
+MAX_POINTS = 200_000
+MAX_POINTS_AT_ONCE = 200
+LISTED_SPURS = 5
 #: The step of an MJD with four decimals, as a spreadsheet may leave it.
 ROUNDED_STEP_NS = DAY_NS // 10**4
 
-_Curve: TypeAlias = list[tuple[float, float]]  # its latest times and frequencies
+_LONGEST_LINE = 200
+_BISTATIC = (
+    "is a bistatic point, an echo of a transmitter at a second site, and those are not read. If"
+    " it is Starlink's own signal, remove the fifth column."
+)
+_OLD_FORM = (
+    "is in STRF's old form, with a calendar date, which is not read. Load the file in rffit and"
+    " save its points again, which writes MJDs."
+)
+_NO_POINT = "is not an STRF point of MJD, frequency, strength and site. Correct or remove it."
 
 _DECIMAL = r"\d+(?:[.,]\d*)?(?:[eE][-+]?\d\d?)?"
 _POINT = re.compile(
@@ -44,15 +48,17 @@ _POINT = re.compile(
     r"(?:[ \t]+\S+(?:[ \t]+(?P<site>\d{1,9})(?:[ \t]+(?P<transmitter>\d{1,9}))?)?)?[ \t]*$",
     re.ASCII | re.MULTILINE,
 )
+_CALENDAR_POINT = re.compile(r"[ \t]*\d\d/\d\d/\d\d[ \t]+\d\d:\d\d:\d\d\.\d+[ \t]+\d", re.ASCII)
 
 
 def is_strf(text: str) -> bool:
     lines = (line for line in text[:10_000].split("\n") if line.strip()[:1].isdigit())
-    return _POINT.match(next(lines, "")) is not None
+    first = next(lines, "")
+    return bool(_POINT.match(first) or _CALENDAR_POINT.match(first))
 
 
 def parse_strf(text: str, path: Path, lo_hz: float | None) -> Observables:
-    """Doppler observables, with tracks labelled by the file's name and a count."""
+    """Doppler observables, with a track for each comb, labelled by the file's name and a count."""
     time_ns, frequency_hz = _points(text, path)
     _refuse_rounded_times(time_ns, path)
     if frequency_hz.max() < KU_BAND_HZ[0]:
@@ -63,21 +69,65 @@ def parse_strf(text: str, path: Path, lo_hz: float | None) -> Observables:
             f" {frequency_hz.max() / 1e6:.6g} MHz, are outside Starlink's Ku band. If they are at"
             " IF, give the LNB's oscillator with --lo, such as --lo 9750M."
         )
-    track = _link((time_ns - time_ns[0]) / 1e9, frequency_hz, path)
-    mean_hz = np.bincount(track, frequency_hz) / np.bincount(track)
-    carrier_hz = (np.round(mean_hz / CARRIER_GRID_HZ) * CARRIER_GRID_HZ)[track]
-    observables = Observables(
-        time_ns=time_ns,
-        track=np.array([f"{path.stem}-{number}" for number in track]),
-        carrier_hz=carrier_hz,
-        doppler_hz=frequency_hz - carrier_hz,
-        doppler_sigma_hz=np.full(len(track), np.nan),
-        pseudorange_m=np.full(len(track), np.nan),
-        pseudorange_sigma_m=np.full(len(track), np.nan),
-        snr_db=np.full(len(track), np.nan),  # STRF's strength is on no fixed scale
-        satellite=np.full(len(track), UNKNOWN_SATELLITE),
+    is_crowded = np.unique(time_ns, return_counts=True)[1].max() > MAX_POINTS_AT_ONCE
+    if is_crowded or is_mostly_noise((time_ns - time_ns[0]) / 1e9, frequency_hz):
+        raise InputError(
+            f"{path}: its points are mostly noise: over {MAX_POINTS_AT_ONCE} share a time, or"
+            " hardly any are on curves. Select the curves in rffit, and save those."
+        )
+    combs = [comb for band in _bands(frequency_hz) for comb in _combs(time_ns, frequency_hz, band)]
+    falling = sorted((comb for comb in combs if not comb.is_steady), key=lambda c: c.time_ns[0])
+    left_out = _left_out(combs, len(time_ns))
+    if not falling:
+        raise InputError(
+            f"{path}: has no falling curve, as a satellite gives, only {left_out}. If its curves"
+            " rise, the spectrum is inverted: mirror them in rffit, with M."
+        )
+    if left_out:
+        log.warning("%s: left out %s.", path, left_out)
+    return Observables.join([_track(comb, f"{path.stem}-{n}") for n, comb in enumerate(falling)])
+
+
+def _bands(frequency_hz: Floats) -> list[Ints]:
+    """The points of each tuning, still in order of time."""
+    order = np.argsort(frequency_hz)
+    breaks = np.flatnonzero(np.diff(frequency_hz[order]) > BAND_GAP_HZ) + 1
+    return [np.sort(band) for band in np.split(order, breaks)]
+
+
+def _combs(time_ns: Ints, frequency_hz: Floats, band: Ints) -> list[Comb]:
+    # A time is rounded to the last decimal that any MJD uses.
+    steps_ns = (DAY_NS // 10**decimals for decimals in range(6, 10))
+    step_ns = next((step for step in steps_ns if not np.any(time_ns % step)), 0)
+    return find_combs(time_ns[band], frequency_hz[band], step_ns / 1e9)
+
+
+def _left_out(combs: list[Comb], point_count: int) -> str:
+    spurs_hz = sorted(float(np.median(comb.frequency_hz)) for comb in combs if comb.is_steady)
+    listed = ", ".join(f"{hz / 1e6:.4f}" for hz in spurs_hz[:LISTED_SPURS])
+    listed += ", ..." * (len(spurs_hz) > LISTED_SPURS)
+    strays = point_count - sum(comb.point_count for comb in combs)
+    parts = (
+        (len(spurs_hz), f"{len(spurs_hz)} steady spur(s), at {listed} MHz"),
+        (strays, f"{strays} stray point(s) on no curve"),
     )
-    return without_repeated_times(observables, str(path))
+    return ", and ".join(part for count, part in parts if count)
+
+
+def _track(comb: Comb, label: str) -> Observables:
+    count = len(comb.time_ns)
+    carrier_hz = round(float(comb.frequency_hz.mean()) / CARRIER_GRID_HZ) * CARRIER_GRID_HZ
+    return Observables(
+        time_ns=comb.time_ns,
+        track=np.full(count, label),
+        carrier_hz=np.full(count, carrier_hz),
+        doppler_hz=comb.frequency_hz - carrier_hz,
+        doppler_sigma_hz=np.full(count, np.nan),
+        pseudorange_m=np.full(count, np.nan),
+        pseudorange_sigma_m=np.full(count, np.nan),
+        snr_db=np.full(count, np.nan),  # STRF's strength is on no fixed scale
+        satellite=np.full(count, UNKNOWN_SATELLITE),
+    )
 
 
 def _refuse_rounded_times(time_ns: Ints, path: Path) -> None:
@@ -92,16 +142,21 @@ def _refuse_rounded_times(time_ns: Ints, path: Path) -> None:
 
 def _points(text: str, path: Path) -> tuple[Ints, Floats]:
     """The distinct points, in order of time."""
+    if text.count("\n") > MAX_POINTS:
+        raise InputError(
+            f"{path}: has over {MAX_POINTS:,} lines, the limit for an STRF file. Split it by time,"
+            " and give all the parts."
+        )
     points, sites = set(), set()
     for number, line in enumerate(text.split("\n"), 1):
         if not line.strip() or line.lstrip().startswith("#"):
             continue
-        match = _POINT.match(line)
+        match = _POINT.match(line) if len(line) <= _LONGEST_LINE else None
         if match is None or int(match["transmitter"] or 0):
-            raise InputError(
-                f"{path}: line {number}: is not an STRF point of MJD, frequency, strength and"
-                " site. Correct or remove it."
+            problem = (
+                _BISTATIC if match else _OLD_FORM if _CALENDAR_POINT.match(line) else _NO_POINT
             )
+            raise InputError(f"{path}: line {number}: {problem}")
         day = int(match["day"]) - UNIX_EPOCH_MJD
         time_ns = day * DAY_NS + fraction_ns(match["fraction"], DAY_NS)
         points.add((time_ns, float(match["hz"].replace(",", "."))))
@@ -111,50 +166,7 @@ def _points(text: str, path: Path) -> tuple[Ints, Floats]:
             f"{path}: mixes points from sites {min(sites)} and {max(sites)}, and a fix is of one"
             " place. Give each site its own file."
         )
+    if not points:
+        raise InputError(f"{path}: has no points. Mark some in rfplot.")
     times_ns, frequencies_hz = zip(*sorted(points), strict=True)
     return np.array(times_ns, np.int64), np.array(frequencies_hz)
-
-
-def _link(time_s: Floats, frequency_hz: Floats, path: Path) -> Ints:
-    """A track number for each point: of the open curve that it continues best, or a new one."""
-    track = np.empty(len(time_s), np.int64)
-    curves: dict[int, _Curve] = {}
-    count = 0
-    for index, (now_s, hz) in enumerate(zip(time_s.tolist(), frequency_hz.tolist(), strict=True)):
-        curves = {key: curve for key, curve in curves.items() if _is_open(curve, now_s)}
-        if len(curves) > MAX_OPEN_TRACKS:
-            raise InputError(
-                f"{path}: has over {MAX_OPEN_TRACKS} curves at once, so its points are mostly"
-                " noise. Select the curves in rffit, and save those."
-            )
-        fits = [(cost, key) for key, curve in curves.items() if (cost := _cost(curve, now_s, hz))]
-        track[index] = key = min(fits)[1] if fits else count
-        count += not fits
-        curve = curves.setdefault(key, [])
-        if not curve or curve[-1][0] < now_s:
-            curve.append((now_s, hz))
-        while len(curve) > 2 and now_s - curve[1][0] >= SLOPE_SPAN_S:
-            del curve[0]
-    return track
-
-
-def _is_open(curve: _Curve, now_s: float) -> bool:
-    first_s, last_s = curve[0][0], curve[-1][0]
-    step_s = (last_s - first_s) / (len(curve) - 1) if len(curve) > 1 else MAX_GAP_S
-    return now_s - last_s <= min(max(SURE_GAP_S, MAX_GAP_STEPS * step_s), MAX_GAP_S)
-
-
-def _cost(curve: _Curve, now_s: float, hz: float) -> float | None:
-    """How badly a point continues a curve's last few seconds, or None if it cannot."""
-    (first_s, first_hz), (last_s, last_hz) = curve[0], curve[-1]
-    ahead_s, span_s = now_s - last_s, last_s - first_s
-    if ahead_s == 0:  # the same point marked again, unless another curve can take it
-        return math.inf if abs(hz - last_hz) <= SCATTER_HZ else None
-    # Doppler only falls, so with no slope to go by, expect half the greatest rate.
-    slope_hz_s, slack_hz_s = -MAX_RATE_HZ_S / 2, MAX_RATE_HZ_S / 2
-    if span_s and SCATTER_HZ / span_s < slack_hz_s:
-        slope_hz_s = (last_hz - first_hz) / span_s
-        slack_hz_s = SCATTER_HZ / span_s + MAX_CURVATURE_HZ_S2 * (ahead_s + span_s) / 2
-    miss_hz = abs(hz - last_hz - slope_hz_s * ahead_s)
-    gate_hz = SCATTER_HZ + slack_hz_s * ahead_s
-    return miss_hz + gate_hz if miss_hz <= gate_hz else None

@@ -7,12 +7,8 @@ from hypothesis import given
 
 from pnt import InputError, read_observables
 from tests.damage import damaged
-
-
-def strf(time_s, frequency_hz, site=4171):
-    """Points as STRF prints them, at seconds from 2026-05-04T00:00:00Z."""
-    points = zip(time_s, frequency_hz, strict=True)
-    return "".join(f"{61164 + s / 86400:f} {hz:f} 5.500000 {site}\n" for s, hz in points)
+from tests.pnt.io.waterfalls import SPACING_HZ, Passing, match, random_passes, strf, waterfall
+from tests.reference import truth_of
 
 
 def doppler_hz(time_s, miss_m=550e3):
@@ -42,8 +38,8 @@ def test_one_pass_is_one_track_even_if_it_was_marked_twice(read):
     assert np.isnan([observables.doppler_sigma_hz, observables.pseudorange_m]).all()
 
 
-def test_tones_side_by_side_and_later_passes_get_their_own_tracks(read):
-    beside = strf(TIMES_S[:50], 11.325e9 + 44e3 + doppler_hz(TIMES_S[:50] - 160))
+def test_signals_side_by_side_and_later_passes_get_their_own_tracks(read):
+    beside = strf(TIMES_S[:50], 11.325e9 + 30e3 + doppler_hz(TIMES_S[:50] - 160))
     sparse_s = TIMES_S[::8] + 125
     later = strf(sparse_s, 11.575e9 + doppler_hz(sparse_s - 280, miss_m=360e3))
     observables = read(later + PASS + beside)
@@ -57,13 +53,12 @@ def test_a_satellite_that_starts_where_another_might_have_got_to_is_not_joined_t
     assert list(Counter(read(first + second).track).values()) == [40, 65]
 
 
-def test_a_pass_marked_twice_a_little_apart_is_merged(read, caplog):
+def test_a_pass_marked_twice_a_little_apart_is_merged(read):
     true_hz = doppler_hz(TIMES_S - 160)
     errors_hz = np.random.default_rng(0).normal(0, 50, (2, len(TIMES_S)))
     observables = read("".join(strf(TIMES_S, 11.325e9 + true_hz + each) for each in errors_hz))
     assert observables.tracks == ["out-0"]
     np.testing.assert_allclose(observables.doppler_hz, true_hz + errors_hz.mean(axis=0), atol=1e-4)
-    assert "merged 120 rows" in caplog.text
 
 
 def test_rounded_dates_are_named_as_the_cause(read):
@@ -85,8 +80,11 @@ def test_frequencies_at_if_need_the_oscillator(read):
         (strf([300], [11.325e9], site=4172), "sites 4171 and 4172"),
         ("61164.5 eleven\n", "line 121"),
         (strf(np.zeros(300), 11.3e9 + 1e4 * np.arange(300)), "mostly noise"),
+        ("61164.500000\t11325100000.000\t5.500\t4171\t9999\n", "line 121: is a bistatic"),
+        ("26/05/05 01:05:00.0 11325100000.000 5.5 4171\n", "old form.*rffit"),
+        ("#\n" * 200_000, "over 200,000 lines"),
     ],
-    ids=["sites", "line", "noise"],
+    ids=["sites", "line", "noise", "bistatic", "calendar", "long"],
 )
 def test_an_unusable_file_is_named_with_its_cause(read, more, cause):
     with pytest.raises(InputError, match=cause):
@@ -99,12 +97,71 @@ def test_a_damaged_file_gives_observables_or_our_error(read, data):
         assert np.isfinite(read(data).doppler_hz).all()
 
 
+SKIES = {
+    "tones missing": [Passing(60, (10, 110), tones=(-4, -3, 0, 4))],
+    "crossing": [Passing(60, (10, 110), 360e3), Passing(40, (20, 100), aside_m=600e3)],
+    "a fade": [Passing(60, (0, 100), fade_s=(45, 60))],
+    "one tone with a fade": [Passing(60, (0, 100), tones=(0,), fade_s=(45, 53))],
+}
+
+
+@pytest.mark.parametrize("rate_hz", [1.024e6, 500e3, 250e3])
+@pytest.mark.parametrize("sky", SKIES)
+def test_a_comb_is_one_track_and_a_spur_is_none(read, caplog, sky, rate_hz):
+    passes = SKIES[sky]
+    text = waterfall(passes, np.random.default_rng(0), rate_hz=rate_hz, spurs_hz=[31e3], strays=20)
+    found = match(read(text), passes)
+    assert [best for best, _, _ in found] == list(range(len(passes)))
+    for _, offset_hz, worst_hz in found:
+        assert abs(np.remainder(offset_hz + 100, rate_hz) - 100) < 100
+        assert worst_hz < 400  # a time's rounding alone is worth 250 Hz
+    assert "1 steady spur(s), at 11325.0310 MHz" in caplog.text
+
+
+def test_a_comb_is_measured_from_all_its_tones(read):
+    passing = Passing(60, (10, 110), aside_m=1500e3)
+    rows = read(waterfall([passing], np.random.default_rng(0), seen=1, noise_hz=150))
+    errors_hz = rows.doppler_hz - passing.doppler_hz(rows.time_ns / 1e9 - 1_777_852_800)
+    assert len(rows) == 100
+    assert errors_hz.std() < 1.3 * np.hypot(150 / 3, 30)
+
+
+def test_a_spacing_that_is_a_little_off_makes_no_step(read):
+    true_hz = doppler_hz(TIMES_S - 160)
+    beside = strf(TIMES_S[:50], 11.325e9 + SPACING_HZ + 50 + true_hz[:50])
+    errors_hz = read(PASS + beside).doppler_hz - true_hz
+    assert np.ptp(errors_hz) < 15
+
+
+def test_a_busy_sky(read):
+    rng = np.random.default_rng(100)
+    passes = random_passes(rng, 10, 300)
+    found = match(read(waterfall(passes, rng, rate_hz=500e3, spurs_hz=[0], strays=60)), passes)
+    assert sorted(best for best, _, worst_hz in found if worst_hz < 1000) == list(range(10))
+    assert len(found) == 10
+
+
+def test_spurs_and_strays_alone_give_no_track(read):
+    unheard = [Passing(0, (0, 300), tones=())]
+    text = waterfall(unheard, np.random.default_rng(0), spurs_hz=[0, SPACING_HZ], strays=600)
+    drifting = strf(TIMES_S, 11.3252e9 - 90 * TIMES_S)
+    with pytest.raises(InputError, match=r"no falling curve.*steady spur.*stray"):
+        read(text + drifting)
+
+
+def test_a_long_file_of_noise_is_refused_from_a_few_stretches(read):
+    unheard = [Passing(0, (0, 9000), tones=())]
+    with pytest.raises(InputError, match="mostly noise"):
+        read(waterfall(unheard, np.random.default_rng(0), strays=26_000, seen=1))
+
+
 def test_real_tracks_are_found_again_without_their_labels(read, data):
-    real = read_observables(data / "doppler" / "seattle.csv")
+    path = data / "doppler" / "seattle.csv"
+    real, names = read_observables(path), truth_of(path)["satellites"]
     time_s = (real.time_ns - 1_777_852_800 * 10**9) / 1e9
     found = read(strf(time_s, real.carrier_hz + real.doppler_hz))
-    ours, theirs = (table.select(np.argsort(table.doppler_hz)) for table in (found, real))
-    np.testing.assert_allclose(ours.doppler_hz, theirs.doppler_hz, atol=1e-5, rtol=0)
-    pairs = set(zip(ours.track, theirs.track, strict=True))
-    assert len(pairs) == len(found.tracks), "a track mixes two signals"
-    assert len(found.tracks) <= len(real.tracks) + 4
+    apart_hz = np.abs((found.doppler_hz[:, None] - real.doppler_hz + 250e3) % 500e3 - 250e3)
+    assert apart_hz.min(axis=1).max() < 1e-3
+    pairs = set(zip(found.track, map(names.get, real.track[apart_hz.argmin(axis=1)]), strict=True))
+    assert len(pairs) == len(found.tracks) == len(set(names.values()))
+    assert len(found) >= 0.98 * len(real)
