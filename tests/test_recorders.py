@@ -122,4 +122,11 @@ def test_a_second_channel_needs_the_count(cases):
 
 @pytest.mark.parametrize("name", ELEMENT_SETS)
 def test_element_sets(cases, name):
-    assert len(pnt.load_catalogue(cases[name]["path"])) == ELEMENT_SETS[name]
+    orbits = pnt.load_catalogue(cases[name]["path"]).orbits
+    assert len(orbits) == ELEMENT_SETS[name]
+    assert name != "tle-bstar-e-10" or orbits[-1].bstar == 8.7e-11
+
+
+def test_an_oem_is_a_table_of_states(cases):
+    (table,) = pnt.load_catalogue(cases["oem"]["path"]).orbits
+    assert len(table.position_teme_m) == 30

@@ -99,7 +99,7 @@ def read_digital_rf(path: Path, options: ReadOptions) -> Stored:
         blocks = reader.get_continuous_blocks(first, last, channel.name)
         runs = list(_runs(blocks, _tunings(reader, channel, subchannel, first, last), rate_hz))
     sources = tuple(
-        _BlockSource(channel, subchannel, encoding, run.stream_index or 0) for run in runs
+        _BlockSource(channel, subchannel, encoding, int(run.stream_index or 0)) for run in runs
     )
     return Stored(
         name=str(path),

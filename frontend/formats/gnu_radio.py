@@ -24,8 +24,8 @@ from .stored import ReadOptions, Run, Stored, cut_sample_note, interleaved
 from .timeline import NS
 
 HEADER_SUFFIX = ".hdr"
-#: 400 GB of cf32, at the sink's default of a million items in a segment.
-MAX_HEADERS = 50_000
+#: 320 GB of cf32, at the sink's default of a million items in a segment.
+MAX_HEADERS = 40_000
 MAX_HEADER_BYTES = 2**26  # of all together
 _OWN_BYTES = 149  # of the sink's own dictionary
 #: A dictionary, which is a plain list up to GNU Radio 3.8, then a pair whose head is a symbol.

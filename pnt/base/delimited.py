@@ -215,10 +215,12 @@ def _records(lines: list[str], header: Header, source: str) -> Iterator[tuple[in
                 f"{source}: line {number}: a row is over the limit of {MAX_LINE_CHARS:,} characters"
                 f" or {MAX_LINES_IN_ROW} lines. Look for an unclosed quote, or lost line breaks."
             )
-        if '"' in pending and _ends_inside_quotes(pending, header.delimiter):
+        reader = csv.reader([pending.strip(" "), ""], delimiter=delimiter, skipinitialspace=True)
+        cells = next(reader)
+        if reader.line_num > 1:  # it ended inside quotes
             pending += "\n"
             continue
-        yield number, _split(pending, header.delimiter)
+        yield number, cells
         pending = ""
     if pending:
         raise InputError(f"{source}: ends inside a quoted cell. Close the quote.")
@@ -227,12 +229,6 @@ def _records(lines: list[str], header: Header, source: str) -> Iterator[tuple[in
 def _split(line: str, delimiter: str) -> list[str]:
     reader = csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True)
     return [cell.strip() for cell in next(reader, [])]
-
-
-def _ends_inside_quotes(line: str, delimiter: str) -> bool:
-    reader = csv.reader([line, ""], delimiter=delimiter, skipinitialspace=True)
-    next(reader)
-    return reader.line_num > 1
 
 
 def _is_comment(line: str) -> bool:
