@@ -7,20 +7,20 @@ data, in $PNT_REFERENCE_DATA. `speed` writes 1.4 GB to a temporary folder.
 import argparse
 import os
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import pnt
 from benchmarks.processes import run_pnt
+from pnt.sim.tones import SimulatedComb
 from pnt.sim.trial import draw_trial
 from tests.frontend.receiver.tones.bench import comb, errors_hz, record, with_phase_noise
 from tests.frontend.receiver.tones.real_tables import recording_of
 from tests.reference import catalogue_of, horizontal_error_m, truth_of
 
-#: (offset in Hz, dB over the noise): a DC spike, and spurs from 77 dB-Hz down to the threshold.
-SPURS = ((0.0, 10.0), (23e3, 20.0), (-61.7e3, -20.0), (88e3, -35.0), (-101e3, -38.0))
+#: C/N0 by offset in Hz: a DC spike, and spurs from the very strong down to the threshold.
+SPURS = {0.0: 65.0, 23e3: 75.0, -61.7e3: 35.0, 88e3: 19.0, -101e3: 16.0}
 
 
 def rms(values: np.ndarray) -> float:
@@ -117,11 +117,15 @@ def precision(trials: int) -> None:
 
 def noise(trials: int) -> None:
     """An hour at 250 kS/s, with steady spurs, one that drifts as an LNB can, and steps of gain."""
-    drifting = replace(comb(0, 1, 0, 0, 30), time_s=np.array([0.0, 1800, 3600]), doppler_share=None)
-    drifting = replace(drifting, frequency_hz=np.array([-80e3, 90e3, 70e3]))
+    time_s, levels_db = np.array([0.0, 1800, 3600]), np.zeros(3)
+    gains = tuple(10 ** (cn0_db_hz / 20) for cn0_db_hz in SPURS.values())
+    spurs = [
+        SimulatedComb(time_s, np.zeros(3), levels_db, tuple(SPURS), gains),
+        SimulatedComb(time_s, np.array([-80e3, 90e3, 70e3]), levels_db + 30),
+    ]
     steps = tuple((300.0 * step, 6.0 * (-1) ** step) for step in range(1, 12))
     for seed in range(trials):
-        recording = record([drifting], 3600, 250e3, seed=seed, tones=SPURS, gain_steps=steps)
+        recording = record(spurs, 3600, 250e3, seed=seed, gain_steps=steps)
         try:
             print("False tracks:", pnt.track(recording, workers=1).tone_tracks)
         except pnt.RefusedError as error:

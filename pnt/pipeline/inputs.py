@@ -11,8 +11,6 @@ import numpy as np
 
 from ..base.arrays import Progress
 from ..base.errors import InputError
-from ..frontend.frames import Frames
-from ..frontend.levels import measure_spectrum
 from ..frontend.recording import Recording
 from ..frontend.signal import Signal
 from ..frontend.starlink import STARLINK
@@ -22,7 +20,8 @@ from ..io.repeated_times import without_repeated_times
 from ..io.signal_files import load_signal
 from ..records.capture_options import CaptureOptions
 from ..records.observables import Observables
-from ..records.provenance import ReceiverData, SignalView
+from ..records.provenance import ReceiverData
+from .stages.signal_view import signal_view
 
 Input: TypeAlias = Capture | Observables
 
@@ -76,7 +75,13 @@ class Inputs:
             check_fit_for_a_fix(tracking)
             tables.append(("", _by_recording(tracking.observables, self._recordings)))
             described = load_signal(signal) if isinstance(signal, Path) else signal
-            view = _view(self._recordings, tracking.frames, described or STARLINK)
+            view = signal_view(
+                self._recordings,
+                tracking.frames,
+                tracking.observables,
+                tracking.inverted,
+                described or STARLINK,
+            )
         recordings, files = tuple(self._recordings), tuple(self.files)
         return ReceiverData(_merged(tables), recordings, view, files, self._given)
 
@@ -91,27 +96,6 @@ class Inputs:
         self._tables.append(
             (Path(name).name, table.select(np.argsort(table.time_ns, kind="stable")))
         )
-
-
-def _view(recordings: Sequence[Recording], frames: Frames, signal: Signal) -> SignalView:
-    from ..frontend.receiver.comb import pss_comb
-
-    parts = ((each, _frames_in(each, frames)) for each in recordings)
-    recording, frames = max(parts, key=lambda part: len(part[1]))
-    center_hz = recording.segments[0].center_hz
-    alike = tuple(part for part in recording.segments if part.center_hz == center_hz)
-    spectrum = measure_spectrum(replace(recording, segments=alike))
-    retuned = len(alike) < len(recording.segments)
-    return SignalView(spectrum, center_hz, retuned, frames, pss_comb(recording, frames, signal))
-
-
-def _frames_in(recording: Recording, frames: Frames) -> Frames:
-    arrival_s = frames.arrival_s - ((recording.start_ns or 0) - (frames.start_ns or 0)) / 1e9
-    during = (arrival_s >= 0) & (arrival_s <= recording.span_s)
-    tunings_hz = np.unique([segment.center_hz or 0.0 for segment in recording.segments])
-    in_band = (np.abs(frames.carrier_hz[:, None] - tunings_hz) <= recording.rate_hz / 2).any(axis=1)
-    retimed = replace(frames, arrival_s=arrival_s, start_ns=recording.start_ns)
-    return retimed.select(during & in_band)
 
 
 def _holds_samples(path: str | os.PathLike[str], options: CaptureOptions) -> bool:

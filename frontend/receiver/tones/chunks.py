@@ -51,11 +51,13 @@ class ToneSearch:
     is_likely: bool  #: whether to follow tones in it with no look first
     inverted: bool  #: whether frames have shown that the spectrum is mirrored
     exhaustive: bool
+    look_share: float  #: of the samples
+    among_pilots: bool
 
     def looks(self) -> list[ToneChunk]:
         begin_s, end_s = self.segments[0].start_s, self._end_s(self.segments[-1])
         count = math.ceil((end_s - begin_s) / LOOK_INTERVAL_S)
-        samples = LOOK_SHARE * sum(each.sample_count for each in self.segments) / count
+        samples = self.look_share * sum(each.sample_count for each in self.segments) / count
         look_s = min(max(samples, LOOK_SAMPLES) / self.recording.rate_hz, WINDOW_S)
         look_s = max(look_s, SHORTEST_SEGMENT_S)
         starts_s = [segment.start_s for segment in self.segments]
@@ -80,7 +82,9 @@ class ToneSearch:
         return (self._span(segment, *times_s) for times_s in pairwise(edges_s[cuts].tolist()))
 
     def _span(self, segment: Segment, begin_s: float, end_s: float) -> ToneSpan:
-        return ToneSpan(self.recording, segment, self.band, begin_s, end_s, self.exhaustive)
+        return ToneSpan(
+            self.recording, segment, self.band, begin_s, end_s, self.exhaustive, self.among_pilots
+        )
 
     def _end_s(self, segment: Segment) -> float:
         return segment.start_s + segment.sample_count / self.recording.rate_hz
@@ -114,11 +118,15 @@ def plan_searches(
         is_narrow = rate_hz <= MAX_BAND_RATE_HZ
         # Beside frames, other places are worth a look only if it is cheap. And in a short burst, a
         # peak of the pilots' ragged spectrum is too like a tone.
-        if has_frames and not sites_hz and not (is_narrow and max(lengths_s) >= BURST_S):
+        among_pilots = has_frames and not sites_hz
+        if among_pilots and not (is_narrow and max(lengths_s) >= BURST_S):
             continue
         is_likely = exhaustive or (not has_frames and (is_narrow or bool(sites_hz)))
+        share = LOOK_SHARE / max(len(sites_hz), 1)
         searches += [
-            ToneSearch(recording, tuple(runs), band, is_likely, inverted, exhaustive)
+            ToneSearch(
+                recording, tuple(runs), band, is_likely, inverted, exhaustive, share, among_pilots
+            )
             for band in ([ToneBand()] if is_narrow else _bands(rate_hz, sites_hz))
         ]
     return searches

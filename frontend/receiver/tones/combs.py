@@ -82,7 +82,10 @@ class ToneComb:
         middle_hz = (min(self.offsets_hz) + max(self.offsets_hz)) / 2
         offset_hz = min(self.offsets_hz, key=lambda hz: abs(hz - middle_hz))
         if all(map(_is_whole_spacings, self.offsets_hz)):  # the middle one may be missing
-            offset_hz += round((middle_hz - offset_hz) / TONE_SPACING_HZ) * TONE_SPACING_HZ
+            teeth = np.rint(np.sort(self.offsets_hz) / TONE_SPACING_HZ)
+            offset_hz = float(
+                np.interp((teeth[0] + teeth[-1]) // 2, teeth, sorted(self.offsets_hz))
+            )
         back_hz = -offset_hz / (1 + offset_hz / self.center_hz)  # the move that undoes c
         rows = [self._moved(self._merged[key], back_hz) for key in sorted(self._merged)]
         usual_hz = float(np.median([row.frequency_hz for row in rows]))
@@ -136,7 +139,7 @@ def _originals(lines: Sequence[Line], wrap_hz: float | None) -> list[Line]:
 def _is_copy(row: ToneRow, other: ToneRow, wrap_hz: float | None) -> bool:
     apart_hz = _apart_hz(row, other)
     if abs(apart_hz - whole_wraps_hz(apart_hz, wrap_hz)) < SIDEBAND_HZ:
-        return row.cn0_hz < other.cn0_hz and _have_one_rate([(row, other)])
+        return row.cn0_hz < other.cn0_hz
     sum_hz = 2 * row.frequency_hz - apart_hz
     is_mirrored = abs(sum_hz - whole_wraps_hz(sum_hz, wrap_hz)) < IMAGE_HZ
     return is_mirrored and IMAGE_RATIO * row.cn0_hz < other.cn0_hz

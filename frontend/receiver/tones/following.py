@@ -20,7 +20,7 @@ RATE_REACH_HZ_S = 200.0
 #: A weaker line this near a tone, in frequency and in rate, is its sideband or what its notch left.
 SIDEBAND_HZ, SIDEBAND_HZ_S = 1500.0, 60.0
 #: Candidates come strongest first. These bound the work in a band that is full of interference.
-MAX_CANDIDATES, MAX_TONES = 600, 120
+MAX_FAILURES, MAX_TONES = 60, 120
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,7 @@ class ToneSpan:
     begin_s: float
     end_s: float
     exhaustive: bool = False  #: whether to search every window
+    among_pilots: bool = False  #: whether frames were heard that may have pilots in the band
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,28 +61,32 @@ def scan_tones(span: ToneSpan) -> ToneScan:
     for number in np.linspace(0, len(windows) - 1, searches).round().astype(int) if windows else ():
         window = windows[number]
         found: list[ToneRow] = []
-        for chirp in search(window, span.band.offset_hz, width_hz)[:MAX_CANDIDATES]:
-            if len(arcs) == MAX_TONES or any(_crosses(chirp, row, window) for row in found):
+        failures = 0
+        for chirp in search(window, span.band.offset_hz, width_hz):
+            if len(arcs) == MAX_TONES or failures == MAX_FAILURES:
+                break
+            if any(_crosses(chirp, row, window) for row in found):
                 continue
-            if not (row := _measure(window, chirp)):
+            if not (row := _measure(span, window, chirp)):
+                failures += 1
                 continue
             blank(window, row)
             found.append(row)
             if not any(_is_sideband(row, arc) for arc in arcs):
-                later = _follow([row], windows[number + 1 :])
-                arcs.append(tuple(reversed(_follow(later[::-1], windows[:number][::-1]))))
+                later = _follow(span, [row], windows[number + 1 :])
+                arcs.append(tuple(reversed(_follow(span, later[::-1], windows[:number][::-1]))))
     return ToneScan(tuple(arcs))
 
 
-def _measure(window: ToneWindow, chirp: Chirp) -> ToneRow | None:
+def _measure(span: ToneSpan, window: ToneWindow, chirp: Chirp) -> ToneRow | None:
     # The search tells the rate less well from a short window.
-    return measure(window, chirp, RATE_REACH_HZ_S * WINDOW_S / window.length_s)
+    return measure(window, chirp, RATE_REACH_HZ_S * WINDOW_S / window.length_s, span.among_pilots)
 
 
-def _follow(rows: list[ToneRow], windows: list[ToneWindow]) -> list[ToneRow]:
+def _follow(span: ToneSpan, rows: list[ToneRow], windows: list[ToneWindow]) -> list[ToneRow]:
     """Add a row from each window in turn, coasting through those in which the tone has faded."""
     for window in windows:
-        if row := _measure(window, _expected(rows, window.middle_s)):
+        if row := _measure(span, window, _expected(rows, window.middle_s)):
             blank(window, row)
             rows.append(row)
     return rows

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .rows import GATE_SIGMAS, MAX_STEP_HZ, RECENT_ROWS, ToneRow, predict
+from .rows import GATE_SIGMAS, MAX_STEP_HZ, ToneRow, predict
 
 #: The rows of one tone, in order of time.
 Line: TypeAlias = list[ToneRow]
@@ -58,7 +58,7 @@ def _joint(line: Line, arc: Sequence[ToneRow], wrap_hz: float | None) -> tuple[f
     if abs(miss_hz - shift_hz) > COARSE_GATE_HZ + GATE_SIGMAS * doubt_hz:
         return None
     middle_s = last.time_s + gap_s / 2
-    before, after = predict(line, middle_s), predict(arc[:RECENT_ROWS][::-1], middle_s)
+    before, after = predict(line, middle_s), predict(arc[::-1], middle_s)
     miss = np.array(
         [after.frequency_hz + shift_hz - before.frequency_hz, after.rate_hz_s - before.rate_hz_s]
     )

@@ -28,6 +28,9 @@ ROW_PFA = 1e-4
 CLIPPED_POWER = 8.0
 #: The cells beside a tone, which show the noise that it must stand out from.
 FLANK_CELLS = np.array([-7, -6, -5, -4, -3, -2, 2, 3, 4, 5, 6, 7])
+#: A frame's pilots have a ragged spectrum, whose humps are 750 Hz wide and chirp as a tone does.
+#: The top of one is less than this far over those cells, so there a tone needs this margin.
+HUMP_RATIO = 2.0
 #: A tone is absent from blocks under this share of its mean power, if they are enough to be sure.
 ABSENT_SHARE, ABSENT_EVIDENCE = 0.3, 6.0
 LEAST_PRESENT_SHARE = 0.3  #: of a window, for a row
@@ -64,7 +67,9 @@ class _PhaseFit:
         return float(weights @ covariance @ weights)
 
 
-def measure(window: ToneWindow, expected: Chirp, rate_reach_hz_s: float) -> ToneRow | None:
+def measure(
+    window: ToneWindow, expected: Chirp, rate_reach_hz_s: float, among_pilots: bool
+) -> ToneRow | None:
     """The strongest tone within about 500 Hz and `rate_reach_hz_s` of a chirp. None if none is."""
     blocks = window.blocks
     samples, expected = _along(window, expected)
@@ -74,7 +79,7 @@ def measure(window: ToneWindow, expected: Chirp, rate_reach_hz_s: float) -> Tone
     _turn_window(window, samples, found)
     power = _spectrogram(samples, blocks)
     lines = BLOCK_SAMPLES * PADDING * (1 + 2 * rate_reach_hz_s * window.length_s / cell_hz)
-    if not _stands_out(power, round(lines)):
+    if not _stands_out(power, round(lines), HUMP_RATIO if among_pilots else 1.0):
         return None
     first, last = _present(power[:, 0])
     if last - first < LEAST_PRESENT_SHARE * blocks:
@@ -169,10 +174,10 @@ def _strongest(samples: Samples, blocks: int, cell_hz: float, rate_reach_hz_s: f
     return Chirp((cell - power.shape[1] // 2) * fine_hz, climb * fine_hz * cell_hz)
 
 
-def _stands_out(power: Singles, lines: int) -> bool:
+def _stands_out(power: Singles, lines: int, margin: float) -> bool:
     """Whether cell 0 holds a narrow line. A band of noise, or of pilots, raises the flanks too."""
     flanks = power[:, FLANK_CELLS]
-    usual = max(float(noise_level(flanks.ravel())), 1)
+    usual = margin * max(float(noise_level(flanks.ravel())), 1)
     # Noise puts a block's flanks at twice their mean 1 time in 400. More is another signal.
     ratios = power[:, 0] / np.maximum(flanks.mean(axis=1) / 2, usual)
     threshold = _threshold(len(power), lines)
@@ -187,11 +192,12 @@ def _threshold(blocks: int, lines: int) -> float:
 
 def _present(power: Singles) -> tuple[int, int]:
     """The run of blocks in which a tone is present, for one that starts or stops in the window."""
-    expected = max(float(np.mean(power)) - 1, 0)
-    least = 1 + ABSENT_SHARE * expected
-    gained = np.append(0, np.cumsum(np.minimum(power / least - 1, 1)))
-    last = int(np.argmax(gained - np.minimum.accumulate(gained)))
-    first = int(np.argmin(gained[: last + 1]))
+    first, last = 0, len(power)
+    for _ in range(2):  # the tone's power is known better once its run is
+        expected = max(float(np.mean(power[first : max(last, first + 1)])) - 1, 0)
+        gained = np.append(0, np.cumsum(np.minimum(power / (1 + ABSENT_SHARE * expected) - 1, 1)))
+        last = int(np.argmax(gained - np.minimum.accumulate(gained)))
+        first = int(np.argmin(gained[: last + 1]))
     # A block of noise where the tone should be has a log likelihood of about -expected.
     if -gained[first] * expected < ABSENT_EVIDENCE:
         first = 0

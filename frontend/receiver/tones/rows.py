@@ -55,9 +55,9 @@ class TonePrediction:
 
 def predict(rows: Sequence[ToneRow], time_s: float) -> TonePrediction:
     """Extrapolate a cubic through the last rows' frequencies and rates, back to any step."""
-    recent = list(rows[-1:])
+    recent, scale = list(rows[-1:]), roughness(rows[-2 * RECENT_ROWS :])
     for row in reversed(rows[-RECENT_ROWS:-1]):
-        if is_step(row, recent[-1]):
+        if is_step(row, recent[-1], scale):
             break
         recent.append(row)
     since_s, hz, thermal_hz, wander_hz, rate, rate_sigma = np.array(recent).T[:6]
@@ -66,25 +66,40 @@ def predict(rows: Sequence[ToneRow], time_s: float) -> TonePrediction:
     slopes = np.column_stack([np.zeros(len(recent)), powers[:, :3]])
     sigmas = np.concatenate(
         [
-            np.sqrt(thermal_hz**2 + wander_hz**2 + WANDER_HZ**2),
-            np.hypot(rate_sigma, WANDER_HZ_S),
+            np.sqrt(thermal_hz**2 + wander_hz**2 + (scale * WANDER_HZ) ** 2),
+            np.hypot(rate_sigma, scale * WANDER_HZ_S),
             [JERK_HZ_S2, SNAP_HZ_S3],
         ]
     )
     design = np.vstack([powers, slopes, np.eye(4)[2:]]) / sigmas[:, None]
     covariance = np.linalg.inv(design.T @ design)
-    fit = covariance @ design.T @ (np.concatenate([hz - hz[0], rate, [0, 0]]) / sigmas)
+    values = np.concatenate([hz - hz[0], rate, [0, 0]]) / sigmas
+    fit = covariance @ design.T @ values
     return TonePrediction(float(hz[0] + fit[0]), float(fit[1]), covariance[:2, :2])
 
 
-def is_step(one: ToneRow, other: ToneRow) -> bool:
+def roughness(rows: Sequence[ToneRow]) -> float:
+    """How many times the usual wander a tone's rates show, and at least 1."""
+    if len(rows) < 3:
+        return 1.0
+    time_s, rate_hz_s, sigma_hz_s = np.array(rows).T[[0, 4, 5]]
+    share = np.diff(time_s)[:-1] / (time_s[2:] - time_s[:-2])
+    bend_hz_s = rate_hz_s[1:-1] - rate_hz_s[:-2] - share * (rate_hz_s[2:] - rate_hz_s[:-2])
+    # A rate's distance from the line through its neighbours has 1.5 times its variance.
+    excess = np.mean(bend_hz_s**2) / 1.5 - np.mean(sigma_hz_s**2)
+    return math.sqrt(max(excess / WANDER_HZ_S**2, 1))
+
+
+def is_step(one: ToneRow, other: ToneRow, scale: float) -> bool:
     """Whether the frequency changed by more than the mean of the two rates explains."""
     apart_s = other.time_s - one.time_s
     jump_hz = (
         other.frequency_hz - one.frequency_hz - (one.rate_hz_s + other.rate_hz_s) / 2 * apart_s
     )
     variance = sum(
-        row.thermal_sigma_hz**2 + WANDER_HZ**2 + (row.rate_sigma_hz_s * apart_s / 2) ** 2
+        row.thermal_sigma_hz**2
+        + (scale * WANDER_HZ) ** 2
+        + (row.rate_sigma_hz_s * apart_s / 2) ** 2
         for row in (one, other)
     )
     return jump_hz**2 > GATE_SIGMAS**2 * (variance + (SNAP_HZ_S3 * apart_s**3 / 12) ** 2)

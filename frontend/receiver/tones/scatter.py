@@ -11,8 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from ....base.arrays import Floats
+from ....base.constants import MEDIAN_ABSOLUTE
 from .linking import Line
-from .rows import JERK_HZ_S2, SNAP_HZ_S3, is_step
+from .rows import GATE_SIGMAS, JERK_HZ_S2, SNAP_HZ_S3, is_step, roughness
 
 FLEX_HZ_S4 = 0.05  #: the sigma of the fourth derivative of a low orbit's Doppler
 #: Under white frequency noise, a jerk over a time T has this variance over T^4, where the mean
@@ -89,7 +90,8 @@ def _slow_wander(rows: Line, variance: Floats) -> tuple[float, float]:
     A wander that lasts for seconds is smooth from row to row, and shows only at a longer stride.
     """
     time_s, frequency_hz = np.array(rows).T[:2]
-    steps = np.cumsum([False, *(is_step(*pair) for pair in pairwise(rows))])
+    scale = roughness(rows)
+    steps = np.cumsum([False, *(is_step(*pair, scale) for pair in pairwise(rows))])
     per_second = max(round(1 / np.median(np.diff(time_s))), 1)
     excess = freedom = 0.0
     for stride in sorted({1, *(per_second * stride_s for stride_s in STRIDES_S)}):
@@ -109,6 +111,10 @@ def _slow_wander(rows: Line, variance: Floats) -> tuple[float, float]:
 
 def _excess(squares: Floats, expected: Floats, freedom: float) -> float:
     """The variance to add so that some squares are as expected, if they plainly are not."""
+    # A step that is too gradual to be seen as one is the solver's to model, and is no scatter.
+    usual = np.maximum(np.median(squares) / MEDIAN_ABSOLUTE**2, expected)
+    kept = squares <= GATE_SIGMAS**2 * usual
+    squares, expected = squares[kept], expected[kept]
     if np.mean(squares / expected) < 1 + EXCESS_SIGMAS * math.sqrt(2 / freedom):
         return 0.0
     excess = 0.0
