@@ -12,9 +12,12 @@ from dataclasses import dataclass
 from .numerology import MAX_CHANCE, SIGMAS, Measured
 from .survey import Arrivals
 
+#: Regulators allot spectrum in whole megahertz.
 RASTER_HZ = 1e6
 #: Whatever the scatter says, the samples' own model of Doppler is not trusted beyond this.
 LEAST_RELATIVE_SIGMA = 2e-8
+#: Two places are tried on the raster, each with a tolerance on both sides.
+WINDOWS = 4
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,6 @@ def find_centre(tuning_hz: float, arrivals: Arrivals, frame: Measured, spacing_h
     for above_hz in (spacing_hz / 2, 0.0):
         rounded_hz = round((hz - above_hz) / RASTER_HZ) * RASTER_HZ + above_hz
         tolerance_hz = SIGMAS * sigma_hz
-        if abs(hz - rounded_hz) < tolerance_hz < min(MAX_CHANCE * RASTER_HZ, spacing_hz) / 4:
+        if abs(hz - rounded_hz) < tolerance_hz < min(MAX_CHANCE * RASTER_HZ, spacing_hz) / WINDOWS:
             return Centre(rounded_hz, 0.0)
     return Centre(hz, sigma_hz)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...base.arrays import Floats, Ints, Mask
+from .peaks import STEP_TO_SIGMA
 from .spectrum import SurveySpectrum
 
 #: A subcarrier's level is the median over this many parts, so that a tone cannot fill a gutter.
@@ -13,6 +14,7 @@ PARTS = 7
 #: An OFDM spectrum makes SHARPNESS of its step within NEAR subcarriers of an edge, measured
 #: against the next FAR. A receiver's filter takes longer, or leaves no room for the test.
 NEAR, FAR, SHARPNESS = 3, 6, 0.75
+#: An edge or a gutter must be half a decibel deep, and this far beyond the scatter.
 MIN_STEP = 1.12
 MIN_SIGMAS = 6.0
 #: A radio's filter can be as sharp as a channel's edge, but it is symmetric about the tuning, to
@@ -24,6 +26,16 @@ SAFE_SHARE = 0.85
 MAX_GUTTER = 16
 #: A gutter is this much deeper than any other dip.
 GUTTER_MARGIN = 1.3
+#: Levels are kept within 120 dB of the highest, so that their logarithms are finite.
+LEAST_LEVEL = 1e-12
+#: One part in so many at each end may be down the radio's filter, and so below the floor.
+ROLL_OFF_PARTS = 10
+#: Beyond an edge, sidelobes leave up to this share of the step, and noise so many sigmas more.
+SIDELOBE_SHARE, FLOOR_SIGMAS = 1 / 8, 3
+#: A median over this many subcarriers is not moved by the widest gutter.
+RIM_SUBCARRIERS = 4 * MAX_GUTTER + 1
+#: Where the spectrum wraps round, two roll-offs meet in a dip, within one part in so many.
+WRAP_PARTS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +95,12 @@ def find_channel(spectrum: SurveySpectrum, useful_s: float, carrier_cycles: floa
 
 def read_channel(levels: Floats, first: int, carrier_hz: float, spacing_hz: float) -> Channel:
     """The strongest channel, given the power on each subcarrier of a capture from `first` up."""
-    levels = np.maximum(levels, 1e-12 * levels.max())
-    scatter = 1.05 * float(np.median(np.abs(np.diff(np.log(levels)))))  # relative sigma of one
+    if len(levels) <= 2 * (NEAR + FAR):  # no room for an edge
+        return Channel(spacing_hz, carrier_hz, None, None, None, None)
+    levels = np.maximum(levels, LEAST_LEVEL * levels.max())
+    scatter = STEP_TO_SIGMA * float(
+        np.median(np.abs(np.diff(np.log(levels))))
+    )  # relative sigma of one
     rises = _rising_edges(levels, scatter)
     falls = [len(levels) - index for index in _rising_edges(levels[::-1], scatter)]
     begin, end = _strongest_channel(levels, rises, falls)
@@ -141,12 +157,12 @@ def _rising_edges(levels: Floats, scatter: float) -> list[int]:
 
     near = mean(0, NEAR) - mean(-NEAR, 0)
     inside, outside = mean(NEAR, NEAR + FAR), mean(-NEAR - FAR, -NEAR)
-    # The outer tenths may be down the receiver's filter, and so below the floor.
-    floor = ndimage.uniform_filter1d(levels, NEAR)[len(levels) // 10 : -len(levels) // 10].min()
+    outer = len(levels) // ROLL_OFF_PARTS
+    floor = ndimage.uniform_filter1d(levels, NEAR)[outer : len(levels) - outer].min()
     is_edge = (
         (near > SHARPNESS * (inside - outside))
         & (inside > outside * max(MIN_STEP, 1 + MIN_SIGMAS * scatter))
-        & (outside - floor < (inside - floor) / 8 + 3 * scatter * floor)
+        & (outside - floor < SIDELOBE_SHARE * (inside - floor) + FLOOR_SIGMAS * scatter * floor)
         & (near == ndimage.maximum_filter1d(near, 2 * NEAR + 1))
     )
     return [int(edge) for edge in index[is_edge]]
@@ -181,12 +197,12 @@ def _strongest_channel(
 
 def _find_gutter(levels: Floats, scatter: float) -> range | None:
     """The one narrow dip that is deeper than all others."""
-    around = ndimage.median_filter(levels, 4 * MAX_GUTTER + 1, mode="mirror")
+    around = ndimage.median_filter(levels, RIM_SUBCARRIERS, mode="mirror")
     # Closing fills only what has higher ground on both sides, so a roll-off is no dip.
     closed = ndimage.grey_closing(np.pad(levels, MAX_GUTTER), MAX_GUTTER + 1)
     rim = np.minimum(around, closed[MAX_GUTTER:-MAX_GUTTER])
     depth = 1 - levels / rim
-    margin = max(len(levels) // 50, NEAR)  # where the spectrum wraps round, two roll-offs do meet
+    margin = max(len(levels) // WRAP_PARTS, NEAR)
     depth[:margin] = depth[-margin:] = 0
     deepest = int(depth.argmax())
     runs, _ = ndimage.label(depth > depth[deepest] / 2)

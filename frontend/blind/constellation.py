@@ -6,6 +6,7 @@ import numpy as np
 
 from ...base.arrays import Floats, Ints, Samples
 from ..jit import kernel
+from .peaks import MAX_SNR, TINY
 
 QAM4 = np.exp(0.5j * np.pi * (np.arange(4) + 0.5)).astype(np.complex64)
 QAM16 = ((2 * QAM4[:, None] + QAM4).ravel() / 5**0.5).astype(np.complex64)
@@ -15,6 +16,8 @@ KMEANS_ROUNDS = 2
 CLEAR_QAM4 = 6.3
 #: 16 clusters beat 4 by a factor of 3 on 4QAM, 5 on noise, and over this on 16QAM from 14 dB.
 CLEAR_QAM16_GAIN = 7.5
+#: The least power that is divided by, such that single precision holds the quotient.
+LEAST_POWER = 1e-20
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +60,7 @@ def decide(values: Samples) -> Decisions:
 def fourth_power(values: Samples) -> Samples:
     """Four times the phase, which removes any square constellation, weighted by the power."""
     squares = np.square(values)
-    return np.asarray(np.square(squares) / np.maximum(np.abs(squares), np.float32(1e-20)))
+    return np.asarray(np.square(squares) / np.maximum(np.abs(squares), np.float32(LEAST_POWER)))
 
 
 @kernel
@@ -72,7 +75,7 @@ def _kmeans(values: Samples, ideal: Samples, scores: Floats, labels: Ints) -> No
         for _ in range(KMEANS_ROUNDS):
             sums[:], members[:], total = 0, 0, 0.0
             for column in range(values.shape[1]):
-                value, nearest, least = values[row, column], 0, np.float32(1e30)
+                value, nearest, least = values[row, column], 0, np.float32(1 / TINY)
                 for cluster in range(count):
                     offset = value - centroids[cluster]
                     distance = offset.real * offset.real + offset.imag * offset.imag
@@ -90,4 +93,4 @@ def _kmeans(values: Samples, ideal: Samples, scores: Floats, labels: Ints) -> No
             explained += (sums[cluster] * centroids[cluster].conjugate()).real
         # Each centroid takes one degree of freedom from the variance.
         freedom = max(1 - count / values.shape[1], 0.0)
-        scores[row] = freedom * explained / max(total - explained, 1e-6 * total + 1e-30)
+        scores[row] = freedom * explained / max(total - explained, total / MAX_SNR + TINY)

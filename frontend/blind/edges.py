@@ -13,8 +13,9 @@ import numpy as np
 from scipy import ndimage
 
 from ...base.arrays import Complex, Floats, Samples
-from .channel import FILTER_SHARE, MAX_GUTTER, MIN_STEP, SAFE_SHARE
+from .channel import MAX_GUTTER, MIN_STEP, SAFE_SHARE
 from .numerology import SIGMAS
+from .peaks import TINY
 from .prefix import Prefix
 from .spectrum import HANN_BANDWIDTH, MIN_AVERAGES, short_spectra
 
@@ -47,6 +48,10 @@ MIN_SHARE_SIGMAS = 3.0
 PARTS = 4
 #: An echo of half the amplitude tilts a channel by this much in power, from its mean to a fade.
 MAX_TILT = 5.0
+#: A share over this is no prefix's, even with the errors of a Tg that is a cell or two long.
+MAX_SHARE = 1.5
+#: Up to one sample in so many is skipped between blocks.
+SPARE_PARTS = 32
 #: Edges whose middle is this share of the sample rate from the tuning are not a filter's.
 MIN_ASYMMETRY = 0.01
 
@@ -73,7 +78,8 @@ class PrefixSpectrum:
     power: Floats
     shares: Complex  #: of the power; their phase is that of the carrier over T
     scatter: float  #: one bin's relative sigma in `power`
-    share_sigma: float  #: and in `shares`
+    share_bins: int  #: how many neighbours have one value in `shares`
+    share_sigma: float  #: one bin's sigma there, as if each had its own
     scale_sigma: float  #: the relative error that all shares have from that of Tg
 
     @property
@@ -91,7 +97,8 @@ class PrefixSpectrum:
     def share(self, bins: slice) -> tuple[float, float]:
         """The signal's share of the power in some bins, and its sigma."""
         shares = self.shares[bins]
-        return float(abs(shares.mean())), self.share_sigma * math.sqrt(HANN_BANDWIDTH / len(shares))
+        independent = max(len(shares) / HANN_BANDWIDTH, self.share_bins)
+        return float(abs(shares.mean())), self.share_sigma / math.sqrt(independent)
 
     def carrier_cycles(self, low_hz: float, high_hz: float) -> float:
         return float(np.angle(self.shares[self.bins(low_hz, high_hz)].sum())) / math.tau
@@ -100,7 +107,9 @@ class PrefixSpectrum:
         """Whether the prefix is also found beside a band, or as much of it is found elsewhere."""
         inside = self.bins(low_hz, high_hz)
         level, own = np.median(self.power[inside]), self.share(inside)[0]
-        gap_hz, flank_hz = SIDE_BLURS * self.blur * self.bin_hz, FLANK_SHARE * (high_hz - low_hz)
+        gap_hz = max(SIDE_BLURS * self.blur, (BLUR_BINS + 1) * self.share_bins) * self.bin_hz
+        flank_hz = FLANK_SHARE * (high_hz - low_hz)
+        turn = np.exp(-1j * np.angle(self.shares[inside].sum()))
         below_hz, above_hz = low_hz - gap_hz, high_hz + gap_hz
         for bins, least_bins in (
             (self.bins(below_hz - flank_hz, below_hz), 0),
@@ -109,7 +118,7 @@ class PrefixSpectrum:
             (self.bins(above_hz, self.rate_hz), inside.stop - inside.start),
         ):
             if count := bins.stop - bins.start:
-                share, sigma = self.share(bins)
+                share, sigma = (self.shares[bins].mean() * turn).real, self.share(bins)[1]
                 if (
                     share > MIN_SHARE_SIGMAS * sigma
                     and share * np.median(self.power[bins]) > SPILL * own * level
@@ -124,18 +133,39 @@ def measure_prefix_spectrum(samples: Samples, rate_hz: float, prefix: Prefix) ->
     useful_s, symbol_s = prefix.useful.duration_s, prefix.period.duration_s
     lag = round(useful_s * rate_hz)
     size = int(np.clip(2 ** int(math.log2(len(samples) / MIN_AVERAGES)), MIN_BINS, MAX_BINS))
-    early, late = short_spectra(samples[:-lag], size), short_spectra(samples[lag:], size)
-    power = np.square(np.abs(early)).mean(axis=0, dtype=np.float64) + np.finfo(np.float32).tiny
+    # A block longer than T would overlap its partner, and be coherent with it whatever the signal.
+    short = min(size, 2 ** int(math.log2(lag)))
+    hop = _out_of_step(short, symbol_s * rate_hz)
+    early, late = (short_spectra(part, short, hop) for part in (samples[:-lag], samples[lag:]))
     late *= early.conj()
-    fraction = np.exp(2j * np.pi * (np.arange(size) / size - 0.5) * (useful_s * rate_hz - lag))
-    gain, scatter = symbol_s / (symbol_s - useful_s), len(early) ** -0.5
+    fraction = np.exp(2j * np.pi * (np.arange(short) / short - 0.5) * (useful_s * rate_hz - lag))
+    gain, power = symbol_s / (symbol_s - useful_s), _mean_power(early)
     shares = gain * late.mean(axis=0, dtype=np.complex128) * fraction / power
     # A tone is wholly coherent at any lag, which no prefix is.
-    share_sigma = gain * scatter / math.sqrt(2)
-    shares[np.abs(shares) > 1 + SIGMAS * share_sigma + prefix.relative_sigma] = 0
+    shares[np.abs(shares) > MAX_SHARE + SIGMAS * gain / math.sqrt(2 * len(early))] = 0
+    finer, scatter = size // short, math.sqrt(size / len(samples))
     return PrefixSpectrum(
-        rate_hz, 1 / useful_s, power, shares, scatter, share_sigma, prefix.relative_sigma
+        rate_hz=rate_hz,
+        spacing_hz=1 / useful_s,
+        power=power if finer == 1 else _mean_power(short_spectra(samples, size)),
+        scatter=scatter,
+        shares=np.roll(np.repeat(shares, finer), -(finer // 2)),
+        share_bins=finer,
+        share_sigma=gain * scatter / math.sqrt(2),
+        scale_sigma=prefix.relative_sigma,
     )
+
+
+def _out_of_step(size: int, symbol: float) -> int:
+    """A hop between blocks that lets the prefixes fall evenly on all parts of their window."""
+    hops = size + np.arange(max(size // SPARE_PARTS, 2))
+    # A Hann window's square has two harmonics.
+    cycles = np.outer([1, 2], symbol / hops)
+    return int(hops[np.abs(cycles - np.rint(cycles)).min(axis=0).argmax()])
+
+
+def _mean_power(lines: Samples) -> Floats:
+    return np.asarray(np.square(np.abs(lines)).mean(axis=0, dtype=np.float64) + TINY)
 
 
 @dataclass(frozen=True)
@@ -226,7 +256,7 @@ def _holds_the_prefix(seen: PrefixSpectrum, low: _Step, high: _Step) -> bool:
 def _may_be_the_filter(seen: PrefixSpectrum, background: Floats, low: _Step, high: _Step) -> bool:
     reach = max(-low.hz, high.hz) / (seen.rate_hz / 2)
     is_off_centre = abs(low.hz + high.hz) / 2 > MIN_ASYMMETRY * seen.rate_hz
-    if reach < FILTER_SHARE or (is_off_centre and reach < SAFE_SHARE):
+    if is_off_centre and reach < SAFE_SHARE:
         return False
     bins = seen.bins(low.hz, high.hz)
     level, (share, sigma) = float(np.median(seen.power[bins])), seen.share(bins)

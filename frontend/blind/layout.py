@@ -14,21 +14,40 @@ from ..jit import kernel
 from .excerpt import Excerpt
 from .lags import lag_product
 from .numerology import SIGMAS, Measured
-from .peaks import separate_peaks
+from .peaks import STEP_TO_SIGMA, TINY, separate_peaks
 from .prefix import Prefix
 from .recurrence import MIN_FRAME_SYMBOLS, Recurrence, Rises
 from .spectrum import Flattened
 
 #: A synchronisation symbol is the same in every frame, so its own shorter dips never average out.
 MIN_GUARD_CELLS = 8
+#: Noise makes no dip so deep, at any of the million places and widths that are tried.
 MIN_GUARD_SIGMAS = 6.0
 #: Dips with this share of the best one's strength are its rivals. A few are the guards of other
 #: beams, and more are idle symbols.
 RIVAL_SHARE, MAX_BEAMS = 0.6, 4
 #: Frames with less than this share of a strong frame's prefix correlation are left out.
 MIN_STRENGTH = 0.2
+#: The mean of so many gains 18 dB. More would only take memory.
 MAX_FRAMES = 64
+#: Enough to draw a guard of one symbol.
 PROFILE_BINS_PER_SYMBOL = 4
+#: The power rises within this share of a symbol of the first prefix, if the quiet time is a guard.
+START_SYMBOLS = 1 / 3
+#: Symbols that fill the period exactly may seem to overrun it by this share of one.
+OVERRUN_SYMBOLS = 0.01
+#: A strong frame is one at this percentile, which a few frames of interference do not move.
+STRONG_PERCENTILE = 80
+#: So many widths of dip are tried, up to this share of the period, each at so many places a width.
+DIP_WIDTHS, WIDEST_DIP, PLACES_PER_WIDTH = 40, 0.95, 16
+#: A dip's depth is read within this share of its width from its middle, clear of both slopes.
+DIP_CORE = 0.25
+#: Two rises may agree by chance, and three hardly.
+AGREEING_RISES = 3
+#: The first trials of the symbol grid move a prefix by a quarter of its width, which loses little.
+STEPS_PER_PREFIX, MAX_PERIODS = 4, 201
+#: Each of five rounds then tries steps a quarter as long, around the best: a thousandth in all.
+ZOOMS, ZOOM = 5, np.linspace(-1.5, 1.5, 13)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +80,9 @@ def find_layout(
     product = lag_product(flat.samples, useful)
     folded = _fold(excerpt, product, recurrence.positions, period, (offset / period,))
     first, symbol = _fit_symbol_grid(folded[: int(length)], prefix, flat)
-    if abs(first) > max(symbol / 3, MIN_GUARD_CELLS * flat.cell):
+    if abs(first) > max(START_SYMBOLS * symbol, MIN_GUARD_CELLS * flat.cell):
         raise NoSignalError("the quiet time between frames does not end where a symbol begins.")
-    count = min(round((length - first) / symbol), int(period / symbol + 0.01))
+    count = min(round((length - first) / symbol), int(period / symbol + OVERRUN_SYMBOLS))
 
     starts, pieces = recurrence.positions + offset + first, excerpt.piece_of(recurrence.positions)
     whole = (starts >= excerpt.bounds[pieces]) & (
@@ -76,8 +95,10 @@ def find_layout(
     prefixes = np.arange(1, count)[:, None] * symbol + np.arange(max(round(symbol - useful), 1))
     places = np.rint(starts[whole, None] + prefixes.ravel()).astype(np.int64)
     sums = product.take(places, mode="clip").sum(axis=1, dtype=np.complex128)
-    coefficients = sums / np.maximum(power.take(places, mode="clip").sum(axis=1), 1e-30)
-    strong = np.abs(coefficients) >= MIN_STRENGTH * np.percentile(np.abs(coefficients), 80)
+    coefficients = sums / np.maximum(power.take(places, mode="clip").sum(axis=1), TINY)
+    strong = np.abs(coefficients) >= MIN_STRENGTH * np.percentile(
+        np.abs(coefficients), STRONG_PERCENTILE
+    )
     kept = np.flatnonzero(whole)[strong][:MAX_FRAMES]
 
     bins = np.linspace(0, len(profile), round(PROFILE_BINS_PER_SYMBOL * period / symbol) + 1)
@@ -128,7 +149,9 @@ def _find_guard(
     period, symbol = len(profile), prefix.period.duration_s * flat.rate_hz
     narrowest = max(round(MIN_GUARD_CELLS * flat.cell), 1)
     means = profile[: period // narrowest * narrowest].reshape(-1, narrowest).mean(axis=1)
-    least = MIN_GUARD_SIGMAS * 1.05 * np.median(np.abs(np.diff(means))) * np.sqrt(narrowest)
+    least = (
+        MIN_GUARD_SIGMAS * STEP_TO_SIGMA * np.median(np.abs(np.diff(means))) * np.sqrt(narrowest)
+    )
     dips = _dips(profile, narrowest, symbol, least)
     if len(dips) > MAX_BEAMS:
         return None
@@ -154,9 +177,11 @@ def _dips(profile: Floats, narrowest: int, symbol: float, least: float) -> list[
     count = len(profile)
     total = np.cumsum(np.concatenate([[0], profile, profile]))
     found = []
-    for width in np.unique(np.geomspace(narrowest, max(0.95 * count, narrowest), 40).astype(int)):
+    for width in np.unique(
+        np.geomspace(narrowest, max(WIDEST_DIP * count, narrowest), DIP_WIDTHS).astype(int)
+    ):
         flank = max(int(min(max(2 * symbol, width / 2), (count - width) / 2)), 1)
-        at = np.arange(flank, flank + count, step := max(width // 16, 1))
+        at = np.arange(flank, flank + count, step := max(width // PLACES_PER_WIDTH, 1))
         before, after = total[at] - total[at - flank], total[at + width + flank] - total[at + width]
         depth = np.minimum(before, after) / flank - (total[at + width] - total[at]) / width
         strength = depth * np.sqrt(min(width, flank, symbol))
@@ -178,17 +203,20 @@ def _edges(profile: Floats, dip: _Dip) -> tuple[float, float]:
     """A dip's likeliest edges: where the running sum about the halfway level turns."""
     first, middle = dip.begin - dip.flank, dip.flank + dip.width // 2
     around = profile.take(np.arange(first, dip.begin + dip.width + dip.flank), mode="wrap")
-    low = np.mean(around[middle - dip.width // 4 : middle + dip.width // 4 + 1])
+    core = int(DIP_CORE * dip.width)
+    low = np.mean(around[middle - core : middle + core + 1])
     high = min(around[: dip.flank].mean(), around[-dip.flank :].mean())
     sums = np.cumsum(around - (low + high) / 2)
     return first + 1.0 + sums[:middle].argmax(), first + middle + 1.0 + sums[middle:].argmin()
 
 
 def _common_rise(rises: Ints, positions: Floats, period: float, symbol: float) -> float | None:
-    """The place in the period at which the three strongest rises agree that frames start."""
-    places = [(rise - positions[np.abs(positions - rise).argmin()]) % period for rise in rises[:3]]
+    """The place in the period at which the strongest rises agree that frames start."""
+    if len(rises := rises[:AGREEING_RISES]) < AGREEING_RISES:
+        return None
+    places = [(rise - positions[np.abs(positions - rise).argmin()]) % period for rise in rises]
     apart = (np.array(places) - places[:1] + period / 2) % period - period / 2
-    return float(places[0] + apart.mean()) if len(places) == 3 and np.ptp(apart) < symbol else None
+    return float(places[0] + apart.mean()) if np.ptp(apart) < symbol else None
 
 
 def _unbroken_layout(prefix: Prefix, recurrence: Recurrence) -> FrameLayout:
@@ -210,16 +238,16 @@ def _fit_symbol_grid(folded: Complex, prefix: Prefix, flat: Flattened) -> tuple[
     side = max(int(len(folded) / symbol / 2) - 1, 1)  # symbols on each side of the middle one
     width = max(symbol - useful, flat.cell)
     reach = max(SIGMAS * prefix.period.sigma_s * flat.rate_hz, width / side)
-    places = len(folded) / 2 + np.arange(-symbol / 2, symbol / 2, width / 4)
-    periods = symbol + np.linspace(-reach, reach, min(int(8 * reach * side / width) + 3, 201))
-    for _ in range(5):
+    places = len(folded) / 2 + np.arange(-symbol / 2, symbol / 2, width / STEPS_PER_PREFIX)
+    steps = int(STEPS_PER_PREFIX * reach * side / width) + 1
+    periods = symbol + np.linspace(-reach, reach, min(2 * steps + 1, MAX_PERIODS))
+    for _ in range(ZOOMS):
         scores = _prefix_sums(total, places, periods, side, width)
         row, column = np.unravel_index(scores.argmax(), scores.shape)
         middle, symbol = places[row], periods[column]
         width = max(symbol - useful, flat.cell)
-        zoom = np.linspace(-1.5, 1.5, 13)
-        places = middle + zoom * (places[1] - places[0])
-        periods = symbol + zoom * (periods[1] - periods[0])
+        places = middle + ZOOM * (places[1] - places[0])
+        periods = symbol + ZOOM * (periods[1] - periods[0])
     first = middle - 0.5 - (symbol - useful) / 2  # sample n fills [n, n + 1) of the running sum
     return float((first + symbol / 2) % symbol - symbol / 2), float(symbol)
 
@@ -233,8 +261,8 @@ def _prefix_sums(total: Floats, places: Floats, periods: Floats, side: int, widt
             for symbol in range(-side, side + 1):
                 for edge in range(2):
                     place = places[row] + symbol * periods[column] + (edge - 0.5) * width
-                    place = min(max(place, 0.0), len(total) - 1.001)
-                    whole = int(place)
+                    place = min(max(place, 0.0), len(total) - 1.0)
+                    whole = min(int(place), len(total) - 2)
                     value = total[whole] + (place - whole) * (total[whole + 1] - total[whole])
                     scores[row, column] += value if edge else -value
     return scores

@@ -54,7 +54,7 @@ def survey_steps(survey: Survey) -> Iterator[Step]:
         True,
         f"the peak at T stands {20 * np.log10(prefix.useful.prominence):.0f} dB above its"
         f" neighbourhood, and pulses every Tsym at {prefix.period.comb_sigmas.max():.0f} sigma."
-        f" Samples that did not suggest it confirm it at {20 * np.log10(prefix.confirmation):.0f} dB."
+        f" Samples that did not suggest it show it at {20 * np.log10(prefix.confirmation):.0f} dB."
         f" False peaks rejected: {len(prefix.rejected_s)}.",
     )
     if survey.layout:

@@ -78,7 +78,7 @@ def fft_size_for(subcarriers: float) -> int:
 
 
 def fft_size_between(least: float, most: float) -> int | None:
-    """N for a count of subcarriers that is known roughly. None if it barely passes a power of two."""
+    """N for a rough count of subcarriers. None if that barely passes a power of two."""
     size = fft_size_for(least)
     return size if most >= MIN_OCCUPANCY * size else None
 

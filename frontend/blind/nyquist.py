@@ -19,12 +19,14 @@ SPAN = 8
 TEST_SYMBOLS, TEST_FRAMES = np.arange(1, 25), 8
 #: With less than this share of its neighbour's power, the subcarrier is only one of two halves.
 WHOLE_SHARE = 0.75
+#: A capture is at Fs if T holds N of its samples to within this many, which allows any Doppler.
+CRITICAL_SAMPLES = 0.25
 
 
 def is_aliased(samples: Samples, rate_hz: float, grid: Grid, timing: Timing) -> bool:
     """Whether the capture is at Fs, and clusters better at Fs / 2 once it is resampled."""
     size = len(grid.subcarriers)
-    is_critical = abs(rate_hz * timing.useful_s - size) < 0.25 and size.bit_count() == 1
+    is_critical = abs(rate_hz * timing.useful_s - size) < CRITICAL_SAMPLES and size.bit_count() == 1
     if not is_critical or grid.subcarriers[0] != -size // 2:
         return False
     frames = np.arange(min(len(grid.values), TEST_FRAMES))

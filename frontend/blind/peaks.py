@@ -10,6 +10,10 @@ TINY = 1e-30
 _TAPS = np.arange(-24, 25)
 _OFFSETS = np.linspace(-1, 1, 41)
 _INTERPOLATOR = np.sinc(_OFFSETS[:, None] - _TAPS)
+#: The median step between neighbours in Gaussian noise, times this, is its sigma.
+STEP_TO_SIGMA = 1.05
+#: No SNR is taken to be higher, so that a noiseless capture gives finite numbers.
+MAX_SNR = 1e6
 
 
 def vertex(values: Floats, index: int) -> float:

@@ -12,6 +12,7 @@ from scipy import fft, special
 from ...base.arrays import Complex, Floats, Ints, Mask, Samples
 from ...base.errors import NoSignalError
 from .demodulation import Grid
+from .peaks import TINY
 
 #: The chance of calling any symbol or subcarrier constant when it is not.
 FALSE_ALARM = 1e-5
@@ -26,6 +27,15 @@ MAX_MISSED_SHARE = 0.35
 PILOT_SHARE = 0.35
 #: Pilots are correlated over this many symbols, which an error of 0.5% of a subcarrier allows.
 PILOT_BLOCK = 32
+#: A share just over the threshold is found only half of the time, and this much more nearly always.
+SURE_RATIO = 1.5
+#: Each round divides the diagonal's error by about the count of frames.
+GAIN_ROUNDS = 8
+#: Turns are tried in steps that leave 1/64 of a cycle at the frame's end, up to the quarter of a
+#: cycle in a block that would have hidden the pilots.
+ROTATION_STEPS, MAX_ROTATION = 32, 0.25 / PILOT_BLOCK
+#: Each cycle over the frame costs a fit this share: enough to break ties, and no more.
+ROTATION_COST = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +81,7 @@ def find_repeats(grid: Grid, usable: Mask, locked: bool) -> tuple[Grid, Repeats]
     else:
         turns[:, 1] = _rotations(grid, gains, symbols, pilots, anchor)
         turns[:, 0] -= anchor * turns[:, 1]
-    # A share just over the threshold is found only half of the time.
-    missed = 1.5 * float(np.median(least) / best)
+    missed = SURE_RATIO * float(np.median(least) / best)
     return grid.corrected(turns), Repeats(coherence / best, symbols, pilots, missed, np.abs(gains))
 
 
@@ -95,7 +104,7 @@ def _coherence(blocks: Samples) -> tuple[Floats, Floats]:
     weights = strengths[first] * strengths[second]
     pairs = len(blocks) * weights.sum() ** 2 / np.square(weights).sum()
     excess = special.gammainccinv(pairs, FALSE_ALARM / blocks.shape[1]) / pairs - 1
-    scale = np.maximum(whole - chance, 1e-30)
+    scale = np.maximum(whole - chance, TINY)
     return np.sqrt(np.maximum(found - chance, 0) / scale), np.sqrt(excess * chance / scale)
 
 
@@ -113,7 +122,7 @@ def _gains(rows: Samples) -> Complex:
     products = rows.astype(np.complex128) @ rows.conj().T
     # The diagonal holds the noise. What it would be without is learned from the rest.
     noise_free = products - np.diag(products.diagonal())
-    for _ in range(8):
+    for _ in range(GAIN_ROUNDS):
         powers, vectors = np.linalg.eigh(noise_free)
         np.fill_diagonal(noise_free, powers[-1] * np.abs(vectors[:, -1]) ** 2)
     return np.asarray(vectors[:, -1] * len(rows) ** 0.5)
@@ -134,9 +143,9 @@ def _rotations(grid: Grid, gains: Complex, symbols: Ints, pilots: Mask, anchor: 
     strongest = int(np.abs(gains).argmax())
     reference = shared * (grid.values[strongest] / gains[strongest]).conj().astype(np.complex64)
     products = np.einsum("mik,ik->mi", grid.values, reference) * gains.conj()[:, None]
-    trials = fft.fftfreq(32 * count)
-    trials = trials[np.abs(trials) < 0.25 / PILOT_BLOCK]
+    trials = fft.fftfreq(ROTATION_STEPS * count)
+    trials = trials[np.abs(trials) < MAX_ROTATION]
     sums = (products @ np.exp(-2j * np.pi * np.outer(np.arange(count) - anchor, trials))).real
     # Where the frames share too little to tell, the least turn that fits is the likeliest.
-    fits = sums * (1 - np.abs(trials) * count * 0.01)
+    fits = sums * (1 - np.abs(trials) * count * ROTATION_COST)
     return np.asarray(trials[fits.argmax(axis=1)], np.float64)

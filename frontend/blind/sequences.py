@@ -11,12 +11,14 @@ from scipy import fft
 from ...base.arrays import Complex, Ints, Mask
 from ...base.errors import NoSignalError
 from .nyquist import joined_halves
+from .peaks import TINY
 from .template import Template
 
 #: A bit or digit is stated only if the next likeliest is exp(this) times less likely.
 CERTAIN_ODDS = 16.0
 #: How far a point may lie from its place for reasons other than noise, and how many sigmas more.
 MAX_BIAS_RAD, MAX_SIGMAS = np.radians(15), 4.0
+#: With more, a symbol of 512 would have too short a subsequence.
 MAX_REPEATS = 32
 #: In independent values. A shorter subsequence could fit by chance.
 MIN_SUBSEQUENCE = 16
@@ -24,6 +26,8 @@ MIN_SUBSEQUENCE = 16
 MAX_SECOND_COMPONENT = 0.12
 #: A register of n stages fits any 2 n bits, so it must explain this many times its length.
 MIN_BITS_PER_STAGE = 4
+#: A value under half its size is nearer to an empty subcarrier than to any point.
+MIN_AMPLITUDE = 0.5
 
 
 @dataclass(frozen=True)
@@ -178,8 +182,8 @@ def decode_sss(template: Template, size: int, phase: complex) -> Sss:
     error = np.abs(np.angle(values * 1j ** -quarters.astype(np.float64)))
     amplitude, snr = np.minimum(np.abs(values), 1), template.snr
     odds = 2 * snr * amplitude * (np.cos(error) - np.sin(error))
-    allowed = MAX_BIAS_RAD + MAX_SIGMAS / np.sqrt(2 * snr + 1e-30)
-    certain = (odds > CERTAIN_ODDS) & (error < allowed) & (amplitude > 0.5)
+    allowed = MAX_BIAS_RAD + MAX_SIGMAS / np.sqrt(2 * snr + TINY)
+    certain = (odds > CERTAIN_ODDS) & (error < allowed) & (amplitude > MIN_AMPLITUDE)
 
     seen = np.where(template.empty, Sss.EMPTY, np.where(certain, quarters, Sss.UNKNOWN))
     # Beyond an edge that was seen, the rest of the FFT is empty too.

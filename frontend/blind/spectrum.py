@@ -13,6 +13,7 @@ MIN_AVERAGES = 48
 TONE_RATIO = 3.0
 #: Tones are measured against this percentile, so that a comb of pilots is not taken for them.
 CEILING_PERCENTILE = 85
+#: Finer bins would notch no less of the signal with a tone.
 MAX_BINS = 2**16
 #: The spectrum's outline is the median over each of this many bands, which tones do not move.
 OUTLINE_BANDS = 256
@@ -34,6 +35,8 @@ OUTLIER_BINS = 64
 OUTLIER_RATIO = 8.0
 #: The median is taken over about so many transforms.
 MEDIAN_TRANSFORMS = 2048
+#: A half may be off the middle by this share of the samples, so that it ends with a burst.
+MAX_IMBALANCE = 1 / 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +92,7 @@ class Flattened:
         """Two parts with no sample in common, cut at a joint if one is near the middle."""
         count = len(self.samples)
         cut = min(self.joints, key=lambda joint: abs(2 * joint - count), default=0)
-        if not count / 3 <= cut <= 2 * count / 3:
+        if abs(cut - count / 2) > MAX_IMBALANCE * count:
             cut = count // 2
         before = tuple(joint for joint in self.joints if joint < cut)
         after = tuple(joint - cut for joint in self.joints if joint > cut)
@@ -99,9 +102,9 @@ class Flattened:
         )
 
 
-def short_spectra(samples: Samples, size: int) -> Samples:
+def short_spectra(samples: Samples, size: int, hop: int | None = None) -> Samples:
     """The transform of each block under a Hann window, by rising frequency. Power is a density."""
-    blocks = samples[: len(samples) // size * size].reshape(-1, size)
+    blocks = np.lib.stride_tricks.sliding_window_view(samples, size)[:: hop or size]
     window = np.hanning(size + 1)[:-1]
     shifting = (-1) ** np.arange(size) * window / np.linalg.norm(window)
     return np.asarray(fft.fft(blocks * shifting.astype(np.float32), overwrite_x=True))

@@ -40,7 +40,7 @@ class _Place:
 
 
 def identify_strongest(recordings: Sequence[Recording], progress: Progress | None) -> Findings:
-    """As `identify`, on the best excerpt at each tuning. NoSignalError if there is no OFDM signal."""
+    """As `identify`, on the best excerpt at each tuning. NoSignalError without OFDM."""
     groups, surveys, failures = _places(recordings, MAX_SAMPLES), [], []
     for number, places in enumerate(groups):
         if progress:

@@ -17,7 +17,7 @@ from .excerpt import Excerpt, excerpt_starts, read_excerpt
 from .layout import FrameLayout, find_layout
 from .numerology import Measured
 from .prefix import Prefix
-from .recurrence import Recurrence, find_recurrence, find_rises, fit_period
+from .recurrence import MATCH_CELLS, Recurrence, find_recurrence, find_rises, fit_period
 from .repeats import Repeats, find_repeats
 from .spectrum import SurveySpectrum, without_tones
 from .synchronisation import Synchronisation, synchronise
@@ -28,6 +28,12 @@ from .template import Template, learn_template
 CENTRE_REACH, STAND_IN_REACH = 1, 16
 #: With fewer subcarriers in band, the values on them tell nothing that can be trusted.
 MIN_SUBCARRIERS = 16
+#: No frame that locks is timed to better than this many cells, whatever the scatter says.
+LOCKED_CELLS = 0.02
+#: Unlocked, the carrier rests on the prefixes and on T, and is good to this share of a subcarrier.
+UNLOCKED_CARRIER = 0.01
+#: Roughly the share of the work that is done after the prefix, the layout and the timing.
+PREFIX_DONE, LAYOUT_DONE, TIMING_DONE = 0.3, 0.5, 0.8
 
 
 @dataclass(frozen=True)
@@ -116,19 +122,19 @@ def survey_excerpt(name: str, excerpt: Excerpt, progress: Callable[[float], None
     survey = Survey(
         name, excerpt.rate_hz, excerpt.center_hz, spectrum, prefix, channel, seen.edges, seen.bursts
     )
-    progress(0.3)
+    progress(PREFIX_DONE)
     try:
         rises = find_rises(flat, prefix.period.duration_s)
         recurrence = find_recurrence(excerpt, flat, prefix, rises)
         survey = replace(survey, recurrence=recurrence)
         layout = find_layout(excerpt, flat, prefix, recurrence, rises)
         survey = replace(survey, layout=layout)
-        progress(0.5)
+        progress(LAYOUT_DONE)
         samples = without_tones(excerpt.samples, spectrum)
         survey, grid = _demodulate(survey, layout, samples)
         survey, grid = _synchronise(survey, grid)
         survey = replace(survey, arrivals=_arrivals(excerpt, grid, recurrence, survey.sync))
-        progress(0.8)
+        progress(TIMING_DONE)
         usable = survey.channel.is_loaded(grid.subcarriers)
         grid, repeats = find_repeats(grid, usable, locked=survey.sync is not None)
         template = learn_template(samples, excerpt.rate_hz, grid, survey.channel, repeats)
@@ -191,22 +197,31 @@ def _synchronise(survey: Survey, grid: Grid) -> tuple[Survey, Grid]:
 
 
 def _line(x: Floats, y: Floats) -> Floats:
-    return np.asarray(np.polynomial.Polynomial.fit(x, y, 1)(x))
+    return np.asarray(np.polynomial.Polynomial.fit(x, y, 1)(x)) if np.ptp(x) else y
 
 
 def _arrivals(
     excerpt: Excerpt, grid: Grid, recurrence: Recurrence, sync: Synchronisation | None
 ) -> Arrivals | None:
-    """From the piece with the most frames: between pieces the Doppler moves, or the beam."""
+    """As in the piece with the most frames: between pieces the Doppler moves, or the beam.
+
+    The other pieces sharpen the period, once their carriers have told how much they are stretched.
+    """
     timing = grid.timing
     pieces = excerpt.piece_of(timing.starts_s * excerpt.rate_hz)
-    frames = np.flatnonzero(pieces == np.bincount(pieces).argmax())
-    if len(frames) < 2:
+    is_main = pieces == np.bincount(pieces).argmax()
+    if is_main.sum() < 2:
         return None
-    starts_s, carriers_hz = timing.starts_s[frames], timing.carriers_hz[frames]
-    slots = np.rint((starts_s - starts_s[0]) / recurrence.period.value_s).astype(np.int64)
+    carriers_hz = timing.carriers_hz[is_main]
+    since_s = timing.starts_s - timing.starts_s[pieces.searchsorted(pieces)]
+    slots = np.rint(since_s / recurrence.period.value_s).astype(np.int64)
+    used = is_main
+    if excerpt.center_hz and excerpt.center_hz > excerpt.rate_hz:
+        apart_hz = np.bincount(pieces, timing.carriers_hz)[pieces] / np.bincount(pieces)[pieces]
+        since_s *= 1 + (apart_hz - carriers_hz.mean()) / excerpt.center_hz
+        used = np.ones_like(is_main)
     cell_s = timing.useful_s / len(grid.subcarriers)
-    period = fit_period(slots, starts_s, 0 * slots, cell_s / (50 if sync else 10))
-    # Unlocked, the carrier rests on the prefixes and on T, and is good to about 1% of a subcarrier.
-    sigma_hz = np.hypot(carriers_hz.std() / 2, 0 if sync else 0.01 / timing.useful_s)
+    least_s = cell_s * (LOCKED_CELLS if sync else MATCH_CELLS)
+    period = fit_period(slots[used], since_s[used], pieces[used], least_s)
+    sigma_hz = np.hypot(carriers_hz.std() / 2, 0 if sync else UNLOCKED_CARRIER / timing.useful_s)
     return Arrivals(period, float(carriers_hz.mean()), float(sigma_hz))

@@ -17,6 +17,7 @@ from ...base.errors import NoSignalError
 from .constellation import QAM4, QAM16, constellation_scores, decide, fourth_power
 from .demodulation import Grid, phase_plane
 from .numerology import Measured
+from .peaks import MAX_SNR, TINY
 
 #: The prefixes place a frame's middle, and its ends against its middle, to within this many cells.
 DELAY_REACH, DRIFT_REACH = 3.0, 2.0
@@ -26,14 +27,28 @@ STEPS_PER_CELL = 12
 DRIFT_FRAMES = 3
 #: The chance that a frame with no constellation locks.
 FALSE_LOCK = 1e-4
+#: From within a step of the search, two reach the peak.
 NEWTON_STEPS = 2
 #: The score is climbed if this share of a frame's symbols has clear clusters.
 MIN_CLEAR_SHARE = 0.5
 #: Amplitudes are evened out over this many subcarriers.
 SMOOTHING = 9
+#: More would blot a figure.
 SHOWN_POINTS = 2000
 #: In turns per symbol: how far the constellations and the prefixes may disagree on the carrier.
 MAX_DISAGREEMENT = 0.02
+#: If a smaller share of the frames lock, those few are not to be trusted.
+MIN_LOCKED_SHARE = 0.25
+#: A square constellation looks the same after a quarter turn, so turns are known modulo this.
+QUARTER = 0.25
+#: The farthest trial centre is charged this share of a subcarrier's turn: enough to break ties.
+DISTANCE_COST = 0.25
+#: Padding the transform over symbols so many times loses at most 0.2 dB between its bins.
+ROTATION_PADDING = 4
+#: So many symbols are enough to tell whether a frame's clusters are clear.
+SAMPLED_SYMBOLS = 16
+#: No timing is better than this many cells over a frame, whatever the scatter says.
+LEAST_CELLS = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +89,7 @@ def synchronise(grid: Grid, usable: Mask, reach: int) -> tuple[Grid, Synchronisa
         values = grid.values[frame][:, usable] * gain
         if (turns := search.peak(values, drift)) is not None:
             locked[frame] = _refine(values, subcarriers, turns)
-    if len(locked) < max(2, len(power) / 4):
+    if len(locked) < max(2, MIN_LOCKED_SHARE * len(power)):
         raise NoSignalError(
             "no timing and frequency make the subcarriers cluster as 4QAM or 16QAM. The signal is"
             " too weak, or its modulation is another."
@@ -97,10 +112,12 @@ def _find_zero(grid: Grid, rotations: Floats, reach: int) -> tuple[int | None, F
     """
     share = float(grid.timing.symbols_s.mean() / grid.timing.useful_s - 1)
     zeros = np.arange(-reach, reach + 1)
-    errors = (rotations - share * zeros[:, None] + 1 / 8) % (1 / 4) - 1 / 8
+    errors = (rotations - share * zeros[:, None] + QUARTER / 2) % QUARTER - QUARTER / 2
     misses = np.abs(np.angle(np.exp(8j * np.pi * errors).sum(axis=1))) / (8 * np.pi)
     # Of two that fit alike, the nearer is the likelier.
-    best = int(np.argmin(misses + min(share, MAX_DISAGREEMENT) / 4 * np.abs(zeros) / reach))
+    best = int(
+        np.argmin(misses + min(share, MAX_DISAGREEMENT) * DISTANCE_COST * np.abs(zeros) / reach)
+    )
     if misses[best] > MAX_DISAGREEMENT:
         return None, errors[reach]
     return int(zeros[best]), errors[best]
@@ -115,7 +132,7 @@ class _TimingSearch:
         self._margin = round(DRIFT_REACH * STEPS_PER_CELL)
         slopes = np.arange(-self._reach - self._margin, self._reach + self._margin + 1) * self._step
         self._steering = np.exp(-8j * np.pi * np.outer(subcarriers, slopes)).astype(np.complex64)
-        self._symbols, self._rotations = symbols, fft.next_fast_len(4 * symbols)
+        self._symbols, self._rotations = symbols, fft.next_fast_len(ROTATION_PADDING * symbols)
         self._from_middle = np.arange(symbols) / (symbols / 2) - 1
 
     def common_drift(self, frames: list[Samples]) -> int:
@@ -157,7 +174,10 @@ def _refine(values: Samples, subcarriers: Ints, turns: Floats) -> Floats:
         fourth = fourth_power(values * phase_plane(turns, len(values), subcarriers).conj())
         turns = turns + _newton_step(-fourth, subcarriers) / 4
     values = values * phase_plane(turns, len(values), subcarriers).conj()
-    if np.mean(decide(values[:: max(len(values) // 16, 1)]).orders > 0) < MIN_CLEAR_SHARE:
+    if (
+        np.mean(decide(values[:: max(len(values) // SAMPLED_SYMBOLS, 1)]).orders > 0)
+        < MIN_CLEAR_SHARE
+    ):
         return turns
     return turns + _newton_step(values * decide(values).points.conj(), subcarriers)
 
@@ -177,10 +197,11 @@ def _newton_step(products: Samples, subcarriers: Ints) -> Floats:
 
 def _evidence(grid: Grid, values: Samples, subcarriers: Ints, zero: int | None) -> Synchronisation:
     symbols_s, useful_s = grid.timing.symbols_s, grid.timing.useful_s
-    # No timing is better than a hundredth of a cell over a frame, whatever the scatter says.
     cell_s = useful_s / np.ptp(subcarriers)
-    sigma_s = np.hypot(symbols_s.std(ddof=1), cell_s / 100 / len(values)) / len(symbols_s) ** 0.5
-    values = values / np.sqrt(np.square(np.abs(values)).mean(axis=1, keepdims=True) + 1e-30)
+    sigma_s = (
+        np.hypot(symbols_s.std(ddof=1), LEAST_CELLS * cell_s / len(values)) / len(symbols_s) ** 0.5
+    )
+    values = values / np.sqrt(np.square(np.abs(values)).mean(axis=1, keepdims=True) + TINY)
     orders = decide(values).orders
     shown = max(SHOWN_POINTS // len(subcarriers), 1)
     # Symbols on the axes are left out of the picture, and unclear ones are shown only if all are.
@@ -190,7 +211,9 @@ def _evidence(grid: Grid, values: Samples, subcarriers: Ints, zero: int | None) 
     picks = [(ideal, rows) for ideal, rows in picks if len(rows)] or [(QAM4, values[-shown:])]
 
     def score_db(ideal: Samples, rows: Samples) -> float:
-        return float(10 * np.log10(constellation_scores(rows.reshape(1, -1), ideal)[0][0] + 1e-9))
+        return float(
+            10 * np.log10(constellation_scores(rows.reshape(1, -1), ideal)[0][0] + 1 / MAX_SNR)
+        )
 
     delays_s = np.linspace(-1, 1, 2 * 2 * STEPS_PER_CELL + 1) * cell_s
     turns = np.exp(2j * np.pi * np.outer(delays_s / useful_s, subcarriers)).astype(np.complex64)

@@ -11,7 +11,7 @@ from . import nyquist
 from .channel import Channel
 from .constellation import fourth_power
 from .demodulation import Grid, demodulate_opening
-from .peaks import vertex
+from .peaks import MAX_SNR, TINY, vertex
 from .repeats import Repeats
 
 #: A subcarrier is heard if it has this share of the usual signal, and of the noise.
@@ -24,6 +24,18 @@ PHASE_SMOOTHING = 41
 MIN_SQUARENESS = 0.4
 #: Two captures overlap where their SSS values correlate this well, against odds of exp(-this).
 MIN_OVERLAP_CORRELATION, OVERLAP_ODDS = 0.7, 14.0
+#: No signal under this share of the noise could have come so far.
+LEAST_SNR = 1e-3
+#: However weak the signal, a subcarrier with this share of the usual power is heard.
+SURE_SHARE = 1 / 3
+#: Each half of the subcarrier at Fs / 2 has a quarter of the power. This is half of that.
+SPLIT_SHARE = 1 / 8
+#: Padding the transform so many times lets a parabola find the delay to a thousandth of a cell.
+DELAY_PADDING = 16
+#: The chance that a symbol with no square constellation passes for one.
+FALSE_SQUARE = 1e-3
+#: Under this share of the largest, a smoothed value lies in a gap and has no phase.
+GAP_SHARE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +70,7 @@ def learn_template(
     power = _signal_power(grid.levels, noise, inside, gutter)
     heard = power > 0
     scale = np.divide(1, np.sqrt(power), out=np.zeros_like(power), where=heard)
-    snr = frames * power / max(noise, 1e-6 * power.max())
+    snr = frames * power / max(noise, power.max() / MAX_SNR)
 
     values = mean * scale * ~gutter
     sure = np.abs(values) ** 2 > np.maximum(0.5, CONSTANT_ODDS * (1 + noise * scale**2) / frames)
@@ -94,12 +106,12 @@ def _signal_power(levels: Floats, noise: float, inside: Mask, gutter: Mask) -> F
     """The signal's power on each subcarrier, bridged across the gutter. 0 where none is heard."""
     index = np.arange(len(levels))
     power = np.interp(index, index[~gutter], levels[~gutter] - noise)
-    usual = max(float(np.median(power[inside])), 1e-3 * noise)
-    least = max(HEARD_SHARE * usual, min(HEARD_SNR * noise, usual / 3))
+    usual = max(float(np.median(power[inside])), LEAST_SNR * noise)
+    least = max(HEARD_SHARE * usual, min(HEARD_SNR * noise, SURE_SHARE * usual))
     # Where the filter cuts the outermost subcarriers, what is left is mostly the other end's alias.
     power[[0, -1]] *= power[[0, -1]] > usual / 2
     # The subcarrier at Fs / 2 is split between the two edges, so it may seem to lie outside.
-    beside = ndimage.binary_dilation(inside) & (power > usual / 8)
+    beside = ndimage.binary_dilation(inside) & (power > SPLIT_SHARE * usual)
     return np.where((inside | beside) & (power > least), power, 0.0)
 
 
@@ -107,14 +119,14 @@ def _find_sss(values: Complex, subcarriers: Ints, whole: Ints) -> tuple[int | No
     """The first 4QAM symbol, and the delay and further phase that put its points on the axes."""
     for symbol in whole[whole > 0]:
         fourth = fourth_power(values[symbol].astype(np.complex64))
-        size = fft.next_fast_len(16 * len(fourth))
+        size = fft.next_fast_len(DELAY_PADDING * len(fourth))
         sums = np.abs(fft.fftshift(fft.fft(fourth, size)))
         slope = (vertex(sums, int(sums.argmax())) - size // 2) / size / 4
         level = fourth * np.exp(-8j * np.pi * slope * subcarriers)
         smooth = ndimage.convolve1d(level, np.hanning(PHASE_SMOOTHING), mode="constant")
-        chance = np.sqrt(np.sum(np.abs(fourth) ** 2) * np.log(size * 1e3))
+        chance = np.sqrt(np.sum(np.abs(fourth) ** 2) * np.log(size / FALSE_SQUARE))
         if sums.max() > max(MIN_SQUARENESS * np.abs(fourth).sum(), chance):
-            heard = np.abs(smooth) > 1e-3 * np.abs(smooth).max()
+            heard = np.abs(smooth) > GAP_SHARE * np.abs(smooth).max()
             bend = np.interp(subcarriers, subcarriers[heard], np.unwrap(np.angle(smooth[heard])))
             return int(symbol), slope, bend / 4
     return None, 0.0, np.zeros(len(subcarriers))
@@ -179,8 +191,8 @@ def _merge(*parts: Template) -> Template:
     return replace(
         parts[0],
         subcarriers=subcarriers,
-        values=values / np.maximum(weights, 1e-30) * ~empty,
-        opening=opening / np.maximum(np.repeat(snr, 2), 1e-30),
+        values=values / np.maximum(weights, TINY) * ~empty,
+        opening=opening / np.maximum(np.repeat(snr, 2), TINY),
         snr=snr,
         empty=empty,
         pilots=pilots,

@@ -85,9 +85,8 @@ def _sequences(found: Findings, template: Template, known: Signal) -> Iterator[s
         if not found.surveys[0].centred:
             return
         first = int(template.subcarriers[0]) + known.fft_size // 2
-    elif found.sss and (agreeing := agreeing_sss_values(found, known)) is not None:
-        if wrong := found.sss.read - agreeing:
-            yield f"The SSS differs on {wrong} of its subcarriers."
+    elif found.sss and 0 < (agreeing := agreeing_sss_values(found, known) or 0) < found.sss.read:
+        yield f"The SSS differs on {found.sss.read - agreeing} of its subcarriers."
     index = first + np.arange(len(heard))  # of each of the template's subcarriers, in `sss`
     if not _same_pss(found, template, known, first):
         yield "The PSS is another sequence."

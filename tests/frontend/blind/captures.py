@@ -8,6 +8,7 @@ from scipy import fft
 import pnt
 from pnt.frontend.recording import from_samples
 from pnt.frontend.starlink import CHANNELS_HZ
+from pnt.sim.crowded_band import CrowdedBand, OfdmLink
 from pnt.sim.payload import Payload
 from pnt.sim.radio import Radio
 from pnt.sim.synthesis import synthesise
@@ -93,6 +94,30 @@ def from_formula(seed, signal, duration_s, *, snr_db=12.0, doppler_hz=50e3, leve
         samples[int(start) :][:length] = symbols.ravel() * np.exp(2j * np.pi * rng.random())
     samples *= np.exp(2j * np.pi * doppler_hz / rate_hz * np.arange(len(samples)))
     return as_recording(samples + noise(rng, len(samples)) / 10 ** (snr_db / 20), rate_hz)
+
+
+def lone_channel(seed, size, fill, level_db, offset=0.0, samples=300_000):
+    """A steady 160 MHz link in noise. `fill` and `offset` are shares of the sample rate."""
+    occupied = int(size * np.random.default_rng(seed).uniform(0.6, 1)) - 1 | 1
+    rate_hz, prefix = 160e6 * occupied / size / fill, size // 8
+    link = OfdmLink(
+        bandwidth_hz=160e6,
+        fft_size=size,
+        occupied=occupied,
+        prefixes=(prefix,),
+        symbols=int(samples / rate_hz * 160e6 / (size + prefix)) + 1,
+        bursts=((0.0, offset * rate_hz),),
+        level_db=level_db,
+    )
+    return CrowdedBand(rate_hz, samples / rate_hz, link, (), seed)
+
+
+def filtered(recording, share, floor_db):
+    """Through a brick wall that passes a share of the rate, and then a converter's own noise."""
+    lines = fft.fft(recording.source.read(0, recording.sample_count))
+    samples = fft.ifft(lines * (np.abs(fft.fftfreq(len(lines))) < share / 2))
+    floor = noise(np.random.default_rng(0), len(lines)) * 10 ** (floor_db / 20)
+    return as_recording(samples + floor, recording.rate_hz)
 
 
 def _delay(size, samples):

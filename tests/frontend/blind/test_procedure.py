@@ -57,6 +57,14 @@ def test_the_papers_table_from_the_papers_capture():
     assert found["sync_symbols"] == [0, 1, 300, 301]
     assert found["differences"] == []
     assert (found["pss_hex"], found["sss_hex"]) == (None, None)  # a quarter of the band was heard
+    assert 200 < found["sss_read"] == found["sss_agreeing"] == 1020 - found["sss_unread"]
+    assert any(
+        all(
+            digit in ("?", true) for digit, true in zip(found["sss_partial_hex"], each, strict=True)
+        )
+        for each in sss_hexes_of(STARLINK)
+    )
+    assert found["sss_partial_hex"].count("?") <= found["sss_unread"] / 2 + 2
 
 
 def test_without_a_hint_a_narrow_capture_gives_only_the_times():
@@ -165,3 +173,4 @@ def test_real_ofdm(data, name, rate_hz, useful_s, symbol_s):
     found = identified(data / "ofdm" / name, rate_hz=rate_hz, format=name.rpartition(".")[2])
     assert found["useful_symbol_s"] == pytest.approx(useful_s, rel=2e-3)
     assert found["symbol_s"] == pytest.approx(symbol_s, rel=1e-2)
+    assert found["fft_size"] in (None, {"lte": 2048, "wifi": 64}[name.partition("_")[0]])

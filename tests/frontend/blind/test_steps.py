@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pnt.frontend.blind.constellation import QAM4, QAM16, constellation_scores, decide
-from pnt.frontend.blind.numerology import Measured, Numerology, find_numerology, hinted_fft_size
 from pnt.frontend.blind.lags import lag_product
+from pnt.frontend.blind.numerology import Measured, Numerology, find_numerology, hinted_fft_size
 from pnt.frontend.blind.sequences import Register, find_register
 from tests.frontend.blind.captures import noise
 

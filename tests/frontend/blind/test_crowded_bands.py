@@ -1,0 +1,79 @@
+"""Bursts among other signals, and edges against the floor. `benchmarks.blind` has the rates."""
+
+import numpy as np
+import pytest
+
+import pnt
+from pnt.frontend.blind.bursts import find_activity
+from pnt.frontend.blind.detection import find_ofdm
+from pnt.frontend.blind.spectrum import without_outliers
+from pnt.sim.crowded_band import Chirps, CrowdedBand, drone_band, random_band
+from tests.frontend.blind.captures import filtered, lone_channel, noise
+
+
+def samples_of(band):
+    recording = band.recording()
+    return recording.source.read(0, recording.sample_count)
+
+
+def test_bursts_on_two_centres_are_one_family():
+    band = drone_band(0)
+    activity = find_activity(samples_of(band), band.rate_hz)
+    found = sorted(activity.families[0][:4], key=lambda burst: burst.begin)
+    for burst, (start_s, center_hz) in zip(found, band.link.bursts, strict=True):
+        # A Zadoff-Chu symbol may be a single sweep, which parts a burst in two.
+        assert start_s - 30e-6 < burst.begin / band.rate_hz < start_s + 320e-6
+        assert burst.center_hz == pytest.approx(center_hz, abs=activity.column_hz)
+
+
+def test_noise_has_no_bursts():
+    samples = noise(np.random.default_rng(0), 300_000).astype(np.complex64)
+    assert find_activity(samples, 1e6).families == ()
+
+
+def test_a_chirp_is_turned_down_and_the_noise_is_kept():
+    chirp = Chirps(from_hz=-4e5, to_hz=4e5, sweep_s=5e-3, starts_s=(0.02,), level_db=30)
+    quiet, loud = (samples_of(CrowdedBand(1e6, 0.05, None, each, 0)) for each in ((), (chirp,)))
+    assert np.var(loud - quiet) > 50
+    assert np.var(without_outliers(loud) - quiet) < 0.1
+
+
+@pytest.mark.parametrize(("seed", "level_db"), [(2, 7), (5, 10)])
+def test_a_drones_beacons_among_hops_and_chirps(seed, level_db):
+    found = pnt.identify(drone_band(seed, level_db).recording()).to_json()
+    assert found["useful_symbol_s"] == pytest.approx(1 / 15e3, rel=5e-4)
+    assert found["symbol_s"] == pytest.approx(1097 / 15.36e6, rel=5e-3)
+    assert found["fft_size"] in (1024, None)
+    assert found["frame_s"] is None
+
+
+@pytest.mark.parametrize("seed", [14, 43], ids=["chirps", "single-carrier frames"])
+def test_what_only_resembles_a_prefix_is_refused(seed):
+    band = random_band(seed, None)
+    with pytest.raises(pnt.RefusedError, match="no OFDM signal"):
+        find_ofdm(samples_of(band), band.rate_hz)
+
+
+def test_a_train_of_chirps_is_not_taken_for_the_frames():
+    band = random_band(14, 16.0)
+    found = pnt.identify(band.recording()).to_json()
+    assert found["useful_symbol_s"] == pytest.approx(band.link.useful_symbol_s, rel=5e-3)
+    assert found["frame_s"] is None
+
+
+@pytest.mark.parametrize("fill", [0.4, 0.8, 0.9])
+def test_a_centred_channel_with_noise_beyond_it_needs_no_hint(fill):
+    found = pnt.identify(lone_channel(0, 512, fill, 10, samples=150_000).recording()).to_json()
+    assert (found["fft_size"], found["bandwidth_hz"], found["cp_samples"]) == (512, 160e6, 64)
+
+
+def test_the_edges_of_a_sharp_filter_are_not_the_channels():
+    wide = lone_channel(0, 512, 0.98, 5, samples=150_000).recording()
+    found = pnt.identify(filtered(wide, 0.55, floor_db=-20)).to_json()
+    assert found["useful_symbol_s"] == pytest.approx(3.2e-6, rel=1e-3)
+    assert found["fft_size"] is None
+
+
+def test_real_nb_iot_has_too_few_subcarriers_to_state_anything(data):
+    with pytest.raises(pnt.RefusedError, match="no OFDM signal"):
+        pnt.identify(data / "formats/V16-beacon-NB-IoT-uplink.sigmf-meta")
