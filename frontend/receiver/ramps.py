@@ -80,7 +80,7 @@ def find_ramps(tracks: Sequence[Sequence[TrackArc]]) -> Ramps | None:
         return None
     start_s, excess_hz_s, variance = np.transpose(rows)
     starts_s, segment = np.unique(start_s, return_inverse=True)
-    weights = np.bincount(segment, 1 / variance)
+    weights: Floats = np.bincount(segment, 1 / variance).astype(np.float64)
     rates_hz_s, variance = np.bincount(segment, excess_hz_s / variance) / weights, 1 / weights
 
     from_median_hz_s = rates_hz_s - np.median(rates_hz_s)

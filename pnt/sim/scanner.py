@@ -8,9 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..base.arrays import Floats
 from ..frontend.recording import Recording
 from ..frontend.signal import Signal
 from ..frontend.starlink import CHANNELS_HZ, PILOT_SUBCARRIERS, STARLINK
+from ..records.observables import Observables
 from . import draws
 from .beams import Beam, TrueFrames
 from .radio import Radio
@@ -56,7 +58,7 @@ class Scanner:
     visit_s: float = 0.12
     period_s: float = 1.0  #: of a whole sweep, over which the visits are evenly spread
     rate_hz: float = 2.5e6
-    second_lnb_hz: float | None = 435e3  #: its error less the first's. With none, there is one LNB
+    second_lnb_hz: float | None = 435e3  #: its error from the first's. With none, there is one LNB
 
     def __post_init__(self) -> None:
         if not 0 < 2 * len(self.channels) * self.visit_s <= self.period_s:
@@ -99,8 +101,7 @@ class Scanner:
         """
         radios = [radio]
         if self.second_lnb_hz is not None:
-            # The sign keeps the second LNB as near to its nominal frequency as the gap allows.
-            offset_hz = radio.lnb_offset_hz - math.copysign(self.second_lnb_hz, radio.lnb_offset_hz)
+            offset_hz = radio.lnb_offset_hz + _second_less_first_hz(radio, self.second_lnb_hz)
             rng = draws.generator(seed, "second lnb")
             walk = radio.lnb_walk if scenario is None else draw_lnb_walk(scenario, rng)
             radios.append(replace(radio, lnb_offset_hz=offset_hz, lnb_walk=walk))
@@ -120,3 +121,23 @@ class Scanner:
             )
             recordings.append(replace(recording, name=f"rx{number}"))
         return tuple(recordings)
+
+
+def as_on_first_lnb(
+    rows: Observables, time_s: Floats, channel_hz: float, radio: Radio, second_lnb_hz: float | None
+) -> Observables:
+    """A scan's rows as the first LNB would hear them on one channel, to hold against the truth.
+
+    What the second LNB has drifted from the first stays in.
+    """
+    lnb_hz = radio.lnb_hz(time_s)
+    doppler_hz = rows.doppler_hz - lnb_hz
+    if rows.lnb is not None and second_lnb_hz is not None:
+        doppler_hz -= (rows.lnb == "1") * _second_less_first_hz(radio, second_lnb_hz)
+    doppler_hz = doppler_hz * channel_hz / rows.carrier_hz + lnb_hz
+    return replace(rows, doppler_hz=doppler_hz, carrier_hz=np.full(len(rows), channel_hz))
+
+
+def _second_less_first_hz(radio: Radio, apart_hz: float) -> float:
+    """The sign keeps the second LNB as near to its nominal frequency as the gap allows."""
+    return -math.copysign(apart_hz, radio.lnb_offset_hz)

@@ -15,7 +15,7 @@ from pnt.frontend.receiver.tracking_filter import STEP_SIGMA_S, TrackingFilter
 from pnt.frontend.starlink import CHANNELS_HZ, STARLINK
 from pnt.pipeline.faults import check_fit_for_a_fix
 from pnt.sim.radio import Radio
-from pnt.sim.scanner import OnChannel, Scanner
+from pnt.sim.scanner import OnChannel, Scanner, as_on_first_lnb
 from tests.frontend.receiver.bench import (
     CHANNEL_HZ,
     LNB,
@@ -113,6 +113,9 @@ def test_a_scan_on_two_lnbs_gives_a_track_for_each_band_and_lnb(tmp_path):
     assert [fault.kind for fault in tracking.faults] == ["burst_ramp"] * 2
     true_hz = (1e5 - 3e3 * (rows.time_ns - START_NS) / 1e9) * CHANNEL_HZ / CHANNELS_HZ[0]
     assert rows.doppler_hz - true_hz == pytest.approx(np.where(rows.lnb == "0", 0, -435e3), abs=60)
+    time_s = (rows.time_ns - START_NS) / 1e9
+    moved = as_on_first_lnb(rows, time_s, beam.channel_hz, radio, scanner.second_lnb_hz)
+    assert moved.doppler_hz == pytest.approx(1e5 - 3e3 * time_s, abs=60)
 
 
 def test_the_false_alarms_of_a_reacquisition_count_every_line_that_it_tries():
