@@ -26,14 +26,18 @@ MAX_DRIFT = 200e-6
 FLOOR_SPAN_S = 10.0
 #: A rise is a loss if it is this many median delays, and holds for this many deliveries and
 #: seconds. Five exponential delays in a row are that long once in 30,000 times.
-STEP_DELAYS, HELD_DELIVERIES, HELD_S = 3.0, 5, 0.25
+STEP_DELAYS, HELD_DELIVERIES, HELD_S = 3.0, 5, 0.5
+#: On a busy computer delays come in runs, and a last rise must be this many times the longest.
+OUTLASTING = 3.0
 #: A floor can move by less than this with the computer's load.
 LEAST_STEP_S = 0.005
-#: A last block that is later than this is worth a word.
-LATE_END_S = 0.25
+#: A steady stream may end in a backlog of this length, and is worth a word if it ends this late.
+MAX_TAIL_S, LATE_END_S = 3.0, 0.1
+#: A small file can take this long to replay.
+LEAST_TIMED_S = 0.25
 #: No driver holds a backlog this long while its reader starts.
 MAX_BACKLOG_S = 30.0
-#: Between the halves of its time, a radio gains on the clock by no more than a scheduler's delay
+#: In the last third of its time, a radio gains on the clock by no more than a scheduler's delay
 #: and a rounding of its rate.
 MAX_GAIN_S, MAX_GAIN_SHARE = 0.05, 0.005
 #: A delivery this many times the usual size is the driver's backlog.
@@ -112,11 +116,11 @@ class ArrivalLog:
     def timing(self) -> StreamTiming | None:
         """None unless the samples came at a radio's pace, or slower, for long enough to tell."""
         ends, lags_s = np.array(self._ends), np.array(self._lags_s)
-        if len(ends) < HELD_DELIVERIES or self.elapsed_s < HELD_S:
+        if len(ends) < HELD_DELIVERIES or self.elapsed_s < LEAST_TIMED_S:
             return None
-        is_early = lags_s + ends / self.rate_hz <= self._first_s + self.elapsed_s / 2
+        is_early = lags_s + ends / self.rate_hz <= self._last_s - self.elapsed_s / 3
         gain_s = lags_s[is_early].min(initial=math.inf) - lags_s[~is_early].min(initial=math.inf)
-        if gain_s > MAX_GAIN_S + MAX_GAIN_SHARE * self.elapsed_s / 2:
+        if gain_s > MAX_GAIN_S + MAX_GAIN_SHARE * self.elapsed_s / 3:
             return None
         if self._first_s - lags_s.min() > MAX_BACKLOG_S + MAX_GAIN_SHARE * self.elapsed_s:
             return None
@@ -131,6 +135,7 @@ class _Lags:
         # Tilted so that no drift can make the floor fall. Then it is the least of all later lags.
         tilted_s = lags_s + MAX_DRIFT * self.stream_s
         self.floor_s = np.minimum.accumulate(tilted_s[::-1])[::-1]
+        self.above_floor_s = tilted_s - self.floor_s
         groups_s = lags_s[len(lags_s) % HELD_DELIVERIES :].reshape(-1, HELD_DELIVERIES)
         #: The usual rise from one group's floor to the next: none, unless the rate is wrong.
         self.creep_s = float(np.median(np.diff(groups_s.min(axis=1), prepend=groups_s[0].min())))
@@ -151,8 +156,9 @@ class _Lags:
                     share = (dropout.latest - dropout.earliest) / self.ends[-1]
                     variance_s2 += share * dropout.lost_s**2
         start_s = self._floor_at_start(held[0])
-        # The last few deliveries alone may simply be late, and many cannot be.
-        last = levels[-1] if len(self.ends) - held[-1].stop > 2 * HELD_DELIVERIES else held[-1]
+        tail_s = self.stream_s[-1] - self.stream_s[held[-1][-1]]
+        is_just_late = tail_s <= MAX_TAIL_S and self._holds(held[-1])
+        last = held[-1] if is_just_late else levels[-1]
         end_s = self._floor_at_end(last)
         behind_s = end_s - start_s - sum(dropout.lost_s for dropout in dropouts)
         allowed_s = MAX_DRIFT * float(self.stream_s[-1]) + 2 * self.step_s
@@ -182,8 +188,18 @@ class _Lags:
         return [range(*pair) for pair in pairwise([*firsts, len(untilted_s)])]
 
     def _holds(self, level: range) -> bool:
+        """After a loss the lags rest on their floor. While a backlog drains they only pass it."""
         span_s = self.stream_s[level[-1]] - self.stream_s[level[0]]
-        return len(level) >= HELD_DELIVERIES and bool(span_s >= HELD_S)
+        if len(level) < HELD_DELIVERIES or span_s < HELD_S:
+            return False
+        if np.median(self.above_floor_s[level.start : level.stop]) > self.step_s:
+            return False
+        if level.stop < len(self.ends) or not level.start:
+            return True
+        # The stream may have ended in a delay, unless this outlasts all that it recovered from.
+        rise_s = self.floor_s[level.start] - self.floor_s[level.start - 1]
+        on_time = np.flatnonzero(self.above_floor_s[: level.start] <= max(rise_s / 2, self.step_s))
+        return bool(len(level) > OUTLASTING * np.diff(on_time).max(initial=0))
 
     def _floor_at_start(self, level: range) -> float:
         stop = self.stream_s.searchsorted(self.stream_s[level[0]] + FLOOR_SPAN_S, "right")
@@ -198,7 +214,8 @@ class _Lags:
         lost_s = self._floor_at_start(after) - self._floor_at_end(before)
         near = before[-HELD_DELIVERIES:], after[:HELD_DELIVERIES]
         jump_s = self.lags_s[near[1]].min() - self.lags_s[near[0]].min()
-        if min(lost_s, jump_s - self.creep_s) < max(self.step_s, lost_s / 2):
+        jump_s -= self.creep_s * (near[1][0] - near[0][0]) / HELD_DELIVERIES
+        if min(lost_s, jump_s) < max(self.step_s, lost_s / 2):
             return None
         # The gap is at the largest rise. But a driver whose buffers are full drops the newest
         # samples, so a backlog that comes with the rise was taken before the gap.

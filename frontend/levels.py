@@ -47,11 +47,11 @@ class Spectrum:
     density_dbfs_hz: Floats
 
 
-def measure_levels(recording: Recording) -> Levels:
+def measure_levels(recording: Recording, blocks: int = _BLOCKS) -> Levels:
     """Measure the stored values: for real samples, before they are filtered."""
     source = recording.source
     stored = source.real if isinstance(source, AnalyticSource) else recording
-    samples = np.concatenate(list(stored.spread_blocks(_BLOCKS, _BLOCK_SAMPLES)))
+    samples = np.concatenate(list(stored.spread_blocks(blocks, _BLOCK_SAMPLES)))
     return levels_of(samples, is_complex=stored is recording)
 
 

@@ -108,7 +108,7 @@ def describe_stream(
     lost = np.cumsum([0, *(round(dropout.lost_s * rate_hz) for dropout in dropouts)])
     begins = np.union1d(firsts, cuts[in_file(cuts + 1) > in_file(cuts)])
     indices = begins + lost[cuts.searchsorted(begins, "right")]
-    captures = []
+    captures: list[dict[str, Any]] = []
     for sample_start, index in zip(in_file(begins).tolist(), indices.tolist(), strict=True):
         capture = {"core:sample_start": sample_start, "core:global_index": index}
         capture["core:frequency"] = center_hz

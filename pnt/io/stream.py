@@ -20,8 +20,8 @@ from .system_clock import HostClock
 
 Stream: TypeAlias = BinaryIO | io.RawIOBase | io.BufferedIOBase
 
-#: It rides out 1.7 s of a stalled disk at 20 MS/s and 16 bits, and 28 s of an RTL-SDR.
-BUFFER_BYTES = 128 * 2**20
+#: It rides out 2.5 s of a stalled disk at 20 MS/s and 16 bits, and 42 s of an RTL-SDR.
+BUFFER_BYTES = 192 * 2**20
 #: Linux lets anyone widen a pipe to this, from 64 KiB.
 READ_BYTES = 2**20
 #: What Python spends on keeping one piece, so that tiny reads are bounded too.
@@ -118,6 +118,8 @@ class StreamReader:
 
     def stop(self) -> None:
         """Take what is in the pipe, and no more. The buffer can still be emptied."""
+        if self._stopping:
+            return
         with self._changed:
             self._stopping = True
             self._changed.notify_all()

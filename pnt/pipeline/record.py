@@ -41,7 +41,8 @@ log = logging.getLogger(__name__)
 Ending: TypeAlias = Literal["seconds", "input", "interrupt", "segments"]
 
 STATUS_S = 0.5
-_METER_SAMPLES = 2**14
+#: Enough to measure a level to 0.1 dB as it runs, and in little memory at the end.
+_METER_SAMPLES, _LEVEL_BLOCKS = 2**14, 8
 #: The metadata is rewritten this often, and that much later again for so many segments, which
 #: keeps its cost to about 1% of the time.
 CHECKPOINT_S, CHECKPOINT_SEGMENTS = 2.0, 2000
@@ -149,7 +150,7 @@ def record(
     if not files.samples:
         raise InputError("No samples arrived. Look for the radio's own message above.")
     recording = open_recording(files.meta, format=format)
-    levels = measure_levels(recording)
+    levels = measure_levels(recording, _LEVEL_BLOCKS)
     overrun_s = reader.overrun_samples / rate_hz
     for problem in level_problems(levels):
         log.warning("%s: %s", files.meta, problem)

@@ -40,7 +40,7 @@ def fix_page(fix: Fix, errors: Errors | None = None) -> Page:
     unrepeatable = Recipe(None, [("Input", "Dopplers with their satellites' states")], ())
     return Page(
         title="Position and time",
-        subject=subject_of(source),
+        subject=subject_of(source, "Fix"),
         simulated=simulated,
         origin=origin,
         summary=f"{format_place(fix)}, {within}",
@@ -53,10 +53,10 @@ def fix_page(fix: Fix, errors: Errors | None = None) -> Page:
     )
 
 
-def subject_of(source: Provenance | None) -> str:
+def subject_of(source: Provenance | None, unnamed: str) -> str:
     names = [Path(name).name for name in source.rover.given] if source else []
     more = f" and {len(names) - 1} more" if len(names) > 1 else ""
-    return names[0] + more if names else "Fix"
+    return names[0] + more if names else unnamed
 
 
 def _clock(fix: Fix) -> Headline:

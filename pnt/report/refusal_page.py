@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import FigureBase
 
 from ..base.errors import NoSignalError, RefusedError
-from ..base.utc import format_utc
+from ..base.utc import format_duration, format_utc
 from ..records.observables import Observables
 from ..records.provenance import Attempt, Provenance
 from . import signal_charts, style
@@ -32,11 +32,11 @@ def refusal_page(error: RefusedError) -> Page:
     headlines = [Headline("Refused", verdict, str(error))]
     if source and len(heard := source.rover.observables):
         tracks = f"{len(heard.tracks):,} track{'s' * (len(heard.tracks) > 1)}"
-        span = style.in_units(float(np.ptp(heard.time_ns)) / 1e9, style.ELAPSED, 3)
+        span = format_duration(float(np.ptp(heard.time_ns)) / 1e9)
         headlines.append(Headline("Heard", tracks, f"{len(heard):,} observables over {span}"))
     return Page(
         title="Position and time",
-        subject=subject_of(source),
+        subject=subject_of(source, "Refusal"),
         simulated=simulated,
         origin=origin,
         summary=verdict.lower(),

@@ -1,6 +1,7 @@
 """The look that all figures share: colours, type, axes in units, and labels that keep apart."""
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ FONT_PT, SMALL_PT = 9.0, 7.5
 #: Beyond this many, points go into a PDF as an image, which opens quickly.
 MAX_VECTOR_POINTS = 5_000
 #: The room that a label takes, in shares of its axes.
-_LETTER_WIDTH, _LABEL_MARGIN, _LABEL_HEIGHT = 0.024, 0.05, 0.06
+_LETTER_WIDTH, _LABEL_HEIGHT = 0.025, 0.06
 
 RC: dict[str, Any] = {
     "font.size": FONT_PT,
@@ -121,7 +122,9 @@ def crosses(axes: Axes, x: Floats, y: Floats, label: str, colour: str = GREY) ->
         axes.plot(x, y, "x", color=colour, ms=3, mew=0.6, label=label, rasterized=many)
 
 
-def label_lines(axes: Axes, lines: Iterable[tuple[str, str, Floats]]) -> None:
+def label_lines(
+    axes: Axes, lines: Iterable[tuple[str, str, Floats]], size_pt: float = SMALL_PT
+) -> None:
     """Write each text in its colour beside its line of points (x, y), where it meets no other.
 
     A label with no room is left out. The axes' limits must be set already.
@@ -130,15 +133,17 @@ def label_lines(axes: Axes, lines: Iterable[tuple[str, str, Floats]]) -> None:
     to_share = axes.transData + axes.transAxes.inverted()
     for text, colour, points in lines:
         places = points[(np.array([0.5, 0.75, 0.25, 1.0, 0.0]) * (len(points) - 1)).astype(int)]
-        room = np.array([_LABEL_MARGIN + _LETTER_WIDTH * len(text), _LABEL_HEIGHT])
-        for place, share in zip(places, to_share.transform(places), strict=True):
-            inside = (share > 0).all() and (share + room - [_LABEL_MARGIN, 0] < 1).all()
-            apart = (share > taken[:, 2:]) | (share + room < taken[:, :2])
-            if inside and apart.any(axis=1).all():
-                taken = np.vstack([taken, [*share, *(share + room)]])
+        room = np.array([_LETTER_WIDTH * (len(text) + 1), _LABEL_HEIGHT]) * size_pt / SMALL_PT
+        # Above and to the right of a point, or else below and to the left.
+        for side, place in product((1, -1), places):
+            low = to_share.transform(place) - room * (side < 0)
+            apart = (low > taken[:, 2:]) | (low + room < taken[:, :2])
+            if (low > 0).all() and (low + room < 1).all() and apart.any(axis=1).all():
+                taken = np.vstack([taken, [*low, *(low + room)]])
+                across, up = ("left", "baseline") if side > 0 else ("right", "top")
                 axes.annotate(
-                    text, tuple(place), (3, 3), textcoords="offset points", color=colour,
-                    size=SMALL_PT, weight="bold", zorder=5, in_layout=False,
-                    path_effects=[withStroke(linewidth=2, foreground="white")],
+                    text, tuple(place), (3 * side, 3 * side), textcoords="offset points",
+                    ha=across, va=up, color=colour, size=size_pt, weight="bold", zorder=5,
+                    in_layout=False, path_effects=[withStroke(linewidth=2, foreground="white")],
                 )  # fmt: skip
                 break

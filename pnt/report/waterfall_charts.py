@@ -29,6 +29,7 @@ GAP_SPACINGS = 3.0
 #: Doppler and an LNB's error together carry a signal no further than this from its carrier.
 MAX_OFFSET_HZ = 1e6
 _LEAST_POWER_RANGE_DB = 3.0
+_NAME_PT = 5.5  # a satellite's name is long, and would hide the tones
 #: Where nothing was recorded: a tint that no level has.
 _UNHEARD = "#f7ecd9"
 
@@ -140,7 +141,8 @@ class _Drawing:
                 longest[name] = name, colour, points
         marker = LineCollection(paths, colors=colours, linewidths=3.5, alpha=0.4, capstyle="round")
         axes.add_collection(marker, autolim=False)
-        style.label_lines(axes, sorted(longest.values(), key=lambda label: -len(label[2])))
+        labels = sorted(longest.values(), key=lambda label: -len(label[2]))
+        style.label_lines(axes, labels, _NAME_PT)
 
 
 def _power(axes: Axes, edges: Floats, power_dbfs: Floats) -> None:
@@ -198,6 +200,7 @@ def _caption(fall: Waterfall, overlay: Overlay | None) -> str:
         caption += " Buff marks a time with no samples, or silent ones."
     if overlay:
         caption += f" The tracks are highlighted: {overlay.meaning}"
+        caption += " A comb's track follows one place in it, whose own tone may be missing."
         if overlay.inverted:
             caption += " The spectrum is inverted, and is shown as it was recorded."
     return caption

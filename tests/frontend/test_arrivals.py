@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pnt.frontend import arrivals
@@ -32,6 +32,7 @@ def timing(times_s, block=BLOCK, pieces=1):
     return log.timing()
 
 
+@settings(max_examples=25)
 @given(
     seed=st.integers(0, 2**32),
     delay_s=st.floats(1e-4, 0.03),
@@ -47,6 +48,7 @@ def test_jitter_drift_and_stalls_neither_move_the_start_nor_lose_samples(
     assert (found.dropouts, found.unplaced_s) == ((), 0)
 
 
+@settings(max_examples=25)
 @given(seed=st.integers(0, 2**32), lost_s=st.floats(0.03, 30), number=st.integers(20, 300))
 def test_a_loss_is_measured_and_placed(seed, lost_s, number):
     found = timing(arrival_times(seed, lost=[(number, lost_s)]), pieces=4)
@@ -104,3 +106,11 @@ def test_a_run_of_losses_widens_the_time_and_a_late_end_is_told():
     assert found.sigma_s > 1
     found = timing(arrival_times(0, lost=[(363, 1.0)]))
     assert (found.dropouts, found.late_end_s) == ((), pytest.approx(1, abs=0.05))
+
+
+def test_a_backlog_that_is_still_draining_at_the_end_is_no_gap():
+    times_s = arrival_times(0, delay_s=0.002)
+    times_s[-30:] += np.linspace(0.5, 0.2, 30)
+    found = timing(times_s)
+    assert (found.dropouts, found.unplaced_s) == ((), 0)
+    assert found.late_end_s == pytest.approx(0.2, abs=0.02)

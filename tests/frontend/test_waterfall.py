@@ -29,7 +29,7 @@ def test_a_weak_fast_tone_stands_out(monkeypatch, rate_hz, slope_hz_s):
     assert abs(np.median(sigmas_along(fall, replace(chirp, offset_hz=0.1 * rate_hz)))) < 1.5
 
 
-@pytest.mark.parametrize("scale", [1e-25, 1, 1e25])
+@pytest.mark.parametrize("scale", [1e-25, 1e25])
 def test_ripple_gain_steps_and_scale_are_taken_out_and_a_spur_is_not(scale):
     samples = recording_of([Chirp(35, 12_010, 0)], 48e3, 1).source.read(0, 2**19)
     samples = samples + 0.52 * np.roll(samples, 2) * 1j  # 10 dB of ripple

@@ -13,7 +13,7 @@ from ...records.provenance import Attempt, Provenance
 
 @contextmanager
 def attempting(heard: Callable[[], Provenance], warnings: Sequence[str]) -> Iterator[None]:
-    """A refusal from within carries what was `heard`, the `warnings` so far, and any that follow."""
+    """A refusal from within carries what was `heard`, and the `warnings` before and since."""
     with collected_warnings() as later:
         try:
             yield
