@@ -13,7 +13,9 @@ import tempfile
 from collections import defaultdict
 from dataclasses import replace
 from datetime import timedelta
+from functools import cache
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from scipy import stats
@@ -34,9 +36,13 @@ from tests.reference import (
 )
 from tests.services import serving, tle_records, utc
 
-STEADY = dict.fromkeys(
-    ["clocks.carrier_drift_hz_s", "clocks.carrier_walk_hz_s", "clocks.carrier_jump_hz"], 0
-) | {"receiver.lnb_drift_hz_s": 0, "receiver.lnb_walk_hz_s": 0}
+#: The measurements' noises are those of the independent simulator's skies.
+WANDERING = {"receiver.doppler_sigma_hz": 3.0, "receiver.pseudorange_sigma_m": 0.3}
+STEADY = (
+    WANDERING
+    | {f"clocks.carrier_{key}": 0 for key in ("drift_hz_s", "walk_hz_s", "jump_hz")}
+    | {f"receiver.lnb_{key}_hz_s": 0 for key in ("drift", "walk", "wander")}
+)
 #: Radial, along and cross: what a real file claims at its start, and six hours later.
 FRESH_M, AGED_M = (1.0, 1.0, 1.0), (6.0, 60.0, 3.0)
 #: The scenario's changes, the sigmas that SpaceX's files claim, and those that they have.
@@ -44,7 +50,7 @@ CASES = {
     "steady": (STEADY, FRESH_M, FRESH_M),
     "steady-aged": (STEADY, AGED_M, AGED_M),
     "steady-overclaimed": (STEADY, FRESH_M, (30.0, 500.0, 20.0)),
-    "wandering": ({}, FRESH_M, FRESH_M),
+    "wandering": (WANDERING, FRESH_M, FRESH_M),
 }
 ORBIT_RADIUS_M = 6.9e6
 
@@ -63,6 +69,13 @@ def displaced(elements, sigma_m, rng):
     )
 
 
+@cache
+def orbits_in(data):
+    """The true element sets, and the archive's records from eight hours before."""
+    older = tle_records((data / OLDER_CATALOGUE).read_text())
+    return pnt.load_catalogue(data / TRUE_CATALOGUE).orbits, older
+
+
 def one_site(data, case, trial, alone):
     """The error and the radius with --fetch, the requests for each satellite, and those without."""
     changes, claimed_m, actual_m = CASES[case]
@@ -72,10 +85,11 @@ def one_site(data, case, trial, alone):
     site = given.truth.geodetic(given.rover.time_ns[-1:])[0]
     truth = dict(zip(("lat_deg", "lon_deg", "height_m"), site, strict=True))
     rng = np.random.default_rng(trial)
-    flown = [displaced(e, actual_m, rng) for e in pnt.load_catalogue(data / TRUE_CATALOGUE).orbits]
+    true_sets, archive = orbits_in(data)
+    flown = [displaced(each, actual_m, rng) for each in true_sets]
     start = utc(given.rover.time_ns[0]).replace(microsecond=0) - timedelta(minutes=25)
-    with tempfile.TemporaryDirectory() as cache, serving(cache) as services:
-        services.archive = tle_records((data / OLDER_CATALOGUE).read_text())
+    with tempfile.TemporaryDirectory() as folder, serving(folder) as services:
+        services.archive = archive
         services.publish(flown, start, sigma_m=claimed_m)
         fixes = [pnt.fix(given.rover, fetch=True, server=services.url, **given.options)]
     if alone:
@@ -85,6 +99,7 @@ def one_site(data, case, trial, alone):
     return len(services.requests) / heard, *sizes_m
 
 
+@patch("pnt.estimator.estimate.LATEST_SHARE", 0.0)  # the history is not scored
 def simulated(data, sites=10, *cases):
     row(
         "Case", "Median error", "Median radius", "Held", "Most requests", "Error without", "Refused"
@@ -116,7 +131,7 @@ def real(data):
     for name in (name for name in REAL_CAPTURES if "seattle" in name):
         path, cells = data / f"doppler/{name}.csv", []
         for records in archive, tle_records(catalogue_of(data, name).read_text()):
-            with tempfile.TemporaryDirectory() as cache, serving(cache) as services:
+            with tempfile.TemporaryDirectory() as folder, serving(folder) as services:
                 services.archive = records
                 services.files = {"MEME_1_STARLINK-1_0010000_Operational_1_UNCLASSIFIED.txt": bytes}
                 try:

@@ -72,7 +72,6 @@ def is_oem(text: str) -> bool:
 def parse_oem(text: str, source: str) -> list[StateTable]:
     """A table for each segment that is long enough to interpolate."""
     segments = (_from_xml if text.lstrip().startswith("<") else _from_kvn)(text, source)
-    check_count(source, len(segments), MAX_SEGMENTS, "segments")
     tables: list[StateTable] = []
     days: set[int] = set()  # the frames' rotations cost time for each
     for segment in segments:
@@ -129,6 +128,7 @@ def _from_kvn(text: str, source: str) -> list[_Segment]:
         elif first.upper() == "META_START":
             keywords, in_covariance = header.copy(), False
             segments.append(_Segment(number, keywords))
+            check_count(source, len(segments), MAX_SEGMENTS, "segments")
         elif first.upper() in ("COVARIANCE_START", "COVARIANCE_STOP"):
             in_covariance = first.upper() == "COVARIANCE_START"
         elif first.upper() in ("", "COMMENT", "META_STOP") or not segments:
@@ -161,6 +161,7 @@ def _from_xml(text: str, source: str) -> list[_Segment]:
             segment.covariances.append([values.pop(tag, "") for tag in tags])
         elif name == "SEGMENT":
             segment.line = line
+            check_count(source, len(segments), MAX_SEGMENTS, "segments")
             segments.append(
                 _Segment(0, {"CREATION_DATE": segment.keywords.get("CREATION_DATE", "")})
             )

@@ -9,6 +9,8 @@ from ...base.errors import InputError
 MAX_XML_DEPTH = 32
 #: A segment has a dozen attributes at most. The parser holds all of a tag's at once.
 MAX_XML_ATTRIBUTES = 1_000_000
+#: The parser reads an unfinished tag again with each block that it is fed.
+MAX_TAG_CHARS = 2**20
 
 
 def walk_xml(text: str, source: str, kind: str, closed: Callable[[str, str, int], None]) -> None:
@@ -46,7 +48,13 @@ def walk_xml(text: str, source: str, kind: str, closed: Callable[[str, str, int]
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler = words.append
     try:
-        parser.Parse(text.lstrip(), True)
+        for offset in range(text.index("<"), len(text), MAX_TAG_CHARS):
+            before, last = parser.CurrentByteIndex, offset + MAX_TAG_CHARS >= len(text)
+            parser.Parse(text[offset : offset + MAX_TAG_CHARS], last)
+            if parser.CurrentByteIndex == before and not last:
+                raise InputError(
+                    f"{source}: has an XML tag of over {MAX_TAG_CHARS >> 20} MB, the limit."
+                )
     except expat.ExpatError as error:
         raise InputError(
             f"{source}: line {error.lineno + blank_lines}: the XML is damaged or cut short"

@@ -38,7 +38,7 @@ def limits(solver: Solver, influence: Floats, considered: Floats) -> Limits:
     """`influence` is that of every noise, and `considered` the whole consider covariance."""
     level = solver.unknowns.position[:2]
     each_m2 = np.square(influence[level]).sum(axis=0) * solver.result.evidence.variance
-    parts_m2 = np.bincount(_causes(solver), each_m2, UNCOUNTED + 1)[:UNCOUNTED]
+    parts_m2 = np.bincount(_causes(solver), each_m2, UNCOUNTED + 1)[:UNCOUNTED].astype(np.float64)
     filtered, by_orbits = solver.result.filtered.covariance[-1], orbit_covariance(solver, influence)
     # The doubt about the noises' sizes widens them all alike.
     total = filtered + considered

@@ -24,10 +24,7 @@ def load_catalogue(
     """
     several = [sources] if isinstance(sources, str | os.PathLike | Catalogue) else list(sources)
     if not several or "" in several:
-        raise InputError(
-            "No orbits were given. Add --fetch to download them, or name a file with"
-            " --ephemeris: see pnt ephem fetch."
-        )
+        raise InputError("No orbits were given. Name a file with --ephemeris: see pnt ephem fetch.")
     parts = [
         source if isinstance(source, Catalogue) else read_catalogue(Path(source), progress)
         for source in several

@@ -180,7 +180,7 @@ def _ephemerides(fetcher: Fetcher, occasions: Sequence[Occasion]) -> Download:
         )
     files: dict[Path, int] = {}
     missing: dict[int, None] = {}
-    troubles, downloaded = [], 0
+    troubles, downloaded = list[str](), 0
     for occasion in occasions:
         found = fetcher.ephemerides(occasion)
         files |= {file.path: number for number, file in found.files.items()}

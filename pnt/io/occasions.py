@@ -73,7 +73,7 @@ def _from_fix(path: Path) -> list[Occasion]:
     text = read_text(path, expected="a fix.json", max_bytes=MAX_FIX_BYTES)
     try:
         content = json.loads(text)
-        if (version := content.get("format_version", 1)) <= FORMAT_VERSION:
+        if (version := int(content.get("format_version", 1))) <= FORMAT_VERSION:
             return _occasions_of(content)
     except (
         ValueError,
@@ -104,7 +104,7 @@ def _occasions_of(content: dict[str, Any]) -> list[Occasion]:
         _occasion(
             parse_utc(part["start_utc"]),
             parse_utc(part["stop_utc"]),
-            list(islice(remaining, part["tracks"] if len(parts) > 1 else None)),
+            list(islice(remaining, int(part["tracks"]) if len(parts) > 1 else None)),
         )
         for part in parts
     ]

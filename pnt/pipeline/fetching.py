@@ -9,7 +9,7 @@ import numpy as np
 from ..base.arrays import Progress
 from ..base.errors import InputError, RefusedError
 from ..base.notices import collected_warnings, silenced
-from ..ephem.catalogue import Catalogue
+from ..ephem.catalogue import Catalogue, TableFile
 from ..ephem.formats.loading import merged
 from ..ephem.geometry.geodesy import ecef_from_geodetic, geodetic_from_ecef, local_offset_m
 from ..estimator import validation
@@ -83,7 +83,7 @@ def solve_with_ephemerides(
 
 
 def _ephemerides(captures: Sequence[AssociatedCapture], fetcher: Fetcher) -> Catalogue:
-    files = {}
+    files: dict[str, TableFile] = {}
     for capture in reversed(captures):  # the latest is the likeliest to be covered
         found = fetcher.ephemerides(_occasion(capture))
         files |= {str(file.path): file for file in found.files.values()}

@@ -36,13 +36,15 @@ def gather(
     """
     if (reference is None) != (settings.reference_at is None):
         raise InputError("--reference and --reference-at go together: give both, or neither.")
+    if ephemeris is None and fetcher is None:
+        raise InputError("No orbits were given. Add --fetch, or name a file with --ephemeris.")
     capture = capture or CaptureOptions()
     signal = Path(signal) if isinstance(signal, str | os.PathLike) else signal
     # Everything that can be refused quickly is, before any capture is tracked.
     receivers = [Inputs(given, capture) for given in (inputs, reference) if given is not None]
     spans, catalogue = receivers[0].recorded_spans, Catalogue(())
-    if ephemeris is not None or fetcher is None:
-        catalogue = load_catalogue(() if ephemeris is None else ephemeris, progress=progress)
+    if ephemeris is not None:
+        catalogue = load_catalogue(ephemeris, progress=progress)
     if fetcher:
         catalogue = with_element_sets(catalogue, (start_ns for start_ns, _ in spans), fetcher)
     check_covers(catalogue, spans)

@@ -28,6 +28,7 @@ from tests.ephem.orbit_samples import (
     omm_xml,
     tle,
     tle_lines,
+    with_checksum,
 )
 
 
@@ -132,6 +133,55 @@ def test_omm_as_other_programs_write_it(read, text):
 def test_omm_that_sgp4_would_misread_is_skipped(read, caplog, write, keyword, good, bad):
     assert read(write(OMM | {keyword: good}, OMM | {keyword: bad})) == [ELEMENTS]
     assert "skipped 1 of 2" in caplog.text
+
+
+@pytest.mark.parametrize("write", [omm_json, omm_csv])
+@pytest.mark.parametrize(
+    ("keys", "name"),
+    [
+        (("OBJECT_NAME", "TLE_LINE1", "TLE_LINE2"), "STARLINK-1"),
+        (("tle0", "tle1", "tle2"), "0 STARLINK-1"),
+        (("satellite_name", "tle_line1", "tle_line2"), "STARLINK-1"),
+    ],
+    ids=["Space-Track", "SatNOGS", "SatChecker"],
+)
+def test_tle_lines_inside_json_or_csv(read, caplog, write, keys, name):
+    record = dict(zip(keys, [name, *tle_lines()], strict=True)) | {"epoch": "2026-05-04 12:00 UTC"}
+    spoiled = record | {keys[2]: tle_lines()[1].replace("278.8", "279.8")}
+    assert read(write(record, spoiled)) == [ELEMENTS]
+    assert re.search("skipped 1 of 2.*checksum", caplog.text)
+
+
+def test_keywords_are_preferred_to_the_lines_beside_them(read):
+    lines = dict(zip(("TLE_LINE1", "TLE_LINE2"), tle_lines(), strict=True))
+    record = OMM | lines | {"ECCENTRICITY": ".00012345"}
+    assert read(omm_json(record)) == [elements(eccentricity=0.00012345)]
+
+
+@pytest.mark.parametrize(("field", "bstar"), [("87000-10", 8.7e-11), ("-87000-11", -8.7e-12)])
+def test_a_drag_term_with_a_two_digit_exponent(read, field, bstar):
+    first, second = tle_lines()
+    first = with_checksum(first[:-1].replace("-33144-4", field))
+    assert read(f"STARLINK-1\n{first}\n{second}\n") == [elements(bstar=bstar)]
+
+
+@pytest.mark.parametrize(
+    ("head", "filler", "count", "limit"),
+    [
+        ("[[", "0,", 3_000_001, "3,000,000 values"),
+        ("[", "{},", 500_001, "500,000 objects"),
+        ("<ndm>", "<segment/>", 20_001, "20,000 bad element sets"),
+        ("<ndm>", "<a/>", 200_001, "200,000 lines or values"),
+        (tle(), "\n", 201_000, "200,000 lines or values"),
+        (omm_csv(OMM), "x\n", 250_001, "250,000 rows"),
+        ("CCSDS_OEM_VERS = 2.0\n", "x\n", 200_001, "200,000 lines"),
+        ("<ndm><!--", "<>", 2**21, "1 MB"),
+    ],
+    ids=range(8),
+)
+def test_counts_have_limits(read, head, filler, count, limit):
+    with pytest.raises(InputError, match=f"over {limit}"):
+        read(head + filler * count)
 
 
 def test_space_tracks_decay_date_in_each_syntax(read):

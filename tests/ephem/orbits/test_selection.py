@@ -1,10 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from sgp4.api import Satrec
 
 from pnt import Catalogue, load_catalogue
 from pnt.base.errors import InputError
 from pnt.ephem.catalogue import StateTable
 from pnt.ephem.orbits.constellation import Constellation
+from pnt.ephem.orbits.error import orbit_error
+from pnt.ephem.orbits.identity import rivals
 from pnt.ephem.orbits.selection import REENTRY_RADIUS_M, select_orbits
 from tests.ephem.orbit_samples import (
     ELEMENTS,
@@ -14,6 +19,7 @@ from tests.ephem.orbit_samples import (
     elements,
     spacex,
     tle,
+    tle_lines,
 )
 
 DAY_NS = 24 * HOUR_NS
@@ -41,6 +47,55 @@ def aged(hours, **changes):
 def test_the_least_expected_error_wins_in_either_order(caplog, better, worse):
     assert chosen(better, worse) == chosen(worse, better) == (better,)
     assert not caplog.text
+
+
+def flying_on(hours, ahead_km=0.0):
+    """The orbit of ELEMENTS, with a later epoch."""
+    model = Satrec.twoline2rv(*tle_lines())
+    turned = np.degrees(60 * hours * np.array([model.nodedot, model.argpdot, model.mdot]))
+    return elements(
+        epoch_ns=EPOCH_NS + hours * HOUR_NS,
+        raan_deg=ELEMENTS.raan_deg + turned[0],
+        arg_perigee_deg=ELEMENTS.arg_perigee_deg + turned[1],
+        mean_anomaly_deg=(ELEMENTS.mean_anomaly_deg + turned[2] + np.degrees(ahead_km / 6930))
+        % 360,
+    )
+
+
+def test_a_manoeuvre_between_two_sets_widens_the_prior():
+    time_ns = EPOCH_NS + 5 * HOUR_NS
+    alone_m, calm_m, moved_m = (
+        orbit_error(*chosen(*sets, time_ns=time_ns), time_ns).along_m
+        for sets in ([flying_on(8)], [ELEMENTS, flying_on(8)], [ELEMENTS, flying_on(8, 100)])
+    )
+    assert calm_m == alone_m < 1500
+    assert 25e3 < moved_m < 50e3
+
+
+@pytest.mark.parametrize(
+    ("final_name", "temporary", "numbers"),
+    [
+        ("STARLINK-1", {}, [45001]),
+        ("STARLINK-1 [DTC]", {"mean_anomaly_deg": 12.0}, [45001]),
+        ("OBJECT A", {}, [45001]),
+        ("OBJECT A", {"mean_anomaly_deg": 12.0}, [45001, 799_500_001]),
+        ("STARLINK-2", {}, [45001, 799_500_001]),
+    ],
+)
+def test_a_temporary_and_a_final_number_count_once(final_name, temporary, numbers):
+    fresh = elements(number=799_500_001, source="supplemental", **temporary)
+    orbits = chosen(elements(name=final_name), fresh)
+    assert [orbit.number for orbit in orbits] == numbers
+    assert orbits[-1] == replace(fresh, number=numbers[-1])
+
+
+def test_rivals_fly_close_and_the_same_way():
+    others = {2: (2.0, 0.0), 3: (-1.0, 0.0), 4: (9.0, 0.0), 5: (0.0, 3.0)}
+    orbits = [
+        elements(number=n, mean_anomaly_deg=8.7199 + ahead, inclination_deg=53.05 + tilt)
+        for n, (ahead, tilt) in others.items()
+    ]
+    assert rivals(Constellation([ELEMENTS, *orbits], EPOCH_NS), [45001], 0.0) == {45001: [3, 2]}
 
 
 def test_decayed_objects_are_dropped_only_once_they_are_down():
