@@ -27,7 +27,7 @@ def main(trials: int) -> None:
         tally: Counter[str] = Counter()
         began_s = time.process_time()
         for seed in range(trials):
-            rng = np.random.default_rng(seed)
+            rng = np.random.default_rng(1000 + seed)
             passes = random_passes(rng, 10, 300)
             text = waterfall(passes, rng, spurs_hz=(0, 131e3), **condition)
             found = match(parse_strf(text, Path("a.dat"), None), passes)
