@@ -21,6 +21,7 @@ from .plan import make_plans
 from .scanning import Scan
 from .schedule import search_interval_s
 from .span import Span
+from .steps import MAX_GAP_S
 
 DECIBELS = 10 / math.log(10)
 
@@ -50,7 +51,8 @@ def assemble(
     numbered = [(track, lnb) for lnb, each in enumerate(followed) for track in each.tracks]
     numbered.sort(key=lambda pair: pair[0][0].begin_s)
     tracks = [track for track, _ in numbered]
-    losses = _losses(tracks, sorted({span.segment.start_s for span in spans}), signal.frame_s)
+    starts_s = sorted({span.segment.start_s for span in spans})
+    losses = _distinct([_losses(each.tracks, starts_s, signal.frame_s) for each in followed])
     faults = [fault for each in followed for fault in each.faults]
     for feed, each in zip(feeds, followed, strict=True):
         faults += _faults_within_segments(feed, each.tracks, losses, start_ns)
@@ -80,6 +82,17 @@ def _faults_within_segments(
         return [loss]
     origin_s = ((recording.start_ns or 0) - (start_ns or 0)) / 1e9
     return timing_jumps(recording.name, breaks, losses, recording.rate_hz, origin_s)
+
+
+def _distinct(by_feed: list[list[Loss]]) -> list[Loss]:
+    """Each loss once, though both inputs of a radio show it.
+
+    Feeds are judged apart, since one satellite's own step shows alike on two LNBs.
+    """
+    losses: list[Loss] = []
+    for found in by_feed:
+        losses += [x for x in found if all(abs(x.time_s - y.time_s) > MAX_GAP_S for y in losses)]
+    return sorted(losses, key=lambda loss: loss.time_s)
 
 
 def _losses(tracks: list[list[TrackArc]], starts_s: list[float], frame_s: float) -> list[Loss]:

@@ -131,3 +131,10 @@ def test_the_false_alarms_of_a_reacquisition_count_every_line_that_it_tries():
         chances.append((line_pfa(best.scores), best.tried))
     one_line, tried = np.transpose(chances)
     assert np.mean(one_line * tried < 0.2) <= 0.2 < np.mean(one_line < 0.2)
+
+
+def test_a_satellites_step_on_two_lnbs_is_no_loss():
+    beam = replace(BEAM, snr_db=-5, steps=((0.03, 400e-9),))
+    feeds = [LNB.record([beam], 0.06, seed=seed, start_ns=START_NS) for seed in (0, 1)]
+    tracking = receive(feeds)
+    assert (len(tracking.tracks), tracking.losses) == (2, ())
