@@ -199,7 +199,7 @@ def scans(trials):
     row("Scan", "Trial", "Tracks", "Named", "Error, m", "Radius, m", "CPU to track + solve, s")
     one_channel = Scanner(channels=(4,), visit_s=0.02, second_lnb_hz=None)
     for name, scanner, jitter_s, count in (
-        ("8 bands, 120 ms, 2 LNBs", Scanner(), 0.0, trials // 10),
+        ("8 bands, 120 ms, 2 LNBs", Scanner(), 0.0, trials // 5),
         ("8 bands, 20 ms, 2 LNBs", Scanner(visit_s=0.02), 0.0, trials // 10),
         ("2 bands, 20 ms, stamps 5 ms off", one_channel, 5e-3, trials // 3),
     ):
