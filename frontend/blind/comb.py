@@ -132,7 +132,8 @@ class _LagComb:
         return np.asarray((heights - self._levels(places, periods[:, None])).mean(axis=1))
 
     def fits_a_prefix(self, period: float) -> bool:
-        numbers, width = np.arange(1, self.teeth + 1), max(period - self.lag, self.cell)
+        numbers = np.arange(1, self.teeth + 1, dtype=np.float64)
+        width = max(period - self.lag, self.cell)
         teeth, level = (
             self._heights(numbers * period, width),
             self._levels(numbers * period, period),

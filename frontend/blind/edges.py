@@ -221,7 +221,7 @@ def _rises(power: Floats, seen: PrefixSpectrum) -> list[tuple[float, float, floa
         ):
             # Where a perfectly sharp step would have the same area.
             risen = np.clip((power[at - blur : at + blur + 1] - floor) / (top - floor), 0, 1)
-            found.append((at + blur + 0.5 - float(risen.sum()), floor, top))
+            found.append((float(at + blur + 0.5 - risen.sum()), floor, top))
     return found
 
 

@@ -92,18 +92,22 @@ def find_numerology(fft_size: int, useful: Measured, symbol: Measured) -> Numero
     """Fs and Ng for a given N.
 
     Tsym is usually known far better than T. So each whole Ng that their ratio allows gives a
-    precise Fs = (N + Ng) / Tsym, and the roundest of those decides.
+    precise Fs = (N + Ng) / Tsym, and the roundest of those decides. In short bursts Tsym is the
+    rougher, so no Fs counts that T rules out.
     """
     length = fft_size * symbol.value_s / useful.value_s
     slack = SIGMAS * length * math.hypot(useful.relative_sigma, symbol.relative_sigma)
-    fits = []
+    from_useful_hz, fits = _round_bandwidth(fft_size, useful)[0], []
+    allowed = CLOCK_TOLERANCE + SIGMAS * math.hypot(useful.relative_sigma, CLOCK_TOLERANCE)
     for whole in range(max(math.ceil(length - slack), fft_size + 1), int(length + slack) + 1):
         bandwidth_hz, rank = _round_bandwidth(whole, symbol)
+        if abs(fft_size / bandwidth_hz / useful.value_s - 1) > allowed:
+            bandwidth_hz, rank = from_useful_hz, len(BANDWIDTH_STEPS_HZ)
         fits.append((rank, Numerology(fft_size, bandwidth_hz, whole - fft_size)))
     fits.sort(key=lambda fit: fit[0])
     if len(fits) == 1 or (len(fits) > 1 and fits[0][0] == 0 < fits[1][0]):
         return fits[0][1]
-    return Numerology(fft_size, _round_bandwidth(fft_size, useful)[0], None)
+    return Numerology(fft_size, from_useful_hz, None)
 
 
 def candidate_numerologies(
@@ -147,4 +151,11 @@ def _round_period(period: Measured) -> Measured | None:
 def _round_bandwidth(samples: int, duration: Measured) -> tuple[float, int]:
     bandwidth_hz = samples / duration.value_s
     tolerance_hz = bandwidth_hz * (CLOCK_TOLERANCE + SIGMAS * duration.relative_sigma)
-    return round_within(bandwidth_hz, tolerance_hz, BANDWIDTH_STEPS_HZ)
+    rounded_hz, rank = round_within(bandwidth_hz, tolerance_hz, BANDWIDTH_STEPS_HZ)
+    # A rough measurement allows some round number anyway, so it must also be close to it.
+    doubt_hz = 2 * min(
+        SIGMAS * duration.relative_sigma * bandwidth_hz, abs(rounded_hz - bandwidth_hz)
+    )
+    if rank < len(BANDWIDTH_STEPS_HZ) and doubt_hz > MAX_CHANCE * BANDWIDTH_STEPS_HZ[rank]:
+        return bandwidth_hz, len(BANDWIDTH_STEPS_HZ)
+    return rounded_hz, rank

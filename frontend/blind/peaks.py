@@ -30,7 +30,7 @@ def correlation_peak(values: Samples | Complex, index: int) -> tuple[float, floa
 
     Several correlations, as rows, are added in power.
     """
-    near = np.atleast_2d(values).take(index + _TAPS, axis=1, mode="wrap")
+    near = np.asarray(np.atleast_2d(values).take(index + _TAPS, 1, mode="wrap"), np.complex128)
     fine = np.linalg.norm(near @ _INTERPOLATOR.T, axis=0)
     best = int(fine.argmax())
     offset = np.interp(vertex(fine, best), np.arange(len(_OFFSETS)), _OFFSETS)

@@ -59,6 +59,12 @@ def test_the_numerology_survives_doppler_a_rough_lag_and_a_rough_hint(beta, erro
     assert find_numerology(size, useful, symbol) == Numerology(1024, 240e6, 32)
 
 
+def test_a_rough_symbol_time_does_not_round_the_bandwidth_away_from_a_precise_t():
+    found = find_numerology(1024, Measured(66.666e-6, 3e-9), Measured(71.54e-6, 0.2e-6))
+    assert found.bandwidth_hz == pytest.approx(15.36e6, rel=1e-4)
+    assert found.cp_samples is None
+
+
 @pytest.mark.parametrize("step", [1, 7, 3000])
 def test_the_lag_product_equals_numpy(step):
     samples = noise(np.random.default_rng(0), 10_000).astype(np.complex64)

@@ -8,7 +8,7 @@ import pytest
 import pnt
 from pnt.frontend.recording import ArraySource, Segment
 from pnt.frontend.starlink import STARLINK
-from pnt.pipeline.blind_signal import blind_suggestion, learn_blindly
+from pnt.pipeline.blind_signal import blind_suggestion, learn_blindly, usable_sat_clock
 from pnt.report.identification_page import learned_signal_section
 from tests.frontend.blind.captures import CHANNEL_HZ, as_recording, noise, simulated, small_signal
 
@@ -61,6 +61,12 @@ def test_an_inverted_starlink_is_learned_the_right_way_up():
 def test_too_little_to_track_is_refused_with_the_step_that_failed(heard):
     with pytest.raises(pnt.RefusedError, match=r"OFDM signal is there.*Frame period"):
         learn_blindly([as_recording(samples_of(heard)[:30_000])])
+
+
+def test_gps_clocks_hold_only_for_frames_on_the_grid():
+    assert usable_sat_clock(STARLINK, "gps") == "gps"
+    assert usable_sat_clock(replace(STARLINK, frame_s=1 / 375), "gps") == "gps"
+    assert usable_sat_clock(SMALL, "gps") == "free"
 
 
 def test_blind_is_suggested_only_where_there_is_ofdm(heard):
