@@ -112,7 +112,8 @@ class Hopper:
         for start in np.arange(-rng.random() * period, len(samples), period):
             bits = np.append(header, rng.integers(2, size=bit[-1] + 1))
             slope = ndimage.gaussian_filter1d(2.0 * bits[bit] - 1, GAUSSIAN_BITS * per_bit)
-            packet = np.asarray(gain * np.exp(1j * np.pi * self.index * np.cumsum(slope) / per_bit))
+            phase_rad = np.pi * self.index * np.cumsum(slope) / per_bit
+            packet = np.asarray(gain * np.exp(1j * phase_rad), np.complex128)
             _place(samples, packet, start, rng.uniform(-0.45, 0.45), rng)
 
 
