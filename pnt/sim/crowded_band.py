@@ -130,7 +130,7 @@ class Chirps:
     def add_to(self, samples: Complex, rate_hz: float, rng: np.random.Generator) -> None:
         hz = np.linspace(self.from_hz, self.to_hz, round(self.sweep_s * rate_hz))
         gain = _amplitude(self.level_db, abs(self.to_hz - self.from_hz), rate_hz)
-        sweep = gain * np.exp(2j * np.pi * np.cumsum(hz) / rate_hz)
+        sweep = np.asarray(gain * np.exp(2j * np.pi * np.cumsum(hz) / rate_hz), np.complex128)
         for start_s in self.starts_s:
             _place(samples, sweep, start_s * rate_hz, 0.0, rng)
 
