@@ -20,7 +20,7 @@ from tests.frontend.receiver.tones.real_tables import recording_of
 from tests.reference import catalogue_of, horizontal_error_m, truth_of
 
 #: C/N0 by offset in Hz: a DC spike, and spurs from the very strong down to the threshold.
-SPURS = {0.0: 65.0, 23e3: 75.0, -61.7e3: 35.0, 88e3: 19.0, -101e3: 16.0}
+SPURS = {0.0: 65.0, 23e3: 75.0, -11.7e3: 35.0, 8e3: 19.0, -21e3: 16.0}
 
 
 def rms(values: np.ndarray) -> float:
@@ -116,16 +116,16 @@ def precision(trials: int) -> None:
 
 
 def noise(trials: int) -> None:
-    """An hour at 250 kS/s, with steady spurs, one that drifts as an LNB can, and steps of gain."""
+    """An hour at 64 kS/s, with steady spurs, one that drifts by 30 Hz/s, and steps of gain."""
     time_s, levels_db = np.array([0.0, 1800, 3600]), np.zeros(3)
     gains = tuple(10 ** (cn0_db_hz / 20) for cn0_db_hz in SPURS.values())
     spurs = [
         SimulatedComb(time_s, np.zeros(3), levels_db, tuple(SPURS), gains),
-        SimulatedComb(time_s, np.array([-80e3, 90e3, 70e3]), levels_db + 30),
+        SimulatedComb(time_s, np.array([-30e3, 30e3, -25e3]), levels_db + 30),
     ]
     steps = tuple((300.0 * step, 6.0 * (-1) ** step) for step in range(1, 12))
     for seed in range(trials):
-        recording = record(spurs, 3600, 250e3, seed=seed, gain_steps=steps)
+        recording = record(spurs, 3600, 64e3, seed=seed, gain_steps=steps)
         try:
             print("False tracks:", pnt.track(recording, workers=1).tone_tracks)
         except pnt.RefusedError as error:

@@ -126,17 +126,29 @@ def _originals(lines: Sequence[Line], wrap_hz: float | None) -> list[Line]:
     kept: list[Line] = []
     by_window: defaultdict[float, Line] = defaultdict(list)
     for line in sorted(lines, key=lambda line: -sum(row.cn0_hz for row in line)):
-        copied = sum(
-            any(_is_copy(row, other, wrap_hz) for other in by_window[row.window_s]) for row in line
-        )
-        if copied <= len(line) / 2:
+        pairs = [
+            (row, other)
+            for row in line
+            for other in by_window[row.window_s]
+            if _may_be_copy(row, other, wrap_hz)
+        ]
+        if len({row.window_s for row, _ in pairs}) <= len(line) / 2 or _drift_apart(pairs):
             kept.append(line)
             for row in line:
                 by_window[row.window_s].append(row)
     return kept
 
 
-def _is_copy(row: ToneRow, other: ToneRow, wrap_hz: float | None) -> bool:
+def _drift_apart(pairs: Sequence[tuple[ToneRow, ToneRow]]) -> bool:
+    """Whether two lines differ steadily in rate, as two satellites' do while they cross slowly."""
+    apart_hz_s = np.array([abs(row.rate_hz_s) - abs(other.rate_hz_s) for row, other in pairs])
+    sigma_hz_s = max(np.std(apart_hz_s), np.median([row.rate_sigma_hz_s for row, _ in pairs]))
+    return bool(
+        abs(apart_hz_s.mean()) > SURE_DRIFT_HZ_S + GATE_SIGMAS * sigma_hz_s / len(pairs) ** 0.5
+    )
+
+
+def _may_be_copy(row: ToneRow, other: ToneRow, wrap_hz: float | None) -> bool:
     apart_hz = _apart_hz(row, other)
     if abs(apart_hz - whole_wraps_hz(apart_hz, wrap_hz)) < SIDEBAND_HZ:
         return row.cn0_hz < other.cn0_hz

@@ -1,12 +1,13 @@
 """Joining the arcs of one tone across spans, fades, steps and the band's edge."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
 
-from .rows import GATE_SIGMAS, MAX_STEP_HZ, ToneRow, predict
+from .rows import GATE_SIGMAS, MAX_STEP_HZ, WANDER_HZ_S, ToneRow, is_step, predict, roughness
 
 #: The rows of one tone, in order of time.
 Line: TypeAlias = list[ToneRow]
@@ -16,6 +17,7 @@ MAX_FADE_S = 9.0
 #: Over more than one missing row, no step is bridged and the gate is tighter, for the same reason.
 BRIEF_GAP_S, FADE_GATE_SIGMAS = 2.6, 3.5
 STEP_RATE_SIGMAS = 3.0
+KINK_JERK_HZ_S2 = 100.0  #: about the most that a satellite at 350 km gives
 #: Arcs whose ends miss each other by more than this, and their rates' errors, are not compared.
 COARSE_GATE_HZ = 3e3
 
@@ -24,7 +26,8 @@ def link(arcs: Iterable[Sequence[ToneRow]], wrap_hz: float | None) -> list[Line]
     """Lines that run on smoothly where the band, of width `wrap_hz`, aliases them."""
     lines: list[Line] = []
     active: list[Line] = []
-    for arc in sorted(arcs, key=lambda arc: (arc[0].window_s, -arc[0].cn0_hz)):
+    pieces = (piece for arc in arcs for piece in _cut_at_kinks(arc))
+    for arc in sorted(pieces, key=lambda arc: (arc[0].window_s, -arc[0].cn0_hz)):
         active = [line for line in active if arc[0].time_s - line[-1].time_s < MAX_FADE_S]
         joints = [(*joint, line) for line in active if (joint := _joint(line, arc, wrap_hz))]
         if joints:
@@ -42,6 +45,21 @@ def shifted(rows: Sequence[ToneRow], shift_hz: float) -> Line:
 
 def whole_wraps_hz(frequency_hz: float, wrap_hz: float | None) -> float:
     return round(frequency_hz / wrap_hz) * wrap_hz if wrap_hz else 0.0
+
+
+def _cut_at_kinks(arc: Sequence[ToneRow]) -> Iterator[Sequence[ToneRow]]:
+    """At a handover, an arc can run from one satellite's tone onto another's that starts nearby.
+
+    So it is cut at each step or kink, and its pieces must pass the same gate as any others.
+    """
+    scale, first = roughness(arc), 0
+    for number, (before, after) in enumerate(pairwise(arc), 1):
+        allowed_hz_s = KINK_JERK_HZ_S2 * (after.time_s - before.time_s) + scale * WANDER_HZ_S
+        allowed_hz_s += STEP_RATE_SIGMAS * math.hypot(before.rate_sigma_hz_s, after.rate_sigma_hz_s)
+        if abs(after.rate_hz_s - before.rate_hz_s) > allowed_hz_s or is_step(before, after, scale):
+            yield arc[first:number]
+            first = number
+    yield arc[first:]
 
 
 def _joint(line: Line, arc: Sequence[ToneRow], wrap_hz: float | None) -> tuple[float, float] | None:

@@ -86,6 +86,20 @@ def test_crossing_combs_with_missing_tones_are_one_track_each():
         assert np.median(rows.cn0_db_hz) == pytest.approx(total_db, abs=1)
 
 
+def test_two_satellites_that_cross_slowly_are_two_tracks():
+    tones = comb(0, 9, 9.5e3, -2100, 32), comb(0, 9, 9e3, -2000, 28)
+    result = track(record(tones, 9, 32e3))
+    rates_hz_s = sorted(found.doppler_rate_hz_s for found in result.tone_tracks)
+    assert rates_hz_s == pytest.approx([-2100, -2000], abs=5)
+
+
+def test_a_handover_to_a_tone_nearby_starts_a_new_track():
+    leaving, arriving = comb(0, 4.1, 9e3, -2000, 27), comb(4.1, 9, 7.8e3, -1780, 31)
+    result = track(record([leaving, arriving], 9, 32e3))
+    rates_hz_s = [found.doppler_rate_hz_s for found in result.tone_tracks]
+    assert rates_hz_s == pytest.approx([-2000, -1780], abs=5)
+
+
 def test_a_comb_of_another_spacing_is_one_track_too():
     sent = comb(0, 5, 5e3, -2000, 30, teeth=(-1, 0, 1), spacing_hz=0.37 * TONE_SPACING_HZ)
     assert [found.tones for found in track(record([sent], 5, 64e3)).tone_tracks] == [3]
