@@ -42,6 +42,7 @@ CASES = {
     "pseudorange": Case(spoil=without("doppler_hz")),
     "pseudorange-calm": Case({"clocks.old_share": 0}, spoil=without("doppler_hz")),
     "bare-lnb": Case(scenario="bare-lnb"),
+    "dish": Case(scenario="dish"),
     "pole": Case({"site.lat_deg": -90, "site.lon_deg": 0, "site.height_m": 2800}),
     "crowded": Case(
         {"sky.clutter_tracks": 20, "orbits.missing_share": 0.1, "orbits.manoeuvre_share": 0.1}

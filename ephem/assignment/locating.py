@@ -32,7 +32,7 @@ SURE_TWIN_SCORE = 2.0
 SURE_MARGIN = 5.0  #: a rival within odds of 150 to 1 makes a place ambiguous
 COARSE_SLACK = 8.0  #: a coarse score can be about this far from the exact one
 #: Solutions nearer than this, or than their own uncertainty, are one place.
-SAME_PLACE_M, SAME_TIME_S = 25e3, 5.0
+SAME_PLACE_M, SAME_BIAS_S = 25e3, 5.0
 #: A wide prior on the clock is searched in steps, out to TIME_SIGMAS.
 TIME_STEP_S, TIME_SIGMAS = 8.0, 3.5
 STEP_SIGMA_S = 0.4 * TIME_STEP_S  #: 0.4 is about 1 / sqrt(2 pi): the Gaussian fills its step
@@ -175,7 +175,7 @@ def _distinct_starts(
         )
         yield float(places.score[row]), start
         far = np.linalg.norm(places.state[left, :3] - state[:3], axis=1) > SAME_PLACE_M
-        left = left[far | (np.abs(places.state[left, BIAS] - state[BIAS]) > SAME_TIME_S)]
+        left = left[far | (np.abs(places.state[left, BIAS] - state[BIAS]) > SAME_BIAS_S)]
 
 
 def _guess(tracks: Sequence[Pass], sky: SkyView, prior: Prior) -> RoughFix | None:
@@ -214,4 +214,4 @@ def is_same_place(first: RoughFix, second: RoughFix) -> bool:
     agreed = all(second.names.get(arc, index) == index for arc, index in first.names.items())
     apart_m = np.linalg.norm(first.position_m - second.position_m)
     near = apart_m < max(SAME_PLACE_M, gate_m * agreed)
-    return bool(near and abs(first.bias_s - second.bias_s) < SAME_TIME_S)
+    return bool(near and abs(first.bias_s - second.bias_s) < SAME_BIAS_S)

@@ -35,6 +35,8 @@ REACH_M = 70e3
 NEIGHBOURS = 3  #: tried within REACH_M, which holds one or two by chance
 #: The hyperbola and two-body motion are good to about this.
 MODEL_ERROR_M = 300.0
+#: The Earth turns under a late satellite, which moves it sideways by this share of its lateness.
+EARTH_TURN_SHARE = 1 / 20
 LEAST_HYPOTHESES = 300  #: that pruning leaves
 LEAST_SEEDS = 0.1  #: caps what a small area earns at 10 to 1
 LABEL_REACH = 4  #: a labelled track has one satellite, so its gate can be this much wider
@@ -43,6 +45,7 @@ CONVINCING_SCORE, ABANDON_MARGIN = 12.0, 3.0
 VARIANTS, FIRST_BRANCHES = 3, 1.5  #: hypotheses for each seed: at most, and on average at first
 BIAS, SHARED, STATES = 3, slice(4, 6), 6
 UNNAMED = -1
+HOPELESS_CHI2 = 200.0
 
 
 @dataclass(frozen=True)
@@ -84,10 +87,10 @@ class TrackGate:
     def __init__(self, column: int, track: Pass, sky: SkyView, prior: Prior, gap_s: float) -> None:
         self.column, self.track, self._prior = column, track, prior
         time_s = track.curve.time_s - prior.bias_s
-        self._travel_m = VEHICLE_SPEED_M_S * abs(gap_s) if prior.moving else 0.0
+        travel_m = VEHICLE_SPEED_M_S * abs(gap_s) if prior.moving else 0.0
         late_s = np.hypot(prior.bias_sigma_s, np.linalg.norm(track.shared[0]))
         self.reach_m = REACH_M + GATE_SIGMAS * np.hypot(track.sigma_m, TYPICAL_SPEED_M_S * late_s)
-        self._miss_per_drift = track.shared[1, 0] / LNB_DRIFT_HZ_S / track.curve.wavelength_m
+        miss_per_drift = track.shared[1, 0] / LNB_DRIFT_HZ_S / track.curve.wavelength_m
         label = track.curve.satellite
         if label is None:
             self._satellites = sky.over(prior.centre_m, prior.radius_m, time_s)
@@ -99,7 +102,13 @@ class TrackGate:
         inside = prior.distance_m(found.position_m) < prior.radius_m + self.reach_m
         self._points_m, self._rows = found.position_m[inside], found.row[inside]
         self._tree = cKDTree(self._points_m, balanced_tree=False, compact_nodes=False)
-        self._widths_m = sky.error_widths_m(self._satellites.index[self._rows], time_s)
+        # What orbit, carrier and model add to the innovation's variance: (kinds, footprints).
+        widths_m = sky.error_widths_m(self._satellites.index[self._rows], time_s)
+        along_m2, radial_m2, cross_m2 = np.square(widths_m.T, order="C")
+        floor_m2 = MODEL_ERROR_M**2 + travel_m**2
+        self._age_s2 = (along_m2 + floor_m2) / TYPICAL_SPEED_M_S**2
+        self._miss_m2 = radial_m2 + cross_m2 + EARTH_TURN_SHARE**2 * along_m2 + floor_m2
+        self._miss_m2 += (miss_per_drift * KIND_CARRIERS[:, 1:2]) ** 2
         # Chance matches per second of age and metre of miss: 2 sides x 1.5 for the slant.
         per_m2 = len(sky.constellation) / (4 * np.pi * EARTH_MEAN_RADIUS_M**2)
         self._chance = 3 * per_m2 * TYPICAL_SPEED_M_S / (1 if label is None else LABEL_ODDS)
@@ -152,35 +161,33 @@ class TrackGate:
         design[:, :, :3], design[:, 0, BIAS] = by_place, -1.0
         design[:, :, SHARED] = self.track.shared
         shared = design @ covariance
-        spread = shared @ design.transpose(0, 2, 1) + self.track.covariance
+        spread = shared @ design.transpose(0, 2, 1).copy() + self.track.covariance
 
         # The miss is not linear in the place: an error of x in the place adds x^2 / (2 miss).
-        variance_m2 = np.trace(covariance[:, :3, :3], axis1=1, axis2=2)
-        second_order_m = 0.0 if seeding else variance_m2[:, None] / (2 * self.track.value[1])
-        along_m2, radial_m2, cross_m2 = np.moveaxis(self._widths_m[point] ** 2, -1, 0)
-        floor_m2 = MODEL_ERROR_M**2 + self._travel_m**2
-        # The Earth turns under a late satellite, by a twentieth of its lateness: hence 400.
-        miss = radial_m2 + cross_m2 + along_m2 / 400 + floor_m2 + second_order_m**2
-        miss += spread[:, 1, 1, None] + (self._miss_per_drift * KIND_CARRIERS[:, 1]) ** 2
-        age = spread[:, 0, 0, None] + (along_m2 + floor_m2) / TYPICAL_SPEED_M_S**2
-        mixed, late, far = spread[:, 0, 1, None], residual[:, :1], residual[:, 1:]
+        variance_m2 = covariance[:, 0, 0] + covariance[:, 1, 1] + covariance[:, 2, 2]
+        second_order_m = 0.0 if seeding else variance_m2 / (2 * self.track.value[1])
+        age = self._age_s2.take(point, axis=1) + spread[:, 0, 0].copy()
+        miss = self._miss_m2.take(point, axis=1) + (spread[:, 1, 1] + second_order_m**2)
+        mixed, (late, far) = spread[:, 0, 1], residual.T
         determinant = age * miss - mixed**2
         square = (miss * late**2 - 2 * mixed * late * far + age * far**2) / determinant
-        chance = KIND_CHANCES * np.exp(-square / 2) / (2 * np.pi * np.sqrt(determinant))
-        ratio = (1 - CLUTTER_CHANCE) * chance.sum(axis=1) / self._chance
+        # Subnormal numbers are slow, and such a match is far less likely than clutter.
+        chance = np.exp(-np.minimum(square, HOPELESS_CHI2) / 2) / np.sqrt(determinant)
+        chance *= KIND_CHANCES[:, None] / (2 * np.pi)
+        ratio = (1 - CLUTTER_CHANCE) * chance.sum(axis=0) / self._chance
 
         rows = np.flatnonzero(seeding | (ratio > CLUTTER_CHANCE))
-        # One width wider than the likeliest, so that an early error does not lock the filter in.
-        width = chance[rows].argmax(axis=1)
-        width = np.full_like(width, -1) if seeding else width + (width < MIDDLE_WIDTH)
-        inverse = np.stack([miss[rows, width], -mixed[rows, 0], -mixed[rows, 0], age[rows, width]])
-        gain = (inverse / determinant[rows, width]).T.reshape(-1, 2, 2) @ shared[rows]
+        # One kind wider than the likeliest, so that an early error does not lock the filter in.
+        kind = chance[:, rows].argmax(axis=0)
+        kind = np.full_like(kind, -1) if seeding else kind + (kind < MIDDLE_WIDTH)
+        inverse = np.stack([miss[kind, rows], -mixed[rows], -mixed[rows], age[kind, rows]])
+        gain = (inverse / determinant[kind, rows]).T.reshape(-1, 2, 2) @ shared[rows]
         names = places.names[parent[rows]]
         names[:, self.column] = satellites.index[rows]
         return Places(
             state[rows] + dot(gain.transpose(0, 2, 1), residual[rows, None]),
             covariance[rows] - shared[rows].transpose(0, 2, 1) @ gain,
-            places.score[parent[rows]] + np.log(np.maximum(ratio[rows], 1e-300)),
+            places.score[parent[rows]] + np.log(ratio[rows]),
             names,
             places.seed[parent[rows]],
         )

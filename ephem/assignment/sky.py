@@ -149,14 +149,18 @@ class SkyView:
         return OrbitArcs(middle_s, half_s, _PATH_FIT @ position_m)
 
     def error_widths_m(self, index: Ints, time_s: float) -> Floats:
-        """Along, radial and cross-track sigmas (satellites, kinds, 3)."""
+        """Along, radial and cross-track sigmas (satellites, kinds, 3).
+
+        They grow over hours, so each satellite keeps those of the first time asked for.
+        """
         time_ns = self.constellation.epoch_ns + int(time_s * 1e9)
         for row in np.unique(index[np.isnan(self._widths[index, 0, 0])]):
             error = orbit_error(self.constellation.orbits[row], time_ns, self._orbit_sigma_m)
             scales_m = (error.along_m, error.radial_m, error.cross_m)
-            self._widths[row] = _width_factors(error.heavy_tailed) * scales_m
+            widths_m = _width_factors(error.heavy_tailed) * scales_m
+            self._widths[row] = np.hypot(widths_m, ORBIT_FLOOR_M)
             self._along_m[row] = error.along_m * error.heavy_tailed
-        return np.asarray(np.hypot(self._widths[index], ORBIT_FLOOR_M))
+        return self._widths[index]
 
     def lag_scale_m(self, index: Ints, time_s: float) -> Floats:
         """How far each satellite is moved by one unit of the error that all of them share."""

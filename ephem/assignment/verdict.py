@@ -8,7 +8,7 @@ from ...base.errors import RefusedError
 from ..geometry.geodesy import geodetic_from_ecef
 from .locating import (
     QUICK,
-    SAME_TIME_S,
+    SAME_BIAS_S,
     SURE_MARGIN,
     SURE_TWIN_SCORE,
     Ranking,
@@ -127,7 +127,7 @@ def refusal(outcome: Ranking | None, tracks: Sequence[Pass], prior: Prior) -> Re
 def _ambiguity(outcome: Ranking) -> RefusedError:
     candidates, listed = [], []
     biases_s = [solution.estimate.bias_s for solution in outcome.contenders]
-    times_differ = max(biases_s) - min(biases_s) > SAME_TIME_S
+    times_differ = max(biases_s) - min(biases_s) > SAME_BIAS_S
     for solution, bias_s in zip(outcome.contenders, biases_s, strict=True):
         lat_deg, lon_deg, _ = map(float, geodetic_from_ecef(solution.estimate.position_m))
         candidates.append({"lat_deg": lat_deg, "lon_deg": lon_deg, "score": solution.score})

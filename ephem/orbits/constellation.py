@@ -54,13 +54,13 @@ class Constellation:
         differences positions.
         """
         times_s = np.atleast_1d(np.asarray(time_s, np.float64))
-        chosen = np.arange(len(self)) if indices is None else np.asarray(indices)
-        states = np.empty((2, len(chosen), len(times_s), 3))
-        by_sgp4 = np.array([isinstance(self.orbits[index], Elements) for index in chosen], np.bool_)
+        chosen = np.arange(len(self)) if indices is None else np.asarray(indices, np.int64)
+        states = np.full((2, len(chosen), len(times_s), 3), np.nan)
+        by_sgp4 = np.isfinite(self._apogee_km[chosen])
         if by_sgp4.any():
-            states[:, by_sgp4] = self._sgp4([self._satrecs[i] for i in chosen[by_sgp4]], times_s)
-        for row, index in enumerate(chosen):
-            if isinstance(table := self.orbits[index], StateTable):
+            states[:, by_sgp4] = self._sgp4(chosen[by_sgp4], times_s)
+        for row in np.flatnonzero(~by_sgp4):
+            if isinstance(table := self.orbits[chosen[row]], StateTable):
                 states[:, row] = self._interpolate(table, times_s)
         return states[0], states[1]
 
@@ -68,13 +68,19 @@ class Constellation:
     def _satrecs(self) -> list[Satrec | None]:
         return [_satrec(orbit) if isinstance(orbit, Elements) else None for orbit in self.orbits]
 
-    def _sgp4(self, satrecs: list[Satrec], times_s: Floats) -> Floats:
+    @cached_property
+    def _apogee_km(self) -> Floats:
+        """NaN where there are no usable elements."""
+        return np.array([(1 + s.alta) * s.radiusearthkm if s else np.nan for s in self._satrecs])
+
+    def _sgp4(self, indices: Ints, times_s: Floats) -> Floats:
         day, day_ns = divmod(self.epoch_ns, DAY_NS)
         days = np.full(len(times_s), UNIX_EPOCH_JD + day)
-        error, *states_km = SatrecArray(satrecs).sgp4(days, day_ns / DAY_NS + times_s / DAY_S)
-        apogee_km = np.array([(1 + satrec.alta) * satrec.radiusearthkm for satrec in satrecs])
+        satrecs = SatrecArray([self._satrecs[index] for index in indices.tolist()])
+        error, *states_km = satrecs.sgp4(days, day_ns / DAY_NS + times_s / DAY_S)
         radius_km = np.linalg.norm(states_km[0], axis=-1)
-        failed = (error != 0) | (radius_km > PLAUSIBLE_RADIUS_RATIO * apogee_km[:, None])
+        highest_km = PLAUSIBLE_RADIUS_RATIO * self._apogee_km[indices, None]
+        failed = (error != 0) | (radius_km > highest_km)
         return np.where(failed[..., None], np.nan, 1e3 * np.array(states_km))
 
     def _interpolate(self, table: StateTable, times_s: Floats) -> Floats:
