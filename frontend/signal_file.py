@@ -16,6 +16,8 @@ MAX_BYTES = 64 * 2**20
 #: These keep a description, and the replicas made from it, within a few hundred MB.
 FFT_SIZES = range(8, 2**16 + 1)
 MAX_VALUES = 2**23
+#: Each pair of values takes over 8 bytes, so no description within MAX_BYTES has more lists.
+MAX_LISTS = MAX_BYTES // 8
 MAX_CHANNELS = 64
 BANDWIDTH_RANGE_HZ = (1e3, 1e10)
 MAX_FRAME_S = 1.0
@@ -76,6 +78,8 @@ class _BadKey(Exception):
 
 
 def _document(text: str) -> dict[str, Any]:
+    if text.count("[") + text.count("{") > MAX_LISTS:
+        raise _BadKey(f"is not a signal's description: it has over {MAX_LISTS:,} lists.")
     try:
         document = json.loads(text, object_pairs_hook=_unique)
     except (ValueError, RecursionError) as error:

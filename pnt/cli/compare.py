@@ -44,7 +44,7 @@ class DataFlags:
     reference: Annotated[list[Path] | None, _flag("INPUT")] = None
     reference_at: Annotated[str | None, _flag("LAT,LON,H")] = None
     motion: Annotated[MotionChoice | None, _flag(None)] = None
-    signal: Annotated[Path | None, _flag("FILE")] = None
+    signal: Annotated[str | None, _flag("FILE")] = None
 
     def options(self) -> dict[str, Any]:
         return {

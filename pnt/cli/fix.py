@@ -13,6 +13,7 @@ from ..base.errors import InputError
 from .capture_flags import CaptureFlags
 from .ephem import CacheFlag, ServerFlag, TimeoutFlag
 from .fix_text import describe_fix
+from .refusal import reporting_refusal
 from .terminal import JsonFlag, progress_bars, show
 
 
@@ -103,8 +104,8 @@ def fix(
         MotionChoice, typer.Option(help="vehicle gives a smoothed trajectory.")
     ] = MotionChoice.STATIC,
     signal: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Correlate with a description from pnt identify."),
+        str | None,
+        typer.Option(metavar="FILE|blind", help="A signal from pnt identify, or learn it now."),
     ] = None,
     cache_dir: CacheFlag = None,
     server: ServerFlag = None,
@@ -114,7 +115,7 @@ def fix(
     """Find position and time from captures or observables."""
     import pnt
 
-    with progress_bars() as progress:
+    with reporting_refusal(output), progress_bars() as progress:
         result = pnt.fix(
             inputs,
             ephemeris or None,

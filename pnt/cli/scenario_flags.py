@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-SHIPPED = "disciplined, today, bare-lnb, dish, differential, vehicle or demo"
+SHIPPED = "disciplined, today, bare-lnb, tones, scan, dish, differential, vehicle or demo"
 ScenarioArgument = Annotated[str, typer.Argument(help=f"A TOML file, or {SHIPPED}.")]
 TrialFlag = Annotated[
     int, typer.Option(metavar="N", help="Which draw of the scenario, as pnt compare numbers them.")

@@ -30,8 +30,8 @@ def track(
         Path | None, typer.Option(metavar="FRAMES.csv", help="Also write one row for each frame.")
     ] = None,
     signal: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A signal from `pnt identify`, in place of Starlink's."),
+        str | None,
+        typer.Option(metavar="FILE|blind", help="A signal from pnt identify, or learn it now."),
     ] = None,
     exhaustive: Annotated[
         bool, typer.Option("--exhaustive", help="Search every sample for new signals. Slow.")

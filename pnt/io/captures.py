@@ -68,6 +68,9 @@ def open_recordings(
     """Open captures, joining the files that are parts of one recording and no others."""
     if isinstance(sources, str | os.PathLike | Recording | np.ndarray):
         sources = [sources]
+    if len(channels := str(options.get("rx_channel")).split(",")) > 1:  # such as two LNBs
+        each: list[CaptureOptions] = [{**options, "rx_channel": name.strip()} for name in channels]
+        return [recording for one in each for recording in open_recordings(sources, **one)]
     held = [source for source in sources if isinstance(source, Recording | np.ndarray)]
     paths = [_path(source) for source in sources if not isinstance(source, Recording | np.ndarray)]
     recordings = [open_recording(source, **options) for source in held]

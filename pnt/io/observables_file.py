@@ -22,6 +22,7 @@ from ..base.text import HEAD_BYTES, excerpt, is_web_page, read_text
 from ..base.utc import format_utc, fraction_ns, parse_utc
 from ..ephem.formats.spacex import is_spacex
 from ..ephem.formats.tle import catalogue_number, is_tle
+from ..frontend.formats.foreign import is_sample_text
 from ..frontend.tuning import HIGHEST_IF_HZ
 from ..records.observables import MAX_LABEL_CHARS, OPTIONAL_COLUMNS, UNKNOWN_SATELLITE, Observables
 from .captures import start_ns_of
@@ -237,4 +238,6 @@ def _what_it_is(text: str) -> str:
         return f"is a web page, which says {excerpt(head)}. Download the raw file."
     if is_tle(head) or "MEAN_MOTION" in head.upper() or is_spacex(head.encode()):
         return "is a catalogue of orbits, not observables. Give it with --ephemeris."
+    if is_sample_text(head):
+        return "is samples as text, which are not read. Record in binary."
     return f"has no header line that names the columns {NEEDED}. It begins {excerpt(head)}."

@@ -1,7 +1,5 @@
 """`signal="blind"`: learning the signal from the very recordings that are to be tracked."""
 
-import logging
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -14,11 +12,7 @@ from ..frontend.recording import Recording, SampleSource
 from ..frontend.signal import Signal
 from ..frontend.starlink import STARLINK
 from ..records.identification import Identification
-from ..records.settings import SatClock
-from .stages.reduction import SAME_PERIOD
 from .stages.signal_differences import INVERTED, agreeing_sss_values, differences
-
-log = logging.getLogger(__name__)
 
 #: The steps that a description rests on, in order. The first that failed is the cause.
 NEEDED_STEPS = ("Frame period", "Frame layout", "Synchronisation symbols", "Description")
@@ -62,19 +56,6 @@ def blind_suggestion(recordings: Sequence[Recording]) -> str | None:
         f" and subcarriers {1e-3 / prefix.useful.duration_s:.4g} kHz apart. If the rate and centre"
         " are right, its sequences are not those searched for: learn them with --signal blind."
     )
-
-
-def usable_sat_clock(signal: Signal, sat_clock: SatClock) -> SatClock:
-    """The estimator counts Starlink's whole frames, so "gps" holds only on their grid."""
-    slots = signal.frame_s / STARLINK.frame_s
-    if sat_clock == "gps" and not math.isclose(slots, round(slots), rel_tol=SAME_PERIOD):
-        log.warning(
-            "--sat-clock gps means frames on the 1/750 s grid, and these come at %.6g Hz. The"
-            " satellites' clocks are taken as free.",
-            1 / signal.frame_s,
-        )
-        return "free"
-    return sat_clock
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from .fetching import solve_with_ephemerides
 from .gathering import gather
 from .inputs import Input
 from .stages.association import associate
+from .stages.refusal import attempting
 from .stages.solving import solve
 
 
@@ -57,7 +58,8 @@ def fix(
         reference: the inputs of a second receiver, which heard the same satellites on any channel.
         reference_at: its latitude and longitude in degrees, and its height in metres.
         motion: "vehicle" estimates a trajectory. It and `reference` join the inputs as one capture.
-        signal: a description from `identify`, to correlate with in place of Starlink's.
+        signal: a description from `identify`, to correlate with in place of Starlink's; or
+            "blind", to learn one from the captures.
         progress: called with a stage's name and the fraction of it that is done.
         fetch: download the best orbits for each capture's date, in place of `ephemeris` or beside
             it. Nothing else here touches the network.
@@ -74,7 +76,8 @@ def fix(
         heard, catalogue = gather(
             inputs, ephemeris, settings, reference, signal, capture, progress, fetcher
         )
-    association = associate(heard, catalogue, progress, warnings)
-    if fetcher:
-        return solve_with_ephemerides(association, catalogue, fetcher, progress, warnings)
-    return solve(association, use, progress)
+    with attempting(lambda: heard, warnings):
+        association = associate(heard, catalogue, progress, warnings)
+        if fetcher:
+            return solve_with_ephemerides(association, catalogue, fetcher, progress, warnings)
+        return solve(association, use, progress)

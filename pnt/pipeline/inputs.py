@@ -20,8 +20,9 @@ from ..io.repeated_times import without_repeated_times
 from ..io.signal_files import load_signal
 from ..records.capture_options import CaptureOptions
 from ..records.observables import Observables
-from ..records.provenance import ReceiverData
-from .stages.signal_view import signal_view
+from ..records.provenance import ReceiverData, SignalView
+from .stages.refusal import no_observables
+from .stages.signal_view import bare_view, signal_view
 
 Input: TypeAlias = Capture | Observables
 
@@ -41,6 +42,7 @@ class Inputs:
         self._given = paths if len(paths) == len(several) else ()
         self._tables: list[tuple[str, Observables]] = []
         self.files: list[Path] = []
+        self._heard: ReceiverData | None = None
         captures: list[Capture] = []
         for item in several:
             if isinstance(item, Observables):
@@ -53,8 +55,8 @@ class Inputs:
                 self._add_table(table, os.fspath(item), options)
             else:
                 captures.append(item)
-        self._recordings = open_recordings(captures, **options) if captures else []
-        for recording in self._recordings:
+        self.recordings = open_recordings(captures, **options) if captures else []
+        for recording in self.recordings:
             if recording.start_ns is None:
                 raise InputError(_undated(recording.name))
             self.files += recording.files
@@ -62,28 +64,33 @@ class Inputs:
     @property
     def recorded_spans(self) -> list[tuple[int, float]]:
         """The start and length of each recording that is still to be tracked."""
-        return [(recording.start_ns or 0, recording.span_s) for recording in self._recordings]
+        return [(recording.start_ns or 0, recording.span_s) for recording in self.recordings]
 
     def hear(self, signal: Signal | Path | None, progress: Progress | None) -> ReceiverData:
-        tables, view = list(self._tables), None
-        if self._recordings:
-            # Observables alone need no receiver, nor its compiler.
-            from .faults import check_fit_for_a_fix
-            from .track import track
+        if not self.recordings:
+            return self.heard_so_far()
+        # Observables alone need no receiver, nor its compiler.
+        from .faults import check_fit_for_a_fix
+        from .track import track
 
-            tracking = track(self._recordings, signal=signal, progress=progress)
-            check_fit_for_a_fix(tracking)
-            tables.append(("", _by_recording(tracking.observables, self._recordings)))
-            described = load_signal(signal) if isinstance(signal, Path) else signal
-            view = signal_view(
-                self._recordings,
-                tracking.frames,
-                tracking.observables,
-                tracking.inverted,
-                described or STARLINK,
-            )
-        recordings, files = tuple(self._recordings), tuple(self.files)
-        return ReceiverData(_merged(tables), recordings, view, files, self._given)
+        tracking = track(self.recordings, signal=signal, progress=progress)
+        rows = _by_recording(tracking.observables, self.recordings)
+        described = (load_signal(signal) if isinstance(signal, Path) else signal) or STARLINK
+        view = signal_view(self.recordings, tracking.frames, rows, tracking.inverted, described)
+        self._heard = self._data(_merged([*self._tables, ("", rows)]), view)
+        check_fit_for_a_fix(tracking)
+        return self._heard
+
+    def heard_so_far(self) -> ReceiverData:
+        """What `hear` found, even if it then refused. Failing that, the inputs as they are."""
+        if self._heard:
+            return self._heard
+        longest = max(self.recordings, key=lambda each: each.sample_count, default=None)
+        rows = _merged(self._tables) if self._tables else no_observables()
+        return self._data(rows, bare_view(longest) if longest else None)
+
+    def _data(self, rows: Observables, view: SignalView | None) -> ReceiverData:
+        return ReceiverData(rows, tuple(self.recordings), view, tuple(self.files), self._given)
 
     def _add_table(self, table: Observables, name: str, options: CaptureOptions) -> None:
         if not len(table):

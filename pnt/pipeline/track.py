@@ -25,6 +25,7 @@ from ..io.frames_file import write_frames
 from ..io.observables_file import write_observables
 from ..parallel.executor import Executor, open_executor
 from ..records.capture_options import CaptureOptions
+from ..records.settings import BLIND
 from .faults import warn_of_faults
 from .receiving import SessionScans, receive
 from .sessions import Session, split_into_sessions
@@ -53,21 +54,26 @@ def track(
 ) -> Tracking:
     """Find and measure the frames and tones in some captures, and reduce them to observables.
 
-    `signal` is Starlink's unless it is one from `identify`, or the path of one. `exhaustive`
-    searches every sample for new signals. With `output`, the observables are written there, and a
-    run that was interrupted resumes from the chunks that it left beside it. Chunks run on `workers`
-    threads, or on the Dask cluster at `scheduler`. The frames of several captures are timed from
-    the earliest, and the observables say which start stamp timed each row.
+    `signal` is Starlink's unless it is one from `identify`, the path of one, or "blind", which
+    learns it from the captures. `exhaustive` searches every sample for new signals. With `output`,
+    the observables are written there, and a run that was interrupted resumes from the chunks that
+    it left beside it. Chunks run on `workers` threads, or on the Dask cluster at `scheduler`. The
+    frames of several captures are timed from the earliest, and the observables say which start
+    stamp timed each row.
     """
     recordings = open_recordings(captures, **options)
     inputs = [file for recording in recordings for file in recording.files]
-    if isinstance(signal, str | os.PathLike):
+    if signal != BLIND and isinstance(signal, str | os.PathLike):
         from ..io.signal_files import load_signal
 
         inputs.append(Path(signal))
         signal = load_signal(signal)
-    signal = signal or STARLINK
     _check_outputs([Path(path) for path in (output, frames_output) if path is not None], inputs)
+    if isinstance(signal, str | os.PathLike):
+        from .blind_signal import learn_blindly
+
+        signal, _ = learn_blindly(recordings, progress)
+    signal = signal or STARLINK
 
     sessions = split_into_sessions(recordings)
     plans = [_plan(session, signal, exhaustive) for session in sessions]
@@ -86,9 +92,13 @@ def track(
             found = _with_tones(found, runner)
     try:
         tracking = receive(found, signal)
-    except NoSignalError:
+    except NoSignalError as error:
+        from .blind_signal import blind_suggestion
+
         if checkpoints:
             checkpoints.clear()
+        if signal is STARLINK and (suggestion := blind_suggestion(recordings)):
+            raise NoSignalError(f"{error} {suggestion}") from None
         raise
     if len(recordings) == 1:
         tracking = replace(tracking, observables=replace(tracking.observables, capture=None))

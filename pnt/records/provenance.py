@@ -17,6 +17,7 @@ if TYPE_CHECKING:  # observables alone need no receiver, nor its compiler
     from ..frontend.levels import Spectrum
     from ..frontend.receiver.comb import Comb
     from ..frontend.waterfall import Waterfall
+    from .identification import Identification
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,7 @@ class Provenance:
     ephemeris: tuple[str, ...]
     capture: CaptureOptions
     signal: Signal | Path | None  #: None for Starlink's
+    learned: Identification | None = None  #: if the signal was learned from the inputs
 
     @property
     def files(self) -> tuple[Path, ...]:

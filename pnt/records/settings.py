@@ -18,6 +18,9 @@ MAX_RADIUS_KM = 20_038.0
 MAX_TIME_SIGMA_S = 86_400.0
 MAX_ORBIT_SIGMA_M = 1e6
 
+#: As a `signal`, it asks for the signal to be learned from the capture.
+BLIND = "blind"
+
 
 @dataclass(frozen=True)
 class Settings:

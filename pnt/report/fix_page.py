@@ -17,6 +17,7 @@ from .fix_words import (
     format_seconds,
     satellite_rows,
 )
+from .identification_page import learned_signal_section
 from .page import Headline, Page, Recipe, Section, Table
 from .recipes import data_recipe, origin_of
 from .search_chart import search
@@ -84,6 +85,7 @@ def _sections(fix: Fix, errors: Errors | None) -> list[Section]:
         search(fix),
     ]
     fit = [residual_charts.residuals(tracks), residual_charts.distribution(tracks)]
+    learned = fix.provenance.learned if fix.provenance else None
     of_one = f", in {tracks.capture.name or 'the largest capture'}" if tracks.capture else ""
     return [
         Section("The answer", answer, [_captures(fix)] if tracks.capture else []),
@@ -94,6 +96,7 @@ def _sections(fix: Fix, errors: Errors | None) -> list[Section]:
         ),
         Section(f"The fit{of_one}", fit),
         _signal(fix, tracks),
+        *([learned_signal_section(learned)] if learned else []),
     ]
 
 

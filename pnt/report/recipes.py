@@ -12,7 +12,7 @@ from ..base.utc import format_utc
 from ..frontend.recording import Recording
 from ..frontend.signal import Signal
 from ..records.provenance import Provenance, ReceiverData
-from ..records.settings import Settings
+from ..records.settings import BLIND, Settings
 from .page import Recipe
 from .style import HERTZ, SECONDS, in_units
 
@@ -45,15 +45,16 @@ def data_recipe(verb: str, source: Provenance, options: Mapping[str, object]) ->
     """For `fix`, and for `compare` with its own further `options`."""
     settings, defaults = _settings(source.settings), _settings(Settings())
     receivers = [heard for heard in (source.rover, source.reference) if heard]
+    signal = BLIND if source.learned else source.signal
     flags = {
         "ephemeris": _ephemeris(source.ephemeris),
         **{name: value for name, value in settings.items() if value != defaults[name]},
         "reference": list(source.reference.given) if source.reference else None,
-        "signal": source.signal,
+        "signal": signal,
         **source.capture,
         **options,
     }
-    on_disk = all(heard.given for heard in receivers) and not isinstance(source.signal, Signal)
+    on_disk = all(heard.given for heard in receivers) and not isinstance(signal, Signal)
     facts = [("Input", _describe(source.rover))]
     if source.reference:
         facts.append(("Reference", _describe(source.reference)))

@@ -259,11 +259,24 @@ class Receiver(_Keys):
     """The level at which I and Q saturate, where full scale is 1."""
     inverted: bool = False
     """Whether the spectrum is mirrored."""
+    scan_channels: tuple[Annotated[int, Field(ge=1, le=8)], ...] = Field(default=(), max_length=8)
+    """In each period, both pilot bands of each are visited for burst_s."""
+    second_lnb_hz: float | None = Field(default=None, ge=0, le=700e3)
+    """In a scan, a second LNB that differs from the first by this."""
+    ramp_hz_s: float = Field(default=0.0, ge=-1e5, le=1e5)
+    """The frequency slides at this rate from the start of each burst."""
+    stamp_jitter_s: float = Field(default=0.0, ge=0, le=0.1)
+    """Sigma of the error in each burst's time stamp."""
+    ripple_db: float = Field(default=0.0, ge=0, le=30)
+    """Across the band, from peak to trough."""
 
     @model_validator(mode="after")
     def _bursts_fit(self) -> Self:
         if self.burst_s is not None and self.burst_s > self.period_s:
             raise ValueError("burst_s is longer than period_s. Leave it out to record without gaps")
+        sweep_s = 2 * len(self.scan_channels) * (self.burst_s or self.period_s)
+        if sweep_s > self.period_s:
+            raise ValueError("a scan needs a burst_s that fits in period_s twice for each channel")
         if abs(self.tuned_offset_hz) >= (STARLINK.bandwidth_hz + self.rate_hz) / 2:
             raise ValueError("offset_hz tunes the radio out of the channel")
         return self

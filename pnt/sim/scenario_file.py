@@ -27,6 +27,8 @@ MAX_NESTING = 4
 #: Keys that hold a path. In a file, it is taken from the file's own folder.
 PATH_KEYS = (("sky", "catalogue"), ("orbits", "published"))
 _TYPOGRAPHIC_QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019", '"""\'\'')
+#: A key of hundreds of dotted parts, which tomllib takes quadratic time over. Ours have two.
+_DEEP_KEY = re.compile(r"^(?:[^.=#\n]*\.){200}", re.MULTILINE)
 _SCALED = re.compile(r"([-+]?[\d.]+)\s*([kMG])(?:Hz|S/s|sps)?")
 _EXPONENTS = {"k": "e3", "M": "e6", "G": "e9"}
 
@@ -114,6 +116,8 @@ def _split(assignment: str, form: str) -> tuple[str, str]:
 
 def _read(path: Path) -> dict[str, Any]:
     text = read_text(path, expected="a TOML scenario", max_bytes=MAX_BYTES)
+    if _DEEP_KEY.search(text):
+        raise InputError(f"{path}: is nested too deeply to be a scenario.")
     try:
         try:
             values = tomllib.loads(text)

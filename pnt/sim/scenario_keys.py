@@ -24,6 +24,8 @@ _OTHER_NAMES = {
 _SAMPLE_KEYS = (
     "signal.power_sigma_db",
     *(f"receiver.{name}" for name in ("bits", "tones", "gain_steps", "clip", "inverted")),
+    *(f"receiver.{name}" for name in ("scan_channels", "second_lnb_hz", "ramp_hz_s")),
+    *(f"receiver.{name}" for name in ("stamp_jitter_s", "ripple_db")),
 )
 _OBSERVABLE_KEYS = ("receiver.pseudorange_sigma_m", "receiver.doppler_sigma_hz")
 _WANDER_KEYS = ("clocks.carrier_spread", "clocks.frames_follow_carrier")

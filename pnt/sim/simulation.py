@@ -43,6 +43,7 @@ class SimulatedFiles:
     reference: Path | None
     catalogue: Path
     truth: Path
+    second_lnb: Path | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,12 @@ class Simulation:
     options: SolverOptions  #: the keywords of `fix` that the scenario implies
     truth: Truth  #: the site, the clock and each beam's satellite
     files: SimulatedFiles | None = None  #: the paths, if `simulate` was given an output
+    second_lnb: Recording | None = None  #: where a scan has one. Give it to `fix` beside `rover`
+
+    @property
+    def inputs(self) -> list[Recording | Observables]:
+        """All that the receiver heard."""
+        return [self.rover] if self.second_lnb is None else [self.rover, self.second_lnb]
 
     @property
     def fix_command(self) -> str | None:
@@ -66,7 +73,7 @@ class Simulation:
         values: dict[str, object] = {"--ephemeris": files.catalogue, "--reference": files.reference}
         usual = vars(Settings())
         values |= {_FLAGS[key]: value for key, value in self.options.items() if value != usual[key]}
-        words = ["pnt", "fix", str(files.rover)]
+        words = ["pnt", "fix", *(str(path) for path in (files.rover, files.second_lnb) if path)]
         for flag, value in values.items():
             if value is not None:
                 parts = value if isinstance(value, tuple) else (value,)
@@ -123,6 +130,7 @@ def simulate(
         drawn.catalogue,
         drawn.options,
         Truth(drawn.rover),
+        second_lnb=next(iter(drawn.rover.scan[1:]), None) if loaded.level == "iq" else None,
     )
     if output is None:
         return simulation
@@ -140,7 +148,9 @@ def _write(simulation: Simulation, folder: Path, progress: Progress | None) -> S
 
     name = "recording" if scenario.level == "iq" else "observables"
     rover = _write_heard(simulation.rover, folder / name, scenario, progress)
-    reference = None
+    reference = second_lnb = None
+    if simulation.second_lnb is not None:
+        second_lnb = _write_heard(simulation.second_lnb, folder / "second-lnb", scenario, progress)
     if simulation.reference is not None:
         reference = _write_heard(simulation.reference, folder / "reference", scenario, progress)
     write_text(catalogue, format_omm_csv(elements))
@@ -153,7 +163,7 @@ def _write(simulation: Simulation, folder: Path, progress: Progress | None) -> S
         "scenario": scenario.model_dump(),
     }
     write_text(truth, json.dumps(content, indent=1) + "\n")
-    return SimulatedFiles(rover, reference, catalogue, truth)
+    return SimulatedFiles(rover, reference, catalogue, truth, second_lnb)
 
 
 def _write_heard(

@@ -130,4 +130,7 @@ def _radio(scenario: Scenario, lnb_walk: Wander | None, rng: np.random.Generator
         bits=receiver.bits,
         inverted=receiver.inverted,
         lost=receiver.lost,
+        ramp_hz_s=receiver.ramp_hz_s,
+        stamp_jitter_s=receiver.stamp_jitter_s,
+        ripple_db=receiver.ripple_db,
     )

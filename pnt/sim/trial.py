@@ -26,6 +26,7 @@ from .geometry import TrueGeometry, spline
 from .links import SimulatedLink, Transmission
 from .measurement import measure
 from .published import published_catalogue
+from .scanner import Scanner
 from .scenario import Scenario
 from .schedule import DWELL_S, Dwell, dwell_edges_s, schedule
 from .station import SimulatedStation, displaced, draw_place, draw_station, drive
@@ -79,8 +80,33 @@ class Reception:
         """At the observable level, track "t0" is combs[0]."""
         return draw_combs(self.scenario, self.station, self.links, self.seed)
 
+    @cached_property
+    def scan(self) -> tuple[Recording, ...]:
+        """The IQ level of a station that scans, from each LNB. Empty if it does not."""
+        scenario, receiver = self.scenario, self.scenario.receiver
+        if not receiver.scan_channels or receiver.burst_s is None:
+            return ()
+        scanner = Scanner(
+            channels=receiver.scan_channels,
+            visit_s=receiver.burst_s,
+            period_s=receiver.period_s,
+            rate_hz=receiver.rate_hz,
+            second_lnb_hz=receiver.second_lnb_hz,
+        )
+        return scanner.record(
+            scanner.spread(self.links, self.seed),
+            self.station.radio,
+            scenario.duration_s,
+            scenario=scenario,
+            signal=STARLINK if scenario.signal.pilots else STARLINK_WITHOUT_PILOTS,
+            seed=self.seed,
+            start_ns=self.start_ns,
+        )
+
     def recording(self) -> Recording:
         """The IQ level. Samples are made as they are read."""
+        if self.scan:
+            return self.scan[0]
         scenario, receiver = self.scenario, self.scenario.receiver
         segments = [(0.0, scenario.duration_s)]
         if receiver.burst_s is not None:

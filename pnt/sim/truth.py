@@ -13,6 +13,7 @@ from ..records.observables import Observables
 from .combs import nearest_tooth_hz, true_tone_hz
 from .links import SimulatedLink
 from .measurement import true_observables
+from .scanner import as_on_first_lnb
 from .trial import Reception
 
 #: A track is a beam's if it is this close in both. Beams differ by 100 km and 100 kHz or so.
@@ -103,6 +104,10 @@ class Truth:
         return beam, errors
 
     def _errors(self, link: SimulatedLink, rows: Observables, time_s: Floats) -> Floats:
+        scenario, radio = self._reception.scenario, self._reception.station.radio
+        if scenario.receiver.scan_channels:
+            apart_hz = scenario.receiver.second_lnb_hz
+            rows = as_on_first_lnb(rows, time_s, scenario.signal.channel_hz, radio, apart_hz)
         _, range_m, doppler_hz = true_observables(
             link, self._reception.station, link.slot_near(time_s), rows.carrier_hz
         )

@@ -53,9 +53,9 @@ def simulated_trial(job: tuple[Scenario, int]) -> list[Outcome]:
         try:
             given = simulate(scenario, trial=trial, level=scenario.level)
             settings = replace(Settings(**given.options), use="both")
-            reference = None if given.reference is None else _observables(given.reference)
+            reference = None if given.reference is None else _observables([given.reference])
             named = associate(
-                *gather(_observables(given.rover), given.catalogue, settings, reference)
+                *gather(_observables(given.inputs), given.catalogue, settings, reference)
             )
         except Exception as error:
             return _failed(trial, METHODS, error)
@@ -75,12 +75,12 @@ def surveyed_trial(job: tuple[SurveyedData, int]) -> list[Outcome]:
         return _each_method(trial, named, score)
 
 
-def _observables(heard: Recording | Observables) -> Observables:
-    if isinstance(heard, Observables):
-        return heard
+def _observables(heard: list[Recording | Observables]) -> Observables:
+    if isinstance(heard[0], Observables):
+        return heard[0]
     from ..pipeline.track import track  # the observable level needs no receiver, nor its compiler
 
-    return track(heard, workers=1).observables
+    return track([each for each in heard if isinstance(each, Recording)], workers=1).observables
 
 
 def _each_method(trial: int, named: Association, score: Callable[[Fix], Score]) -> list[Outcome]:

@@ -50,6 +50,6 @@ def replay(
     loaded = load_scenario(scenario, changes)
     given = simulate(loaded, trial=trial, level=loaded.level)
     result = fix(
-        given.rover, given.catalogue, reference=given.reference, progress=progress, **given.options
+        given.inputs, given.catalogue, reference=given.reference, progress=progress, **given.options
     )
     return Replay(given, result, score_simulated(result, given))

@@ -14,11 +14,14 @@ from tests.released.surface import breaks, command_facts, json_facts, output_fac
 
 STORED = Path(__file__).parent / "stored"
 RELEASED = json.loads((STORED / "interface.json").read_text())
-#: The one deliberate change. The default was 0.1 s, and is now None, so that a stated accuracy can
-#: be told from none at all.
+#: The deliberate changes. The time's default was 0.1 s, and is now None, so that a stated accuracy
+#: can be told from none at all. Orbits need no longer be given, since they can be fetched.
 CHANGED = {
     "fix(time_sigma_s)": "keyword-only = None",
     "pnt fix --time-sigma": "--time-sigma takes a value = None",
+    "fix(ephemeris)": "positional or keyword 1 = None",
+    "fix requires": "inputs",
+    "pnt fix requires": "inputs",
 }
 
 

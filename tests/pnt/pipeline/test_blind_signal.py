@@ -8,7 +8,8 @@ import pytest
 import pnt
 from pnt.frontend.recording import ArraySource, Segment
 from pnt.frontend.starlink import STARLINK
-from pnt.pipeline.blind_signal import blind_suggestion, learn_blindly, usable_sat_clock
+from pnt.pipeline.blind_signal import blind_suggestion, learn_blindly
+from pnt.pipeline.gathering import usable_sat_clock
 from pnt.report.identification_page import learned_signal_section
 from tests.frontend.blind.captures import CHANNEL_HZ, as_recording, noise, simulated, small_signal
 

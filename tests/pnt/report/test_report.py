@@ -49,7 +49,9 @@ def assert_every_figure_draws(result, expected):
 
 
 def test_the_figures_of_a_fix_from_samples(replayed):
-    expected = "position convergence doppler sky search residuals spectrum correlation snr"
+    expected = (
+        "position convergence doppler sky search residuals spectrum correlation snr waterfall"
+    )
     assert_every_figure_draws(replayed, expected)
     with pytest.raises(pnt.InputError, match="It has: position"):
         pnt.plot(replayed, "nothing")

@@ -133,3 +133,12 @@ def test_info_draws_each_tuning_of_a_scan(tmp_path, command, drafts):
     assert outcome.json["report"] == str(tmp_path / "out/report.html")
     drawn = {path.stem for path in (tmp_path / "out/figures").glob("*.png")}
     assert drawn == {"waterfall", "waterfall-2", "spectrum"}
+
+
+def test_the_command_reports_a_capture_with_no_signal(tmp_path, command, drafts):
+    made = pnt.simulate("disciplined", tmp_path, changes={"duration_s": 30}, level="observables")
+    noise = replace(recording_of([], 2.5e6, 0.02), start_ns=int(made.rover.time_ns[0]))
+    path = pnt.write_sigmf(noise, tmp_path / "noise")
+    outcome = command("fix", path, "--ephemeris", made.files.catalogue, "-o", tmp_path / "out")
+    assert outcome.code == 3
+    assert 'id="waterfall"' in (tmp_path / "out/report.html").read_text()

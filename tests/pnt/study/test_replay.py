@@ -19,7 +19,11 @@ def test_each_shipped_scenario_replays_within_what_the_manual_states(name, comma
     assert result["scenario"]["accuracy_m"] == float(stated_m.replace(",", ""))
     error_m = result["trajectory_rms_m"] or result["horizontal_error_m"]
     assert error_m < result["scenario"]["accuracy_m"]
-    assert result["assignment"]["wrong"] < result["assignment"]["right"] / 10
+    # A name is given at 75%, and used at 90%: only the used ones promise one error in ten.
+    given = pnt.simulate(name, level="observables")
+    true = given.truth.satellites(given.rover)
+    used = [track for track in result["tracks"] if track["used"]]
+    assert sum(track["satellite"] != true[track["track"]] for track in used) < len(used) / 10
 
 
 @pytest.mark.parametrize(
