@@ -2,11 +2,22 @@
 
 from __future__ import annotations
 
+import mmap
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from ..base.arrays import Floats, Ints, Mask
+
+
+class FramePages(mmap.mmap):
+    """A shared mapping of the temporary file that holds the columns of a long recording."""
+
+    def release(self) -> None:
+        """Give back the memory of what has been read. The file keeps the values."""
+        if hasattr(mmap, "MADV_DONTNEED"):
+            self.madvise(mmap.MADV_DONTNEED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +44,7 @@ class Frames:
 
     def select(self, rows: Mask | Ints) -> Frames:
         """The given rows, by mask or by index."""
-        return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
+        return replace(self, **{name: getattr(self, name)[rows] for name in COLUMNS})
 
     def by_track(self) -> list[Frames]:
         """Each track's frames, in order of its number."""
@@ -42,5 +53,13 @@ class Frames:
         return [self.select(rows) for rows in np.split(order, cuts) if len(rows)]
 
 
+def in_blocks(frames: Frames, rows: int) -> Iterator[Frames]:
+    """So many rows at a time. Of frames that are mapped from a file, no more are in memory."""
+    for first in range(0, len(frames), rows):
+        yield frames.select(np.arange(first, min(first + rows, len(frames))))
+        if isinstance(pages := frames.track.base, FramePages):
+            pages.release()
+
+
 _SHARED = ("frame_s", "start_ns", "timing_breaks_s")
-_COLUMNS = tuple(f.name for f in fields(Frames) if f.name not in _SHARED)
+COLUMNS = tuple(f.name for f in fields(Frames) if f.name not in _SHARED)

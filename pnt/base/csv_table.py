@@ -2,15 +2,23 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import Floats
 from .delimited import format_rows, without_controls
 from .errors import InputError
+from .numerals import parse_number
 
 #: It begins with a literal, which makes the search of a large file fast.
 _VERSION_LINE = re.compile(
     r'#(?:(?<=^#)|(?<=^"#)) ?(?i:starlink-pnt ([a-z ]{1,40}) format (\d{1,9}))', re.M
 )
 _CELL_BREAKS = re.compile(r'[\s,;"]+')
+_PLAIN_NUMERAL = b"0123456789.eE+-"
 
 
 def format_csv(
@@ -29,6 +37,38 @@ def format_csv(
     notes = [f"starlink-pnt {kind} format {version}"] if kind else []
     notes += [without_controls(_CELL_BREAKS.sub(" ", comment)) for comment in comments]
     return "".join(f"# {note}\n" for note in notes) + format_rows([header]) + format_rows(rows)
+
+
+def format_numbers(columns: Sequence[NDArray[Any]]) -> bytes:
+    """Rows of numbers alone, as `format_csv` would give them but for the form of exponents.
+
+    A JSON writer finds the shortest exact digits several times faster than Python does.
+    """
+    from pydantic_core import to_json
+
+    rows = list(zip(*(column.tolist() for column in columns), strict=True))
+    text = to_json(rows, inf_nan_mode="null")[2:-2]
+    return text.replace(b"],[", b"\n").replace(b"null", b"") + b"\n" if rows else b""
+
+
+def parse_numbers(text: str, width: int) -> Floats:
+    """Lines of `width` numbers between commas, with NaN for blanks. Raises ValueError if not."""
+    from pydantic_core import from_json
+
+    lines = text.strip("\n").encode()
+    if not lines:
+        return np.empty((0, width))
+    separators = (b"," * (width - 1) + b"\n") * (lines.count(b"\n") + 1)
+    if lines.translate(None, _PLAIN_NUMERAL) == separators[:-1]:
+        cells = b"[" + lines.replace(b"\n", b",") + b"]"
+        cells = cells.replace(b",,", b",NaN,").replace(b",,", b",NaN,").replace(b",]", b",NaN]")
+        with suppress(ValueError, OverflowError):  # JSON lacks some forms, such as ".5"
+            if not np.isinf(values := np.array(from_json(cells), np.float64)).any():
+                return values.reshape(-1, width)
+    rows = [line.split(",") for line in text.split("\n") if line and not line.startswith("#")]
+    if wrong := next((row for row in rows if len(row) != width), None):
+        raise ValueError(f"a row has {len(wrong)} cells under {width} column names")
+    return np.reshape([parse_number(cell) for row in rows for cell in row], (-1, width))
 
 
 def check_version(text: str, source: str, kind: str, version: int) -> None:

@@ -5,19 +5,20 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 
 from ..base.arrays import Floats
 from ..base.constants import FRAME_RATE_HZ
-from ..base.csv_table import check_version, format_csv
-from ..base.delimited import DELIMITERS, find_header, format_rows, read_sheet
+from ..base.csv_table import check_version, format_csv, format_numbers, parse_numbers
+from ..base.delimited import DELIMITERS, MAX_LINE_CHARS, find_header, read_sheet
 from ..base.errors import InputError, file_errors
 from ..base.numerals import EITHER_MARK, parse_number
 from ..base.output import atomic_path
 from ..base.text import HEAD_BYTES, MAX_BYTES, read_text
 from ..base.utc import format_utc, parse_utc
-from ..frontend.frames import Frames
+from ..frontend.frames import Frames, in_blocks
 
 KIND, VERSION = "frames", 1
 COLUMNS = (
@@ -31,8 +32,8 @@ COLUMNS = (
     "snr_sigma_db",
 )
 REQUIRED = ("track", "arrival_s", "carrier_hz")
-#: Rows are written this many at a time, since as text they take many times the memory.
-BLOCK_ROWS = 8192
+#: Rows are written and read in blocks, since as text they take many times the memory.
+BLOCK_ROWS, BLOCK_CHARS = 4096, 1 << 19
 _OWN_HEAD = re.compile(rf"# starlink-pnt {KIND} format .*\n(#.*\n)*{','.join(COLUMNS)}\n")
 
 
@@ -42,32 +43,31 @@ def write_frames(frames: Frames, path: str | os.PathLike[str]) -> None:
     comments = [f"frame_s: {float(frames.frame_s)!r}"]
     if frames.start_ns is not None:
         comments.append(f"start_utc: {format_utc(frames.start_ns)}")
-    with atomic_path(Path(path)) as scratch, scratch.open("w", encoding="utf-8", newline="") as out:
-        out.write(format_csv(COLUMNS, (), kind=KIND, version=VERSION, comments=comments))
-        for first in range(0, len(frames), BLOCK_ROWS):
-            block = (getattr(frames, name)[first : first + BLOCK_ROWS].tolist() for name in COLUMNS)
-            out.write(format_rows(zip(*block, strict=True)))
+    head = format_csv(COLUMNS, (), kind=KIND, version=VERSION, comments=comments)
+    with atomic_path(Path(path)) as scratch, scratch.open("wb") as out:
+        out.write(head.encode())
+        for block in in_blocks(frames, BLOCK_ROWS):
+            out.write(format_numbers([getattr(block, name) for name in COLUMNS]))
 
 
 @file_errors()
 def read_frames(path: str | os.PathLike[str]) -> Frames:
     """Read a frames CSV, or raise `InputError`. Without comments, it is Starlink's and undated."""
     source = str(path)
-    head = _head_of_long_file(Path(path))
-    text = head or read_text(Path(path), expected="a frames CSV", max_bytes=MAX_BYTES)
-    check_version(text, source, KIND, VERSION)
-    columns = _streamed_columns(Path(path), head) if head else _sheet_columns(text, source)
-    track = columns.pop("track")
+    text, columns = _read_as_written(Path(path)) or _read_as_sheet(Path(path))
     order = np.argsort(columns["arrival_s"], kind="stable")
     return Frames(
-        track=track[order].astype(np.int64),
-        **{name: column[order] for name, column in columns.items()},
+        track=columns.pop("track")[order].astype(np.int64),
+        **{name: columns.pop(name)[order] for name in COLUMNS[1:]},
         frame_s=_frame_s(text, source),
         start_ns=_start_ns(text, source),
     )
 
 
-def _sheet_columns(text: str, source: str) -> dict[str, Floats]:
+def _read_as_sheet(path: Path) -> tuple[str, dict[str, Floats]]:
+    """The text and the columns of a file in any form that a person might save."""
+    source, text = str(path), read_text(path, expected="a frames CSV", max_bytes=MAX_BYTES)
+    check_version(text, source, KIND, VERSION)
     header = find_header(text, COLUMNS)
     if header is None or not set(REQUIRED) <= set(header.names):
         raise InputError(
@@ -79,40 +79,46 @@ def _sheet_columns(text: str, source: str) -> dict[str, Floats]:
     columns = {name: np.array(sheet.numbers(name, mark)) for name in COLUMNS}
     for row, problem in _faults(columns):
         raise sheet.error(row, problem)
-    return columns
+    return text, columns
 
 
-def _head_of_long_file(path: Path) -> str:
-    """The lines above the rows, if the file is ours and too long to hold as text. Else blank.
+def _read_as_written(path: Path) -> tuple[str, dict[str, Floats]] | None:
+    """The head and the columns of a file that is as we wrote it, quickly and at any length.
 
     One satellite fills the text limit in about 20 minutes, and a recording may last hours.
     """
-    with suppress(OSError):
-        if path.stat().st_size > MAX_BYTES:
-            with path.open(encoding="utf-8-sig", errors="replace") as file:
-                if match := _OWN_HEAD.match(file.read(HEAD_BYTES)):
-                    return match[0]
-    return ""
+    if not path.is_file():
+        return None
+    with suppress(OSError), path.open(encoding="utf-8-sig", errors="replace") as file:
+        if not (match := _OWN_HEAD.match(opening := file.read(HEAD_BYTES))):
+            return None
+        check_version(head := match[0], str(path), KIND, VERSION)
+        try:
+            return head, _plain_columns(opening[len(head) :], file)
+        except ValueError as error:
+            if path.stat().st_size > MAX_BYTES:
+                raise InputError(
+                    f"{path}: is over {MAX_BYTES / 2**20:g} MB, so its rows must be as they were"
+                    f" written, and they are not: {error}"
+                ) from error
+    return None
 
 
-def _streamed_columns(path: Path, head: str) -> dict[str, Floats]:
-    try:
-        table = np.loadtxt(
-            path,
-            delimiter=",",
-            skiprows=head.count("\n"),
-            converters=parse_number,
-            encoding="utf-8-sig",
-            ndmin=2,
-        )
-        columns = dict(zip(COLUMNS, table.T, strict=True))
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"{path}: is over {MAX_BYTES / 2**20:g} MB, so its rows must be as they were written,"
-            f" and they are not: {error}"
-        ) from error
+def _plain_columns(text: str, file: TextIO) -> dict[str, Floats]:
+    """The rows of `text`, and of the rest of the file. Raises ValueError if any is unusual."""
+    blocks = [np.empty((0, len(COLUMNS)))]
+    while text := text + file.read(BLOCK_CHARS) + file.readline(MAX_LINE_CHARS):
+        try:
+            blocks.append(parse_numbers(text, len(COLUMNS)))
+        except ValueError as error:
+            raise ValueError(f"at or after row {sum(map(len, blocks)) + 1}: {error}") from None
+        text = ""
+    columns = {
+        name: np.concatenate([block[:, place] for block in blocks])
+        for place, name in enumerate(COLUMNS)
+    }
     for row, problem in _faults(columns):
-        raise InputError(f"{path}: row {row + 1}: {problem}")
+        raise ValueError(f"row {row + 1}: {problem}")
     return columns
 
 
