@@ -7,7 +7,7 @@ looks come first, so that a capture of frames pays little for them.
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from ...recording import Recording, Segment
 from ...starlink import TONE_SITES_HZ
 from .following import ToneScan, ToneSpan, scan_tones, window_count
+from .search import SEARCH_PFA
 from .window import WINDOW_S, ToneBand
 
 #: Doppler, a consumer LNB's error and half a comb together put a tone this far from its site.
@@ -23,13 +24,20 @@ SITE_REACH_HZ = 900e3
 MAX_BAND_RATE_HZ = 3.3e6
 #: A span is held in memory, at 8 bytes for each sample of its band.
 SPAN_SAMPLES, SPAN_WINDOWS = 12.5e6, 9
-SPANS_PER_CHUNK = 32  #: short segments are gathered into chunks of a window, or of this many
+#: Short spans are gathered into chunks of a window, or of this many spans, or samples.
+SPANS_PER_CHUNK, CHUNK_SAMPLES = 32, 5e6
 SHORTEST_SEGMENT_S = 0.015  #: in less, only a tone of over 33 dB-Hz could be found
 SHORTEST_TUNING_S = 2.5  #: from first sample to last. Less cannot hold a track.
 LEAST_RATE_HZ = 16e3  #: a band must hold what a tone sweeps in a window, twice over
 #: There is one look in each of the satellites' 15 s dwells. It takes this share of the samples, or
 #: this many if that is more, and at most a window.
 LOOK_INTERVAL_S, LOOK_SHARE, LOOK_SAMPLES = 15.0, 0.03, 2.5e6
+#: False candidates in all of a band's looks, however many. About 1 in 20 of them passes for a
+#: chirp, and has the band followed throughout for nothing.
+LOOK_FALSE_ALARMS = 0.5
+#: Among pilots, far from where tones are known, a look is this long at most. It costs half as much
+#: as a window, and needs a tone 1.5 dB stronger.
+PILOT_LOOK_S = 0.5
 #: A segment shorter than this cannot show a chirp, so a look takes several in a row.
 BURST_S, LOOK_BURSTS = 0.25, 3
 
@@ -58,7 +66,8 @@ class ToneSearch:
         begin_s, end_s = self.segments[0].start_s, self._end_s(self.segments[-1])
         count = math.ceil((end_s - begin_s) / LOOK_INTERVAL_S)
         samples = self.look_share * sum(each.sample_count for each in self.segments) / count
-        look_s = min(max(samples, LOOK_SAMPLES) / self.recording.rate_hz, WINDOW_S)
+        longest_s = PILOT_LOOK_S if self.among_pilots else WINDOW_S
+        look_s = min(max(samples, LOOK_SAMPLES) / self.recording.rate_hz, longest_s)
         look_s = max(look_s, SHORTEST_SEGMENT_S)
         starts_s = [segment.start_s for segment in self.segments]
         pieces = {}
@@ -68,7 +77,8 @@ class ToneSearch:
             for segment in self.segments[number : number + (LOOK_BURSTS if is_burst else 1)]:
                 last_s = min(max(float(time_s), segment.start_s + look_s), self._end_s(segment))
                 pieces[last_s] = self._span(segment, max(last_s - look_s, segment.start_s), last_s)
-        return _gathered(pieces.values())
+        pfa = min(LOOK_FALSE_ALARMS / len(pieces), SEARCH_PFA)
+        return _gathered(replace(span, pfa=pfa) for span in pieces.values())
 
     def chunks(self) -> list[ToneChunk]:
         return _gathered(span for segment in self.segments for span in self._spans(segment))
@@ -150,7 +160,8 @@ def _gathered(spans: Iterable[ToneSpan]) -> list[ToneChunk]:
     chunks: list[list[ToneSpan]] = [[]]
     for span in spans:
         held_s = sum(each.end_s - each.begin_s for each in chunks[-1])
-        if held_s >= WINDOW_S or len(chunks[-1]) == SPANS_PER_CHUNK:
+        is_full = held_s >= min(WINDOW_S, CHUNK_SAMPLES / span.recording.rate_hz)
+        if is_full or len(chunks[-1]) == SPANS_PER_CHUNK:
             chunks.append([])
         chunks[-1].append(span)
     return [ToneChunk(tuple(spans)) for spans in chunks if spans]

@@ -10,10 +10,10 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from statistics import median
 
 import numpy as np
 
-from ....base.arrays import Floats
 from ....base.robust import local_fit
 from ...starlink import TONE_COUNT, TONE_SPACING_HZ
 from .following import SIDEBAND_HZ
@@ -41,19 +41,25 @@ class ToneComb:
     offsets_hz: list[float] = field(default_factory=list)  #: c, of each line
     _windows: defaultdict[float, Line] = field(default_factory=lambda: defaultdict(list))
     _merged: dict[float, ToneRow] = field(default_factory=dict)
+    _first_s: float = math.inf
+    _last_s: float = -math.inf
 
     def add(self, line: Line, offset_hz: float) -> None:
         self.offsets_hz.append(offset_hz)
+        self._first_s = min(self._first_s, line[0].window_s)
+        self._last_s = max(self._last_s, line[-1].window_s)
         for row in line:
             self._windows[row.window_s].append(self._moved(row, offset_hz))
             self._merged[row.window_s] = _merge(self._windows[row.window_s])
 
     def take(self, line: Line) -> bool:
         """Add a line if it is one of this comb's tones."""
+        if line[0].window_s > self._last_s or line[-1].window_s < self._first_s:
+            return False
         pairs = [(row, self._merged[row.window_s]) for row in line if row.window_s in self._merged]
         if not pairs or not _have_one_rate(pairs):
             return False
-        apart_hz = float(np.median([_apart_hz(*pair) for pair in pairs]))
+        apart_hz = median(_apart_hz(*pair) for pair in pairs)
         offset_hz = self._as_spacings_hz(apart_hz)
         is_spaced = offset_hz is not None
         if offset_hz is None:
@@ -179,22 +185,27 @@ def _merge(rows: Line) -> ToneRow:
     if len(rows) == 1:
         return rows[0]
     best = min(rows, key=lambda row: row.sigma_hz)
-    apart_hz = np.array([_apart_hz(row, best) for row in rows])
-    sigma_hz = np.array([row.sigma_hz for row in rows])
+    apart_hz = [_apart_hz(row, best) for row in rows]
     # A tone that another crosses, or that saw the other side of a step, is outvoted.
-    usual_hz = np.sort(apart_hz)[len(rows) // 2] if len(rows) > 2 else 0.0
-    limit_hz = GATE_SIGMAS * np.hypot(sigma_hz, np.median(sigma_hz)) + LEAST_DIFFERENCE_HZ
-    kept = np.abs(apart_hz - usual_hz) < limit_hz
-    _, _, thermal_hz, wander_hz, rate, rate_sigma, cn0_hz = np.array(rows)[kept].T[:7]
-    weights, rate_weights = _shares(sigma_hz[kept]), _shares(rate_sigma)
+    usual_hz = sorted(apart_hz)[len(rows) // 2] if len(rows) > 2 else 0.0
+    usual_sigma_hz = median(row.sigma_hz for row in rows)
+    kept = [
+        row
+        for row, hz in zip(rows, apart_hz, strict=True)
+        if abs(hz - usual_hz)
+        < GATE_SIGMAS * math.hypot(row.sigma_hz, usual_sigma_hz) + LEAST_DIFFERENCE_HZ
+    ]
+    shares = _shares(kept, [row.sigma_hz for row in kept])
+    rate_shares = _shares(kept, [row.rate_sigma_hz_s for row in kept])
     return best._replace(
-        frequency_hz=best.frequency_hz + float(weights @ apart_hz[kept]),
-        thermal_sigma_hz=float(np.linalg.norm(weights * thermal_hz)),
-        wander_sigma_hz=float(weights @ wander_hz),
-        rate_hz_s=float(rate_weights @ rate),
-        cn0_hz=float(cn0_hz.sum()),
+        frequency_hz=best.frequency_hz + sum(w * _apart_hz(row, best) for w, row in shares),
+        thermal_sigma_hz=math.hypot(*(w * row.thermal_sigma_hz for w, row in shares)),
+        wander_sigma_hz=sum(w * row.wander_sigma_hz for w, row in shares),
+        rate_hz_s=sum(w * row.rate_hz_s for w, row in rate_shares),
+        cn0_hz=sum(row.cn0_hz for row in kept),
     )
 
 
-def _shares(sigmas: Floats) -> Floats:
-    return np.asarray(sigmas**-2 / np.sum(sigmas**-2))
+def _shares(rows: Line, sigmas: list[float]) -> list[tuple[float, ToneRow]]:
+    total = sum(sigma**-2 for sigma in sigmas)
+    return [(sigma**-2 / total, row) for sigma, row in zip(sigmas, rows, strict=True)]

@@ -9,7 +9,7 @@ import numpy as np
 from ...recording import Recording, Segment
 from .measurement import blank, measure
 from .rows import ToneRow, predict
-from .search import Chirp, search
+from .search import SEARCH_PFA, Chirp, search
 from .window import WINDOW_S, ToneBand, ToneWindow, read_window
 
 #: A span is searched in its first and last windows, and at most this many windows apart.
@@ -34,6 +34,7 @@ class ToneSpan:
     end_s: float
     exhaustive: bool = False  #: whether to search every window
     among_pilots: bool = False  #: whether frames were heard that may have pilots in the band
+    pfa: float = SEARCH_PFA  #: of each search
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ def scan_tones(span: ToneSpan) -> ToneScan:
         window = windows[number]
         found: list[ToneRow] = []
         failures = 0
-        for chirp in search(window, span.band.offset_hz, width_hz):
+        for chirp in search(window, span.band.offset_hz, width_hz, span.pfa):
             if len(arcs) == MAX_TONES or failures == MAX_FAILURES:
                 break
             if any(_crosses(chirp, row, window) for row in found):

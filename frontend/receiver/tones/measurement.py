@@ -14,10 +14,10 @@ from scipy import fft, special
 
 from ....base.arrays import Floats, Samples
 from ...jit import Singles
-from .kernels import follow_phase, turn
+from .kernels import follow_phase, power_slopes, turn
 from .rows import JERK_HZ_S2, ToneRow
-from .search import Chirp, noise_level, strongest_lines
-from .window import TAPER_SHARE, ToneWindow
+from .search import Chirp, LineTree
+from .window import TAPER_SHARE, ToneWindow, noise_level
 
 BLOCK_SAMPLES = 32  #: once a tone's chirp is off, which leaves a band of about 1 kHz
 LEVEL_BINS = 320  #: the noise is measured on at least this many bins, and so to 8%
@@ -42,7 +42,7 @@ LEAST_SHARPNESS = 0.2  #: of a pure tone's, for a line's peak. It keeps Newton's
 #: The thermal noise counts as this many blocks, against the scatter that the blocks show.
 TRUSTED_BLOCKS = 2
 #: The random walks of phase that are tried, in cycles^2 a block, over a block's thermal variance.
-WALKS = (0.0, *(4.0**power for power in range(-4, 7)))
+WALKS = np.array([0.0, *(4.0**power for power in range(-4, 7))])
 WALK_EVIDENCE = 4.0  #: a walk must lower -2 log likelihood by this: two sigmas
 #: The loop is locked if it predicts each phase to this, in cycles. A slip is then 3.5 sigmas away.
 LOCKED_SIGMA = 0.14
@@ -63,8 +63,8 @@ class _PhaseFit:
 
     def mean_variance(self, covariance: Floats) -> float:
         """Of f + w j."""
-        weights = np.array([1, 0, self.jerk_weight_s2])
-        return float(weights @ covariance @ weights)
+        w = self.jerk_weight_s2
+        return float(covariance[0, 0] + 2 * w * covariance[0, 2] + w * w * covariance[2, 2])
 
 
 def measure(
@@ -73,7 +73,6 @@ def measure(
     """The strongest tone within about 500 Hz and `rate_reach_hz_s` of a chirp. None if none is."""
     blocks = window.blocks
     samples, expected = _along(window, expected)
-    time_s = window.times_s(len(samples))
     cell_hz = blocks / window.length_s
     found = _strongest(samples, blocks, cell_hz, rate_reach_hz_s)
     _turn_window(window, samples, found)
@@ -85,17 +84,18 @@ def measure(
     if last - first < LEAST_PRESENT_SHARE * blocks:
         return None
 
-    part = slice(first * BLOCK_SAMPLES, last * BLOCK_SAMPLES)
-    samples, middle_s = samples[part], float(time_s[part].mean())
+    samples = samples[first * BLOCK_SAMPLES : last * BLOCK_SAMPLES]
+    step_s = 1 / (BLOCK_SAMPLES * cell_hz)
+    middle_s = ((first + last - blocks) * BLOCK_SAMPLES - 1) * step_s / 2
     size = _coherent_size(samples)
-    by_block, since_s = samples.reshape(-1, size), (time_s[part] - middle_s).reshape(-1, size)
+    by_block = samples.reshape(-1, size)
     priors = np.array([cell_hz, 2 * cell_hz**2 / len(by_block), JERK_HZ_S2])
-    fit = _fit_power(by_block, since_s, priors)
-    sums = _turned(by_block, since_s, fit.terms).sum(axis=1) / math.sqrt(size)
-    snr = float(np.mean(np.abs(sums) ** 2)) - 1
+    fit = _fit_power(by_block, step_s, priors)
+    sums = _turned(by_block, step_s, fit.terms).sum(axis=1) / math.sqrt(size)
+    snr = _mean_power(sums) - 1
     if snr <= 0:
         return None
-    locked = _fit_phase(sums, since_s.mean(axis=1), snr, fit)
+    locked = _fit_phase(sums, size * step_s, snr, fit)
     fit = locked or fit
     rate_hz_s = expected.rate_hz_s + found.rate_hz_s
     frequency_hz = expected.frequency_hz + found.frequency_hz + rate_hz_s * middle_s
@@ -165,13 +165,14 @@ def _spectrogram(samples: Samples, blocks: int, padding: int = 1) -> Singles:
 
 
 def _strongest(samples: Samples, blocks: int, cell_hz: float, rate_reach_hz_s: float) -> Chirp:
-    power = fft.fftshift(_spectrogram(samples, blocks, PADDING), axes=1)
+    power = _spectrogram(samples, blocks, PADDING)
     # Beyond the clip power counts by its logarithm, so that a tone still beats its weaker copies.
     softened = np.minimum(power, CLIPPED_POWER * (1 + np.log(np.maximum(power / CLIPPED_POWER, 1))))
+    tree, half = LineTree(*power.shape), power.shape[1] // 2
+    tree.power[:, :half], tree.power[:, half:] = softened[:, half:], softened[:, :half]
     fine_hz = cell_hz / PADDING
-    lines = strongest_lines(softened, rate_reach_hz_s / (fine_hz * cell_hz))
-    _, cell, climb = lines[:, lines[0].argmax()].tolist()
-    return Chirp((cell - power.shape[1] // 2) * fine_hz, climb * fine_hz * cell_hz)
+    cell, climb = tree.strongest(rate_reach_hz_s / (fine_hz * cell_hz))
+    return Chirp((cell - half) * fine_hz, climb * fine_hz * cell_hz)
 
 
 def _stands_out(power: Singles, lines: int, margin: float) -> bool:
@@ -179,7 +180,7 @@ def _stands_out(power: Singles, lines: int, margin: float) -> bool:
     flanks = power[:, FLANK_CELLS]
     usual = margin * max(float(noise_level(flanks.ravel())), 1)
     # Noise puts a block's flanks at twice their mean 1 time in 400. More is another signal.
-    ratios = power[:, 0] / np.maximum(flanks.mean(axis=1) / 2, usual)
+    ratios = power[:, 0] / np.maximum(flanks.sum(axis=1) / (2 * len(FLANK_CELLS)), usual)
     threshold = _threshold(len(power), lines)
     clip = max(CLIPPED_POWER, 2 * threshold / len(power))
     return bool(np.minimum(ratios, clip).sum() > threshold)
@@ -193,6 +194,8 @@ def _threshold(blocks: int, lines: int) -> float:
 def _present(power: Singles) -> tuple[int, int]:
     """The run of blocks in which a tone is present, for one that starts or stops in the window."""
     first, last = 0, len(power)
+    if power.min() > 1 + ABSENT_SHARE * max(power.sum() / last - 1, 0):  # as it mostly is
+        return first, last
     for _ in range(2):  # the tone's power is known better once its run is
         expected = max(float(np.mean(power[first : max(last, first + 1)])) - 1, 0)
         gained = np.append(0, np.cumsum(np.minimum(power / (1 + ABSENT_SHARE * expected) - 1, 1)))
@@ -211,70 +214,78 @@ def _coherent_size(samples: Samples) -> int:
     size = BLOCK_SAMPLES
     while size > LEAST_BLOCK_SAMPLES:
         early, late = samples.reshape(-1, 2, size // 2).sum(axis=2).T
-        held, lost = (float(np.mean(np.abs(early + s * late) ** 2)) / size - 1 for s in (1, -1))
+        held, lost = _mean_power(early + late) / size - 1, _mean_power(early - late) / size - 1
         if lost - 3 / math.sqrt(len(early)) < (1 - COHERENT_SHARE) * (held + lost):
             break
         size //= 2
     return size
 
 
-def _turned(samples: Samples, since_s: Floats, terms: Floats) -> Samples:
+def _mean_power(values: Samples) -> float:
+    return float(np.vdot(values, values).real) / len(values)
+
+
+def _turned(samples: Samples, step_s: float, terms: Floats) -> Samples:
+    """With the phase of some terms taken off, about their middle."""
     turned = samples.copy()
-    turn(turned.reshape(-1), since_s[0, 0], since_s[0, 1] - since_s[0, 0], terms)
+    turn(turned.reshape(-1), -(samples.size - 1) * step_s / 2, step_s, terms)
     return turned
 
 
-def _fit_power(by_block: Samples, since_s: Floats, priors: Floats) -> _PhaseFit:
+@lru_cache(maxsize=64)
+def _designs(blocks: int, block_s: float) -> tuple[Floats, Floats]:
+    """What gives the blocks' frequencies from f, r and j, and their phases from one more term."""
+    middle_s = (np.arange(blocks) - (blocks - 1) / 2) * block_s
+    powers = np.vander(middle_s, 4, increasing=True) / [1, 1, 2, 6]
+    return powers[:, :3].copy(), powers
+
+
+def _fit_power(by_block: Samples, step_s: float, priors: Floats) -> _PhaseFit:
     """Maximise the sum of the blocks' powers, which needs no phase to last from one to the next.
 
-    With S_n the sum of t^n z over a block, its power P = |S_0|^2 has the slope 4 pi Im(S_0* S_1)
-    in frequency, and the curvature 8 pi^2 (|S_1|^2 - Re(S_0* S_2)). The covariance is the sandwich
-    of the curvatures and the slopes' scatter, so it holds for a line that phase noise has widened.
+    The covariance is the sandwich of the powers' curvatures and their slopes' scatter, so it holds
+    for a line that phase noise has widened.
     """
     blocks, size = by_block.shape
-    middle_s = since_s.mean(axis=1)
-    within_s = since_s[0] - middle_s[0]
-    moments = np.vander(within_s, 3, increasing=True) / math.sqrt(size)
-    sharpness = 8 * np.pi**2 * np.mean(within_s**2)  # a pure tone's curvature, over its SNR
-    design = np.column_stack([np.ones(blocks), middle_s, middle_s**2 / 2])
+    sharpness = 8 * math.pi**2 * (size**2 - 1) * step_s**2 / 12  # a pure tone's curvature over SNR
+    design = _designs(blocks, size * step_s)[0]
     prior, terms = np.diag(priors**-2), np.zeros(3)
+    power, slope = np.empty((2, blocks))
     for _ in range(NEWTON_STEPS):
-        s0, s1, s2 = (_turned(by_block, since_s, terms) @ moments).T
-        power, slope = np.abs(s0) ** 2, 4 * np.pi * (s0.conj() * s1).imag
-        curvature = 8 * np.pi**2 * np.sum((s0.conj() * s2).real - np.abs(s1) ** 2)
+        sums = np.zeros((4, 3))
+        turned = _turned(by_block, step_s, terms)
+        curvature = power_slopes(turned, step_s, design, power, slope, sums)
         # One block's curvature is too noisy to use, so each has its share of the total.
-        thermal = (design.T * (sharpness * power)) @ design
-        gain = min(max(curvature / (sharpness * power.sum()), LEAST_SHARPNESS), 1)
+        thermal = sharpness * sums[:3]
+        gain = min(max(curvature / thermal[0, 0], LEAST_SHARPNESS), 1)
         inverse = np.linalg.inv(gain * thermal + prior)
-        change = inverse @ (design.T @ slope - prior @ terms)
+        change = inverse.dot(sums[3] - prior.dot(terms))
         terms += change
-    slope -= gain * sharpness * power * (design @ change)
-    scatter = np.sum(slope**2) / (sharpness * power.mean())
+    slope -= gain * sharpness * power * design.dot(change)
+    scatter = slope.dot(slope) * blocks / thermal[0, 0]
     inflation = max((scatter + TRUSTED_BLOCKS) / (max(blocks - 3, 0) + TRUSTED_BLOCKS), 1)
-    noise_only, covariance = (inverse @ (n * thermal + prior) @ inverse for n in (1, inflation))
+    noise_only, covariance = (inverse.dot(n * thermal + prior).dot(inverse) for n in (1, inflation))
     return _PhaseFit(terms, covariance, noise_only)
 
 
-def _fit_phase(sums: Samples, since_s: Floats, snr: float, start: _PhaseFit) -> _PhaseFit | None:
+def _fit_phase(sums: Samples, block_s: float, snr: float, start: _PhaseFit) -> _PhaseFit | None:
     """Follow the blocks' phases with the likeliest phase noise. None if the loop cannot lock.
 
     The blocks' phases are independent of the slopes within them, so `start` is a true prior.
     """
     if len(sums) < LEAST_LOCKED_BLOCKS or snr < LEAST_LOCKED_SNR:
         return None
-    phase = np.angle(sums).astype(np.float64) / math.tau
+    phase = np.arctan2(sums.imag, sums.real, dtype=float) / math.tau
     # Given its magnitude, a block's phase is von Mises, with this variance.
-    variance = 1 / (2 * math.sqrt(snr) * np.maximum(np.abs(sums), 1e-3, dtype=float) * math.tau**2)
-    design = np.vander(since_s, 4, increasing=True) / [1, 1, 2, 6]
-    prior = np.eye(4)
-    prior[1:, 1:] = start.covariance
-    runs = []
-    for walk in WALKS:
-        state, covariance = np.array([phase[0], 0, 0, 0]), prior.copy()
-        step = walk / (2 * snr * math.tau**2)
-        cost, worst = follow_phase(phase, variance, design, step, state, covariance)
-        runs.append((cost + WALK_EVIDENCE * bool(walk), worst, state, covariance))
-    _, worst, state, covariance = min(runs, key=lambda run: run[0])
-    if worst > LOCKED_SIGMA**2:
+    variance = 1 / (2 * math.sqrt(snr) * math.tau**2) / np.maximum(np.abs(sums), 1e-3, dtype=float)
+    _, design = _designs(len(sums), block_s)
+    states, covariances, verdicts = (np.zeros((len(WALKS), *n)) for n in ([4], [4, 4], [2]))
+    states[:, 0], covariances[:, 0, 0], covariances[:, 1:, 1:] = phase[0], 1, start.covariance
+    walks = WALKS / (2 * snr * math.tau**2)
+    follow_phase(phase, variance, design, walks, states, covariances, verdicts)
+    verdicts[1:, 0] += WALK_EVIDENCE
+    best = verdicts[:, 0].argmin()
+    if verdicts[best, 1] > LOCKED_SIGMA**2:
         return None
-    return _PhaseFit(start.terms + state[1:], covariance[1:, 1:], runs[0][3][1:, 1:])
+    terms = start.terms + states[best, 1:]
+    return _PhaseFit(terms, covariances[best, 1:, 1:], covariances[0, 1:, 1:])

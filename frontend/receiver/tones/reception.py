@@ -83,7 +83,12 @@ def assemble_tones(
 
 
 def _mirrored(arc: Sequence[ToneRow]) -> Line:
-    return [row._replace(frequency_hz=-row.frequency_hz, rate_hz_s=-row.rate_hz_s) for row in arc]
+    return [
+        row._replace(
+            frequency_hz=-row.frequency_hz, rate_hz_s=-row.rate_hz_s, jerk_hz_s2=-row.jerk_hz_s2
+        )
+        for row in arc
+    ]
 
 
 def _slopes_hz_s(line: Line) -> Floats:

@@ -14,9 +14,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ....base.arrays import Floats, Samples
+from ....base.arrays import Samples
+from ...jit import Singles
 from ...recording import Recording, Segment
 from ..fourier import phasors
+from .kernels import scale_cells
 
 WINDOW_S = 1.0
 #: Tones are summed coherently over blocks of this long, in which real ones keep their phase.
@@ -28,12 +30,13 @@ FLOOR_CELL_HZ = 16e3
 FLOOR_BINS = 1024  #: a median of this many bins is good to 5%
 #: Bins this far under the usual floor hold only rounding errors, and are not raised to it.
 DEEPEST_FLOOR = 1e-4
+LEAST_LEVEL = 1e-14  #: the power of the rounding errors of a unit sample in single precision
 #: The decimating filter's taps for each output sample, and its Kaiser shape: 55 dB of rejection.
 FILTER_PHASES, FILTER_BETA = 8, 5.0
 #: The share of a decimated band that is free of aliased noise.
 CLEAN_SHARE = 0.8
 READ_SAMPLES = 1 << 17  #: read at a time, to stay in the CPU's cache
-SPLIT_SAMPLES, SPLIT_ROWS = 1 << 14, 128  #: a longer FFT is split, into about this many rows
+SPLIT_SAMPLES = 1 << 14  #: a longer FFT is split
 
 
 @dataclass(frozen=True)
@@ -51,19 +54,14 @@ class ToneBand:
 class ToneWindow:
     """Frequencies are from the tuning, and are taken modulo the band's own rate."""
 
-    spectrum: (
-        Samples  #: noise has unit power in each bin; tones are blanked in it as they are found
-    )
+    #: Noise has unit power in each bin. Tones are blanked in it as they are found.
+    spectrum: Samples
     middle_s: float
     length_s: float
 
     @property
     def blocks(self) -> int:
         return max(round(self.length_s / BLOCK_S), 1)
-
-    def times_s(self, count: int) -> Floats:
-        """From the middle, of `count` samples that span the window."""
-        return (np.arange(count) / count - 0.5) * self.length_s
 
     def baseband(self, middle_bin: int, count: int) -> Samples:
         """The window as `count` samples, with a bin moved to 0 Hz. Noise has unit power."""
@@ -95,22 +93,30 @@ def read_window(
     rate_hz = recording.rate_hz
     first = round((begin_s - segment.start_s) * rate_hz)
     count = fast_count(int((end_s - begin_s) * rate_hz + 0.5) // band.decimation)
-    samples = np.empty(count, np.complex64)
+    samples, level = np.empty(count, np.complex64), 0.0
+    parts = samples.view(np.float32)
     step = READ_SAMPLES // band.decimation
     for done in range(0, count, step):
         part = samples[done : done + step]
         part[:] = _decimated(recording, segment, band, first + done * band.decimation, len(part))
-    parts = samples.view(np.float32)
-    if (level := max(parts.max(), -parts.min())) < np.finfo(np.float32).tiny:
+        level = max(level, float(part.view(np.float32).max()), -float(part.view(np.float32).min()))
+    if level < np.finfo(np.float32).tiny:
         return None
     parts /= level  # so that any level can be squared in single precision
-    ramp = np.sin(np.linspace(0, np.pi / 2, round(TAPER_SHARE * count) + 1)) ** 2
+    ramp = np.sin(np.linspace(0, np.pi / 2, round(TAPER_SHARE * count) + 1, dtype=np.float32)) ** 2
     samples[: len(ramp)] *= ramp
     samples[-len(ramp) :] *= ramp[::-1]
     length_s = count * band.decimation / rate_hz
     spectrum = long_fft(samples)
     _whiten(spectrum, length_s)
     return ToneWindow(spectrum, segment.start_s + first / rate_hz + length_s / 2, length_s)
+
+
+def noise_level(power: Singles) -> Singles:
+    """The mean of exponential noise along the last axis, from its median. Never zero."""
+    # Floats that are not negative are in the same order as their bits, which sort faster.
+    bits = np.partition(power.view(np.int32), middle := power.shape[-1] // 2)
+    return np.asarray(np.maximum(bits.view(np.float32)[..., middle] / math.log(2), LEAST_LEVEL))
 
 
 def long_fft(samples: Samples, inverse: bool = False) -> Samples:
@@ -125,14 +131,22 @@ def long_fft(samples: Samples, inverse: bool = False) -> Samples:
     twiddles = _twiddles(len(samples), inverse)
     grid = transform(samples.reshape(twiddles.shape), axis=0, norm="ortho", overwrite_x=True)
     grid *= twiddles
-    return np.asarray(transform(grid, axis=1, norm="ortho", overwrite_x=True).T.ravel())
+    # A transform into a new array transposes at no cost.
+    return np.asarray(transform(grid.T, axis=0, norm="ortho").ravel())
 
 
 @lru_cache(maxsize=3)
 def _twiddles(count: int, inverse: bool) -> Samples:
-    rows = next(n for n in range(SPLIT_ROWS, 0, -1) if count % n == 0)
-    cycles = np.arange(count // rows) / (count if inverse else -count)
-    return np.array([phasors(row * cycles) for row in range(rows)])
+    """exp(-j 2 pi row column / count), each as a product of two from far smaller tables."""
+    rows = _middle_factor(count)
+    columns, fine = count // rows, _middle_factor(count // rows)
+    cycles = np.arange(rows)[:, None, None] / (count if inverse else -count)
+    coarse = phasors(cycles * np.arange(0, columns, fine)[:, None])
+    return np.asarray(coarse * phasors(cycles * np.arange(fine))).reshape(rows, columns)
+
+
+def _middle_factor(count: int) -> int:
+    return next(n for n in range(math.isqrt(count), 0, -1) if count % n == 0)
 
 
 @lru_cache(maxsize=16)
@@ -167,11 +181,8 @@ def _whiten(spectrum: Samples, length_s: float) -> None:
     cells = max(len(spectrum) // max(round(FLOOR_CELL_HZ * length_s), FLOOR_BINS), 1)
     size = len(spectrum) // cells
     by_cell = spectrum[: cells * size].reshape(cells, size)
-    floor = np.median(np.abs(by_cell[:, :: max(size // FLOOR_BINS, 1)]) ** 2, axis=1) / math.log(2)
-    least = max(DEEPEST_FLOOR * np.median(floor), np.finfo(np.float32).eps ** 2)
-    gain = np.maximum(floor, least) ** -0.5
-    edges = (gain + np.roll(gain, 1)) / 2
-    rise = np.arange(size, dtype=np.float32) / size
-    for cell, low, high in zip(by_cell, edges, np.roll(edges, -1), strict=True):
-        cell *= low + (high - low) * rise
+    floor = noise_level(np.abs(by_cell[:, :: max(size // FLOOR_BINS, 1)]) ** 2)
+    gain = np.maximum(floor, DEEPEST_FLOOR * np.median(floor)) ** -0.5
+    edges = (np.append(gain[-1], gain) + np.append(gain, gain[0])) / 2
+    scale_cells(by_cell.view(np.float32), edges)
     spectrum[cells * size :] *= edges[0]

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import pnt
-from pnt.frontend.receiver.tones.chunks import plan_searches
+from pnt.frontend.receiver.tones.chunks import plan_searches, scan_tone_chunk
+from pnt.frontend.receiver.tones.reception import assemble_tones
 from pnt.frontend.recording import from_samples
 from pnt.frontend.starlink import TONE_SPACING_HZ
 from tests.frontend.receiver.tones.bench import (
@@ -152,11 +153,35 @@ def test_an_inverted_spectrum_is_left_as_it_is_with_a_warning(caplog):
     assert "probably inverted" in caplog.text
 
 
+def searched(recording, *, has_frames=False, inverted=False):
+    (search,) = plan_searches(
+        recording, recording.segments, has_frames=has_frames, inverted=inverted, exhaustive=False
+    )
+    return search
+
+
+def test_a_spectrum_known_to_be_inverted_gives_the_same_rows():
+    samples = record([comb(0, 6, 5e3, -2000, 35, jerk=40)], 6, 32e3).source.read(0, 192_000)
+    tracks = []
+    for heard, inverted in (samples, False), (samples.conj(), True):
+        search = searched(from_samples(heard, 32e3, MIDPOINT_HZ), inverted=inverted)
+        scans = [scan for chunk in search.chunks() for scan in scan_tone_chunk(chunk)]
+        tracks += assemble_tones([(search, scans)])[0]
+    upright, mirrored = tracks
+    assert mirrored.doppler_hz == pytest.approx(upright.doppler_hz, abs=0.005)
+    assert mirrored.doppler_sigma_hz == pytest.approx(upright.doppler_sigma_hz, rel=0.1)
+
+
+def test_many_looks_give_no_more_false_alarms_than_a_few():
+    looks = searched(record([], 3600, 2.5e6), has_frames=True).looks()
+    assert sum(span.pfa for chunk in looks for span in chunk.spans) == pytest.approx(0.5)
+
+
 @pytest.mark.parametrize(
     ("rate_hz", "center_hz", "burst_s", "most_share"),
     [
         (250e6, MIDPOINT_HZ, 1, 0.031),
-        (2.5e6, MIDPOINT_HZ + 115e6, 1, 0.07),
+        (2.5e6, MIDPOINT_HZ + 115e6, 1, 0.034),
         (2.5e6, MIDPOINT_HZ + 115e6, 0.12, 0),
         (25e6, MIDPOINT_HZ, 0.006, 0),
     ],
