@@ -1,65 +1,79 @@
-"""Reading many short windows of a source at once, which is most of what tracking does."""
+"""Reading many short runs of a source at once, which is most of what tracking does."""
 
-import mmap
+import os
+from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numba import types
+from numpy.typing import NDArray
 
 from ...base.arrays import Ints, Samples
+from ..jit import Singles, kernel
 from ..recording import SampleSource
 from .sources import PackedSource, zero_non_finite
 from .storage import PlainFile
 
-#: A read costs as much as this many samples, so nearer windows are read as one.
-READ_COST_SAMPLES = 16_000
-#: Mapping a file pays if it saves reading this many samples for each one that is wanted.
-MAPPED_SPARSITY = 4
+_pread = types.ExternalFunction(
+    "pread", types.intp(types.intc, types.uintp, types.intp, types.int64)
+)
+#: Numbers are read this many at a time, so that they are converted while in the CPU's cache.
+BUFFER_NUMBERS = 1 << 15
+#: What radios write. Other types take a call of Python for each run.
+QUICK_TYPES = tuple(map(np.dtype, (np.int8, np.uint8, np.int16, np.float32)))
 
 
-def read_windows(source: SampleSource, firsts: Ints, count: int) -> Samples:
-    """`count` samples from each of `firsts`, which rise, as the rows of a new array."""
-    sparse = firsts[-1] - firsts[0] > MAPPED_SPARSITY * len(firsts) * count
-    if sparse and count < READ_COST_SAMPLES and isinstance(source, PackedSource):
-        mapped = _map_windows(source, firsts, count)
-        if mapped is not None:
-            return mapped
-    rows = []
-    for run in np.split(firsts, np.flatnonzero(np.diff(firsts) > count + READ_COST_SAMPLES) + 1):
-        samples = source.read(int(run[0]), int(run[-1] - run[0]) + count)
-        rows.append(
-            sliding_window_view(samples, count)[run - run[0]] if run[1:].size else samples[None]
-        )
-    return rows[0] if len(rows) == 1 else np.concatenate(rows)
+def read_runs(source: SampleSource, firsts: Ints, counts: Ints) -> Samples:
+    """`counts` samples from each of `firsts`, end to end in a new array. The runs are in order."""
+    if isinstance(source, PackedSource) and hasattr(os, "pread"):
+        samples = _read_plain(source, firsts, counts)
+        if samples is not None:
+            return samples
+    runs = [source.read(*run) for run in zip(firsts.tolist(), counts.tolist(), strict=True)]
+    return runs[0] if len(runs) == 1 else np.concatenate(runs)
 
 
-def _map_windows(source: PackedSource, firsts: Ints, count: int) -> Samples | None:
-    """None unless the windows lie in one plain file. The map is brief, so memory does not grow."""
-    begin, size = (
-        int(firsts[0]) * source.stride,
-        int(firsts[-1] - firsts[0] + count) * source.stride,
-    )
+def _read_plain(source: PackedSource, firsts: Ints, counts: Ints) -> Samples | None:
+    """None unless the runs lie in one plain file of one channel, and can all be read."""
+    encoding, begins = source.encoding, firsts * source.stride
+    if source.channels > 1 or not encoding.is_complex or encoding.component not in QUICK_TYPES:
+        return None
     for extent in source.extents:
-        if begin < extent.size:
+        if begins[0] < extent.size:
             break
-        begin -= extent.size
-    store = extent.store
-    if source.channels > 1 or begin + size > extent.size or not isinstance(store, PlainFile):
+        begins -= extent.size
+    store, end = extent.store, begins[-1] + counts[-1] * source.stride
+    if not isinstance(store, PlainFile) or begins[0] < 0 or end > extent.size:
         return None
-    skip = (extent.offset + begin) % mmap.ALLOCATIONGRANULARITY
-    try:
-        with store.path.open("rb") as file:
-            stored = mmap.mmap(
-                file.fileno(),
-                skip + size,
-                access=mmap.ACCESS_READ,
-                offset=extent.offset + begin - skip,
-            )
-    except (OSError, ValueError):  # it cannot be mapped or has shrunk, and a read will tell which
-        return None
-    places = firsts - firsts[0]
-    shape = int(places[-1]) + 1, count * source.stride
-    rows = np.ndarray(shape, np.uint8, stored, skip, (source.stride, 1))[places]
-    samples = source.encoding.decode(rows.view(source.encoding.component))
-    if source.encoding.is_float:
-        zero_non_finite(samples, store.path)
-    return samples.reshape(len(firsts), count)
+    samples = np.empty(counts.sum(), np.complex64)
+    buffer = np.empty(BUFFER_NUMBERS, encoding.component)
+    levels = np.float32(encoding.zero), np.float32(1 / encoding.full_scale)
+    with store.path.open("rb", buffering=0) as file:
+        runs = extent.offset + begins, 2 * counts
+        if not _read_numbers(file.fileno(), *runs, buffer, *levels, samples.view(np.float32)):
+            return None  # it has shrunk or cannot be read, and an ordinary read will tell which
+    return zero_non_finite(samples, store.path) if encoding.is_float else samples
+
+
+@kernel
+def _read_numbers(
+    descriptor: int,
+    offsets: Ints,
+    counts: Ints,
+    buffer: NDArray[Any],
+    zero: np.float32,
+    scale: np.float32,
+    out: Singles,
+) -> bool:
+    """Read and convert runs of numbers, without the GIL. A memory map's faults would cost more."""
+    done = 0
+    for run in range(len(counts)):
+        for first in range(0, counts[run], len(buffer)):
+            count = min(counts[run] - first, len(buffer))
+            size, offset = count * buffer.itemsize, offsets[run] + first * buffer.itemsize
+            if _pread(descriptor, buffer.ctypes.data, size, offset) != size:
+                return False
+            values = out[done:]
+            for n in range(count):
+                values[n] = (np.float32(buffer[n]) - zero) * scale
+            done += count
+    return True

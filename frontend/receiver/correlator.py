@@ -10,25 +10,28 @@ so the coherent correlation at any nearby offset is a weighted sum of the cells,
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
 
 from ...base.arrays import Complex, Floats, Ints, Mask, Samples
 from ..jit import Singles
 from . import kernels
-from .fourier import CACHE_SAMPLES, phasors
+from .fourier import phasors
+from .lane_fft import plan_fft, work_array
+from .lanes import LANES
 from .replica import Part, Replica
-from .span import NOTCH_SAMPLES, Span
+from .span import Span
 from .tracking_filter import Prediction
 
 #: The model of a frame's power is good to a few parts in 1000, which caps the SNR at 27 dB. It
 #: also leaves out about one sample's worth of leakage at the windows' ends.
 MAX_SHARE = 0.998
-#: `moments` sums in MHz and microseconds, which keeps it far from overflow.
-MICRO = np.float32(1e-6)
 TINY = 1e-30
+#: Frames are read about this many samples at a time: few enough for the CPU's last cache.
+GROUP_SAMPLES = 1 << 19
+THIN_ROWS = 8  #: BLAS is slow on a matrix with no more rows than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,24 +62,23 @@ class Cells:
         total = np.zeros((len(self.variance), len(dopplers_hz), len(delays_s)), np.complex64)
         for part, values in zip(self.replica.parts, self.values, strict=True):
             in_time = phasors(-np.outer(dopplers_hz, part.times_s))
-            in_frequency = phasors(np.outer(part.frequencies_hz, delays_s))
             if len(dopplers_hz) < len(part.times_s):
-                total += _times_matrix(in_time @ values, in_frequency)
+                total += part.over_delays(_over_blocks(in_time, values), delays_s)
             else:
-                total += in_time @ _times_matrix(values, in_frequency)
+                total += _over_blocks(in_time, part.over_delays(values, delays_s))
         return self.score(total)
 
     def moments(self, delay_s: Floats, doppler_hz: Floats, stretch: Floats) -> Complex:
         """Each block's correlation times f^0, f^1 and f^2, at each frame's own offsets."""
         sums = []
         for part, values in zip(self.replica.parts, self.values, strict=True):
-            delays_s = (delay_s[:, None] + stretch[:, None] * part.times_s).astype(np.float32)
-            out = np.empty((delays_s.size, 3), np.complex64)
+            ramps = part.bin_hz * (delay_s[:, None] + stretch[:, None] * part.times_s)
+            out = np.empty((ramps.size, 3), np.complex64)
             rows = values.reshape(len(out), -1)
-            kernels.moments(rows, part.frequencies_hz * MICRO, delays_s.ravel() / MICRO, out)
-            sums.append(out.reshape(*delays_s.shape, 3))
+            kernels.moments(rows, part.bins, ramps.astype(np.float32).ravel(), out)
+            sums.append(out.reshape(*ramps.shape, 3) * part.bin_hz ** np.arange(3))
         turns = phasors(-np.outer(doppler_hz, self.replica.times_s))
-        return np.asarray(np.hstack(sums) * turns[..., None] / float(MICRO) ** np.arange(3))
+        return np.asarray(np.hstack(sums) * turns[..., None])
 
     def coherence(self) -> float:
         """The share of their power that the frames have in common, whatever it is."""
@@ -93,89 +95,93 @@ class Cells:
 
 def correlate(span: Span, replica: Replica, pred: Prediction) -> Cells:
     """Cross-correlate the frames at a prediction with a replica."""
-    tuning = replica.tuning
-    baseband_hz = replica.reference_hz - tuning.offset_hz + pred.doppler_hz
     values, energies, variance, freedom = [], [], np.full(len(pred.slot), TINY), 0.0
-    for part in replica.parts:
-        frequencies_hz = part.frequencies_hz.astype(np.float64)
-        in_band = np.abs(frequencies_hz + baseband_hz.mean()) < tuning.rate_hz / 2
-        cells, power = _cross(span, part, pred, baseband_hz, in_band)
-        energy = part.energy @ (in_band * frequencies_hz ** np.arange(3)[:, None]).T
-        lengths = np.diff(part.edges_s) * tuning.rate_hz
-        core_bins = float(part.core @ in_band)
+    for each in _cross(span, replica, pred):
+        part = each.part
+        energy = part.energy @ (each.in_band * part.frequency_powers).T
+        lengths = (part.edges_s[1:] - part.edges_s[:-1]) * replica.tuning.rate_hz
+        core_bins = float(part.core @ each.in_band)
         if core_bins:
-            variance += power @ (energy[:, 0] / lengths) / core_bins
+            variance += each.power @ (energy[:, 0] / lengths) / core_bins
         else:
-            cells[:] = 0
+            each.cells[:] = 0
         freedom += lengths.sum() * core_bins / part.fft_size
-        values.append(cells)
+        values.append(each.cells)
         energies.append(energy)
     return Cells(replica, tuple(values), np.vstack(energies), variance, max(freedom, 1.0))
 
 
-def cut_windows(
-    span: Span, arrival_s: Floats, starts: Ints, lengths: Ints, baseband_hz: Floats, size: int
-) -> Samples:
-    """Windows of each frame, mixed down with one phase per frame and padded to `size`.
+def mixer(
+    span: Span, arrival_s: Floats, starts: Ints, baseband_hz: Floats
+) -> tuple[Singles, Singles]:
+    """The phase at the start of each window and its step, in turns, that mix a frame down.
 
-    `starts` and `lengths` are (frames, windows). Returns one row per window.
+    All are (frames, windows). The phase is zero at the frame's arrival.
     """
-    offsets = starts - starts[:, :1]
-    extent = int((offsets + lengths).max())
-    # Windows are read apart if that saves much, and they are long enough to notch tones out of.
-    if extent > 2 * offsets.shape[1] * size and (span.tones is None or size >= NOTCH_SAMPLES / 2):
-        samples, offsets = (
-            span.read_windows(starts.ravel(), size),
-            np.zeros((starts.size, 1), np.int64),
-        )
-    else:
-        samples = span.read_windows(starts[:, 0], extent)
     step = -baseband_hz[:, None] / span.recording.rate_hz
     phases = step * (starts - span.sample_at(arrival_s)[:, None])
-    out = np.empty((starts.size, size), np.complex64)
-    kernels.mix_windows(
-        samples.reshape(-1),
-        (offsets + samples.shape[1] * np.arange(len(samples))[:, None]).ravel(),
-        lengths.ravel(),
-        (phases - np.rint(phases)).astype(np.float32).ravel(),
-        step.astype(np.float32).repeat(starts.shape[1]),
-        out,
+    phases -= np.rint(phases)
+    return phases.astype(np.float32), step.astype(np.float32).repeat(starts.shape[1], axis=1)
+
+
+class _PartCorrelator:
+    """One part's cells for some frames, and the power in each block's core bins."""
+
+    def __init__(self, part: Part, baseband_hz: float, rate_hz: float, frames: int) -> None:
+        self.part = part
+        self.in_band = np.abs(part.frequencies_hz + baseband_hz) < rate_hz / 2
+        self.cells = np.empty((frames, *part.conjugate.shape), np.complex64)
+        self.power = np.empty(self.cells.shape[:2], np.float32)
+        self._kernel = kernels.sparse_cross_spectra if part.is_sparse else kernels.cross_spectra
+        size = part.fft_size // LANES if part.is_sparse else part.fft_size
+        self._plan, self._work = plan_fft(size), work_array(size)
+        conjugate = (part.conjugate * self.in_band).T
+        self._bins = kernels.Bins(
+            numbers=part.bins,
+            places=self._plan.places[part.bins % size],
+            core=part.core * self.in_band,
+            conjugate=conjugate.take(np.arange(len(part.times_s) + LANES), axis=1, mode="wrap"),
+        )
+
+    def fill(self, frames: slice, windows: kernels.Windows, middles: Singles) -> None:
+        """Correlate some of the frames. Each window's middle is in samples from its start."""
+        cells, power = self.cells[frames].reshape(len(middles), -1), self.power[frames].reshape(-1)
+        ramps = middles / self.part.fft_size
+        self._kernel(windows, self._plan, self._bins, ramps, self._work, cells, power)
+
+
+def _cross(span: Span, replica: Replica, pred: Prediction) -> list[_PartCorrelator]:
+    """Read the frames once, for all the parts."""
+    tuning = replica.tuning
+    baseband_hz = replica.reference_hz - tuning.offset_hz + pred.doppler_hz
+    begins, ends = span.sample_at(
+        pred.arrival_s[:, None] + (1 + pred.stretch[:, None]) * replica.windows_s[:, None]
     )
-    return out
-
-
-def _cross(
-    span: Span, part: Part, pred: Prediction, baseband_hz: Floats, in_band: Mask
-) -> tuple[Samples, Singles]:
-    """One part's cells, and the power in each block's core bins."""
-    edges = span.sample_at(pred.arrival_s[:, None] + (1 + pred.stretch[:, None]) * part.edges_s)
-    cuts = np.ceil(edges).astype(np.int64)
-    starts, lengths = cuts[:, :-1], np.diff(cuts)
-    size = part.fft_size
-    ramps = (((edges[:, :-1] + edges[:, 1:]) / 2 - starts) / size).astype(np.float32)
-    conjugate, core = part.conjugate * in_band, part.core * in_band
-    bins = part.bins.astype(np.float32)
-    cells = np.empty((*starts.shape, len(bins)), np.complex64)
-    power = np.empty(starts.shape, np.float32)
-    group = max(CACHE_SAMPLES // (starts.shape[1] * size), 1)
+    starts = np.ceil(begins).astype(np.int64)
+    lengths = np.ceil(ends).astype(np.int64) - starts
+    middles = ((begins + ends) / 2 - starts).astype(np.float32)
+    phases, steps = mixer(span, pred.arrival_s, starts, baseband_hz)
+    correlators = [
+        _PartCorrelator(part, baseband_hz.mean(), tuning.rate_hz, len(starts))
+        for part in replica.parts
+    ]
+    groups = math.ceil(len(starts) * lengths[0].sum() / GROUP_SAMPLES)
+    group = math.ceil(len(starts) / max(groups, 1))
     for first in range(0, len(starts), group):
-        rows = slice(first, first + group)
-        windows = cut_windows(
-            span, pred.arrival_s[rows], starts[rows], lengths[rows], baseband_hz[rows], size
-        )
-        kernels.cross_spectra(
-            fft.fft(windows, overwrite_x=True),
-            part.bins % size,
-            bins,
-            ramps[rows].ravel(),
-            conjugate,
-            core,
-            cells[rows].reshape(len(windows), -1),
-            power[rows].reshape(-1),
-        )
-    return cells, power
+        rows, last = slice(first, first + group), 0
+        samples, places = span.read_windows(starts[rows].ravel(), lengths[rows].ravel())
+        columns = places.reshape(-1, starts.shape[1]), lengths[rows], phases[rows], steps[rows]
+        for each in correlators:
+            blocks = slice(last, last := last + len(each.part.times_s))
+            windows = kernels.Windows(samples, *(column[:, blocks].ravel() for column in columns))
+            each.fill(rows, windows, middles[rows, blocks].ravel())
+    return correlators
 
 
-def _times_matrix(stack: Samples, matrix: Samples) -> Samples:
-    """`stack @ matrix` as one large product, which BLAS does far faster than many small ones."""
-    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], -1)
+def _over_blocks(weights: Samples, cells: Samples) -> Samples:
+    """`weights @ cells`, which sums each frame's blocks in several ways."""
+    if len(weights) > THIN_ROWS or cells.shape[2] < LANES:
+        return weights @ cells
+    out = np.empty((len(cells), len(weights), cells.shape[2]), np.complex64)
+    kernels.weighted_sums(weights, cells, out)
+    return out

@@ -15,6 +15,7 @@ from .span import Span
 
 OVERLAP = 8  #: blocks overlap by one part in this many
 MIN_BLOCK = 1024
+BLOCK_STEP = 512  #: blocks are as short as they can be, for the cache, but mostly a power of two
 FFT_LANES = 4  #: SciPy vectorises its FFT across this many rows
 
 
@@ -63,7 +64,8 @@ class Spectra:
 
 
 def block_size(rate_hz: float, overlap_s: float) -> int:
-    return int(max(2 ** math.ceil(math.log2(OVERLAP * overlap_s * rate_hz)), MIN_BLOCK))
+    steps = math.ceil(max(OVERLAP * overlap_s * rate_hz, MIN_BLOCK) / BLOCK_STEP)
+    return BLOCK_STEP * int(fft.next_fast_len(steps, real=True))
 
 
 def read_bands(span: Span, begin_s: float, end_s: float, bands: Sequence[Band]) -> list[Spectra]:

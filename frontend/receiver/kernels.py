@@ -1,79 +1,228 @@
-"""The receiver's inner loops. All work in single precision and write to arrays they are given."""
+"""The inner loops of tracking. All work in single precision and write to arrays they are given."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints, Samples
+from ...base.arrays import Ints, Samples
 from ..jit import Singles, kernel
+from .lane_fft import FftPlan, transform
+from .lanes import LANES, Lanes, gather, load, powers, scaled, scatter, store, summed
 
 F = np.float32
-STRIDE = 64  #: peaks are rare, so `pick_peaks` first tests this many cells at once
+#: Polynomials in x^2 for (sin x - x) / x^3 and (cos x - 1) / x^2, fitted to 1e-7 up to pi / 2.
+S0, S1, S2, S3 = map(F, (-0.166666567, 0.00833301033, -0.00019806202, 2.59927819e-06))
+C0, C1, C2, C3 = map(F, (-0.499999303, 0.0416639475, -0.00138556588, 2.31890533e-05))
 
 
 @kernel
 def phasor(turns: np.float32) -> np.complex64:
-    """exp(j 2 pi turns) to 1e-5, by the half angle's series: calls to libm would not vectorise."""
+    """exp(j 2 pi turns) to 1e-6, from the half angle: calls to libm would not vectorise."""
     x = (turns - np.floor(turns + F(0.5))) * F(np.pi)
     q = x * x
-    sin = x + x * q * (F(-1 / 6) + q * (F(1 / 120) + q * (F(-1 / 5040) + q * F(1 / 371000))))
-    cos = F(1) + q * (F(-1 / 2) + q * (F(1 / 24) + q * (F(-1 / 720) + q * F(1 / 41400))))
+    sin = x + x * q * (S0 + q * (S1 + q * (S2 + q * S3)))
+    cos = F(1) + q * (C0 + q * (C1 + q * (C2 + q * C3)))
     return np.complex64(complex(cos * cos - sin * sin, F(2) * sin * cos))
 
 
 @kernel
-def mix_windows(
-    samples: Samples, starts: Ints, lengths: Ints, phases: Singles, steps: Singles, out: Samples
-) -> None:
-    """out[i, n] = samples[starts[i] + n] phasor(phases[i] + n steps[i]), then zeros."""
-    for i in range(len(out)):
-        window, row = samples[starts[i] : starts[i] + lengths[i]], out[i]
-        phase, step = phases[i], steps[i]
-        for n in range(len(window)):
-            row[n] = window[n] * phasor(phase + F(np.int32(n)) * step)
-        row[len(window) :] = 0
+def _lane_phasors(turns: Singles, rows: Ints, times: int, spare: Samples) -> Lanes:
+    """phasor(times turns[i]) for the eight i in `rows`."""
+    for lane in range(LANES):
+        spare[lane] = phasor(turns[rows[lane]] * F(times))
+    return load(spare, 0)
+
+
+class Windows(NamedTuple):
+    """Window i is samples[starts[i] + n] phasor(phases[i] + n steps[i]), for n < lengths[i]."""
+
+    samples: Samples
+    starts: Ints
+    lengths: Ints
+    phases: Singles
+    steps: Singles
+
+
+class Bins(NamedTuple):
+    """The bins of a DFT that are kept, and what is done with them."""
+
+    numbers: Ints  #: signed, and rising
+    places: Ints  #: in the transformed work array
+    core: Singles  #: the weight of each in the power
+    #: (bins, blocks + LANES): the replica's conjugate, with its blocks repeated to fill each row
+    conjugate: Samples
+
+
+@kernel
+def _mix(windows: Windows, first: int, rows: Ints, work: Samples) -> None:
+    """Put the windows from `first` on in the columns of `work`, and their numbers in `rows`.
+
+    Lanes that are left over repeat the last window.
+    """
+    samples, starts, lengths, phases, steps = windows
+    shortest = len(work)
+    for lane in range(LANES):
+        i = min(first + lane, len(starts) - 1)
+        work[0, lane], work[1, lane] = phasor(phases[i]), phasor(steps[i])
+        rows[lane], shortest = starts[i], min(shortest, lengths[i])
+    turn, step = load(work, 0), load(work, LANES)
+    for n in range(shortest):
+        store(work, n * LANES, gather(samples, rows, n) * turn)
+        turn = turn * step
+    for n in range(shortest, len(work)):
+        store(work, n * LANES, scaled(step, 0))
+    for lane in range(LANES):
+        rows[lane] = i = min(first + lane, len(starts) - 1)
+        for n in range(shortest, min(lengths[i], len(work))):
+            work[n, lane] = samples[starts[i] + n] * phasor(phases[i] + F(n) * steps[i])
 
 
 @kernel
 def cross_spectra(
-    spectra: Samples,
-    places: Ints,
-    bins: Singles,
+    windows: Windows,
+    plan: FftPlan,
+    bins: Bins,
     ramps: Singles,
-    conjugate: Samples,
-    core: Singles,
+    work: Samples,
     out: Samples,
     power: Singles,
 ) -> None:
-    """out[i, k] = spectra[i, places[k]] phasor(ramps[i] bins[k]) conjugate[i mod blocks, k].
+    """out[i, k] = DFT(window i)[numbers[k]] phasor(ramps[i] numbers[k]) conjugate[k, i mod blocks].
 
     power[i] is the power in the same bins, weighted by `core`.
     """
+    numbers, places, core, conjugate = bins
+    rows, cells = np.empty(LANES, np.int64), np.empty(LANES, np.int64)
+    spare, width = np.empty(LANES, np.complex64), conjugate.shape[1]
+    for first in range(0, len(out), LANES):
+        _mix(windows, first, rows, work)
+        transform(work, plan)
+        for lane in range(LANES):
+            cells[lane] = rows[lane] * len(numbers)
+        turn = step = _lane_phasors(ramps, rows, np.int64(1), spare)
+        total, block = scaled(step, 0), first % (width - LANES)
+        for k in range(len(numbers)):
+            if k == 0 or numbers[k] != numbers[k - 1] + 1:
+                turn = _lane_phasors(ramps, rows, numbers[k], spare)
+            value = load(work, places[k])
+            total = total + scaled(powers(value), core[k])
+            scatter(out, cells, k, value * turn * load(conjugate, k * width + block))
+            turn = turn * step
+        store(spare, 0, total)
+        for lane in range(LANES):
+            power[rows[lane]] = spare[lane].real
+
+
+@kernel
+def sparse_cross_spectra(
+    windows: Windows,
+    plan: FftPlan,
+    bins: Bins,
+    ramps: Singles,
+    work: Samples,
+    out: Samples,
+    power: Singles,
+) -> None:
+    """The same, for a few bins of a long DFT. The plan and `work` are LANES times shorter.
+
+    Lane l transforms every eighth sample from l on, so no samples are moved between lanes. The
+    last step of a decimation in time then joins the lanes, for the wanted bins alone.
+    """
+    samples, starts, lengths, phases, steps = windows
+    numbers, places, core, conjugate = bins
+    spare, flat, size = np.empty(LANES, np.complex64), work.reshape(-1), work.size
+    twiddles = np.empty(len(numbers) * LANES, np.complex64)
+    for n in range(len(twiddles)):
+        twiddles[n] = phasor(F(-numbers[n // LANES] * (n % LANES) / size))
     for i in range(len(out)):
-        spectrum, replica, row = spectra[i], conjugate[i % len(conjugate)], out[i]
+        start, length, row = starts[i], min(lengths[i], size), out[i]
+        for lane in range(LANES):
+            spare[lane] = phasor(phases[i] + F(lane) * steps[i])
+        turn, step, whole = load(spare, 0), phasor(F(LANES) * steps[i]), length - length % LANES
+        for n in range(0, whole, LANES):
+            store(work, n, load(samples, start + n) * turn)
+            turn = turn * step
+        store(spare, 0, turn)
+        for n in range(whole, size, LANES):
+            store(work, n, scaled(turn, 0))
+        for n in range(whole, length):
+            flat[n] = samples[start + n] * spare[n - whole]
+        transform(work, plan)
+        total, block, ramp = F(0), i % (conjugate.shape[1] - LANES), ramps[i]
         for k in range(len(row)):
-            row[k] = spectrum[np.uint64(places[k])]
-        ramp, total = ramps[i], F(0)
-        for k in range(len(row)):
-            value = row[k]
+            value = summed(load(work, places[k]) * load(twiddles, k * LANES))
             total += core[k] * (value.real * value.real + value.imag * value.imag)
-            row[k] = value * phasor(ramp * bins[k]) * replica[k]
+            row[k] = value * conjugate[k, block]
+        for k in range(len(row)):
+            row[k] *= phasor(ramp * F(np.int32(numbers[k])))
         power[i] = total
 
 
 @kernel
-def moments(cells: Samples, frequencies: Singles, delays: Singles, out: Samples) -> None:
-    """out[i, p] = sum over k of cells[i, k] phasor(delays[i] f[k]) f[k]^p, for p up to 2."""
-    for i in range(len(cells)):
-        row, delay = cells[i], delays[i]
-        real0 = imag0 = real1 = imag1 = real2 = imag2 = F(0)
-        for k in range(len(row)):
-            f = frequencies[k]
-            value = row[k] * phasor(delay * f)
-            real0, imag0 = real0 + value.real, imag0 + value.imag
-            real1, imag1 = real1 + f * value.real, imag1 + f * value.imag
-            real2, imag2 = real2 + f * f * value.real, imag2 + f * f * value.imag
-        out[i, 0] = complex(real0, imag0)
-        out[i, 1] = complex(real1, imag1)
-        out[i, 2] = complex(real2, imag2)
+def chirp_transform(
+    windows: Windows,
+    plan: FftPlan,
+    before: Samples,
+    response: Samples,
+    lags: Ints,
+    after: Samples,
+    work: Samples,
+    filtered: Samples,
+    out: Samples,
+) -> None:
+    """out[i] = size IDFT(DFT(window i times `before`) times `response`)[lags] times `after`."""
+    rows, places = np.empty(LANES, np.int64), plan.reversed
+    for first in range(0, len(out), LANES):
+        _mix(windows, first, rows, work)
+        for n in range(len(before)):
+            store(work, n * LANES, load(work, n * LANES) * before[n])
+        transform(work, plan)
+        for k in range(len(work)):
+            store(filtered, k * LANES, load(work, plan.places[k]) * response[k])
+        transform(filtered, plan)
+        for lane in range(LANES):
+            rows[lane] *= len(lags)
+        for k in range(len(lags)):
+            scatter(out, rows, k, load(filtered, places[lags[k]]) * after[k])
+
+
+@kernel
+def weighted_sums(weights: Samples, cells: Samples, out: Samples) -> None:
+    """out = weights @ cells, for a stack of cells. BLAS is slow on such thin matrices."""
+    blocks, bins = cells.shape[1:]
+    for frame in range(len(cells)):
+        for row in range(len(weights)):
+            for first in range(0, bins, LANES):
+                k = min(first, bins - LANES)  # the last lanes overlap those before
+                total = load(cells, frame * blocks * bins + k) * weights[row, 0]
+                for block in range(1, blocks):
+                    values = load(cells, (frame * blocks + block) * bins + k)
+                    total = total + values * weights[row, block]
+                store(out, (frame * len(weights) + row) * bins + k, total)
+
+
+@kernel
+def moments(cells: Samples, bins: Ints, ramps: Singles, out: Samples) -> None:
+    """out[i, p] = sum over k of cells[i, k] phasor(ramps[i] bins[k]) bins[k]^p, for p up to 2."""
+    rows, places = np.empty(LANES, np.int64), np.empty(LANES, np.int64)
+    spare = np.empty(LANES, np.complex64)
+    for first in range(0, len(cells), LANES):
+        for lane in range(LANES):
+            rows[lane] = min(first + lane, len(cells) - 1)
+            places[lane] = rows[lane] * len(bins)
+        turn = step = _lane_phasors(ramps, rows, np.int64(1), spare)
+        plain = linear = square = scaled(step, 0)
+        for k in range(len(bins)):
+            if k == 0 or bins[k] != bins[k - 1] + 1:
+                turn = _lane_phasors(ramps, rows, bins[k], spare)
+            value, f = gather(cells, places, k) * turn, F(bins[k])
+            plain, linear = plain + value, linear + scaled(value, f)
+            square, turn = square + scaled(value, f * f), turn * step
+        for lane in range(LANES):
+            rows[lane] *= 3
+        scatter(out, rows, 0, plain)
+        scatter(out, rows, 1, linear)
+        scatter(out, rows, 2, square)
 
 
 @kernel
@@ -92,93 +241,18 @@ def fourth_powers(values: Samples, frequencies: Singles, delays: Singles, out: S
 
 
 @kernel
-def remove_tones(samples: Samples, pieces: int, tones: Samples) -> None:
-    """Subtract from each of `pieces` equal pieces its projection on each row of `tones`."""
-    for i in range(pieces):
-        piece = samples[i * len(samples) // pieces : (i + 1) * len(samples) // pieces]
-        for t in range(len(tones)):
-            tone, real, imag = tones[t], F(0), F(0)
-            for n in range(len(piece)):
-                product = piece[n] * np.conj(tone[n])
-                real, imag = real + product.real, imag + product.imag
-            amplitude = np.complex64(complex(real, imag) / len(piece))
-            for n in range(len(piece)):
-                piece[n] -= amplitude * tone[n]
-
-
-@kernel
-def fold_lag_products(samples: Samples, frames: int, out: Samples) -> None:
-    """out[d, n] = sum over frames m of x[m P + n + d] conj(x[m P + n]), with P columns."""
-    period = out.shape[1]
-    for lag in range(len(out)):
-        row = out[lag]
-        row[:] = 0
-        for frame in range(frames):
-            early, late = samples[frame * period :], samples[frame * period + lag :]
-            for n in range(period):
-                row[n] += late[n] * np.conj(early[n])
-
-
-@kernel
-def _power(here: np.complex64, after: np.complex64, between: np.float32) -> np.float32:
-    """The greater of the power at a lag and halfway to the next."""
-    both = here + after
-    halfway = between * (both.real * both.real + both.imag * both.imag)
-    return max(here.real * here.real + here.imag * here.imag, halfway)
-
-
-@kernel
-def pick_peaks(
-    rows: Samples, lags: int, between: np.float32, floor: np.float32, out: Floats
-) -> int:
-    """List (row, lag, power) of the local peaks over `floor` in `out`, and return how many."""
-    count = 0
-    for i in range(len(rows)):
-        for first in range(0, lags, STRIDE):
-            here, after = rows[i, first:], rows[i, first + 1 :]
-            over = np.int32(0)
-            for n in range(STRIDE):
-                over |= np.int32(_power(here[n], after[n], between) > floor)
-            if not over:
-                continue
-            before = F(0)
-            for n in range(min(STRIDE, lags - first)):
-                power = _power(here[n], after[n], between)
-                rising = power > floor and power >= before and count < len(out)
-                if rising and power > _power(after[n], after[n + 1], between):
-                    out[count, 0], out[count, 1], out[count, 2] = i, first + n, power
-                    count += 1
-                before = power
-    return count
-
-
-@kernel
-def best_line(
-    bounds: Ints, cells: Singles, times: Singles, weights: Singles, slopes: Singles, period: float
-) -> tuple[float, int, int, int]:
-    """Hough transform: the line, two cells wide, that gathers most weight within one group.
-
-    Group g is the points bounds[g] to bounds[g + 1]. A line is cell + slope * time modulo
-    `period`. Returns its weight, group, index of slope, and the cell at its middle.
-    """
-    wrap = F(period)
-    votes = np.zeros(int(period) + 3, np.float32)
-    places = np.empty(len(cells), np.uint32)
-    best, best_group, best_slope, best_cell = F(0), 0, 0, 0
-    for group in range(len(bounds) - 1):
-        first, last = bounds[group], bounds[group + 1]
-        cell, time, weight = cells[first:last], times[first:last], weights[first:last]
-        for s in range(len(slopes)):
-            slope = slopes[s]
-            for n in range(len(cell)):
-                place = cell[n] - slope * time[n]
-                places[n] = np.uint32(np.int32(place - wrap * np.floor(place / wrap)))
-            for n in range(len(cell)):
-                for middle in (places[n] + np.uint32(0), places[n] + np.uint32(1)):
-                    votes[middle] += weight[n]
-                    if votes[middle] > best:
-                        best, best_group, best_slope = votes[middle], group, s
-                        best_cell = int(middle)
-            for n in range(len(cell)):
-                votes[places[n]] = votes[places[n] + np.uint32(1)] = 0
-    return float(best), best_group, best_slope, best_cell
+def remove_tones(samples: Samples, bounds: Ints, tones: Samples) -> None:
+    """Cut each run between `bounds` into equal pieces, and fit and subtract each of `tones`."""
+    for run in range(len(bounds) - 1):
+        first, length = bounds[run], bounds[run + 1] - bounds[run]
+        pieces = -(-length // tones.shape[1])
+        for i in range(pieces):
+            piece = samples[first + i * length // pieces : first + (i + 1) * length // pieces]
+            for t in range(len(tones)):
+                tone, real, imag = tones[t], F(0), F(0)
+                for n in range(len(piece)):
+                    product = piece[n] * np.conj(tone[n])
+                    real, imag = real + product.real, imag + product.imag
+                amplitude = np.complex64(complex(real, imag) / len(piece))
+                for n in range(len(piece)):
+                    piece[n] -= amplitude * tone[n]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import Complex, Floats
+from ...base.arrays import Complex, Floats, Mask
 from .correlator import Cells, correlate
 from .detections import NO_DETECTIONS, Detections
 from .replica import Replica
@@ -27,10 +27,14 @@ NEWTON_STEPS = 3
 #: From about this score, a peak's own curvature is a better guide than the replica's. They differ
 #: where the radio's filter has rounded the band.
 CURVATURE_SCORE = 30.0
+#: A Newton step of d grid steps leaves an error of d^3 / 4. Once d^3 is under this many sigmas, a
+#: twentieth of one is left, and a frame that shows its own curvature needs no more steps.
+SETTLED_SIGMAS = 0.2
 PEAK_STEPS = 3  #: grid steps across the correlation peak, which counts as one independent trial
 
 # The phase of a cell has the gradient (1, -f, t, -f t) in (phase, delay, Doppler, stretch).
 _F_POWERS, _T_POWERS = np.array([0, 1, 0, 1]), np.array([0, 0, 1, 1])
+_PAIRS = np.add.outer(_T_POWERS, _T_POWERS), np.add.outer(_F_POWERS, _F_POWERS)
 _SIGNS = (-1.0) ** _F_POWERS
 
 
@@ -86,7 +90,7 @@ def _peaks(
     step_s = cells.replica.delay_step_s
     delays_s = grid(min(gate_s.max() + OUTLIER_REACH_S, REACH_S), step_s)
     beyond_s = np.abs(center_s + delays_s) - gate_s[:, None, None] - step_s / 2
-    penalty = np.select([beyond_s <= 0, beyond_s <= OUTLIER_REACH_S], [0, OUTLIER_SCORE], np.inf)
+    penalty = np.where(beyond_s <= OUTLIER_REACH_S, OUTLIER_SCORE * (beyond_s > 0), np.inf)
     scores = (cells.surface(delays_s, dopplers_hz) - penalty).reshape(len(gate_s), -1)
     row, column = np.divmod(scores.argmax(axis=1), len(delays_s))
     return scores.max(axis=1), center_s + delays_s[column], dopplers_hz[row]
@@ -120,27 +124,48 @@ def _discriminator(
     Returns offsets in (delay, Doppler), their sigmas from the Fisher information, and the
     correlation there.
     """
+    offsets = np.column_stack([delay_s, doppler_hz, np.zeros_like(delay_s)])
+    sigmas, correlation = np.empty((len(offsets), 2)), np.empty(len(offsets), np.complex128)
+    rows = np.arange(len(offsets))
+    for _ in range(NEWTON_STEPS):
+        offsets[rows], sigmas[rows], correlation[rows], settled = _newton_step(
+            cells, offsets[rows], stretch_sigma
+        )
+        if settled.all():
+            break
+        if settled.any():
+            cells, rows = cells.select(~settled), rows[~settled]
+    return offsets[:, :2], sigmas, correlation
+
+
+def _newton_step(
+    cells: Cells, offsets: Floats, stretch_sigma: float
+) -> tuple[Floats, Floats, Complex, Mask]:
+    """Better offsets in (delay, Doppler, stretch), as `_discriminator`, and which are final."""
     replica = cells.replica
     stretch_step = replica.delay_step_s / replica.end_s
     # In these units every step is about 1, and the information is well conditioned.
     units = np.array([1, replica.delay_step_s, replica.doppler_step_hz, stretch_step])
     scale = _SIGNS * units * [1, math.tau, math.tau, math.tau]
     time_powers = replica.times_s ** np.arange(3)[:, None]
-    pairs = np.add.outer(_T_POWERS, _T_POWERS), np.add.outer(_F_POWERS, _F_POWERS)
     expected = time_powers @ cells.energy / cells.energy[:, 0].sum()
-    offsets = np.column_stack([delay_s, doppler_hz, np.zeros_like(delay_s)])
-    for _ in range(NEWTON_STEPS):
-        sums = time_powers @ cells.moments(*offsets.T)
-        correlation = sums[:, 0, 0]
-        sums = sums / correlation[:, None, None]
-        ratio = _signal_to_noise(cells, cells.share(correlation))
-        trust = (ratio / (ratio + CURVATURE_SCORE))[:, None, None]
-        curvature = (trust * sums.real + (1 - trust) * expected)[:, *pairs] * np.outer(scale, scale)
-        gradient = sums.imag[:, _T_POWERS, _F_POWERS] * scale
-        prior = (stretch_step / stretch_sigma) ** 2 / (2 * ratio)
-        curvature[:, 3, 3] += prior
-        gradient[:, 3] -= prior * offsets[:, 2] / stretch_step
-        inverse = np.linalg.inv(curvature)
-        offsets += (inverse @ gradient[..., None])[:, 1:, 0].clip(-1, 1) * units[1:]
-    variances = np.abs(inverse[:, [1, 2], [1, 2]]) / (2 * ratio[:, None])
-    return offsets[:, :2], np.sqrt(variances) * units[1:3], correlation
+    sums = time_powers @ cells.moments(*offsets.T)
+    correlation = sums[:, 0, 0]
+    sums = sums / correlation[:, None, None]
+    ratio = _signal_to_noise(cells, cells.share(correlation))
+    trust = (ratio / (ratio + CURVATURE_SCORE))[:, None, None]
+    curvature = (trust * sums.real + (1 - trust) * expected)[:, *_PAIRS] * np.outer(scale, scale)
+    gradient = sums.imag[:, _T_POWERS, _F_POWERS] * scale
+    prior = (stretch_step / stretch_sigma) ** 2 / (2 * ratio)
+    curvature[:, 3, 3] += prior
+    gradient[:, 3] -= prior * offsets[:, 2] / stretch_step
+    inverse = np.linalg.inv(curvature)
+    step = (inverse @ gradient[..., None])[..., 0]
+    spreads = np.abs(inverse[:, [1, 2], [1, 2]]) / 2
+    least_sigma = np.sqrt(spreads.min(axis=1) / ratio)
+    settled = np.abs(step[:, 1:]).max(axis=1) ** 3 < SETTLED_SIGMAS * least_sigma
+    settled &= ratio > CURVATURE_SCORE
+    # So near the peak, the parabola gives its height.
+    correlation = correlation * (1 + settled * np.sum(gradient * step, axis=1) / 2)
+    sigmas = np.sqrt(spreads / _signal_to_noise(cells, cells.share(correlation))[:, None])
+    return offsets + step[:, 1:].clip(-1, 1) * units[1:], sigmas * units[1:3], correlation, settled

@@ -12,12 +12,14 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
+from scipy import fft
 
 from ...base.arrays import Complex, Floats, Ints, Mask, Samples
 from . import kernels
-from .correlator import TINY, cut_windows
+from .correlator import GROUP_SAMPLES, TINY, mixer
 from .detections import Detections
-from .fourier import CACHE_SAMPLES, phasors
+from .fourier import phasors
+from .lane_fft import plan_fft, work_array
 from .measurement import GATE_SIGMAS, NEWTON_STEPS, grid
 from .replica import Replica
 from .span import Span
@@ -48,10 +50,16 @@ PATTERN_TRIES = 64  #: random choices of symbols, of which the one with the lowe
 
 @dataclass(frozen=True, eq=False)
 class _Demodulator:
-    """A DFT from one symbol's samples to some subcarriers, about the middle of the window."""
+    """A DFT from one symbol's samples to some subcarriers, about the middle of the window.
+
+    A symbol is no whole number of samples, so it is a chirp z-transform, as in `zoom_dft`.
+    """
 
     frequencies_hz: Floats  #: from the replica's reference frequency
-    matrix: Samples
+    before: Samples  #: a factor for each sample
+    response: Samples  #: the chirp's spectrum
+    lags: Ints  #: where each subcarrier is in the filtered window
+    after: Samples  #: a factor for each subcarrier
 
 
 def with_payload_doppler(span: Span, replica: Replica, frames: Detections) -> Detections | None:
@@ -90,7 +98,7 @@ def _measure_batch(span: Span, replica: Replica, frames: Detections) -> tuple[In
         if not (count := round(min(affordable, len(waiting)))):
             break
         rows = waiting[np.linspace(0, len(waiting) - 1, count).round().astype(np.int64)]
-        group = max(CACHE_SAMPLES // (len(symbols) * len(demodulator.matrix)), 1)
+        group = max(GROUP_SAMPLES // (len(symbols) * len(demodulator.before)), 1)
         tones = [
             _tone(span, replica, frames.select(some), prior_hz, demodulator, symbols)
             for some in np.split(rows, range(group, count, group))
@@ -157,8 +165,17 @@ def _demodulator(replica: Replica, most: int) -> _Demodulator:
     useful = signal.useful_symbol_s * tuning.rate_hz
     place = np.arange(math.ceil(useful)) - (math.ceil(useful) - 1) / 2
     weights = np.minimum(useful / 2 + 0.5 - np.abs(place), 1).astype(np.float32)
+    # With subcarrier k at low + k step cycles per sample, k n = (k^2 + n^2 - (k - n)^2) / 2.
+    low_hz, step = min(offsets_hz, default=0.0), signal.spacing_hz / tuning.rate_hz
+    lags, n = np.rint((offsets_hz - low_hz) / signal.spacing_hz).astype(np.int64), place - place[0]
+    size = fft.next_fast_len(len(n) + int(lags.max(initial=0)), real=True)
+    apart = np.roll(np.arange(size) + 1 - len(n), 1 - len(n))
     return _Demodulator(
-        offsets_hz, weights[:, None] * phasors(-np.outer(place, offsets_hz) / tuning.rate_hz)
+        frequencies_hz=offsets_hz,
+        before=weights * phasors(-low_hz / tuning.rate_hz * n - step / 2 * n**2),
+        response=fft.fft(phasors(step / 2 * apart**2), norm="forward"),
+        lags=lags,
+        after=phasors(-offsets_hz / tuning.rate_hz * place[0] - step / 2 * lags**2),
     )
 
 
@@ -172,13 +189,26 @@ def _tone(
 ) -> Complex:
     """Each symbol with its modulation removed, as (frames, symbols)."""
     tuning, signal = replica.tuning, replica.tuning.signal
-    length = len(demodulator.matrix)
+    length = len(demodulator.before)
     scale = 1 + frames.stretch[:, None]
     middles = span.sample_at(frames.arrival_s[:, None] + scale * (symbols + 0.5) * signal.symbol_s)
     starts = np.rint(middles - (length - 1) / 2).astype(np.int64)
     baseband_hz = np.full(len(frames), replica.reference_hz - tuning.offset_hz + doppler_hz)
-    windows = cut_windows(
-        span, frames.arrival_s, starts, np.full_like(starts, length), baseband_hz, length
+    lengths, size = np.full(starts.size, length), len(demodulator.response)
+    phases, steps = mixer(span, frames.arrival_s, starts, baseband_hz)
+    subcarriers = np.empty((starts.size, len(demodulator.lags)), np.complex64)
+    kernels.chirp_transform(
+        kernels.Windows(
+            *span.read_windows(starts.ravel(), lengths), lengths, phases.ravel(), steps.ravel()
+        ),
+        plan_fft(size),
+        demodulator.before,
+        demodulator.response,
+        demodulator.lags,
+        demodulator.after,
+        work_array(size),
+        work_array(size),
+        subcarriers,
     )
     # Subcarriers have phase zero where the prefix ends, but the reference was mixed off from the
     # start of the frame.
@@ -186,7 +216,7 @@ def _tone(
     late_s = (starts + (length - 1) / 2 - middles) / tuning.rate_hz + signal.symbol_s / 2
     sums = np.empty(starts.size, np.complex64)
     kernels.fourth_powers(
-        windows @ demodulator.matrix,
+        subcarriers,
         demodulator.frequencies_hz.astype(np.float32),
         (signal.cp_s - late_s).astype(np.float32).ravel(),
         sums,

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from ...base.arrays import Floats, Ints, Mask
-from . import kernels
+from . import search_kernels
 from .symbols import MAX_STRETCH
 from .tracking_filter import PRIOR_SIGMAS, STRETCH, TrackingFilter
 
@@ -66,7 +66,7 @@ class Peaks:
         step = LINE_CELLS * self.cell_s / (self.end_s - self.begin_s)
         count = round(MAX_STRETCH / step) if self.rows > 1 else 0
         stretches = step * np.array(sorted(range(-count, count + 1), key=abs))
-        weight, doppler_bin, slope, cell = kernels.best_line(
+        weight, doppler_bin, slope, cell = search_kernels.best_line(
             np.searchsorted(self.doppler_bin, np.arange(len(self.dopplers_hz) + 1)),
             (since_s % frame_s / self.cell_s).astype(np.float32),
             (since_s / self.cell_s).astype(np.float32),

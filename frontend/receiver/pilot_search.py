@@ -9,17 +9,21 @@ lags d trades coherence, of which the pilots have plenty, for coarser Doppler bi
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.special import log_ndtr, ndtri
 
 from ...base.arrays import Floats, Samples
 from ...base.constants import MEDIAN_ABSOLUTE
 from ..jit import Singles
-from . import kernels
+from . import search_kernels
 from .dwell import OVERLAP, Band, Spectra
 from .fourier import zoom_dft
+from .lane_fft import plan_fft, work_array
+from .lanes import LANES
 from .peaks import FLOOR, Peaks
 from .replica import Replica
 from .symbols import MAX_DOPPLER_HZ, MAX_STRETCH
@@ -34,7 +38,9 @@ SIDELOBE_SYMBOLS = 1.5
 #: The root of the highest score among the far sidelobes of a satellite that drowns the noise.
 FAR_SIDELOBES = 3.0
 DOPPLER_SIGMA_BINS = 0.3  #: about 1 / sqrt(12), the error of rounding to a bin
-NOISE_STRIDE = 37  #: the noise level is read from one delay in this many, for speed
+MAX_PADDING = 1.5  #: an FFT of an awkward size costs more than a fast one this much longer
+MAP_DELAYS = 2 * LANES  #: the map of power is made this many delays at a time
+NOISE_STRIDE = 37  #: the noise level is read from one cell in this many, for speed
 
 
 class PilotSearch:
@@ -50,7 +56,7 @@ class PilotSearch:
             block, tuning.rate_hz, middle_hz - reach_hz, middle_hz + reach_hz, 0
         )
         # Folding needs a rate at which a frame is a whole number of samples.
-        self._period = fft.next_fast_len(math.ceil(band.rate_hz * signal.frame_s))
+        self._period = fft.next_fast_len(math.ceil(band.rate_hz * signal.frame_s), real=True)
         self._cell_s = signal.frame_s / self._period
         self._fold_frames = max(FOLD_CELLS / (MAX_STRETCH * self._period), 1)
         self._lags = math.ceil(min(MAX_LAG_S, signal.frame_s / 4) / self._cell_s)
@@ -71,11 +77,13 @@ class PilotSearch:
             .round()
             .astype(np.int64)
         )
-        samples = np.pad(samples, (0, self._period + self._lags))
+        samples = np.pad(samples, (0, self._period + self._lags + LANES))
         found = []
         for first, last in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
             power = self._fold(samples[first * self._period :], last - first)
-            number, cell, score = _pick(power, (last - first) * self._period / self._lags / 2)
+            number, cell, score = _pick(
+                power, self._period, (last - first) * self._period / self._lags / 2
+            )
             middle = (first + last - 1) // 2
             found.append([middle * self._period + cell, number, score])
         columns = np.hstack(found)
@@ -103,23 +111,33 @@ class PilotSearch:
         band = self.band
         trim = band.size // OVERLAP // 2
         samples = fft.ifft(spectra.values, norm="ortho")[:, trim:-trim].ravel()
-        spectrum = fft.fft(samples, fft.next_fast_len(len(samples)))
-        duration_s, half = len(spectrum) / band.rate_hz, len(spectrum) // 2
-        spare = np.zeros(round(duration_s / self._cell_s) - len(spectrum), np.complex64)
+        before, after = _resampling_sizes(len(samples), 1 / (band.rate_hz * self._cell_s))
+        spectrum, spare = fft.fft(samples, before), np.zeros(after - before, np.complex64)
+        duration_s, half = before / band.rate_hz, before // 2
         samples = fft.ifft(np.concatenate([spectrum[:half], spare, spectrum[half:]]))
         return samples, duration_s / len(samples), spectra.start_s + trim / band.rate_hz
 
     def _fold(self, samples: Samples, frames: int) -> Singles:
-        """The power less its mean, as (Dopplers, delays)."""
-        products = np.empty((self._lags, self._period), np.complex64)
-        kernels.fold_lag_products(samples, frames, products)
-        spectra = fft.fft(products, overwrite_x=True)
-        spectra *= self._filters
-        by_lag = fft.ifft(spectra, overwrite_x=True)
-        return np.asarray(fft.irfft(by_lag, self._size, axis=0)[-self._bins])
+        """The power less its mean, as (groups of delays, Dopplers, delays in the group)."""
+        period, groups = self._period, -(-self._period // MAP_DELAYS)
+        by_lag = work_array(len(self._filters) * groups * MAP_DELAYS)
+        by_lag = by_lag.reshape(len(self._filters), -1, LANES)
+        work = work_array(period), work_array(period)
+        search_kernels.correlate_lag_products(
+            samples, frames, plan_fft(period), self._filters, *work, by_lag
+        )
+        by_lag[:, period:] = by_lag[:, : by_lag.shape[1] - period]  # delays wrap round
+        power = work_array(groups * len(self._bins))
+        search_kernels.doppler_map(
+            by_lag, self._lags, plan_fft(self._size), self._bins, work_array(self._size), power
+        )
+        return power.view(np.float32).reshape(groups, -1, MAP_DELAYS)
 
     def _lag_filters(self) -> Samples:
-        """The conjugate spectra of the replica's lag products, tapered over the lags."""
+        """The conjugate spectra of the replica's lag products, tapered over the lags.
+
+        They are (lags // LANES, bins, lags % LANES).
+        """
         tuning, (symbols,) = self.replica.tuning, self.replica.symbols
         signal = tuning.signal
         center_hz = tuning.offset_hz + self.band.center_hz
@@ -131,22 +149,39 @@ class PilotSearch:
         spectrum = np.empty(self._period, np.complex64)
         spectrum[bins % self._period] = zoom_dft(waveform, low, step, self._period)
         replica = np.tile(fft.ifft(spectrum), 2)
-        products = np.empty((self._lags, self._period), np.complex64)
-        kernels.fold_lag_products(replica / np.abs(replica).max(), 1, products)
-        filters = fft.fft(products).conj()
+        replica /= np.abs(replica).max()
+        lagged = sliding_window_view(replica, self._period)[: self._lags]
+        filters = fft.fft(lagged * lagged[0].conj(), norm="forward").conj()
         filters *= 1 - (np.arange(self._lags, dtype=np.float32)[:, None] / self._lags) ** 2
         filters[0] = filters[:, 0] = 0  # the mean power, and what does not depend on the delay
-        return np.asarray(filters)
+        by_lane = np.pad(filters, ((0, -self._lags % LANES), (0, 0))).reshape(
+            -1, LANES, self._period
+        )
+        return np.ascontiguousarray(by_lane.transpose(0, 2, 1))
 
 
-def _pick(power: Singles, shape: float) -> tuple[Floats, Floats, Floats]:
+@lru_cache(maxsize=32)
+def _resampling_sizes(least: int, ratio: float) -> tuple[int, int]:
+    """Sizes of FFT in a ratio, to half a sample. If it can be had, the second is fast too."""
+    size = first = fft.next_fast_len(least)
+    while fft.next_fast_len(round(size * ratio)) != round(size * ratio):
+        if (size := fft.next_fast_len(size + 1)) > MAX_PADDING * least:
+            return first, round(first * ratio)
+    return size, round(size * ratio)
+
+
+def _pick(power: Singles, period: int, shape: float) -> tuple[Floats, Floats, Floats]:
     """The Doppler bin, delay and score of the peaks in a map of gamma variables less their mean.
 
     Their cube roots are nearly normal (Wilson and Hilferty 1931).
     """
-    sigma = float(np.median(np.abs(power[:, ::NOISE_STRIDE]))) / MEDIAN_ABSOLUTE
+    some = np.abs(power.ravel()[::NOISE_STRIDE])
+    sigma = float(np.partition(some, len(some) // 2)[len(some) // 2]) / MEDIAN_ABSOLUTE
     root = math.sqrt(shape)
     floor = root * ((1 - float(ndtri(math.exp(-FLOOR))) / (3 * root)) ** 3 - 1)
-    number, cell = np.divmod(np.flatnonzero(power > (floor * sigma or np.inf)), power.shape[1])
-    normal = 3 * root * (np.cbrt(1 + power[number, cell].astype(np.float64) / sigma / root) - 1)
-    return number.astype(np.float64), cell.astype(np.float64), -log_ndtr(-normal)
+    over = np.flatnonzero(power > (floor * sigma or np.inf))
+    group, number, place = np.unravel_index(over, power.shape)
+    kept = (cell := group * MAP_DELAYS + place) < period
+    excess = power.ravel()[over[kept]].astype(np.float64) / sigma
+    normal = 3 * root * (np.cbrt(1 + excess / root) - 1)
+    return number[kept].astype(np.float64), cell[kept].astype(np.float64), -log_ndtr(-normal)

@@ -11,6 +11,7 @@ from scipy import fft
 from ...base.arrays import Floats, Ints, Samples
 from ..jit import Singles
 from .fourier import phasors, zoom_dft
+from .lanes import LANES
 from .symbols import MAX_STRETCH, ChannelTuning, Symbols
 
 #: Each block's replica runs on past its window by this, so that a timing error loses nothing.
@@ -19,6 +20,10 @@ MARGIN_SAMPLES = 4
 #: A block this long tolerates the 6 kHz by which the search may miss a pilot's Doppler.
 MAX_BLOCK_S = 45e-6
 MAX_BLOCK_TURNS = 0.15  #: the most that the stretch may turn the band's edge within one block
+SPARSE_SHARE = 0.05  #: with fewer of a DFT's bins than this wanted, the rest are not worked out
+#: A delay this many steps from the peak is off it. Sidelobes are sought as far as a step may land.
+PEAK_REACH_STEPS, SIDELOBE_REACH_S = 2, 1.5e-6
+ZOOM_COST = 4  #: each point of a chirp z-transform costs as much as this many phasors
 STEPS_PER_RMS = 10  #: a grid step of a tenth of the inverse RMS width loses at most 0.4 dB
 UNIFORM_KURTOSIS = 1.8  #: 9/5, that of a flat spectrum
 
@@ -29,15 +34,40 @@ class Part:
 
     edges_s: Floats  #: the blocks' boundaries, from the start of the frame
     fft_size: int
+    bin_hz: float
     bins: Ints  #: signed, counted from the replica's reference frequency
     frequencies_hz: Singles  #: of the bins, from the same
     conjugate: Samples  #: of each block's spectrum about its middle, over `fft_size`
     energy: Singles  #: in samples of unit power, within the block's window
     core: Singles  #: 1 for the bins on known subcarriers, and 0 for their skirts
 
+    @property
+    def is_sparse(self) -> bool:
+        return self.fft_size % LANES == 0 and len(self.bins) < SPARSE_SHARE * self.fft_size
+
     @cached_property
     def times_s(self) -> Floats:
         return (self.edges_s[:-1] + self.edges_s[1:]) / 2
+
+    @cached_property
+    def frequency_powers(self) -> Floats:
+        """f^0, f^1 and f^2 for each bin."""
+        return np.asarray(self.frequencies_hz.astype(np.float64) ** np.arange(3)[:, None])
+
+    def over_delays(self, spectra: Samples, delays_s: Floats) -> Samples:
+        """The sums over the bins of spectra exp(j 2 pi f delay), at evenly spaced delays."""
+        rows, places = spectra.reshape(-1, len(self.bins)), self.bins - self.bins[0]
+        extent, count = int(places[-1]) + 1, len(delays_s)
+        if count == 1 or len(places) * count < ZOOM_COST * (len(rows) + 2) * (extent + count):
+            # One large product, which BLAS does far faster than many small ones.
+            sums = rows @ phasors(np.outer(self.bins * self.bin_hz, delays_s))
+        else:
+            spread = np.zeros((len(rows), extent), np.complex64)
+            spread[:, places] = rows
+            cycles = -self.bin_hz * delays_s
+            sums = zoom_dft(spread, cycles[0], cycles[1] - cycles[0], count)
+            sums *= phasors(-self.bins[0] * cycles)
+        return sums.reshape(*spectra.shape[:-1], count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +99,11 @@ class Replica:
         return np.concatenate([part.times_s for part in self.parts])
 
     @cached_property
+    def windows_s(self) -> Floats:
+        """Where those blocks begin, and where they end."""
+        return np.hstack([[part.edges_s[:-1], part.edges_s[1:]] for part in self.parts])
+
+    @cached_property
     def delay_step_s(self) -> float:
         """A third of the correlation peak's width in arrival time."""
         frequencies_hz = np.concatenate([part.frequencies_hz for part in self.parts])
@@ -80,6 +115,17 @@ class Replica:
         """A third of the correlation peak's width in Doppler."""
         energy = np.concatenate([part.energy.sum(axis=1) for part in self.parts])
         return 1 / (STEPS_PER_RMS * _width(self.times_s, energy))
+
+    @cached_property
+    def sidelobe(self) -> float:
+        """The most of the peak's power that shows beside it, as far off as the timing steps."""
+        steps = np.arange(0, SIDELOBE_REACH_S / self.delay_step_s, 0.5)
+        delays_s = (PEAK_REACH_STEPS + steps) * self.delay_step_s
+        total = sum(
+            part.over_delays(part.energy.sum(axis=0, dtype=np.complex64), delays_s)
+            for part in self.parts
+        )
+        return float(np.abs(total).max() / self.energy) ** 2
 
 
 def make_replica(tuning: ChannelTuning, symbols: Sequence[Symbols]) -> Replica:
@@ -119,6 +165,8 @@ def _make_part(tuning: ChannelTuning, symbols: Symbols, reference_hz: float) -> 
     margin = math.ceil((MARGIN_S + MARGIN_SAMPLES / rate_hz) * own_rate_hz)
     width = int(np.diff(edges).max()) + 2 * margin
     size = fft.next_fast_len(math.ceil(width * rate_hz / own_rate_hz) + 1, real=True)
+    if len(symbols.frequencies_hz) * signal.spacing_hz < SPARSE_SHARE * rate_hz:
+        size = LANES * fft.next_fast_len(-(-size // LANES), real=True)
     bins, core = _bins(symbols, reference_hz, rate_hz / size)
     frequencies_hz = bins * rate_hz / size
 
@@ -138,6 +186,7 @@ def _make_part(tuning: ChannelTuning, symbols: Symbols, reference_hz: float) -> 
     return Part(
         edges_s=start_s + edges / own_rate_hz,
         fft_size=size,
+        bin_hz=rate_hz / size,
         bins=bins,
         frequencies_hz=frequencies_hz.astype(np.float32),
         conjugate=np.ascontiguousarray(conjugate, np.complex64),

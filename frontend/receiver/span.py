@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from ...base.arrays import Floats, Ints, Mask, Samples
-from ..formats.windows import read_windows
+from ..formats.windows import read_runs
 from ..recording import Recording, Segment
 from . import kernels
 from .fourier import phasors
@@ -19,6 +19,7 @@ from .fourier import phasors
 #: too narrow to harm the signal, and wide enough for the tone to drift.
 NOTCH_S = 16e-6
 NOTCH_SAMPLES = 512
+READ_COST_SAMPLES = 1000  #: a read costs as much as this many, so nearer windows are read as one
 SURVEY_BLOCKS = 32
 #: A tone stands this far over the median of the bins around it. Pilots, whose spectrum is ragged
 #: and the same in every frame, do not. A weaker tone has under 1% of the power.
@@ -59,31 +60,38 @@ class Span:
     def read(self, offset: int, count: int) -> Samples:
         """Samples of the segment, with zeros beyond its ends."""
         samples = self.recording.read(self.segment, offset, count)
-        begin = min(max(-offset, 0), count)
-        self._clean(samples[None, begin : max(self.segment.sample_count - offset, 0)])
-        return samples
+        inside = np.clip([-offset, self.segment.sample_count - offset], 0, count)
+        return self._cleaned(samples, inside)
 
-    def read_windows(self, offsets: Ints, count: int) -> Samples:
-        """The same for a window at each offset, as rows."""
+    def read_windows(self, offsets: Ints, counts: Ints) -> tuple[Samples, Ints]:
+        """The same for many windows, as one array and the place of each window in it."""
         order = np.argsort(offsets, kind="stable")
-        if offsets[order[0]] < 0 or offsets[order[-1]] + count > self.segment.sample_count:
-            return np.stack([self.read(offset, count) for offset in offsets.tolist()])
-        rows = read_windows(
-            self.recording.source, self.segment.first_sample + offsets[order], count
-        )
-        self._clean(rows)
-        return rows if np.all(np.diff(order) == 1) else rows[np.argsort(order)]
+        begins, ends = offsets[order], (offsets + counts)[order]
+        if self.tones is not None:  # a notch fitted to fewer samples would take the signal too
+            ends = np.maximum(ends, begins + NOTCH_SAMPLES // 2)
+        ends = np.maximum.accumulate(ends)
+        apart = np.flatnonzero(begins[1:] > ends[:-1] + READ_COST_SAMPLES) + 1
+        cuts = np.concatenate([[0], apart, [len(order)]])
+        firsts = begins[cuts[:-1]]
+        lengths = ends[cuts[1:] - 1] - firsts
+        bounds = np.concatenate([[0], lengths.cumsum()])
+        places = np.empty_like(offsets)
+        places[order] = begins + (bounds[:-1] - firsts).repeat(cuts[1:] - cuts[:-1])
+        if firsts[0] < 0 or ends[-1] > self.segment.sample_count:
+            runs = zip(firsts.tolist(), lengths.tolist(), strict=True)
+            return np.concatenate([self.read(*run) for run in runs]), places
+        samples = read_runs(self.recording.source, self.segment.first_sample + firsts, lengths)
+        return self._cleaned(samples, bounds), places
 
-    def _clean(self, rows: Samples) -> None:
+    def _cleaned(self, samples: Samples, bounds: Ints) -> Samples:
+        """The samples, changed in place. Those between two bounds are an unbroken run."""
         if self.gain != 1:
-            rows *= self.gain
+            samples *= self.gain
         if self.tones is not None:
-            pieces = len(rows) * -(-rows.shape[1] // self.tones.shape[1])
             # Over a short piece, tones leak into each other's fit. A second pass takes that out.
             for _ in range(min(len(self.tones), 2)):
-                kernels.remove_tones(rows.reshape(-1), pieces, self.tones)
-        if self.inverted:
-            np.conjugate(rows, out=rows)
+                kernels.remove_tones(samples, bounds, self.tones)
+        return np.conjugate(samples, out=samples) if self.inverted else samples
 
     def surveyed(self) -> Span:
         """This span with its level set, and notches on its DC spike and interfering tones."""
@@ -93,7 +101,8 @@ class Span:
         if length <= 2 * TONE_NEIGHBOURS:
             return self
         offsets = np.linspace(first, last - length, SURVEY_BLOCKS).astype(np.int64)
-        blocks = self.read_windows(offsets, length)
+        samples, places = self.read_windows(offsets, np.full_like(offsets, length))
+        blocks = sliding_window_view(samples, length)[places]
         level = float(np.abs(blocks.view(np.float32)).max())
         if level < np.finfo(np.float32).tiny:
             return self

@@ -7,9 +7,11 @@ import numpy as np
 from scipy import fft
 
 from ...base.arrays import Floats, Samples
-from . import kernels
+from . import search_kernels
 from .dwell import MIN_BLOCK, Band, Spectra
-from .fourier import CACHE_SAMPLES, zoom_dft
+from .fourier import zoom_dft
+from .lane_fft import plan_fft, work_array
+from .lanes import LANES
 from .peaks import FLOOR, Peaks
 from .replica import Replica
 from .symbols import MAX_DOPPLER_HZ
@@ -47,23 +49,21 @@ class SyncSearch:
         self._centered = spectrum[shifts[-1] : shifts[-1] + band.size]
         spectra = spectrum[(shifts[-1] - shifts)[:, None] + fft.ifftshift(np.arange(band.size))]
         norms = np.linalg.norm(spectra, axis=1, keepdims=True).clip(np.finfo(np.float32).eps)
-        self._filters = (spectra.conj() * band.size / norms).astype(np.complex64)
+        self._filters = np.ascontiguousarray(spectra.conj() / norms, np.complex64)
         # Noise at neighbouring lags is correlated, which sets the scale of their sum.
-        self._between = 0.5 / (1 + fft.ifft(abs(spectra / norms) ** 2)[:, 1].real * band.size)
+        alike = fft.ifft(abs(spectra / norms) ** 2)[:, 1].real * band.size
+        self._between = (0.5 / (1 + alike)).astype(np.float32)
 
     def peaks(self, spectra: Spectra) -> Peaks:
         band = self.band
-        group = max(CACHE_SAMPLES // band.size, 1)
-        out = np.empty((round(MAX_PEAK_SHARE * group * band.size), 3))
-        product = np.empty((group, band.size), np.complex64)
-        floor, found = np.float32(FLOOR), []
-        for first in range(0, len(spectra.values), group):
-            blocks = spectra.values[first : first + group]
-            for number, between in enumerate(self._between.astype(np.float32)):
-                np.multiply(blocks, self._filters[number], out=product[: len(blocks)])
-                lags = fft.ifft(product[: len(blocks)], overwrite_x=True)
-                row, lag, score = out[: kernels.pick_peaks(lags, band.hop, between, floor, out)].T
-                found.append([(first + row) * band.hop + lag, np.full(len(lag), number), score + 0])
+        bank = plan_fft(band.size), self._filters, self._between, band.hop, np.float32(FLOOR)
+        work = work_array(band.size), work_array(band.size)
+        out = np.empty((round(MAX_PEAK_SHARE * LANES * band.size * len(self._filters)), 4))
+        found = []
+        for first in range(0, len(spectra.values), LANES):
+            blocks = spectra.values[first : first + LANES]
+            row, number, lag, score = out[: search_kernels.filter_bank(blocks, *bank, *work, out)].T
+            found.append(np.array([(first + row) * band.hop + lag, number, score]))
         columns = np.hstack(found)
         sample, number, score = columns[:, np.argsort(columns[1], kind="stable")]
         return Peaks(

@@ -1,5 +1,6 @@
 """The tracking loop: from a lock, forwards or backwards in time, until loss of lock."""
 
+import math
 from enum import Enum, auto
 
 import numpy as np
@@ -8,7 +9,7 @@ from ...base.arrays import Ints
 from .acquisition import Lock, held_slots, line_pfa, refine, usual_score
 from .detections import NO_DETECTIONS, Detections
 from .measurement import PEAK_STEPS, THRESHOLD_RANGE, delay_gate_s, measure
-from .replica import Replica
+from .replica import PEAK_REACH_STEPS, Replica
 from .span import Span
 from .tracking_filter import STEP_SIGMA_S, TrackingFilter
 
@@ -31,6 +32,9 @@ CARRIER_STEP_HZ = 300.0  #: older satellites step their carrier too
 SLIP_FRAMES = 4
 SLIP_SCORE = 30.0
 MAX_SLIPS = 6
+#: Frames are spared that check if their amplitudes are over what a sidelobe's could be: by this
+#: factor for the radio's filter, and then by this margin for noise, which is 3.5 sigmas.
+PEAK_FACTOR, PEAK_MARGIN = 1.2, 2.5
 #: The gap in slots that is assumed after one frame, and how many gaps a SEARCH covers (by trial).
 FIRST_GAP, SEARCH_GAPS = 48.0, 24
 #: The log likelihood that a frame adds in `_trimmed` is capped, then given a bonus (by trial).
@@ -62,6 +66,7 @@ class TrackingChannel:
         self.count, self.first, self.last = len(seen), int(seen.slot[0]), int(seen.slot[-1])
         self.searched, self.slips, self.batches = self.last, 0, [NO_DETECTIONS]
         self.state = ChannelState.TRACK
+        self.best_score, self.was_on_peak = lock.usual_score, False
 
     def run(self) -> tuple[Detections, TrackingFilter]:
         """The frames beyond the lock's, and the filter at the furthest of them."""
@@ -93,8 +98,7 @@ class TrackingChannel:
             return ChannelState.LOST
         reference_hz = lock.replica.reference_hz
         frames = measure(span, lock.replica, tracker.expect(slots, reference_hz), lock.usual_score)
-        slip = _slip(span, lock, tracker, slots, frames) if self.slips < MAX_SLIPS else None
-        if slip:
+        if slip := self._check_peak(slots, frames):
             frames = frames.select(direction * frames.slot < direction * slip.slot)
         self.searched = slip.slot - direction if slip else int(slots[-1])
         # The timing may have stepped away and back, so a suspect gap ends the batch.
@@ -110,6 +114,18 @@ class TrackingChannel:
             self.count, self.last = self.count + len(frames), int(frames.slot[-1])
         self.tracker = slip or tracker
         return ChannelState.TRACK if len(frames) else self.state
+
+    def _check_peak(self, slots: Ints, frames: Detections) -> TrackingFilter | None:
+        """`_slip`, unless the track was on the main peak and is too strong to have left it."""
+        if len(frames) < SLIP_FRAMES or self.slips >= MAX_SLIPS:
+            return None
+        self.best_score = max(self.best_score, float(frames.score.mean()))
+        sidelobe = PEAK_FACTOR * math.sqrt(self.lock.replica.sidelobe * self.best_score)
+        if self.was_on_peak and frames.score[-SLIP_FRAMES:].min() > (sidelobe + PEAK_MARGIN) ** 2:
+            return None
+        slip = _slip(self.span, self.lock, self.tracker, slots, frames)
+        self.was_on_peak = slip is None
+        return slip
 
 
 def _next_batch(
@@ -144,12 +160,10 @@ def _slip(
     span: Span, lock: Lock, tracker: TrackingFilter, slots: Ints, frames: Detections
 ) -> TrackingFilter | None:
     """The filter from the slot of a step, if that left the last frames measured on a sidelobe."""
-    if len(frames) < SLIP_FRAMES:
-        return None
     replica, last = lock.replica, frames.select(slice(-SLIP_FRAMES, None))
     line = refine(span, replica, tracker.inflated(), last.slot).line
     apart_s = np.abs(line.expect(last.slot, 0).arrival_s - last.arrival_s)
-    if apart_s.min() < 2 * replica.delay_step_s:
+    if apart_s.min() < PEAK_REACH_STEPS * replica.delay_step_s:
         return None
     stepped = _moved_onto(line, tracker, replica)
     rivals = measure(span, replica, stepped.expect(slots, replica.reference_hz), lock.usual_score)

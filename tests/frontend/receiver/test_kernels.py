@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from pnt.frontend.receiver import kernels
+from pnt.frontend.receiver import kernels, search_kernels
 from pnt.frontend.receiver.fourier import phasors, zoom_dft
+from pnt.frontend.receiver.lane_fft import plan_fft, transform, work_array
+from pnt.frontend.receiver.lanes import LANES
 from pnt.frontend.receiver.peaks import excess_tail
 
 F = np.float32
@@ -41,35 +43,69 @@ def test_zoom_dft(rng):
     assert_allclose(zoom_dft(rows, -0.21, 0.003, 37), plain, atol=1e-4)
 
 
-def test_mix_windows(rng):
-    samples, out = noise(rng, 300), np.ones((2, 90), np.complex64)
-    starts, lengths, phases, steps = (
-        np.array([3, 200]),
-        np.array([90, 71]),
-        [0.1, -0.4],
-        [0.3, -0.07],
-    )
-    kernels.mix_windows(samples, starts, lengths, F(phases), F(steps), out)
-    for row, start, length, phase, step in zip(out, starts, lengths, phases, steps, strict=True):
-        plain = samples[start : start + length] * turn(phase + step * np.arange(length))
-        assert_allclose(row, np.pad(plain, (0, 90 - length)), atol=2e-4)
+@pytest.mark.parametrize("size", [1, 2, 3, 5, 24, 125, 128, 360, 3375])
+def test_transform(rng, size):
+    work, plan = work_array(size), plan_fft(size)
+    work[:] = samples = noise(rng, size, LANES)
+    transform(work, plan)
+    atol = 1e-5 * size**0.5
+    assert_allclose(work[plan.places // LANES], np.fft.fft(samples, axis=0), atol=atol)
+    assert_allclose(work[plan.reversed // LANES], size * np.fft.ifft(samples, axis=0), atol=atol)
 
 
-def test_cross_spectra(rng):
-    spectra, conjugate, bins = noise(rng, 6, 64), noise(rng, 3, 21), np.arange(-10, 11)
-    ramps, core = rng.random(6, F), F(np.abs(bins) < 8)
-    out, power = np.empty((6, 21), np.complex64), np.empty(6, F)
-    kernels.cross_spectra(spectra, bins % 64, F(bins), ramps, conjugate, core, out, power)
-    plain = spectra[:, bins] * turn(np.outer(ramps, bins)) * np.tile(conjugate, (2, 1))
-    assert_allclose(out, plain, atol=2e-4)
-    assert_allclose(power, np.abs(spectra[:, bins]) ** 2 @ core, rtol=1e-5)
+def test_an_fft_of_a_size_with_a_large_factor_is_refused():
+    with pytest.raises(ValueError, match="prime factor"):
+        plan_fft(14)
+
+
+def some_windows(rng, count, size):
+    """Windows of uneven lengths, and the same mixed down and padded."""
+    samples, n = noise(rng, 3 * size), np.arange(size)
+    starts, lengths = rng.integers(0, 2 * size, count), rng.integers(size - 12, size + 1, count)
+    phases, steps = F(rng.uniform(-0.5, 0.5, (2, count)))
+    rows = samples[starts[:, None] + n] * turn(phases[:, None] + np.outer(steps, n))
+    return kernels.Windows(samples, starts, lengths, phases, steps), rows * (n < lengths[:, None])
+
+
+@pytest.mark.parametrize("count", [3, 21])
+@pytest.mark.parametrize(
+    ("kernel", "length"), [(kernels.cross_spectra, 120), (kernels.sparse_cross_spectra, 15)]
+)
+def test_cross_spectra(rng, kernel, length, count):
+    windows, rows = some_windows(rng, count, 120)
+    numbers = np.r_[-130:-120, -3:8]  # with a gap, and beyond the DFT's size, as a narrow radio's
+    conjugate, ramps, core = noise(rng, 21, 3), rng.random(count, F), F(np.abs(numbers) < 125)
+    plan, repeated = plan_fft(length), conjugate.take(range(3 + LANES), axis=1, mode="wrap")
+    bins = kernels.Bins(numbers, plan.places[numbers % length], core, repeated)
+    out, power = np.empty((count, 21), np.complex64), np.empty(count, F)
+    kernel(windows, plan, bins, ramps, work_array(length), out, power)
+    spectra = np.fft.fft(rows)[:, numbers % 120]
+    plain = spectra * turn(np.outer(ramps, numbers)) * np.tile(conjugate.T, (count // 3, 1))
+    assert_allclose(out, plain, atol=5e-3)
+    assert_allclose(power, np.abs(spectra) ** 2 @ core, rtol=2e-4)
+
+
+def test_chirp_transform(rng):
+    windows, rows = some_windows(rng, 11, 40)
+    before, response, after = noise(rng, 40), noise(rng, 60), noise(rng, 3)
+    lags, out = np.array([7, 0, 19]), np.empty((11, 3), np.complex64)
+    work = work_array(60), work_array(60)
+    kernels.chirp_transform(windows, plan_fft(60), before, response, lags, after, *work, out)
+    plain = 60 * np.fft.ifft(np.fft.fft(rows * before, 60) * response)[:, lags] * after
+    assert_allclose(out, plain, atol=1e-2)
+
+
+def test_weighted_sums(rng):
+    weights, cells = noise(rng, 2, 5), noise(rng, 3, 5, 19)
+    kernels.weighted_sums(weights, cells, out := np.empty((3, 2, 19), np.complex64))
+    assert_allclose(out, weights @ cells, atol=1e-5)
 
 
 def test_moments(rng):
-    cells, frequencies, delays = noise(rng, 4, 50), F(np.linspace(-1, 1, 50)), rng.random(4, F)
-    kernels.moments(cells, frequencies, delays, out := np.empty((4, 3), np.complex64))
-    plain = cells * turn(np.outer(delays, frequencies)) @ np.vander(frequencies, 3, True)
-    assert_allclose(out, plain, atol=5e-4)
+    cells, bins, ramps = noise(rng, 11, 12), np.r_[-9:-2, 4:9], rng.random(11, F)
+    kernels.moments(cells, bins, ramps, out := np.empty((11, 3), np.complex64))
+    plain = cells * turn(np.outer(ramps, bins)) @ np.vander(bins, 3, True)
+    assert_allclose(out, plain, rtol=1e-4, atol=1e-4)
 
 
 def test_fourth_powers(rng):
@@ -83,30 +119,49 @@ def test_remove_tones(rng):
     tone = phasors(0.123 * np.arange(64))
     samples = noise(rng, 3, 64) + 100 * tone
     plain = samples - np.outer(samples @ tone.conj() / 64, tone)
-    kernels.remove_tones(samples.reshape(-1), 3, tone[None])
+    kernels.remove_tones(samples.reshape(-1), np.array([0, 128, 192]), tone[None])
     assert_allclose(samples, plain, atol=1e-3)
 
 
-def test_fold_lag_products(rng):
-    samples = noise(rng, 3 * 40 + 5)
-    kernels.fold_lag_products(samples, 3, out := np.empty((5, 40), np.complex64))
-    plain = [(samples[d:][:120] * samples[:120].conj()).reshape(3, 40).sum(0) for d in range(5)]
-    assert_allclose(out, plain, atol=1e-4)
+def test_correlate_lag_products(rng):
+    samples, filters = noise(rng, 3 * 40 + 2 * LANES), noise(rng, 2, 40, LANES)
+    out, work = np.empty((2, 48, LANES), np.complex64), (work_array(40), work_array(40))
+    search_kernels.correlate_lag_products(samples, 3, plan_fft(40), filters, *work, out)
+    for lag in range(2 * LANES):
+        group, lane = divmod(lag, LANES)
+        folded = (samples[lag:][:120] * samples[:120].conj()).reshape(3, 40).sum(0)
+        plain = 40 * np.fft.ifft(np.fft.fft(folded) * filters[group, :, lane])
+        assert_allclose(out[group, :40, lane], plain, atol=1e-3)
 
 
-def test_pick_peaks_lists_local_peaks_and_never_overruns():
-    rows, out = np.zeros((2, 256), np.complex64), np.zeros((8, 3))
-    rows[0, 10:13], rows[1, 100], rows[1, 150], rows[1, 210] = [3, 5, 4], 4j, 2, 9
-    count = kernels.pick_peaks(rows, 200, F(0.1), F(7.5), out)
-    assert out[:count].tolist() == [[0, 11, 25], [1, 100, 16]]
-    assert kernels.pick_peaks(rows, 200, F(0.1), F(7.5), out[:1]) == 1
+def test_doppler_map(rng):
+    by_lag, bins, out = noise(rng, 2, 32, LANES), np.arange(-4, 5), work_array(2 * 9)
+    search_kernels.doppler_map(by_lag, 13, plan_fft(45), bins, work_array(45), out)
+    lags = by_lag.transpose(0, 2, 1).reshape(-1, 32)[1:13]
+    plain = 2 * (turn(-np.outer(bins, np.arange(1, 13)) / 45) @ lags).real
+    assert_allclose(np.hstack(out.view(F).reshape(2, 9, 16)), plain, atol=1e-4)
+
+
+def test_filter_bank_lists_local_peaks_and_never_overruns(rng):
+    spectra, filters, between = noise(rng, 5, 60), noise(rng, 2, 60) / 8, F([0.5, 0.3])
+    bank = spectra, plan_fft(60), filters, between, 50, F(7.5), work_array(60), work_array(60)
+    out = np.zeros((200, 4))
+    count = search_kernels.filter_bank(*bank, out)
+    lags = 60 * np.fft.ifft(spectra[:, None] * filters)
+    power = np.maximum(abs(lags) ** 2, between[:, None] * abs(lags + np.roll(lags, -1, 2)) ** 2)
+    is_peak = (power > 7.5) & (power > np.roll(power, 1, 2)) & (power > np.roll(power, -1, 2))
+    is_peak[..., 50:] = False
+    plain = np.column_stack([np.argwhere(is_peak), power[is_peak]])
+    assert count > 20
+    assert_allclose(sorted(out[:count].tolist()), plain, rtol=1e-5)
+    assert search_kernels.filter_bank(*bank, out[:1]) == 1
 
 
 def test_best_line_follows_a_line_around_the_frames_end(rng):
     times = F(np.linspace(-50, 50, 20))
     cells = F(np.concatenate([rng.uniform(0, 1000, 20), (995.5 + 0.2 * times) % 1000]))
     slopes = F([0, 0.1, 0.2, 0.3])
-    found = kernels.best_line(
+    found = search_kernels.best_line(
         np.array([0, 20, 40]), cells, np.tile(times, 2), np.ones(40, F), slopes, 1000.0
     )
     assert found[:3] == (20, 1, 2)

@@ -1,0 +1,40 @@
+"""Reading many runs at once gives what reading them one by one does."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from pnt.base.errors import InputError
+from pnt.frontend.formats.encoding import parse_encoding
+from pnt.frontend.formats.sources import PackedSource
+from pnt.frontend.formats.storage import Extent, PlainFile
+from pnt.frontend.formats.windows import BUFFER_NUMBERS, read_runs
+
+FIRSTS, COUNTS = np.array([3, 500, 2000]), np.array([40, 1, BUFFER_NUMBERS + 7])
+
+
+def stored(path, name, cut=0, channels=1):
+    """A source with a header of 5 bytes, and 3 stray ones after `cut` more."""
+    encoding = parse_encoding(name)
+    numbers = np.random.default_rng(0).uniform(-1, 1, 5 * BUFFER_NUMBERS).astype(np.float32)
+    if encoding.is_float:
+        numbers[1001] = np.nan
+    data = encoding.encode(numbers.view(np.complex64)).tobytes()
+    path.write_bytes(b"head:" + data[:cut] + b"gap" + data[cut:])
+    whole = Extent.whole(PlainFile.at(path))
+    return PackedSource((whole.part(5, cut), whole.part(8 + cut)), encoding, channels, channels - 1)
+
+
+@pytest.mark.parametrize("name", ["ci16", "cu8", "cf32", "ci16_be", "ri16"])
+@pytest.mark.parametrize(("cut", "channels"), [(0, 1), (4, 1), (1001, 1), (0, 2)])
+def test_runs_are_the_sources_samples(tmp_path, name, cut, channels):
+    source = stored(tmp_path / "samples", name, cut, channels)
+    plain = np.concatenate([source.read(*run) for run in zip(FIRSTS, COUNTS, strict=True)])
+    assert_array_equal(read_runs(source, FIRSTS, COUNTS), plain)
+
+
+def test_a_file_that_shrinks_is_named(tmp_path):
+    source = stored(path := tmp_path / "samples", "ci16")
+    path.write_bytes(bytes(9000))
+    with pytest.raises(InputError, match="became shorter"):
+        read_runs(source, FIRSTS, COUNTS)
