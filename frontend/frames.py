@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import mmap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -51,6 +52,14 @@ class Frames:
         order = np.argsort(self.track, kind="stable")
         cuts = np.flatnonzero(np.diff(self.track[order])) + 1
         return [self.select(rows) for rows in np.split(order, cuts) if len(rows)]
+
+
+def joined(parts: Sequence[Frames]) -> Frames:
+    """The rows of each part in turn, with all else as in the first."""
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS
+    }
+    return replace(parts[0], **columns)
 
 
 def in_blocks(frames: Frames, rows: int) -> Iterator[Frames]:

@@ -1,6 +1,7 @@
 """A track's arc: the frames of one signal within one span."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from .detections import Detections
 from .tracking_filter import TrackingFilter
@@ -19,10 +20,10 @@ class TrackArc:
     tail: TrackingFilter  #: at the last
     segment_start_s: float  #: of the unbroken run of samples that holds it
 
-    @property
+    @cached_property
     def begin_s(self) -> float:
         return float(self.frames.arrival_s[0])
 
-    @property
+    @cached_property
     def end_s(self) -> float:
         return float(self.frames.arrival_s[-1])

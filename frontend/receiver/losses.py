@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .arc import TrackArc
+from .frame_tracks import FrameTrack
 from .steps import MAX_GAP_S, find_steps
 from .stitching import GATE, Mismatch
 
@@ -53,14 +55,12 @@ def find_losses(
         return []
     jumps = [jump for track in tracks for jump in _steps(track, frame_s)] + _breaks(tracks)
     jumps = [jump for jump in jumps if abs(jump.delay_s) > MIN_SIGMAS * jump.sigma_s]
+    begins_s, ends_s = np.transpose([(track[0].begin_s, track[-1].end_s) for track in tracks])
     losses = []
-    while jumps:
-        first = min(jumps, key=lambda jump: jump.before_s)
-        alike = [jump for jump in jumps if jump.is_with(first, frame_s)]
-        jumps = [jump for jump in jumps if jump not in alike]
+    for alike in _together(jumps, frame_s):
         after_s, before_s = max(j.after_s for j in alike), min(j.before_s for j in alike)
         # A track that goes straight through, with frames close on both sides, rules a loss out.
-        through = sum(_passes(track, after_s, before_s) for track in tracks)
+        through = np.sum((begins_s <= min(after_s, before_s)) & (ends_s >= max(after_s, before_s)))
         if len(alike) >= max(2, through):
             delays_s = np.unwrap([jump.delay_s for jump in alike], period=frame_s)
             delay_s = np.average(delays_s, weights=[jump.sigma_s**-2 for jump in alike])
@@ -69,10 +69,24 @@ def find_losses(
     return losses
 
 
+def _together(jumps: list[_Jump], frame_s: float) -> Iterator[list[_Jump]]:
+    """Each jump with those that are like it, the earliest first."""
+    jumps = sorted(jumps, key=lambda jump: jump.before_s)
+    befores_s, taken = [jump.before_s for jump in jumps], set()
+    for number, first in enumerate(jumps):
+        if number not in taken:
+            # No jump is placed more loosely than a gap's length, so later ones cannot be with it.
+            end = bisect_right(befores_s, first.before_s + MAX_GAP_S + SLACK_SLOTS * frame_s)
+            near = [n for n in range(number, end) if n not in taken]
+            alike = [n for n in near if jumps[n].is_with(first, frame_s)]
+            taken.update(alike)
+            yield [jumps[n] for n in alike]
+
+
 def _steps(track: Sequence[TrackArc], frame_s: float) -> list[_Jump]:
     """The jumps that were small enough for a track to go on."""
-    arrival_s = np.concatenate([arc.frames.arrival_s for arc in track])
-    sigma_s = np.concatenate([arc.frames.arrival_sigma_s for arc in track])
+    whole = FrameTrack(0, track)
+    arrival_s, sigma_s = whole.arrival_s, whole.arrival_sigma_s
     return [
         _Jump(arrival_s[step.row - 1], arrival_s[step.row], step.delay_s, step.sigma_s)
         for step in find_steps(arrival_s, sigma_s, frame_s)
@@ -81,9 +95,11 @@ def _steps(track: Sequence[TrackArc], frame_s: float) -> list[_Jump]:
 
 def _breaks(tracks: Sequence[Sequence[TrackArc]]) -> list[_Jump]:
     """Where one track ends and another starts with the same stretch and Doppler."""
-    jumps = []
+    firsts = sorted((track[0] for track in tracks), key=lambda arc: arc.begin_s)
+    begins_s, jumps = [arc.begin_s for arc in firsts], []
     for ending in (track[-1] for track in tracks):
-        for starting in (track[0] for track in tracks):
+        near = (bisect_right(begins_s, ending.end_s + gap_s) for gap_s in (0, MAX_GAP_S))
+        for starting in firsts[slice(*near)]:
             gap_s = starting.begin_s - ending.end_s
             if starting.channel_hz != ending.channel_hz or not 0 < gap_s < MAX_GAP_S:
                 continue
@@ -92,7 +108,3 @@ def _breaks(tracks: Sequence[Sequence[TrackArc]]) -> list[_Jump]:
                 delay_s, sigma_s = mismatch.difference[0], mismatch.sigmas[0]
                 jumps.append(_Jump(ending.end_s, starting.begin_s, delay_s, sigma_s))
     return jumps
-
-
-def _passes(track: Sequence[TrackArc], after_s: float, before_s: float) -> bool:
-    return track[0].begin_s <= min(after_s, before_s) and track[-1].end_s >= max(after_s, before_s)

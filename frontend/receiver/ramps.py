@@ -58,7 +58,8 @@ class Ramps:
             state[[DOPPLER, DOPPLER_RATE]] -= rate_hz_s * (time_s - origin_s), rate_hz_s
             return replace(tracker, state=state)
 
-        frames, into_s = arc.frames, arc.frames.arrival_s - origin_s
+        frames = arc.frames.select(slice(None))  # into memory, if they are stored
+        into_s = frames.arrival_s - origin_s
         # The frames share the rate's error, so each carries enough of it to survive their mean.
         shared_hz = sigma_hz_s * into_s.mean() * math.sqrt(len(frames))
         return replace(

@@ -5,17 +5,16 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-
-import numpy as np
+from functools import cached_property
 
 from ...base.errors import NoSignalError
-from ..frames import Frames
+from ..frames import Frames, joined
 from ..signal import Signal
 from .arc import TrackArc
 from .breaks import find_breaks, repeated_loss, timing_jumps
-from .detections import Detections
 from .faults import RadioFault, RepeatedLoss
 from .feeds import Feed, split_feeds
+from .frame_tracks import FrameTrack, frames_in_order, no_frames
 from .losses import Loss, find_losses
 from .plan import make_plans
 from .scanning import Scan
@@ -23,21 +22,24 @@ from .schedule import search_interval_s
 from .span import Span
 from .steps import MAX_GAP_S
 
-DECIBELS = 10 / math.log(10)
-
 
 @dataclass(frozen=True, eq=False)
 class ReceiverOutput:
-    """The frames of a recording, and what was noticed on the way."""
+    """The tracks of a recording, and what was noticed on the way."""
 
-    frames: Frames
-    symbols: tuple[tuple[str, ...], ...]  #: for each track, which of sync, pilots and payload
+    tracks: tuple[FrameTrack, ...]  #: numbered from 0, in order of their first frames
+    timing: Frames  #: with no rows: the frame period, the start, and any breaks in the timing
     inverted: bool
     losses: tuple[Loss, ...]
     tones: int  #: the most that were notched out of any span
     faults: tuple[RadioFault, ...] = ()
     #: For each track, which LNB heard it, from 0. Empty unless recordings ran at the same time.
     lnbs: tuple[int, ...] = ()
+
+    @cached_property
+    def frames(self) -> Frames:
+        """All of them, in memory."""
+        return joined([self.timing, *frames_in_order(self.tracks, self.timing)])
 
 
 def assemble(
@@ -60,10 +62,8 @@ def assemble(
         losses = []  # only some of them were seen, so putting those back would mend nothing
     breaks_s = sorted({time_s for each in followed for time_s in each.timing_breaks_s})
     return ReceiverOutput(
-        frames=replace(_frames(tracks, signal.frame_s, start_ns), timing_breaks_s=tuple(breaks_s)),
-        symbols=tuple(
-            tuple(dict.fromkeys(s for a in track for s in a.symbols)) for track in tracks
-        ),
+        tracks=tuple(FrameTrack(number, arcs) for number, arcs in enumerate(tracks)),
+        timing=replace(no_frames(signal.frame_s, start_ns), timing_breaks_s=tuple(breaks_s)),
         inverted=any(arc.inverted for track in tracks for arc in track),
         losses=tuple(losses),
         tones=max(scan.tones for scan in scans),
@@ -108,25 +108,6 @@ def _losses(tracks: list[list[TrackArc]], starts_s: list[float], frame_s: float)
             list(held.values()), edges_s[segment], edges_s[segment + 1], frame_s
         )
     ]
-
-
-def _frames(tracks: list[list[TrackArc]], frame_s: float, start_ns: int | None) -> Frames:
-    arcs = [(number, arc) for number, track in enumerate(tracks) for arc in track]
-    counts = [len(arc.frames) for _, arc in arcs]
-    order = np.argsort(np.concatenate([arc.frames.arrival_s for _, arc in arcs]), kind="stable")
-    rows = Detections.join([arc.frames for _, arc in arcs])
-    return Frames(
-        track=np.repeat([number for number, _ in arcs], counts)[order].astype(np.int64),
-        arrival_s=rows.arrival_s,
-        arrival_sigma_s=rows.arrival_sigma_s,
-        carrier_hz=np.repeat([arc.channel_hz + arc.reference_hz for _, arc in arcs], counts)[order],
-        doppler_hz=rows.doppler_hz,
-        doppler_sigma_hz=rows.doppler_sigma_hz,
-        snr_db=DECIBELS * np.log(rows.snr),
-        snr_sigma_db=DECIBELS * rows.snr_spread,
-        frame_s=frame_s,
-        start_ns=start_ns,
-    )
 
 
 def _why_nothing(spans: Sequence[Span], scans: Sequence[Scan], signal: Signal) -> str:

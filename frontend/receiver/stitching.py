@@ -123,7 +123,7 @@ def _loosened(arc: TrackArc, leeway: Leeway) -> Detections:
 
     The Dopplers' mean gets a sigma of a quarter of the ramp, which leaves their slope no say.
     """
-    frames = arc.frames
+    frames = arc.frames.select(slice(None))  # into memory, if they are stored
     ramp_hz = _ramp_hz(arc, leeway) / 4 * math.sqrt(len(frames))
     return replace(
         frames,

@@ -12,6 +12,7 @@ import typer
 from ..base.errors import InputError
 from .capture_flags import CaptureFlags
 from .ephem import CacheFlag, ServerFlag, TimeoutFlag
+from .executor_flags import ExecutorFlags
 from .fix_text import describe_fix
 from .refusal import reporting_refusal
 from .terminal import JsonFlag, progress_bars, show
@@ -51,6 +52,7 @@ def fix(
     inputs: Annotated[
         list[Path], typer.Argument(metavar="INPUT", help="Captures or observables files.")
     ],
+    executor: ExecutorFlags,
     capture: CaptureFlags,
     ephemeris: Annotated[
         list[Path] | None,
@@ -134,6 +136,9 @@ def fix(
             cache_dir=cache_dir,
             server=server,
             timeout_s=timeout,
+            workers=executor.workers,
+            scheduler=executor.scheduler,
+            resume_dir=output,
             **capture.options(),
         )
     if output:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
+from itertools import islice
 from typing import Any, TypeVar
 
 from ..base.errors import InputError
@@ -17,6 +18,8 @@ CONNECT_TIMEOUT_S = 10.0
 #: How long a cluster may be without a single worker, as while its last one restarts.
 WORKER_TIMEOUT_S = 30.0
 POLL_S = 2.0
+#: Only so many jobs are out at once, since each wait looks at them all.
+LEAST_SENT, SENT_PER_WORKER = 128, 8
 
 
 @contextmanager
@@ -59,12 +62,16 @@ class Cluster:
 
         from distributed import KilledWorker
 
-        waiting = {
-            self.client.submit(answer, task, job, pure=False): index
-            for index, job in enumerate(jobs)
-        }
-        while waiting:
+        unsent, most = enumerate(jobs), LEAST_SENT
+        waiting: dict[Any, int] = {}
+        while True:
             try:
+                if len(waiting) <= most // 2:
+                    most = max(LEAST_SENT, SENT_PER_WORKER * self.workers)
+                    for index, job in islice(unsent, max(most - len(waiting), 1)):
+                        waiting[self.client.submit(answer, task, job, pure=False)] = index
+                if not waiting:
+                    return
                 replies = [(waiting.pop(future), future.result()) for future in self._done(waiting)]
             except KilledWorker as error:
                 raise InputError(

@@ -50,8 +50,7 @@ def open_executor(
     Local workers are threads, which suit tasks that release the GIL, unless `processes` is set.
     Leaving the block, for whatever reason, drops the jobs that have not finished.
     """
-    if workers is not None and not 1 <= workers <= MAX_WORKERS:
-        raise InputError(f"--workers is {workers}. Give a number from 1 to {MAX_WORKERS}.")
+    check_workers(workers)
     workers = workers or usable_cores()
     with ExitStack() as stack:
         if scheduler is not None:
@@ -66,6 +65,11 @@ def open_executor(
             threads = ThreadPoolExecutor(workers, "pnt-worker")
             stack.callback(threads.shutdown, cancel_futures=True)
             yield _Threads(workers, threads)
+
+
+def check_workers(workers: int | None) -> None:
+    if workers is not None and not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"--workers is {workers}. Give a number from 1 to {MAX_WORKERS}.")
 
 
 def usable_cores() -> int:

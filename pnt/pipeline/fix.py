@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Unpack
 
 from ..base.arrays import Progress
@@ -12,6 +13,7 @@ from ..io.fetcher import Fetcher
 from ..records.capture_options import CaptureOptions
 from ..records.fix import Fix
 from ..records.settings import Motion, SatClock, Settings, Use
+from .batch import Batch
 from .fetching import solve_with_ephemerides
 from .gathering import gather
 from .inputs import Input
@@ -39,6 +41,9 @@ def fix(
     cache_dir: str | os.PathLike[str] | None = None,
     server: str | None = None,
     timeout_s: float = 60.0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume_dir: str | os.PathLike[str] | None = None,
     **capture: Unpack[CaptureOptions],
 ) -> Fix:
     """Find where and when a receiver was, or raise `RefusedError` with the reason.
@@ -46,6 +51,7 @@ def fix(
     Args:
         inputs: captures or observables of one receiver, as paths, `Recording`s, arrays or
             `Observables`. Each capture has its own clock and LNB, and they may be months apart.
+            Among several inputs, a capture that cannot serve is left out with a warning.
         ephemeris: orbit files, folders of them, or a `Catalogue`. Each capture takes the nearest.
         near: latitude and longitude in degrees, and optionally a radius in km (100), that hold the
             receiver. Without it the whole Earth is searched.
@@ -64,6 +70,9 @@ def fix(
         fetch: download the best orbits for each capture's date, in place of `ephemeris` or beside
             it. Nothing else here touches the network.
         cache_dir, server, timeout_s: as for `fetch_catalogue`. They matter only with `fetch`.
+        workers, scheduler: where the captures are tracked, as for `track`.
+        resume_dir: finished chunks are kept in this folder's `.chunks` until the fix ends, so that
+            an interrupted call resumes from them.
         capture: as for `open_recording`. They apply to the reference's captures too.
 
     The `Fix` holds at the last measurement used. Bad files or arguments raise `InputError`.
@@ -72,12 +81,15 @@ def fix(
         near, height_m, use, sat_clock, orbit_sigma_m, time_sigma_s, reference_at, motion
     )
     fetcher = Fetcher(cache_dir, server, timeout_s, progress) if fetch else None
-    with collected_warnings() as warnings:
-        heard, catalogue = gather(
-            inputs, ephemeris, settings, reference, signal, capture, progress, fetcher
-        )
-    with attempting(lambda: heard, warnings):
-        association = associate(heard, catalogue, progress, warnings)
-        if fetcher:
-            return solve_with_ephemerides(association, catalogue, fetcher, progress, warnings)
-        return solve(association, use, progress)
+    chunks = None if resume_dir is None else Path(resume_dir, ".chunks").expanduser()
+    batch = Batch(workers, scheduler, chunks)
+    with batch.resumable():
+        with collected_warnings() as warnings:
+            heard, catalogue = gather(
+                inputs, ephemeris, settings, reference, signal, capture, progress, fetcher, batch
+            )
+        with attempting(lambda: heard, warnings):
+            association = associate(heard, catalogue, progress, warnings)
+            if fetcher:
+                return solve_with_ephemerides(association, catalogue, fetcher, progress, warnings)
+            return solve(association, use, progress)

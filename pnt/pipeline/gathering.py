@@ -23,6 +23,7 @@ from ..io.signal_files import load_signal
 from ..records.capture_options import CaptureOptions
 from ..records.provenance import Provenance
 from ..records.settings import BLIND, SatClock, Settings
+from .batch import Batch
 from .fetching import with_element_sets
 from .inputs import Input, Inputs
 from .stages.capture_split import split_captures
@@ -45,6 +46,7 @@ def gather(
     capture: CaptureOptions | None = None,
     progress: Progress | None = None,
     fetcher: Fetcher | None = None,
+    batch: Batch | None = None,
 ) -> tuple[Provenance, Catalogue]:
     """Read the inputs and the orbits, and track any captures. The arguments are those of `fix`.
 
@@ -77,7 +79,7 @@ def gather(
         described, learned = _signal_for(receivers, signal, progress)
         if described is not None:
             settings = replace(settings, sat_clock=usable_sat_clock(described, settings.sat_clock))
-        rover, *_ = (receiver.hear(described, progress) for receiver in receivers)
+        rover, *_ = (receiver.hear(described, batch or Batch(), progress) for receiver in receivers)
     if fetcher:
         starts_ns = (rows.span_ns[0] for rows in split_captures(rover.observables))
         catalogue = with_element_sets(catalogue, starts_ns, fetcher)

@@ -1,8 +1,10 @@
 """Whatever a user gives `fix`, as one dated table of observables."""
 
+import logging
 import os
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
@@ -10,19 +12,23 @@ from typing import TypeAlias
 import numpy as np
 
 from ..base.arrays import Progress
-from ..base.errors import InputError
+from ..base.errors import InputError, NoSignalError
 from ..frontend.recording import Recording
 from ..frontend.signal import Signal
 from ..frontend.starlink import STARLINK
-from ..io.captures import Capture, is_capture, open_recordings, start_ns_of
+from ..io.captures import Capture, is_capture, start_ns_of
 from ..io.observables_file import read_observables, with_start
 from ..io.repeated_times import without_repeated_times
 from ..io.signal_files import load_signal
 from ..records.capture_options import CaptureOptions
 from ..records.observables import Observables
 from ..records.provenance import ReceiverData, SignalView
+from .batch import Batch
+from .skipping import UnreadableError, each_capture, in_band, open_dated, undated, warn_of_left_out
 from .stages.refusal import no_observables
-from .stages.signal_view import bare_view, signal_view
+from .stages.signal_view import bare_view, rows_in, signal_view
+
+log = logging.getLogger(__name__)
 
 Input: TypeAlias = Capture | Observables
 
@@ -55,28 +61,46 @@ class Inputs:
                 self._add_table(table, os.fspath(item), options)
             else:
                 captures.append(item)
-        self.recordings = open_recordings(captures, **options) if captures else []
-        for recording in self.recordings:
-            if recording.start_ns is None:
-                raise InputError(_undated(recording.name))
-            self.files += recording.files
+        self._skips = len(self._tables) + len(each_capture(captures)) > 1
+        self.recordings, problems = open_dated(captures, options) if captures else ([], [])
+        self.files += [file for recording in self.recordings for file in recording.files]
+        self._leave_out(problems)
 
     @property
     def recorded_spans(self) -> list[tuple[int, float]]:
         """The start and length of each recording that is still to be tracked."""
         return [(recording.start_ns or 0, recording.span_s) for recording in self.recordings]
 
-    def hear(self, signal: Signal | Path | None, progress: Progress | None) -> ReceiverData:
+    def hear(
+        self, signal: Signal | Path | None, batch: Batch, progress: Progress | None
+    ) -> ReceiverData:
+        """Track the captures. Of several inputs, those that give nothing are left out."""
         if not self.recordings:
             return self.heard_so_far()
         # Observables alone need no receiver, nor its compiler.
         from .faults import check_fit_for_a_fix
-        from .track import track
+        from .track import track_recordings
 
-        tracking = track(self.recordings, signal=signal, progress=progress)
-        rows = _by_recording(tracking.observables, self.recordings)
         described = (load_signal(signal) if isinstance(signal, Path) else signal) or STARLINK
-        view = signal_view(self.recordings, tracking.frames, rows, tracking.inverted, described)
+        self.recordings, problems = in_band(self.recordings, described)
+        self._leave_out(problems)
+        if not self.recordings:
+            return self.heard_so_far()
+        try:
+            batch = replace(batch, skips=self._skips)
+            tracking = track_recordings(self.recordings, described, batch, progress)
+        except (NoSignalError, UnreadableError) as error:
+            if not self._tables:
+                raise
+            log.warning("The captures are left out. %s", error)
+            return self.heard_so_far()
+        rows = _by_recording(tracking.observables, self.recordings)
+        if len(self.recordings) > 1:
+            silent = [each for each in self.recordings if not rows_in(each, rows)]
+            warn_of_left_out([f"{each.name}: no signal was found in it." for each in silent])
+        view = None
+        with self._despite_unreadable():
+            view = signal_view(self.recordings, tracking.frames, rows, tracking.inverted, described)
         self._heard = self._data(_merged([*self._tables, ("", rows)]), view)
         check_fit_for_a_fix(tracking)
         return self._heard
@@ -87,7 +111,20 @@ class Inputs:
             return self._heard
         longest = max(self.recordings, key=lambda each: each.sample_count, default=None)
         rows = _merged(self._tables) if self._tables else no_observables()
-        return self._data(rows, bare_view(longest) if longest else None)
+        view = None
+        with self._despite_unreadable():
+            view = bare_view(longest) if longest else None
+        return self._data(rows, view)
+
+    def _leave_out(self, problems: Sequence[InputError]) -> None:
+        """Warn of captures that cannot serve. With no input left, the first is an error."""
+        if problems and not (self.recordings or self._tables):
+            raise problems[0]
+        warn_of_left_out(problems)
+
+    def _despite_unreadable(self) -> AbstractContextManager[None]:
+        """A report can do without its view of a capture that fails, of which tracking warns."""
+        return suppress(InputError, OSError) if self._skips else nullcontext()
 
     def _data(self, rows: Observables, view: SignalView | None) -> ReceiverData:
         return ReceiverData(rows, tuple(self.recordings), view, tuple(self.files), self._given)
@@ -97,7 +134,7 @@ class Inputs:
             raise InputError(f"{name}: there are no rows.")
         if not table.dated:
             if (start_ns := start_ns_of(options.get("start"))) is None:
-                raise InputError(_undated(name))
+                raise InputError(undated(name))
             table = with_start(table, start_ns)
         table = without_repeated_times(table, name)
         self._tables.append(
@@ -107,14 +144,10 @@ class Inputs:
 
 def _holds_samples(path: str | os.PathLike[str], options: CaptureOptions) -> bool:
     text = Path(path).suffix.lower() in (".csv", ".tsv", ".txt")
-    return not text and (options.get("format") is not None or is_capture(path))
-
-
-def _undated(name: str) -> str:
-    return (
-        f"{name}: has no start time, and a fix needs one to find the satellites. Give the time of"
-        " the first sample with --start, such as --start 2026-05-05T01:05:12Z."
-    )
+    try:
+        return not text and (options.get("format") is not None or is_capture(path))
+    except InputError:  # opening it will say why it cannot be read
+        return True
 
 
 def _by_recording(rows: Observables, recordings: Sequence[Recording]) -> Observables:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from ..base.arrays import Floats
 from ..base.errors import NoSignalError
 from ..frontend.frames import Frames
 from ..frontend.receiver.feeds import Feed, split_feeds
+from ..frontend.receiver.frame_store import FrameStore
+from ..frontend.receiver.frame_tracks import FrameTrack, frames_in_order, no_frames
 from ..frontend.receiver.losses import Loss
 from ..frontend.receiver.reception import ReceiverOutput, assemble
 from ..frontend.receiver.scanning import Scan
@@ -28,7 +31,7 @@ from ..frontend.signal import Signal
 from ..frontend.starlink import STARLINK
 from ..records.observables import UNKNOWN_SATELLITE, Observables
 from .sessions import Session
-from .stages.reduction import reduce_frames
+from .stages.reduction import reduce_tracks
 from .tracking_records import ToneSummary, Tracking, TrackSummary
 
 #: More spurs than this are counted, not listed.
@@ -52,30 +55,43 @@ class SessionScans:
         return [_searches(feed) for feed in split_feeds(self.spans, self.scans)]
 
 
-def receive(sessions: Sequence[SessionScans], signal: Signal) -> Tracking:
+@dataclass(frozen=True, eq=False)
+class _RestoredTrack(FrameTrack):
+    """A track whose arrivals have the time of lost samples put back."""
+
+    losses: Sequence[Loss]
+
+    @property
+    def arrival_s(self) -> Floats:
+        return _restored_s(super().arrival_s, self.losses)
+
+
+def receive(sessions: Sequence[SessionScans], signal: Signal, store: FrameStore) -> Tracking:
     """Reduce each session on its own clock, then put them all on the first one's."""
     start_ns = sessions[0].session.start_ns
     parts: list[Tracking] = []
+    blocks: list[Iterator[Frames]] = []
     spurs: list[Spur] = []
+    first_track = 0
     for found in sessions:
         by_lnb = [assemble_tones(searches) for searches in found.tones]
         later_s = ((found.session.start_ns or 0) - (start_ns or 0)) / 1e9
         spurs += [_later(spur, later_s) for _, steady in by_lnb for spur in steady]
         tones = [(track, lnb) for lnb, (tracks, _) in enumerate(by_lnb) for track in tracks]
         if tones or any(scan.arcs for scan in found.scans):
-            first_track = sum(len(part.tracks) + len(part.tone_tracks) for part in parts)
-            part = _receive_session(found, tones, signal, first_track)
+            output = _assembled(found, signal, first_track)
+            part = _receive_session(found, output, tones, signal, first_track)
             parts.append(_timed_from(part, start_ns))
+            blocks.append(_blocks(output, later_s))
+            first_track += len(part.tracks) + len(part.tone_tracks)
     if not parts:
         raise NoSignalError(_why_nothing(sessions, spurs, signal))
-    columns: dict[str, Any] = {
-        name: np.concatenate([getattr(part.frames, name) for part in parts])
-        for name, value in vars(parts[0].frames).items()
-        if isinstance(value, np.ndarray)
-    }
     breaks_s = tuple(time_s for part in parts for time_s in part.frames.timing_breaks_s)
+    count = sum(track.frames for part in parts for track in part.tracks)
     return Tracking(
-        frames=replace(parts[0].frames, **columns, timing_breaks_s=breaks_s),
+        frames=store.table(
+            chain.from_iterable(blocks), count, replace(parts[0].frames, timing_breaks_s=breaks_s)
+        ),
         observables=Observables.join([part.observables for part in parts]),
         tracks=tuple(track for part in parts for track in part.tracks),
         inverted=any(part.inverted for part in parts),
@@ -111,24 +127,40 @@ def _searches(feed: Feed) -> list[ToneSearch]:
     return searches
 
 
+def _assembled(found: SessionScans, signal: Signal, first_track: int) -> ReceiverOutput:
+    start_ns = found.session.start_ns
+    if not any(scan.arcs for scan in found.scans):
+        return ReceiverOutput((), no_frames(signal.frame_s, start_ns), False, (), 0)
+    output = assemble(found.spans, found.scans, signal, start_ns)
+    tracks = (replace(track, number=first_track + track.number) for track in output.tracks)
+    return replace(output, tracks=tuple(tracks))
+
+
+def _blocks(output: ReceiverOutput, later_s: float) -> Iterator[Frames]:
+    for block in frames_in_order(output.tracks, output.timing):
+        yield replace(block, arrival_s=block.arrival_s + later_s)
+
+
 def _receive_session(
-    found: SessionScans, tones: list[tuple[ToneTrack, int]], signal: Signal, first_track: int
+    found: SessionScans,
+    output: ReceiverOutput,
+    tones: list[tuple[ToneTrack, int]],
+    signal: Signal,
+    first_track: int,
 ) -> Tracking:
-    """Tracks of frames are numbered first, then those of tones."""
+    """All but the rows of its frames. Tracks of frames are numbered first, then those of tones."""
     session, tables = found.session, []
-    if any(scan.arcs for scan in found.scans):
-        output = assemble(found.spans, found.scans, signal, session.start_ns)
-    else:
-        output = ReceiverOutput(_no_frames(signal, session.start_ns), (), False, (), 0)
-    frames = replace(output.frames, track=output.frames.track + first_track)
-    if len(frames):
-        restored = replace(frames, arrival_s=_restored_s(frames.arrival_s, output.losses))
-        tables.append(reduce_frames(restored, signal))
-    heard = session.tracks_heard(found.spans, found.scans, frames)
+    if output.tracks:
+        restored = {
+            str(track.number): _RestoredTrack(track.number, track.arcs, output.losses)
+            for track in output.tracks
+        }
+        tables.append(reduce_tracks(restored, output.timing, signal))
+    heard = session.tracks_heard(found.spans, found.scans, output.tracks)
     lnbs = {str(first_track + number): str(lnb) for number, lnb in enumerate(output.lnbs)}
     summaries = []
     tones = sorted(tones, key=lambda pair: pair[0].time_s[0])
-    for number, (track, lnb) in enumerate(tones, first_track + len(output.symbols)):
+    for number, (track, lnb) in enumerate(tones, first_track + len(output.tracks)):
         label = str(number)
         tables.append(_tone_observables(track, label, output.losses, session.start_ns))
         summaries.append(_tone_summary(track, label))
@@ -140,9 +172,9 @@ def _receive_session(
     if lnbs:
         observables = replace(observables, lnb=np.array([lnbs[t] for t in observables.track]))
     return Tracking(
-        frames=frames,
+        frames=output.timing,
         observables=session.with_stamps(observables, heard, output.losses),
-        tracks=tuple(map(_track_summary, frames.by_track(), output.symbols)),
+        tracks=tuple(map(_track_summary, output.tracks)),
         inverted=output.inverted,
         losses=output.losses,
         notched_tones=output.tones,
@@ -151,14 +183,10 @@ def _receive_session(
     )
 
 
-def _no_frames(signal: Signal, start_ns: int | None) -> Frames:
-    none = np.zeros(0)
-    return Frames(np.zeros(0, np.int64), *(none,) * 7, signal.frame_s, start_ns)
-
-
 def _restored_s(time_s: Floats, losses: Sequence[Loss]) -> Floats:
     """Times in order, with those of lost samples put back."""
-    restored_s = time_s.copy()
+    losses = [loss for loss in losses if loss.time_s <= time_s[-1] and loss.until_s > time_s[0]]
+    restored_s = time_s.copy() if losses else time_s
     for loss in losses:
         restored_s[slice(*time_s.searchsorted([loss.time_s, loss.until_s]))] += loss.lost_s
     return restored_s
@@ -191,7 +219,6 @@ def _timed_from(part: Tracking, start_ns: int | None) -> Tracking:
         part,
         frames=replace(
             frames,
-            arrival_s=frames.arrival_s + later_s,
             start_ns=start_ns,
             timing_breaks_s=tuple(time_s + later_s for time_s in frames.timing_breaks_s),
         ),
@@ -208,16 +235,17 @@ def _later(heard: _Heard, later_s: float) -> _Heard:
     return replace(heard, begin_s=heard.begin_s + later_s, end_s=heard.end_s + later_s)
 
 
-def _track_summary(frames: Frames, symbols: tuple[str, ...]) -> TrackSummary:
+def _track_summary(track: FrameTrack) -> TrackSummary:
+    first = track.arcs[0]
     return TrackSummary(
-        track=str(frames.track[0]),
-        begin_s=float(frames.arrival_s[0]),
-        end_s=float(frames.arrival_s[-1]),
-        frames=len(frames),
-        carrier_hz=float(frames.carrier_hz[0]),
-        doppler_hz=float(np.median(frames.doppler_hz)),
-        snr_db=float(np.median(frames.snr_db)),
-        symbols=symbols,
+        track=str(track.number),
+        begin_s=first.begin_s,
+        end_s=track.arcs[-1].end_s,
+        frames=len(track),
+        carrier_hz=float(first.channel_hz + first.reference_hz),
+        doppler_hz=float(np.median(track.doppler_hz)),
+        snr_db=float(np.median(track.snr_db)),
+        symbols=track.symbols,
     )
 
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import InputError
-from ..frontend.frames import Frames
+from ..frontend.receiver.frame_tracks import FrameTrack
 from ..frontend.receiver.losses import Loss
 from ..frontend.receiver.scanning import Scan
 from ..frontend.receiver.span import Span
@@ -41,28 +43,31 @@ class Session:
         return [((each.start_ns or 0) - (self.start_ns or 0)) / 1e9 for each in self.recordings]
 
     def tracks_heard(
-        self, spans: Sequence[Span], scans: Sequence[Scan], frames: Frames
+        self, spans: Sequence[Span], scans: Sequence[Scan], tracks: Sequence[FrameTrack]
     ) -> list[set[str]]:
         """The labels of the tracks that have frames in each recording."""
         numbers = {_identity(each): number for number, each in enumerate(self.recordings)}
+        # Stitching keeps arrival times unchanged, so its first frame identifies an arc's track.
+        labels: defaultdict[float, set[str]] = defaultdict(set)
+        for track in tracks:
+            for arc in track.arcs:
+                labels[arc.begin_s].add(str(track.number))
         heard: list[set[str]] = [set() for _ in self.recordings]
         for span, scan in zip(spans, scans, strict=True):
             for arc in scan.arcs:
-                # Stitching copies arrival times unchanged, so one frame identifies an arc's track.
-                first_s = arc.frames.arrival_s[0]
-                rows = slice(*frames.arrival_s.searchsorted([first_s, np.nextafter(first_s, 1e99)]))
-                heard[numbers[_identity(span.recording)]].update(map(str, frames.track[rows]))
+                heard[numbers[_identity(span.recording)]] |= labels[arc.begin_s]
         return heard
 
     def holding(self, time_s: Floats) -> list[int]:
-        """The recordings that hold any of these times."""
-        return [
-            number
-            for number, (each, delay_s) in enumerate(
-                zip(self.recordings, self.delays_s, strict=True)
-            )
-            if each.segments and np.any((time_s >= delay_s) & (time_s <= delay_s + each.span_s))
-        ]
+        """The recordings that hold any of these times, which are in order."""
+        begins_s, ends_s = self._extents_s
+        held = time_s.searchsorted(ends_s, "right") > time_s.searchsorted(begins_s)
+        return np.flatnonzero(held).tolist()
+
+    @cached_property
+    def _extents_s(self) -> tuple[Floats, Floats]:
+        spans_s = [each.span_s if each.segments else -np.inf for each in self.recordings]
+        return np.array(self.delays_s), np.add(self.delays_s, spans_s)
 
     def with_stamps(
         self, observables: Observables, heard: list[set[str]], losses: Sequence[Loss]
@@ -87,13 +92,19 @@ class Session:
 
     def _stamp_groups(self, heard: list[set[str]]) -> list[int]:
         """For each recording, the first one that a chain of tracks or joints ties it to."""
-        groups = list(range(len(self.recordings)))
+        parents = list(range(len(self.recordings)))
+        first_heard: dict[str, int] = {}
+        running: list[int] = []  # those that have not long ended
         for later, recording in enumerate(self.recordings):
-            for earlier, other in enumerate(self.recordings[:later]):
-                if heard[earlier] & heard[later] or _is_one_timeline(other, recording):
-                    kept, dropped = sorted((groups[earlier], groups[later]))
-                    groups = [kept if group == dropped else group for group in groups]
-        return groups
+            since_ns = (recording.start_ns or 0) - 10**9
+            running = [n for n in running if _end_ns(self.recordings[n]) >= since_ns]
+            tied = {first_heard.setdefault(label, later) for label in heard[later]}
+            tied |= {n for n in running if _is_one_timeline(self.recordings[n], recording)}
+            roots = {_root(parents, number) for number in (*tied, later)}
+            for root in roots:
+                parents[root] = min(roots)
+            running.append(later)
+        return [_root(parents, number) for number in range(len(parents))]
 
 
 def split_into_sessions(recordings: Sequence[Recording]) -> list[Session]:
@@ -114,6 +125,12 @@ def split_into_sessions(recordings: Sequence[Recording]) -> list[Session]:
         end_ns = max(end_ns, _end_ns(recording))
     ends = [*firsts[1:], len(ordered)]
     return [Session(tuple(ordered[a:b]), a) for a, b in zip(firsts, ends, strict=True)]
+
+
+def _root(parents: list[int], number: int) -> int:
+    while parents[number] != number:
+        number = parents[number]
+    return number
 
 
 def _end_ns(recording: Recording) -> int:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from itertools import islice
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar, Unpack
 
@@ -14,28 +14,32 @@ from ..base.arrays import Progress
 from ..base.errors import InputError, NoSignalError, file_errors
 from ..base.output import check_not_input
 from ..frontend.receiver.chunks import Chunk, make_chunks, scan_chunk
-from ..frontend.receiver.tones.chunks import ToneChunk, ToneSearch, scan_tone_chunk
+from ..frontend.receiver.frame_store import FrameStore
+from ..frontend.receiver.tones.chunks import ToneSearch, scan_tone_chunk
 from ..frontend.receiver.tones.following import ToneScan
 from ..frontend.receiver.tones.reception import shows_a_chirp
+from ..frontend.recording import Recording
 from ..frontend.signal import Signal
 from ..frontend.starlink import STARLINK
 from ..io.captures import Capture, open_recordings
 from ..io.checkpoints import Checkpoints
 from ..io.frames_file import write_frames
 from ..io.observables_file import write_observables
-from ..parallel.executor import Executor, open_executor
+from ..parallel.executor import open_executor
 from ..records.capture_options import CaptureOptions
 from ..records.settings import BLIND
+from .batch import Batch
+from .chunk_runs import ChunkRunner
 from .faults import warn_of_faults
 from .receiving import SessionScans, receive
 from .sessions import Session, split_into_sessions
+from .skipping import UnreadableError
 from .tracking_records import Tracking as Tracking
 
 log = logging.getLogger(__name__)
 
 STAGE, LOOKING_STAGE, TONE_STAGE = "Tracking", "Looking for tones", "Following tones"
 
-_Job = TypeVar("_Job", Chunk, ToneChunk)
 _Found = TypeVar("_Found")
 
 
@@ -73,43 +77,48 @@ def track(
         from .blind_signal import learn_blindly
 
         signal, _ = learn_blindly(recordings, progress)
-    signal = signal or STARLINK
+    folder = None if output is None else Path(output).with_name(f".{Path(output).name}.chunks")
+    batch = Batch(workers, scheduler, folder)
+    with batch.resumable():
+        tracking = track_recordings(recordings, signal or STARLINK, batch, progress, exhaustive)
+        if frames_output is not None:
+            write_frames(tracking.frames, frames_output)
+        if output is not None:
+            write_observables(tracking.observables, output)
+    return tracking
 
+
+def track_recordings(
+    recordings: Sequence[Recording],
+    signal: Signal,
+    batch: Batch,
+    progress: Progress | None,
+    exhaustive: bool = False,
+) -> Tracking:
+    """The work of `track`. Frames go to a temporary file as each chunk is done."""
     sessions = split_into_sessions(recordings)
     plans = [_plan(session, signal, exhaustive) for session in sessions]
-    checkpoints = None
-    if output is not None:
-        checkpoints = Checkpoints(Path(output).with_name(f".{Path(output).name}.chunks"))
-    with open_executor(workers=workers, scheduler=scheduler) as executor:
-        runner = _Runner(executor, checkpoints, progress or (lambda stage, fraction: None))
-        found = [
-            SessionScans(session, [span for chunk in plan for span in chunk.spans], scans)
-            for session, plan, scans in zip(
-                sessions, plans, runner.run(STAGE, scan_chunk, plans), strict=True
-            )
-        ]
-        if signal is STARLINK:  # a description of another signal says nothing of tones
-            found = _with_tones(found, runner)
-    try:
-        tracking = receive(found, signal)
-    except NoSignalError as error:
-        from .blind_signal import blind_suggestion
+    checkpoints = batch.chunks_folder and Checkpoints(batch.chunks_folder)
+    with closing(FrameStore(batch.scratch_folder)) as store:
+        with open_executor(workers=batch.workers, scheduler=batch.scheduler) as executor:
+            progress = progress or (lambda stage, fraction: None)
+            runner = ChunkRunner(executor, checkpoints, store, progress, batch.skips)
+            found = _with_frames(sessions, plans, runner)
+            if signal is STARLINK:  # a description of another signal says nothing of tones
+                found = _with_tones(found, runner)
+        try:
+            tracking = receive(found, signal, store)
+        except NoSignalError as error:
+            from .blind_signal import blind_suggestion
 
-        if checkpoints:
-            checkpoints.clear()
-        if signal is STARLINK and (suggestion := blind_suggestion(recordings)):
-            raise NoSignalError(f"{error} {suggestion}") from None
-        raise
+            readable = [each for each in recordings if each.name not in runner.failures]
+            if signal is STARLINK and readable and (suggestion := blind_suggestion(readable)):
+                raise NoSignalError(f"{error} {suggestion}") from None
+            raise
     if len(recordings) == 1:
         tracking = replace(tracking, observables=replace(tracking.observables, capture=None))
     warn_of_faults(tracking)
     _warn_of_rising_tones(tracking)
-    if frames_output is not None:
-        write_frames(tracking.frames, frames_output)
-    if output is not None:
-        write_observables(tracking.observables, output)
-    if checkpoints:
-        checkpoints.clear()
     return tracking
 
 
@@ -132,49 +141,32 @@ def _plan(session: Session, signal: Signal, exhaustive: bool) -> list[Chunk]:
     ]
 
 
-@dataclass(frozen=True)
-class _Runner:
-    executor: Executor
-    checkpoints: Checkpoints | None
-    progress: Progress
-
-    def run(
-        self, stage: str, task: Callable[[_Job], list[_Found]], plans: Sequence[Sequence[_Job]]
-    ) -> list[list[_Found]]:
-        """For each plan, its spans' scans. Only the chunks that are not already done are run."""
-        chunks = [chunk for plan in plans for chunk in plan]
-        checkpoints = self.checkpoints if len(chunks) > 1 else None
-        results = [checkpoints.load(chunk) if checkpoints else None for chunk in chunks]
-        waiting = [number for number, scans in enumerate(results) if scans is None]
-        if done := len(chunks) - len(waiting):
-            log.warning(
-                "Resuming an interrupted run: %d of %d chunks were done (%s).",
-                *(done, len(chunks), stage.lower()),
-            )
-        if chunks:
-            self.progress(stage, done / len(chunks))
-        for index, scans in self.executor.run(task, [chunks[number] for number in waiting]):
-            results[waiting[index]] = scans
-            if checkpoints:
-                checkpoints.save(chunks[waiting[index]], scans)
-            done += 1
-            self.progress(stage, done / len(chunks))
-        remaining = iter(results)
-        return [
-            [s for scans in islice(remaining, len(plan)) for s in scans or ()] for plan in plans
-        ]
+def _with_frames(
+    sessions: list[Session], plans: list[list[Chunk]], runner: ChunkRunner
+) -> list[SessionScans]:
+    scanned = runner.run(STAGE, scan_chunk, plans)
+    if runner.failures and not any(scanned):
+        raise UnreadableError(str(next(iter(runner.failures.values()))))
+    return [
+        SessionScans(session, [span for chunk, _ in done for span in chunk.spans], _scans(done))
+        for session, done in zip(sessions, scanned, strict=True)
+    ]
 
 
-def _with_tones(sessions: list[SessionScans], runner: _Runner) -> list[SessionScans]:
+def _scans(done: Sequence[tuple[object, list[_Found]]]) -> list[_Found]:
+    return [scan for _, scans in done for scan in scans]
+
+
+def _with_tones(sessions: list[SessionScans], runner: ChunkRunner) -> list[SessionScans]:
     """Follow tones in each band where they are likely, or where a few looks have shown one."""
     planned = [found.tone_searches() for found in sessions]
     searches = [search for lnbs in planned for each in lnbs for search in each]
     doubtful = [search for search in searches if not search.is_likely]
     looks = runner.run(LOOKING_STAGE, scan_tone_chunk, [search.looks() for search in doubtful])
-    scans: dict[ToneSearch, list[ToneScan]] = dict(zip(doubtful, looks, strict=True))
+    scans: dict[ToneSearch, list[ToneScan]] = dict(zip(doubtful, map(_scans, looks), strict=True))
     wanted = [search for search in searches if search.is_likely or shows_a_chirp(scans[search])]
     whole = runner.run(TONE_STAGE, scan_tone_chunk, [search.chunks() for search in wanted])
-    scans.update(zip(wanted, whole, strict=True))
+    scans.update(zip(wanted, map(_scans, whole), strict=True))
     return [
         replace(found, tones=[[(search, scans[search]) for search in each] for each in lnbs])
         for found, lnbs in zip(sessions, planned, strict=True)

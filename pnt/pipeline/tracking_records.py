@@ -45,7 +45,9 @@ class ToneSummary:
 class Tracking:
     """What the receiver heard, and what it noticed of the radio."""
 
-    frames: Frames  #: timed as they lie in the recording; empty if only tones were heard
+    #: Timed as they lie in the recording, and empty if only tones were heard. The columns of a long
+    #: recording are mapped from a temporary file, and take memory only as they are read.
+    frames: Frames
     observables: Observables  #: with the time of any lost samples put back
     tracks: tuple[TrackSummary, ...]  #: of frames
     inverted: bool  #: whether the spectrum had to be mirrored

@@ -8,7 +8,10 @@ coarse for the frames' timing, there is only Doppler.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
+from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 
@@ -16,7 +19,7 @@ from ...base.arrays import Floats, Ints
 from ...base.constants import FRAME_RATE_HZ, LIGHT_M_S
 from ...base.robust import LocalFit, local_fit
 from ...frontend.frames import Frames
-from ...frontend.receiver.steps import count_slots, find_steps
+from ...frontend.receiver.steps import TimingStep, count_slots, find_steps
 from ...frontend.receiver.tracking_filter import JITTER_S
 from ...frontend.signal import Signal
 from ...records.observables import UNKNOWN_SATELLITE, Observables
@@ -58,25 +61,52 @@ class _Points:
     snr_db: Floats
 
 
+class TrackColumns(Protocol):
+    """One track's frames. A column may be read from disk at each use, so few are held at once."""
+
+    @property
+    def arrival_s(self) -> Floats: ...
+    @property
+    def arrival_sigma_s(self) -> Floats: ...
+    @property
+    def carrier_hz(self) -> Floats: ...
+    @property
+    def doppler_hz(self) -> Floats: ...
+    @property
+    def doppler_sigma_hz(self) -> Floats: ...
+    @property
+    def snr_db(self) -> Floats: ...
+
+
 def reduce_frames(frames: Frames, signal: Signal) -> Observables:
     """Observables whose Doppler is the carrier's, at the centre of its channel."""
-    frame_s = frames.frame_s
+    return reduce_tracks({str(each.track[0]): each for each in frames.by_track()}, frames, signal)
+
+
+def reduce_tracks(
+    tracks: Mapping[str, TrackColumns], timing: Frames, signal: Signal
+) -> Observables:
+    """As `reduce_frames`, one labelled track at a time. The rows of `timing` are not used."""
+    frame_s, breaks_s = timing.frame_s, np.array(timing.timing_breaks_s)
     if abs(frame_s * FRAME_RATE_HZ - 1) < SAME_PERIOD:
         frame_s = 1 / FRAME_RATE_HZ
-    tracks = frames.by_track()
-    reduce = _reduce_untimed_track if frames.timing_breaks_s else _reduce_track
-    parts = [reduce(track, frame_s, signal) for track in tracks]
+    parts = [
+        _reduce_untimed_track(track, breaks_s, frame_s, signal)
+        if len(breaks_s)
+        else _reduce_track(track, frame_s, signal)
+        for track in tracks.values()
+    ]
     counts = [len(part.arrival_s) for part in parts]
     points = _Points(
         *(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(_Points))
     )
 
-    start_ns = frames.start_ns or 0
+    start_ns = timing.start_ns or 0
     readings_s = [start_ns % 10**9 / 1e9 + part.delay_s for part in parts]
     ranges_s = np.concatenate([each - each[0] // frame_s * frame_s for each in readings_s])
     observables = Observables(
         time_ns=start_ns + np.rint(points.arrival_s * 1e9).astype(np.int64),
-        track=np.repeat([str(track.track[0]) for track in tracks], counts),
+        track=np.repeat(list(tracks), counts),
         carrier_hz=points.carrier_hz,
         doppler_hz=points.doppler_hz,
         doppler_sigma_hz=points.doppler_sigma_hz,
@@ -84,59 +114,84 @@ def reduce_frames(frames: Frames, signal: Signal) -> Observables:
         pseudorange_sigma_m=LIGHT_M_S * points.delay_sigma_s,
         snr_db=points.snr_db,
         satellite=np.full(sum(counts), UNKNOWN_SATELLITE),
-        dated=frames.start_ns is not None,
+        dated=timing.start_ns is not None,
     )
     return observables.select(np.argsort(observables.time_ns, kind="stable"))
 
 
-def _reduce_track(frames: Frames, frame_s: float, signal: Signal) -> _Points:
+def _reduce_track(frames: TrackColumns, frame_s: float, signal: Signal) -> _Points:
+    groups, carrier_hz = _groups(frames)
+    steps = find_steps(frames.arrival_s, frames.arrival_sigma_s, frame_s)
     slots = count_slots(frames.arrival_s, frame_s)
-    stepped_s, step_variance = np.zeros((2, len(frames)))
-    for step in find_steps(frames.arrival_s, frames.arrival_sigma_s, frame_s):
-        stepped_s[step.row :] += step.delay_s
-        step_variance[step.row :] += step.sigma_s**2
-    delay_s = frames.arrival_s - slots * frame_s - stepped_s
-
-    groups = _groups(frames)
-    weights = frames.doppler_sigma_hz**-2
     # A frame's Doppler is its mean, which belongs half a slot after its arrival.
-    middles = np.array([round(np.average(slots[g], weights=weights[g]) + 0.25) for g in groups])
-    since_s = [(slots[g] - middle) * frame_s for g, middle in zip(groups, middles, strict=True)]
-    delays = _fit_delays(since_s, groups, delay_s, frames.arrival_sigma_s)
+    middles = np.rint(_weighted_means(slots, frames.doppler_sigma_hz, groups) + 0.25)
+
+    def since_s(row: int) -> Floats:
+        return np.asarray((slots[groups[row]] - middles[row]) * frame_s)
+
+    delays = _fit_delays(
+        since_s, groups, _delays_s(frames.arrival_s, slots, steps, frame_s), frames.arrival_sigma_s
+    )
     fitted_s = np.array([fit.value for fit in delays])
     arrival_s = middles * frame_s + fitted_s
-    dopplers = _fit_dopplers([s + frame_s / 2 for s in since_s], groups, frames, arrival_s)
-    last_rows = [group[-1] for group in groups]
+    dopplers = _fit_dopplers(
+        lambda row: since_s(row) + frame_s / 2, groups, frames, arrival_s, carrier_hz
+    )
+    passed = np.searchsorted([step.row for step in steps], [group.stop for group in groups])
+    step_variance = np.cumsum([0.0, *(step.sigma_s**2 for step in steps)])[passed]
     points = _Points(
         arrival_s=arrival_s,
         delay_s=fitted_s,
-        delay_sigma_s=np.sqrt([fit.sigma**2 for fit in delays] + step_variance[last_rows]),
+        delay_sigma_s=np.sqrt([fit.sigma**2 for fit in delays] + step_variance),
         stretch=np.array([fit.slope for fit in delays]),
         stretch_sigma=np.array([fit.slope_sigma for fit in delays]),
-        carrier_hz=frames.carrier_hz[last_rows],
+        carrier_hz=carrier_hz,
         doppler_hz=np.array([fit.value for fit in dopplers]),
         doppler_sigma_hz=np.array([fit.sigma for fit in dopplers]),
-        snr_db=np.array([np.median(frames.snr_db[group]) for group in groups]),
+        snr_db=_medians(frames.snr_db, groups),
     )
     return _at_channel_center(_with_averaged_stretch(_widened_for_steps(points)), signal)
 
 
-def _reduce_untimed_track(frames: Frames, frame_s: float, signal: Signal) -> _Points:
+def _delays_s(arrival_s: Floats, slots: Ints, steps: list[TimingStep], frame_s: float) -> Floats:
+    """Arrival less slot times the frame period, with the steps taken out."""
+    delay_s, stepped_s = arrival_s - slots * frame_s, 0.0
+    for step, end in zip(steps, [*(step.row for step in steps[1:]), len(slots)], strict=False):
+        stepped_s += step.delay_s
+        delay_s[step.row : end] -= stepped_s
+    return delay_s
+
+
+def _weighted_means(values: Floats | Ints, sigmas: Floats, groups: list[slice]) -> Floats:
+    return np.array([np.average(values[g], weights=sigmas[g] ** -2) for g in groups])
+
+
+def _medians(values: Floats, groups: list[slice]) -> Floats:
+    return np.array([np.median(values[group]) for group in groups])
+
+
+def _reduce_untimed_track(
+    frames: TrackColumns, breaks_s: Floats, frame_s: float, signal: Signal
+) -> _Points:
     """Doppler alone. The stretch, which moves it to the channel's centre, is seen within segments.
 
     A reset may hide in any joint, so each observable keeps to its own stretch if it can.
     """
-    groups = _groups(frames)
-    weights = frames.doppler_sigma_hz**-2
-    arrival_s = np.array([np.average(frames.arrival_s[g], weights=weights[g]) for g in groups])
-    since_s = [
-        frames.arrival_s[g] + frame_s / 2 - s for g, s in zip(groups, arrival_s, strict=True)
-    ]
-    dopplers = _fit_dopplers(since_s, groups, frames, arrival_s)
+    (groups, carrier_hz), time_s, sigma_s = (
+        _groups(frames),
+        frames.arrival_s,
+        frames.arrival_sigma_s,
+    )
+    arrival_s = _weighted_means(time_s, frames.doppler_sigma_hz, groups)
+
+    def since_s(row: int) -> Floats:
+        return np.asarray(time_s[groups[row]] + frame_s / 2 - arrival_s[row])
+
+    dopplers = _fit_dopplers(since_s, groups, frames, arrival_s, carrier_hz)
     doppler_hz, sigma_hz = np.array([(fit.value, fit.sigma) for fit in dopplers]).T
-    carrier_hz = frames.carrier_hz[[group[-1] for group in groups]]
-    breaks_s = np.array(frames.timing_breaks_s)
-    stretch, sigma = np.array([_stretch(frames.select(g), breaks_s, frame_s) for g in groups]).T
+    stretch, sigma = np.array(
+        [_stretch(time_s[g], sigma_s[g], breaks_s, frame_s) for g in groups]
+    ).T
     implied = -doppler_hz / carrier_hz
     drift = np.average(stretch - implied, weights=sigma**-2)
     drift_sigma = math.hypot(np.sum(sigma**-2) ** -0.5, HIDDEN_RESET_STRETCH)
@@ -150,19 +205,21 @@ def _reduce_untimed_track(frames: Frames, frame_s: float, signal: Signal) -> _Po
         carrier_hz=carrier_hz,
         doppler_hz=doppler_hz,
         doppler_sigma_hz=np.hypot(sigma_hz, _excess_scatter(arrival_s, doppler_hz, sigma_hz)),
-        snr_db=np.array([np.median(frames.snr_db[group]) for group in groups]),
+        snr_db=_medians(frames.snr_db, groups),
     )
     return _at_channel_center(points, signal)
 
 
-def _stretch(frames: Frames, breaks_s: Floats, frame_s: float) -> tuple[float, float]:
+def _stretch(
+    arrival_s: Floats, sigmas_s: Floats, breaks_s: Floats, frame_s: float
+) -> tuple[float, float]:
     """The mean of the delay's slopes between the breaks, and its sigma."""
-    cuts = np.flatnonzero(np.diff(breaks_s.searchsorted(frames.arrival_s, "right"))) + 1
+    cuts = np.flatnonzero(np.diff(breaks_s.searchsorted(arrival_s, "right"))) + 1
     fits = []
-    for run in np.split(np.arange(len(frames)), cuts):
-        sent_s = count_slots(frames.arrival_s[run], frame_s) * frame_s
-        delay_s, sigma_s = frames.arrival_s[run] - sent_s, frames.arrival_sigma_s[run]
-        for step in find_steps(frames.arrival_s[run], sigma_s, frame_s):
+    for run in np.split(np.arange(len(arrival_s)), cuts):
+        sent_s = count_slots(arrival_s[run], frame_s) * frame_s
+        delay_s, sigma_s = arrival_s[run] - sent_s, sigmas_s[run]
+        for step in find_steps(arrival_s[run], sigma_s, frame_s):
             delay_s[step.row :] -= step.delay_s
         sigma_s = np.hypot(sigma_s, JITTER_S)
         fits.append(local_fit(sent_s - sent_s.mean(), delay_s, sigma_s, DELAY_PRIORS[:2]))
@@ -191,27 +248,30 @@ def _fourth_differences(
     return weights, np.sum(weights * (values - values[:, :1]), axis=1), sigmas
 
 
-def _groups(frames: Frames) -> list[Ints]:
-    """The rows that make each observable: at one carrier, and over about a second."""
-    breaks = (np.diff(frames.arrival_s) > BURST_GAP_S) | (np.diff(frames.carrier_hz) != 0)
-    groups = []
-    for burst in np.split(np.arange(len(frames)), np.flatnonzero(breaks) + 1):
-        time_s = frames.arrival_s[burst]
+def _groups(frames: TrackColumns) -> tuple[list[slice], Floats]:
+    """The rows that make each observable, and their carrier. They last about a second."""
+    arrival_s, carrier_hz = frames.arrival_s, frames.carrier_hz
+    breaks = (np.diff(arrival_s) > BURST_GAP_S) | (carrier_hz[1:] != carrier_hz[:-1])
+    firsts = []
+    for first, end in pairwise([0, *(np.flatnonzero(breaks) + 1).tolist(), len(arrival_s)]):
+        time_s = arrival_s[first:end]
         count = max(round((time_s[-1] - time_s[0]) / INTERVAL_S), 1)
         cuts = time_s.searchsorted(np.linspace(time_s[0], time_s[-1], count + 1)[1:-1])
-        groups += np.split(burst, cuts)
-    return groups
+        firsts += [first, *(first + cuts).tolist()]
+    return [slice(*ends) for ends in pairwise([*firsts, len(arrival_s)])], carrier_hz[firsts]
 
 
 def _fit_delays(
-    since_s: list[Floats], groups: list[Ints], delay_s: Floats, sigma_s: Floats
+    since_s: Callable[[int], Floats], groups: list[slice], delay_s: Floats, sigma_s: Floats
 ) -> list[LocalFit]:
     """Fit each group, with the jitter that the whole track shows added to the frames' sigmas."""
 
     def fit_all(jitter_s: float) -> list[LocalFit]:
         return [
-            local_fit(time_s, delay_s[group], np.hypot(sigma_s[group], jitter_s), DELAY_PRIORS)
-            for time_s, group in zip(since_s, groups, strict=True)
+            local_fit(
+                since_s(row), delay_s[group], np.hypot(sigma_s[group], jitter_s), DELAY_PRIORS
+            )
+            for row, group in enumerate(groups)
         ]
 
     first = fit_all(JITTER_S)
@@ -225,19 +285,20 @@ def _fit_delays(
 
 
 def _fit_dopplers(
-    since_s: list[Floats], groups: list[Ints], frames: Frames, arrival_s: Floats
+    since_s: Callable[[int], Floats],
+    groups: list[slice],
+    frames: TrackColumns,
+    arrival_s: Floats,
+    carriers_hz: Floats,
 ) -> list[LocalFit]:
     """Fit each group. A short one cannot tell its own Doppler rate, so its neighbours do."""
-    data = [
-        (time_s, frames.doppler_hz[group], frames.doppler_sigma_hz[group])
-        for time_s, group in zip(since_s, groups, strict=True)
-    ]
-    first = [local_fit(*each, DOPPLER_PRIORS) for each in data]
+    columns = frames.doppler_hz, frames.doppler_sigma_hz
+    data = [(columns[0][group], columns[1][group]) for group in groups]
+    first = [local_fit(since_s(row), *each, DOPPLER_PRIORS) for row, each in enumerate(data)]
     values_hz, sigmas_hz = np.array([(fit.value, fit.sigma) for fit in first]).T
-    carriers_hz = frames.carrier_hz[[group[0] for group in groups]]
     fits = []
-    for row, (time_s, doppler_hz, sigma_hz) in enumerate(data):
-        near = np.arange(max(row - 2, 0), min(row + 3, len(data)))
+    for row, (doppler_hz, sigma_hz) in enumerate(data):
+        time_s, near = since_s(row), np.arange(max(row - 2, 0), min(row + 3, len(data)))
         near = near[carriers_hz[near] == carriers_hz[row]]
         apart_s = arrival_s[near] - arrival_s[row]
         trend = local_fit(apart_s, values_hz[near], sigmas_hz[near], DOPPLER_PRIORS)

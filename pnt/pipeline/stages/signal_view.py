@@ -13,6 +13,9 @@ from ...frontend.signal import Signal
 from ...records.observables import Observables
 from ...records.provenance import SignalView
 
+#: A view keeps this many frames, which is a minute and a half of one satellite in every slot.
+MOST_FRAMES, STRETCHES_TRIED = 65_536, 8
+
 
 def signal_view(
     recordings: Sequence[Recording],
@@ -24,7 +27,7 @@ def signal_view(
     """Of the recording in which most was heard. Tones have observables, and no frames."""
     from ...frontend.receiver.comb import pss_comb  # observables alone need no compiler
 
-    recording = max(recordings, key=lambda each: _rows_in(each, observables))
+    recording = max(recordings, key=lambda each: rows_in(each, observables))
     frames = _frames_in(recording, frames)
     comb = pss_comb(recording, frames, signal) if len(frames) else None
     return replace(bare_view(recording), frames=frames, comb=comb, inverted=inverted)
@@ -48,13 +51,27 @@ def bare_view(recording: Recording) -> SignalView:
     )
 
 
-def _rows_in(recording: Recording, rows: Observables) -> int:
-    time_s = (rows.time_ns - (recording.start_ns or 0)) / 1e9
-    return int(_within(recording, time_s, rows.carrier_hz).sum())
+def rows_in(recording: Recording, rows: Observables) -> int:
+    """How many of some observables, which are in order of time, a recording could have given."""
+    start_ns = recording.start_ns or 0
+    near = slice(
+        *rows.time_ns.searchsorted([start_ns, start_ns + round(recording.span_s * 1e9) + 1])
+    )
+    time_s = (rows.time_ns[near] - start_ns) / 1e9
+    return int(_within(recording, time_s, rows.carrier_hz[near]).sum())
 
 
 def _frames_in(recording: Recording, frames: Frames) -> Frames:
-    arrival_s = frames.arrival_s - ((recording.start_ns or 0) - (frames.start_ns or 0)) / 1e9
+    """The recording's frames or, if they are too many to hold, their densest stretch."""
+    delay_s = ((recording.start_ns or 0) - (frames.start_ns or 0)) / 1e9
+    first, end = frames.arrival_s.searchsorted([delay_s, delay_s + recording.span_s])
+    if end - first > MOST_FRAMES:
+        marks = np.linspace(first, end - MOST_FRAMES, STRETCHES_TRIED).astype(np.int64)
+        first = marks[
+            np.argmin(frames.arrival_s[marks + MOST_FRAMES - 1] - frames.arrival_s[marks])
+        ]
+    frames = frames.select(np.arange(first, min(end, first + MOST_FRAMES)))
+    arrival_s = frames.arrival_s - delay_s
     retimed = replace(frames, arrival_s=arrival_s, start_ns=recording.start_ns)
     return retimed.select(_within(recording, arrival_s, frames.carrier_hz))
 
