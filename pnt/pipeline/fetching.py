@@ -99,7 +99,7 @@ def _ephemerides(captures: Sequence[AssociatedCapture], fetcher: Fetcher) -> Cat
 def _occasion(capture: AssociatedCapture) -> Occasion:
     matches = capture.assignment.best.matches
     heard = {match.satellite for match in matches}
-    names = {o.number: o.name for o in capture.constellation.orbits if o.number in heard}
+    names = {o.number: o.name for o in capture.orbits if o.number in heard}
     doubts = zip((match.probability for match in matches), rivals_of(capture), strict=True)
     return Occasion(*capture.rows.span_ns, names, likeliest_first(doubts))
 

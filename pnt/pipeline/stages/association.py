@@ -16,7 +16,7 @@ from ...ephem.arc import Arc
 from ...ephem.assignment.assign import assign
 from ...ephem.assignment.records import Assignment, Match
 from ...ephem.assumptions import Area, Assumptions
-from ...ephem.catalogue import Catalogue
+from ...ephem.catalogue import Catalogue, Orbit
 from ...ephem.geometry.geodesy import geodetic_from_ecef
 from ...ephem.orbits.constellation import Constellation
 from ...ephem.orbits.selection import select_orbits
@@ -41,9 +41,15 @@ JOINING_SIGMAS, LEAST_JOINING_M = 2.0, 2e3
 class AssociatedCapture:
     rows: CaptureRows
     arcs: list[Arc]
-    constellation: Constellation
+    orbits: tuple[Orbit, ...]
+    epoch_ns: int
     assumed: Assumptions
     assignment: Assignment
+
+    @property
+    def constellation(self) -> Constellation:
+        """Made anew each time: once propagated it takes megabytes, and there may be hundreds."""
+        return Constellation(self.orbits, self.epoch_ns)
 
     @property
     def named(self) -> list[tuple[Arc, Match]]:
@@ -180,7 +186,9 @@ def _associate(
                 arc.label,
                 arc.satellite,
             )
-    return AssociatedCapture(rows, arcs, constellation, assumed, assignment)
+    return AssociatedCapture(
+        rows, arcs, constellation.orbits, constellation.epoch_ns, assumed, assignment
+    )
 
 
 def _reference(
@@ -196,7 +204,9 @@ def _reference(
         assignment = assign(arcs, constellation, assumed)
     except RefusedError as error:
         raise RefusedError(f"The reference does not fit --reference-at. {error}") from error
-    return AssociatedCapture(rows, arcs, constellation, assumed, assignment)
+    return AssociatedCapture(
+        rows, arcs, constellation.orbits, constellation.epoch_ns, assumed, assignment
+    )
 
 
 def _fits(arcs: list[Arc], constellation: Constellation, assumed: Assumptions) -> bool:

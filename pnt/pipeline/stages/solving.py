@@ -118,7 +118,8 @@ def _problem(association: Association, capture: AssociatedCapture, use: Use) -> 
         # The filter holds one doubt for both clocks, so it is the worse.
         worse = max(assumed, base.assumed, key=lambda each: each.clock_sigma_s)
         assumed = replace(assumed, time_sigma_s=worse.time_sigma_s)
-    orbits = CatalogueOrbits(capture.constellation, assumed.orbit_sigma_m)
+    named = {link.satellite for link in (*rover.links, *(reference.links if reference else ()))}
+    orbits = CatalogueOrbits(capture.constellation.only(named), assumed.orbit_sigma_m)
     return Problem(
         orbits, rover, assumed, reference, "disciplined" if assumed.gps_clocks else "free"
     )
@@ -149,7 +150,7 @@ def _objection(arc: Arc, match: Match, use: Use) -> str | None:
 def _identities(
     capture: AssociatedCapture, use: Use, contributed: set[str]
 ) -> Iterator[TrackIdentity]:
-    orbits = {orbit.number: orbit for orbit in capture.constellation.orbits}
+    orbits = {orbit.number: orbit for orbit in capture.orbits}
     for (arc, match), others in zip(capture.named, rivals_of(capture), strict=True):
         name, kind = None, None
         if orbit := orbits.get(match.satellite or 0):

@@ -108,3 +108,11 @@ def test_a_damaged_file_gives_frames_or_our_error(path, data):
     broken.write_bytes(data.draw(damaged(path.read_text())))
     with suppress(InputError):
         assert np.all(np.diff(read_frames(broken).arrival_s) >= 0)
+
+
+@given(st.lists(st.floats(allow_infinity=False), min_size=4, max_size=4))
+def test_any_number_reads_back_exactly(path, values):
+    frames = replace(FRAMES, snr_db=np.array(values[::-1]), snr_sigma_db=np.array(values))
+    write_frames(frames, path)
+    read = read_frames(path)
+    np.testing.assert_array_equal([read.snr_db[::-1], read.snr_sigma_db], [values, values])
