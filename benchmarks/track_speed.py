@@ -1,9 +1,11 @@
 """The time and memory of the whole `pnt track` process, beside three baselines.
 
     python -m benchmarks.track_speed [--cases 62.5 250 2.5] [--satellites 1 3] [--longer]
+        [--runs 5] [--keep FOLDER]
 
 Each recording is continuous ci16, written to a temporary folder: 4 GB for the wide ones, and ten
 times that with --longer. It repeats a simulated tile that holds a whole number of frames.
+Runs alternate with the FFT pass, and each figure is their median.
 """
 
 import argparse
@@ -112,20 +114,34 @@ def time_plain_search(case: Case, count: int) -> float:
     return (time.process_time() - began) * count * bins / (repeats * size)
 
 
-def report(case: Case, satellites: int, times: int) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        meta, sent = write_recording(Path(folder), case, satellites, times)
+def kept_recording(folder: Path, case: Case, satellites: int, times: int) -> tuple[Path, int]:
+    """As `write_recording`, unless an earlier run left it in the folder."""
+    meta = folder / "sky.sigmf-meta"
+    if not meta.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        return write_recording(folder, case, satellites, times)
+    duration_s = meta.with_suffix(".sigmf-data").stat().st_size / 4 / case.rate_hz
+    return meta, round(duration_s / STARLINK.frame_s / (1 + STRETCH)) * satellites
+
+
+def report(case: Case, satellites: int, times: int, runs: int, keep: Path | None) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = (keep or Path(scratch)) / f"{case.rate_hz / 1e6:g}_{satellites}_{times}"
+        meta, sent = kept_recording(folder, case, satellites, times)
         data = meta.with_suffix(".sigmf-data")
         count = data.stat().st_size // 4
-        read_s, pass_s = time_reading(data), time_fft_pass(count)
-        outputs = "-o", meta.with_name("obs.csv"), "--frames", meta.with_name("frames.csv")
-        # The better of two runs, the first of which may have had to compile.
-        run = min(run_pnt("track", meta, *outputs, "--json") for _ in range(2 if times == 1 else 1))
-    wall_s, cpu_s, peak_mb, _ = run
+        outputs = "-o", Path(scratch, "obs.csv"), "--frames", Path(scratch, "frames.csv")
+        rows = []
+        for _ in range(1 + runs):  # the first may have to compile, or to read the disk
+            read_s, pass_s = time_reading(data), time_fft_pass(count)
+            run = run_pnt("track", meta, *outputs, "--json")
+            rows.append([run.wall_s, run.wall_s / pass_s, run.cpu_s, run.peak_mb, read_s, pass_s])
+    wall_s, passes, cpu_s, peak_mb, read_s, pass_s = np.median(rows[1:] or rows, axis=0)
     print(
         f"| {case.rate_hz / 1e6:g} | {times * case.duration_s:g} | {satellites} | {wall_s:.1f}"
-        f" | {wall_s / pass_s:.1f} | {cpu_s:.1f} | {peak_mb:.0f} | {run.json['frames'] / sent:.2%}"
-        f" | {read_s:.1f} | {pass_s:.2f} | {time_plain_search(case, count):.0f} |",
+        f" | {passes:.2f} | {cpu_s:.1f} | {peak_mb:.0f} | {run.json['frames'] / sent:.2%}"
+        f" | {read_s:.1f} | {pass_s:.2f} | {time_plain_search(case, count):.0f}"
+        f" | {os.getloadavg()[0]:.1f} |",
         flush=True,
     )
 
@@ -135,16 +151,18 @@ def main() -> None:
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--satellites", nargs="+", type=int, choices=(1, 2, 3), default=[1, 3])
     parser.add_argument("--longer", action="store_true", help="also run ten times the length")
+    parser.add_argument("--runs", type=int, default=5, help="how many to take the median of")
+    parser.add_argument("--keep", type=Path, help="a folder to keep the recordings in, for reuse")
     arguments = parser.parse_args()
     print(
         "| MS/s | Length, s | Satellites | Wall, s | FFT passes | CPU, s | Peak, MB | Frames found"
-        " | Read, s | FFT pass, s | Plain search, s |\n" + "|---" * 11 + "|"
+        " | Read, s | FFT pass, s | Plain search, s | Load |\n" + "|---" * 12 + "|"
     )
     for name in arguments.cases:
         for satellites in arguments.satellites:
-            report(CASES[name], satellites, 1)
+            report(CASES[name], satellites, 1, arguments.runs, arguments.keep)
         if arguments.longer:
-            report(CASES[name], 1, 10)
+            report(CASES[name], 1, 10, 0, arguments.keep)
 
 
 if __name__ == "__main__":

@@ -69,16 +69,18 @@ class Cells:
         return self.score(total)
 
     def moments(self, delay_s: Floats, doppler_hz: Floats, stretch: Floats) -> Complex:
-        """Each block's correlation times f^0, f^1 and f^2, at each frame's own offsets."""
-        sums = []
+        """The correlation times t^m f^n, as (frames, m, n) up to 2, at each frame's own offsets."""
+        sums = np.zeros((len(delay_s), 3, 3), np.complex128)
         for part, values in zip(self.replica.parts, self.values, strict=True):
             ramps = part.bin_hz * (delay_s[:, None] + stretch[:, None] * part.times_s)
             out = np.empty((ramps.size, 3), np.complex64)
             rows = values.reshape(len(out), -1)
             kernels.moments(rows, part.bins, ramps.astype(np.float32).ravel(), out)
-            sums.append(out.reshape(*ramps.shape, 3) * part.bin_hz ** np.arange(3))
-        turns = phasors(-np.outer(doppler_hz, self.replica.times_s))
-        return np.asarray(np.hstack(sums) * turns[..., None])
+            turns = phasors(-np.outer(doppler_hz, part.times_s))
+            by_block = np.multiply(out.T, turns.ravel(), order="C").reshape(-1, len(part.times_s))
+            by_power = (by_block @ part.time_powers).reshape(3, -1, 3).transpose(1, 2, 0)
+            sums += by_power * part.bin_hz ** np.arange(3)
+        return sums
 
     def coherence(self) -> float:
         """The share of their power that the frames have in common, whatever it is."""
@@ -146,7 +148,7 @@ class _PartCorrelator:
     def fill(self, frames: slice, windows: kernels.Windows, middles: Singles) -> None:
         """Correlate some of the frames. Each window's middle is in samples from its start."""
         cells, power = self.cells[frames].reshape(len(middles), -1), self.power[frames].reshape(-1)
-        ramps = middles / self.part.fft_size
+        ramps = middles / np.float32(self.part.fft_size)
         self._kernel(windows, self._plan, self._bins, ramps, self._work, cells, power)
 
 
@@ -170,11 +172,18 @@ def _cross(span: Span, replica: Replica, pred: Prediction) -> list[_PartCorrelat
     for first in range(0, len(starts), group):
         rows, last = slice(first, first + group), 0
         samples, places = span.read_windows(starts[rows].ravel(), lengths[rows].ravel())
-        columns = places.reshape(-1, starts.shape[1]), lengths[rows], phases[rows], steps[rows]
+        places = places.reshape(-1, starts.shape[1])
         for each in correlators:
             blocks = slice(last, last := last + len(each.part.times_s))
-            windows = kernels.Windows(samples, *(column[:, blocks].ravel() for column in columns))
-            each.fill(rows, windows, middles[rows, blocks].ravel())
+            cut = rows, blocks
+            windows = kernels.Windows(
+                samples,
+                places[:, blocks].ravel(),
+                lengths[cut].ravel(),
+                phases[cut].ravel(),
+                steps[cut].ravel(),
+            )
+            each.fill(rows, windows, middles[cut].ravel())
     return correlators
 
 

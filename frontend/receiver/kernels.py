@@ -26,7 +26,7 @@ def phasor(turns: np.float32) -> np.complex64:
 
 
 @kernel
-def _lane_phasors(turns: Singles, rows: Ints, times: int, spare: Samples) -> Lanes:
+def _lane_phasors(turns: Singles, rows: Ints, times: np.int64, spare: Samples) -> Lanes:
     """phasor(times turns[i]) for the eight i in `rows`."""
     for lane in range(LANES):
         spare[lane] = phasor(turns[rows[lane]] * F(times))
@@ -188,17 +188,20 @@ def chirp_transform(
 
 @kernel
 def weighted_sums(weights: Samples, cells: Samples, out: Samples) -> None:
-    """out = weights @ cells, for a stack of cells. BLAS is slow on such thin matrices."""
+    """out = weights @ cells, for a stack of cells with at least LANES columns."""
     blocks, bins = cells.shape[1:]
     for frame in range(len(cells)):
         for row in range(len(weights)):
-            for first in range(0, bins, LANES):
-                k = min(first, bins - LANES)  # the last lanes overlap those before
-                total = load(cells, frame * blocks * bins + k) * weights[row, 0]
-                for block in range(1, blocks):
-                    values = load(cells, (frame * blocks + block) * bins + k)
-                    total = total + values * weights[row, block]
-                store(out, (frame * len(weights) + row) * bins + k, total)
+            source, target = frame * blocks * bins, (frame * len(weights) + row) * bins
+            last = scaled(load(cells, source), 0)  # the last lanes, which overlap those before
+            for k in range(0, bins - LANES, LANES):
+                store(out, target + k, last)
+            for block in range(blocks):
+                at, weight = source + block * bins, weights[row, block]
+                for k in range(0, bins - LANES, LANES):
+                    store(out, target + k, load(out, target + k) + load(cells, at + k) * weight)
+                last = last + load(cells, at + bins - LANES) * weight
+            store(out, target + bins - LANES, last)
 
 
 @kernel

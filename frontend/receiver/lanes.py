@@ -102,7 +102,8 @@ def load(typing: Any, array: Any, place: Any) -> Any:
     """The values from `place` on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, *arguments, _FLOATS), align=4)
+        values, at = arguments
+        return builder.load(_address(context, builder, array, values, at, _FLOATS), align=4)
 
     return _lanes(_samples(array), types.int64), emit
 
@@ -112,7 +113,8 @@ def store(typing: Any, array: Any, place: Any, values: Any) -> Any:
     """Write the values from `place` on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, array, *arguments[:2], _FLOATS), 4)
+        target, at, floats = arguments
+        builder.store(floats, _address(context, builder, array, target, at, _FLOATS), align=4)
 
     return types.void(_samples(array), types.int64, _lanes), emit
 

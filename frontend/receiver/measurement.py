@@ -149,7 +149,7 @@ def _newton_step(
     scale = _SIGNS * units * [1, math.tau, math.tau, math.tau]
     time_powers = replica.times_s ** np.arange(3)[:, None]
     expected = time_powers @ cells.energy / cells.energy[:, 0].sum()
-    sums = time_powers @ cells.moments(*offsets.T)
+    sums = cells.moments(*offsets.T)
     correlation = sums[:, 0, 0]
     sums = sums / correlation[:, None, None]
     ratio = _signal_to_noise(cells, cells.share(correlation))

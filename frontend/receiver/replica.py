@@ -50,6 +50,11 @@ class Part:
         return (self.edges_s[:-1] + self.edges_s[1:]) / 2
 
     @cached_property
+    def time_powers(self) -> Samples:
+        """t^0, t^1 and t^2 in a row for each block, in the cells' own type."""
+        return np.vander(self.times_s, 3, increasing=True).astype(np.complex64)
+
+    @cached_property
     def frequency_powers(self) -> Floats:
         """f^0, f^1 and f^2 for each bin."""
         return np.asarray(self.frequencies_hz.astype(np.float64) ** np.arange(3)[:, None])

@@ -41,6 +41,13 @@ def test_timing_steps_are_followed_and_measured(station, snr_db):
         assert step.delay_s == pytest.approx(delay_s, abs=4 * step.sigma_s)
 
 
+@pytest.mark.parametrize("delay_s", [-750e-9, 430e-9])
+def test_a_step_is_followed_long_after_the_lock(delay_s):
+    """By then a strong track is no longer checked for sidelobes in every batch."""
+    beam = beam_at(0, steps=((0.45, delay_s),))
+    tracked(LNB.record([beam], 0.6), [beam])
+
+
 @each_station
 def test_a_reset_starts_a_new_track(station, snr_db):
     beam = beam_at(snr_db, steps=((0.045, 400e-6),))

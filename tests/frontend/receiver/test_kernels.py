@@ -15,6 +15,9 @@ from pnt.frontend.receiver.fourier import phasors, zoom_dft
 from pnt.frontend.receiver.lane_fft import plan_fft, transform, work_array
 from pnt.frontend.receiver.lanes import LANES
 from pnt.frontend.receiver.peaks import excess_tail
+from pnt.frontend.receiver.replica import make_replica
+from pnt.frontend.receiver.symbols import ChannelTuning, sync_symbols
+from pnt.frontend.starlink import CHANNELS_HZ, STARLINK
 
 F = np.float32
 
@@ -99,6 +102,15 @@ def test_weighted_sums(rng):
     weights, cells = noise(rng, 2, 5), noise(rng, 3, 5, 19)
     kernels.weighted_sums(weights, cells, out := np.empty((3, 2, 19), np.complex64))
     assert_allclose(out, weights @ cells, atol=1e-5)
+
+
+@pytest.mark.parametrize("count", [1, 5, 801])  # the last takes a chirp z-transform
+def test_sums_over_delays(rng, count):
+    tuning = ChannelTuning(STARLINK, 62.5e6, CHANNELS_HZ[4], CHANNELS_HZ[4])
+    (part,) = make_replica(tuning, [sync_symbols(tuning)]).parts
+    spectra, delays_s = noise(rng, 3, 2, len(part.bins)), -0.4e-6 + 1e-9 * np.arange(count)
+    plain = spectra @ turn(np.outer(part.frequencies_hz, delays_s))
+    assert_allclose(part.over_delays(spectra, delays_s), plain, atol=1e-3)
 
 
 def test_moments(rng):
