@@ -1,7 +1,7 @@
 """The tone receiver's figures: `python -m benchmarks.tones [PART ...] [--trials N]`.
 
-The parts are tables, combs, detection, precision, noise and speed. `tables` needs the reference
-data, in $PNT_REFERENCE_DATA. `speed` writes 1.4 GB to a temporary folder.
+The parts are tables, combs, detection, looks, precision, noise and speed. `tables` needs the
+reference data, in $PNT_REFERENCE_DATA. `speed` writes 1.4 GB to a temporary folder.
 """
 
 import argparse
@@ -13,9 +13,17 @@ import numpy as np
 
 import pnt
 from benchmarks.processes import run_pnt
+from pnt.frontend.receiver.tones.chunks import plan_searches, scan_tone_chunk
+from pnt.frontend.receiver.tones.reception import shows_a_chirp
 from pnt.sim.tones import SimulatedComb
 from pnt.sim.trial import draw_trial
-from tests.frontend.receiver.tones.bench import comb, errors_hz, record, with_phase_noise
+from tests.frontend.receiver.tones.bench import (
+    MIDPOINT_HZ,
+    comb,
+    errors_hz,
+    record,
+    with_phase_noise,
+)
 from tests.frontend.receiver.tones.real_tables import recording_of
 from tests.reference import catalogue_of, horizontal_error_m, truth_of
 
@@ -82,9 +90,31 @@ def detection(trials: int) -> None:
             tone = comb(begin_s, begin_s + 10, hz, rate_hz_s, cn0_db_hz, jerk)
             if tracking := tracked(record([tone], 12, 500e3, seed=seed)):
                 heard = tracking.observables
-                wrong = set(heard.track[np.abs(errors_hz(heard, tone)) > 50])
+                # A row at either end may be timed just outside the tone's own seconds.
+                truth = comb(begin_s - 1, begin_s + 11, hz, rate_hz_s, cn0_db_hz, jerk)
+                wrong = set(heard.track[np.abs(errors_hz(heard, truth)) > 50])
                 found, false = found + (len(wrong) < len(heard.tracks)), false + len(wrong)
         row(cn0_db_hz, f"{found} of {trials}", false)
+
+
+def looks(trials: int) -> None:
+    """How often one look, as taken beside frames, shows a tone. The rest of the band is noise."""
+
+    def is_shown(seed: int, cn0_db_hz: float, center_hz: float) -> bool:
+        hz, rate_hz_s = np.random.default_rng(seed).uniform([-10e3, -5e3], [20e3, -700])
+        made = record([comb(0, 3, hz, rate_hz_s, cn0_db_hz)], 3, 64e3, center_hz, seed)
+        (search,) = plan_searches(
+            made, made.segments, has_frames=True, inverted=False, exhaustive=False
+        )
+        return shows_a_chirp([scan for chunk in search.looks() for scan in scan_tone_chunk(chunk)])
+
+    row("C/N0, dB-Hz", "At a midpoint", "At the pilots")
+    for cn0_db_hz in range(19, 26):
+        shown = (
+            sum(is_shown(seed, cn0_db_hz, center_hz) for seed in range(trials))
+            for center_hz in (MIDPOINT_HZ, MIDPOINT_HZ + 115e6)
+        )
+        row(cn0_db_hz, *(f"{count} of {trials}" for count in shown))
 
 
 def precision(trials: int) -> None:
@@ -144,7 +174,7 @@ def speed(trials: int) -> None:
         row(teeth, len(run.json["tone_tracks"]), *figures)
 
 
-PARTS = {tables: 1, combs: 3, detection: 100, precision: 20, noise: 1, speed: 2}
+PARTS = {tables: 1, combs: 3, detection: 100, looks: 40, precision: 20, noise: 1, speed: 2}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

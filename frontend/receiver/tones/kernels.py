@@ -27,16 +27,6 @@ def scale_cells(parts: Singles, edges: Singles) -> None:
 
 
 @kernel
-def scaled_power(spectra: Samples, gains: Singles, power: Singles) -> None:
-    """The power in each row, times that row's gain."""
-    for row in range(len(spectra)):
-        gain = gains[row]
-        for cell in range(spectra.shape[1]):
-            value = spectra[row, cell]
-            power[row, cell] = gain * (value.real * value.real + value.imag * value.imag)
-
-
-@kernel
 def best_lines(tree: Singles, sums: Bits, reach: int, best: Bits) -> None:
     """For each cell of a spectrogram's first row, the greatest sum along a line, and its climb.
 
@@ -115,7 +105,7 @@ def power_slopes(
             sums[3, i] += slope[block] * design[block, i]
             for j in range(3):
                 sums[i, j] += power[block] * design[block, i] * design[block, j]
-    return 8 * math.pi * math.pi * curvature / size
+    return float(8 * math.pi * math.pi * curvature / size)
 
 
 @kernel

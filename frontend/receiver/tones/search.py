@@ -9,12 +9,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from ....base.arrays import Floats, Samples
 from ..fourier import phasors
-from .kernels import CLIMB_MASK, STEEPEST, Bits, best_lines, scaled_power
-from .window import ToneWindow, fast_count, noise_level
+from .kernels import CLIMB_MASK, STEEPEST, Bits, best_lines
+from .spectra import block_powers, fast_count, in_lanes
+from .window import ToneWindow, noise_level
 
 #: The fastest chirp that is searched, either way. A satellite overhead at 550 km gives -4,200 Hz/s.
 MAX_CHIRP_HZ_S = 6000.0
@@ -53,18 +54,19 @@ def search(window: ToneWindow, middle_hz: float, width_hz: float, pfa: float) ->
     threshold = special.gammainccinv(blocks, pfa / lines)
 
     found: list[tuple[float, Chirp]] = []
-    tree, turned = LineTree(blocks, cells), np.empty((blocks, cells), np.complex64)
+    tree = LineTree(blocks, cells)
     first = (cells - kept) // 2
     slices = math.ceil(width_hz / (kept * cell_hz))
     for slice_hz in middle_hz + kept * cell_hz * (np.arange(slices) - (slices - 1) / 2):
         middle_bin = round(slice_hz * length_s)
         samples = window.baseband(middle_bin, blocks * cells).reshape(blocks, cells)
         over: list[Floats] = []
+        gains = np.ones(blocks, np.float32)
         for chirp_hz_s, dechirp in zip(coarse_hz_s, dechirps, strict=True):
-            spectra = fft.fft(np.multiply(samples, dechirp, out=turned), overwrite_x=True)
-            if not chirp_hz_s:  # which comes first
-                gains = 1 / noise_level(np.abs(spectra[:, ::LEVEL_STRIDE]) ** 2)
-            scaled_power(spectra, gains, tree.power)
+            block_powers(samples, dechirp, gains, tree.power)
+            if not chirp_hz_s:  # which comes first, and shows the noise for all
+                gains /= noise_level(tree.power[:, ::LEVEL_STRIDE])
+                tree.power *= gains[:, None]
             over.append(tree.lines(STEEPEST, threshold))
             over[-1][2] += chirp_hz_s / cell_hz**2
         for score, cell, climb in _group_leaders(np.concatenate(over, axis=1), first, kept):
@@ -110,7 +112,7 @@ def _dechirps(blocks: int, cells: int, length_s: float, chirps_hz_s: tuple[float
     n = np.arange(blocks * cells)
     time_s = (n / len(n) - 0.5) * length_s
     cycles = n * (cells // 2) / cells - np.outer(chirps_hz_s, time_s**2 / 2)
-    return phasors(cycles).reshape(-1, blocks, cells)
+    return np.array([in_lanes(each) for each in phasors(cycles).reshape(-1, blocks, cells)])
 
 
 def _group_leaders(lines: Floats, first: int, count: int) -> list[list[float]]:

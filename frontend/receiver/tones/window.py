@@ -19,6 +19,7 @@ from ...jit import Singles
 from ...recording import Recording, Segment
 from ..fourier import phasors
 from .kernels import scale_cells
+from .spectra import fast_count, long_fft
 
 WINDOW_S = 1.0
 #: Tones are summed coherently over blocks of this long, in which real ones keep their phase.
@@ -36,7 +37,6 @@ FILTER_PHASES, FILTER_BETA = 8, 5.0
 #: The share of a decimated band that is free of aliased noise.
 CLEAN_SHARE = 0.8
 READ_SAMPLES = 1 << 17  #: read at a time, to stay in the CPU's cache
-SPLIT_SAMPLES = 1 << 14  #: a longer FFT is split
 
 
 @dataclass(frozen=True)
@@ -117,42 +117,6 @@ def noise_level(power: Singles) -> Singles:
     # Floats that are not negative are in the same order as their bits, which sort faster.
     bits = np.partition(power.view(np.int32), middle := power.shape[-1] // 2)
     return np.asarray(np.maximum(bits.view(np.float32)[..., middle] / math.log(2), LEAST_LEVEL))
-
-
-def long_fft(samples: Samples, inverse: bool = False) -> Samples:
-    """A unitary FFT that overwrites its input.
-
-    SciPy vectorises only across transforms, so a long one is twice as fast when it is split into
-    columns and rows (the four steps of Bailey 1990).
-    """
-    transform = fft.ifft if inverse else fft.fft
-    if len(samples) < SPLIT_SAMPLES:
-        return np.asarray(transform(samples, norm="ortho", overwrite_x=True))
-    twiddles = _twiddles(len(samples), inverse)
-    grid = transform(samples.reshape(twiddles.shape), axis=0, norm="ortho", overwrite_x=True)
-    grid *= twiddles
-    # A transform into a new array transposes at no cost.
-    return np.asarray(transform(grid.T, axis=0, norm="ortho").ravel())
-
-
-@lru_cache(maxsize=3)
-def _twiddles(count: int, inverse: bool) -> Samples:
-    """exp(-j 2 pi row column / count), each as a product of two from far smaller tables."""
-    rows = _middle_factor(count)
-    columns, fine = count // rows, _middle_factor(count // rows)
-    cycles = np.arange(rows)[:, None, None] / (count if inverse else -count)
-    coarse = phasors(cycles * np.arange(0, columns, fine)[:, None])
-    return np.asarray(coarse * phasors(cycles * np.arange(fine))).reshape(rows, columns)
-
-
-def _middle_factor(count: int) -> int:
-    return next(n for n in range(math.isqrt(count), 0, -1) if count % n == 0)
-
-
-@lru_cache(maxsize=16)
-def fast_count(most: int) -> int:
-    """The largest length up to `most` that has only small factors."""
-    return next(n for n in range(most, 0, -1) if fft.next_fast_len(n) == n)
 
 
 def _decimated(

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy import fft
 
 from pnt.frontend.receiver.tones import kernels
 from pnt.frontend.receiver.tones.search import LineTree
-from pnt.frontend.receiver.tones.window import long_fft, noise_level
+from pnt.frontend.receiver.tones.spectra import block_powers, fast_count, in_lanes, long_fft
+from pnt.frontend.receiver.tones.window import noise_level
 
 
 @pytest.mark.parametrize(
@@ -54,11 +56,14 @@ def test_scale_cells():
     np.testing.assert_allclose(parts.ravel(), np.interp(np.arange(150) / 50, range(4), edges), 1e-6)
 
 
-def test_scaled_power_and_its_level():
-    spectra, gains = noise(3, 51), np.array([1, 1e-6, 1e6], np.float32)
-    power = np.empty((3, 51), np.float32)
-    kernels.scaled_power(spectra, gains, power)
-    np.testing.assert_allclose(power, gains[:, None] * np.abs(spectra) ** 2, 1e-5)
+@pytest.mark.parametrize("blocks", [1, 11, 16])
+def test_block_powers_and_their_level(blocks):
+    by_block, factors = noise(2, blocks, 135)
+    gains, power = np.logspace(-6, 6, blocks, dtype="f4"), np.empty((blocks, 135), np.float32)
+    block_powers(by_block, in_lanes(factors), gains, power)
+    np.testing.assert_allclose(
+        power, gains[:, None] * abs(np.fft.fft(by_block * factors)) ** 2, 1e-3
+    )
     np.testing.assert_allclose(noise_level(power), np.median(power, axis=1) / np.log(2), 1e-6)
 
 
@@ -105,9 +110,16 @@ def test_the_loop_gives_the_least_squares_fit_of_the_unwrapped_phase():
         assert cost == pytest.approx(likelihood - np.log(total[0, 0]))
 
 
-@pytest.mark.parametrize("count", [1000, 65_536, 3**2 * 5**5])
+@pytest.mark.parametrize("count", [1000, 65_536, 3**2 * 5**5, 31 * 1024])
 def test_a_split_fft(count):
     samples = np.random.default_rng(0).standard_normal(2 * count, np.float32).view(np.complex64)
     spectrum = long_fft(samples.copy())
     np.testing.assert_allclose(spectrum, np.fft.fft(samples, norm="ortho"), atol=1e-4)
     np.testing.assert_allclose(long_fft(spectrum, inverse=True), samples, atol=1e-4)
+
+
+@pytest.mark.parametrize("most", [1, 7, 2047, 31_999, 2_400_000])
+def test_fast_count(most):
+    count = fast_count(most)
+    assert fft.next_fast_len(count, real=True) == count <= most
+    assert fft.next_fast_len(count + 1, real=True) > most
