@@ -29,8 +29,8 @@ class FrameStore:
     """Where one thread puts the frames of its scans. `folder` is by default the system's."""
 
     def __init__(self, folder: Path | None = None) -> None:
-        self._folder, self._size = folder, 0
-        self._file = SpooledTemporaryFile(HELD_BYTES, dir=folder)  # noqa: SIM115 (see `close`)
+        self._folder, self._size = str(folder) if folder else None, 0
+        self._file = SpooledTemporaryFile(HELD_BYTES, dir=self._folder)  # noqa: SIM115 (see `close`)
 
     def close(self) -> None:
         """Drop the scans' frames. Those from `table` live on."""

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -56,12 +56,9 @@ def read_frames(path: str | os.PathLike[str]) -> Frames:
     source = str(path)
     text, columns = _read_as_written(Path(path)) or _read_as_sheet(Path(path))
     order = np.argsort(columns["arrival_s"], kind="stable")
-    return Frames(
-        track=columns.pop("track")[order].astype(np.int64),
-        **{name: columns.pop(name)[order] for name in COLUMNS[1:]},
-        frame_s=_frame_s(text, source),
-        start_ns=_start_ns(text, source),
-    )
+    ordered: dict[str, Any] = {name: columns.pop(name)[order] for name in COLUMNS}
+    ordered["track"] = ordered["track"].astype(np.int64)
+    return Frames(**ordered, frame_s=_frame_s(text, source), start_ns=_start_ns(text, source))
 
 
 def _read_as_sheet(path: Path) -> tuple[str, dict[str, Floats]]:

@@ -4,6 +4,8 @@ import logging
 from collections.abc import Sequence
 from typing import Protocol
 
+import numpy as np
+
 from ..base.errors import RefusedError
 from ..frontend.frames import Frames
 from ..frontend.receiver.faults import (
@@ -14,6 +16,9 @@ from ..frontend.receiver.faults import (
     TimingJump,
 )
 from ..frontend.receiver.losses import Loss
+from ..frontend.recording import Recording
+from ..records.observables import Observables
+from .sessions import MAX_PAUSE_NS, split_into_sessions
 
 log = logging.getLogger(__name__)
 
@@ -65,6 +70,25 @@ def check_fit_for_a_fix(tracking: Diagnosed) -> None:
     for fault in tracking.faults:
         if isinstance(fault, RepeatedLoss):
             raise RefusedError(describe(fault))
+
+
+def fit_for_a_fix(
+    rows: Observables, recordings: Sequence[Recording], tracking: Diagnosed
+) -> Observables:
+    """Less the sessions that fail that check. It raises only if that would leave nothing."""
+    losses = [fault.recording for fault in tracking.faults if isinstance(fault, RepeatedLoss)]
+    if not losses:
+        return rows
+    sessions = split_into_sessions(recordings)
+    spoilt = np.array([any(r.name in losses for r in each.recordings) for each in sessions])
+    # Sessions are minutes apart, so a row belongs to the last that began before it, or nearly so.
+    edges_ns = [(each.start_ns or 0) - MAX_PAUSE_NS // 2 for each in sessions[1:]]
+    kept = ~spoilt[np.searchsorted(np.array(edges_ns, np.int64), rows.time_ns)]
+    if not kept.any():
+        check_fit_for_a_fix(tracking)
+    for name in losses:
+        log.warning("%s is left out for its lost samples, with any captures that adjoin it.", name)
+    return rows.select(kept)
 
 
 def describe(fault: RadioFault) -> str:

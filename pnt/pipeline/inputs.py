@@ -78,7 +78,7 @@ class Inputs:
         if not self.recordings:
             return self.heard_so_far()
         # Observables alone need no receiver, nor its compiler.
-        from .faults import check_fit_for_a_fix
+        from .faults import fit_for_a_fix
         from .track import track_recordings
 
         described = (load_signal(signal) if isinstance(signal, Path) else signal) or STARLINK
@@ -96,13 +96,14 @@ class Inputs:
             return self.heard_so_far()
         rows = _by_recording(tracking.observables, self.recordings)
         if len(self.recordings) > 1:
-            silent = [each for each in self.recordings if not rows_in(each, rows)]
+            silent = [each for each in self.recordings if not rows_in(each, rows, described)]
             warn_of_left_out([f"{each.name}: no signal was found in it." for each in silent])
         view = None
         with self._despite_unreadable():
             view = signal_view(self.recordings, tracking.frames, rows, tracking.inverted, described)
         self._heard = self._data(_merged([*self._tables, ("", rows)]), view)
-        check_fit_for_a_fix(tracking)
+        if (fit := fit_for_a_fix(rows, self.recordings, tracking)) is not rows:
+            self._heard = self._data(_merged([*self._tables, ("", fit)]), view)
         return self._heard
 
     def heard_so_far(self) -> ReceiverData:

@@ -98,7 +98,7 @@ def track_recordings(
     """The work of `track`. Frames go to a temporary file as each chunk is done."""
     sessions = split_into_sessions(recordings)
     plans = [_plan(session, signal, exhaustive) for session in sessions]
-    checkpoints = batch.chunks_folder and Checkpoints(batch.chunks_folder)
+    checkpoints = Checkpoints(batch.chunks_folder) if batch.chunks_folder else None
     with closing(FrameStore(batch.scratch_folder)) as store:
         with open_executor(workers=batch.workers, scheduler=batch.scheduler) as executor:
             progress = progress or (lambda stage, fraction: None)

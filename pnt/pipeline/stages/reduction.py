@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from itertools import pairwise
-from typing import Protocol
+from typing import TypeAlias
 
 import numpy as np
 
@@ -19,10 +19,14 @@ from ...base.arrays import Floats, Ints
 from ...base.constants import FRAME_RATE_HZ, LIGHT_M_S
 from ...base.robust import LocalFit, local_fit
 from ...frontend.frames import Frames
+from ...frontend.receiver.frame_tracks import FrameTrack
 from ...frontend.receiver.steps import TimingStep, count_slots, find_steps
 from ...frontend.receiver.tracking_filter import JITTER_S
 from ...frontend.signal import Signal
 from ...records.observables import UNKNOWN_SATELLITE, Observables
+
+#: One track's frames. A column may be read from disk at each use, so few are held at once.
+TrackColumns: TypeAlias = Frames | FrameTrack
 
 INTERVAL_S = 1.0
 #: Frames further apart than this are reduced separately, as those of a duty-cycled recording are.
@@ -59,23 +63,6 @@ class _Points:
     doppler_hz: Floats
     doppler_sigma_hz: Floats
     snr_db: Floats
-
-
-class TrackColumns(Protocol):
-    """One track's frames. A column may be read from disk at each use, so few are held at once."""
-
-    @property
-    def arrival_s(self) -> Floats: ...
-    @property
-    def arrival_sigma_s(self) -> Floats: ...
-    @property
-    def carrier_hz(self) -> Floats: ...
-    @property
-    def doppler_hz(self) -> Floats: ...
-    @property
-    def doppler_sigma_hz(self) -> Floats: ...
-    @property
-    def snr_db(self) -> Floats: ...
 
 
 def reduce_frames(frames: Frames, signal: Signal) -> Observables:

@@ -27,7 +27,7 @@ def signal_view(
     """Of the recording in which most was heard. Tones have observables, and no frames."""
     from ...frontend.receiver.comb import pss_comb  # observables alone need no compiler
 
-    recording = max(recordings, key=lambda each: rows_in(each, observables))
+    recording = max(recordings, key=lambda each: rows_in(each, observables, signal))
     frames = _frames_in(recording, frames)
     comb = pss_comb(recording, frames, signal) if len(frames) else None
     return replace(bare_view(recording), frames=frames, comb=comb, inverted=inverted)
@@ -51,14 +51,16 @@ def bare_view(recording: Recording) -> SignalView:
     )
 
 
-def rows_in(recording: Recording, rows: Observables) -> int:
+def rows_in(recording: Recording, rows: Observables, signal: Signal) -> int:
     """How many of some observables, which are in order of time, a recording could have given."""
     start_ns = recording.start_ns or 0
     near = slice(
         *rows.time_ns.searchsorted([start_ns, start_ns + round(recording.span_s * 1e9) + 1])
     )
     time_s = (rows.time_ns[near] - start_ns) / 1e9
-    return int(_within(recording, time_s, rows.carrier_hz[near]).sum())
+    # Rows from frames have their channel's centre, wherever in it they were heard.
+    reach_hz = np.where(np.isnan(rows.snr_db[near]), 0.0, signal.bandwidth_hz / 2)
+    return int(_within(recording, time_s, rows.carrier_hz[near], reach_hz).sum())
 
 
 def _frames_in(recording: Recording, frames: Frames) -> Frames:
@@ -76,8 +78,11 @@ def _frames_in(recording: Recording, frames: Frames) -> Frames:
     return retimed.select(_within(recording, arrival_s, frames.carrier_hz))
 
 
-def _within(recording: Recording, time_s: Floats, carrier_hz: Floats) -> Mask:
+def _within(
+    recording: Recording, time_s: Floats, carrier_hz: Floats, reach_hz: Floats | float = 0.0
+) -> Mask:
     tunings_hz = np.unique([segment.center_hz or 0.0 for segment in recording.segments])
     carriers_hz, carrier = np.unique(carrier_hz, return_inverse=True)
-    in_band = (np.abs(carriers_hz[:, None] - tunings_hz) <= recording.rate_hz / 2).any(axis=1)
-    return np.asarray((time_s >= 0) & (time_s <= recording.span_s) & in_band[carrier])
+    apart_hz = np.abs(carriers_hz[:, None] - tunings_hz).min(axis=1)[carrier]
+    in_band = apart_hz <= recording.rate_hz / 2 + reach_hz
+    return np.asarray((time_s >= 0) & (time_s <= recording.span_s) & in_band)

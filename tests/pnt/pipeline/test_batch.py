@@ -1,12 +1,15 @@
 """Many captures in one fix: those that cannot serve are left out, and the rest can resume."""
 
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import pnt
+from pnt.frontend.receiver.faults import RepeatedLoss
 from pnt.pipeline.batch import Batch
+from pnt.pipeline.faults import fit_for_a_fix
 from pnt.pipeline.inputs import Inputs
 from tests.frontend.receiver.bench import LNB, random_beam
 
@@ -52,7 +55,8 @@ def test_a_bad_capture_is_left_out_of_several_and_is_an_error_alone(night, kind,
     bad = spoilt(kind, tmp_path)
     rows = Inputs([bad, *night], {}).hear(None, IN_LINE, None).observables
     assert rows.capture.tolist() == [path.name for path in night]
-    assert any(kind in text and "left out" in text for text in caplog.messages)
+    (warning,) = (text for text in caplog.messages if "left out" in text)
+    assert kind in warning
     with pytest.raises(pnt.RefusedError if kind == "silent" else pnt.InputError, match=kind):
         Inputs(bad, {}).hear(None, IN_LINE, None)
 
@@ -65,6 +69,16 @@ def test_a_folder_with_a_bad_capture_gives_the_rest(tmp_path, caplog):
     good = pnt.write_sigmf(record(0), tmp_path / "good", "ci16")
     assert [each.files[0].stem for each in Inputs(tmp_path, {}).recordings] == [good.stem]
     assert "garbled" in caplog.text
+
+
+def test_repeated_losses_spoil_only_their_own_session(night, caplog):
+    heard = Inputs(night, {}).hear(None, IN_LINE, None)
+    faults = [RepeatedLoss(each.name, 9, 0.1, None, None) for each in heard.recordings]
+    rows = fit_for_a_fix(heard.observables, heard.recordings, SimpleNamespace(faults=faults[:1]))
+    assert rows.capture.tolist() == [night[1].name]
+    assert "left out for its lost samples" in caplog.text
+    with pytest.raises(pnt.RefusedError, match="samples were lost"):
+        fit_for_a_fix(heard.observables, heard.recordings, SimpleNamespace(faults=faults))
 
 
 def test_nothing_is_skipped_under_one_start_time(night, tmp_path):
