@@ -26,7 +26,7 @@ from ..records.provenance import ReceiverData, SignalView
 from .batch import Batch
 from .skipping import UnreadableError, each_capture, in_band, open_dated, undated, warn_of_left_out
 from .stages.refusal import no_observables
-from .stages.signal_view import bare_view, rows_in, signal_view
+from .stages.signal_view import bare_view, signal_view
 
 log = logging.getLogger(__name__)
 
@@ -95,9 +95,6 @@ class Inputs:
             log.warning("The captures are left out. %s", error)
             return self.heard_so_far()
         rows = _by_recording(tracking.observables, self.recordings)
-        if len(self.recordings) > 1:
-            silent = [each for each in self.recordings if not rows_in(each, rows, described)]
-            warn_of_left_out([f"{each.name}: no signal was found in it." for each in silent])
         view = None
         with self._despite_unreadable():
             view = signal_view(self.recordings, tracking.frames, rows, tracking.inverted, described)

@@ -33,7 +33,8 @@ from .chunk_runs import ChunkRunner
 from .faults import warn_of_faults
 from .receiving import SessionScans, receive
 from .sessions import Session, split_into_sessions
-from .skipping import UnreadableError
+from .skipping import UnreadableError, warn_of_left_out
+from .stages.signal_view import rows_in
 from .tracking_records import Tracking as Tracking
 
 log = logging.getLogger(__name__)
@@ -106,17 +107,20 @@ def track_recordings(
             found = _with_frames(sessions, plans, runner)
             if signal is STARLINK:  # a description of another signal says nothing of tones
                 found = _with_tones(found, runner)
+        readable = [each for each in recordings if each.name not in runner.failures]
         try:
             tracking = receive(found, signal, store)
         except NoSignalError as error:
             from .blind_signal import blind_suggestion
 
-            readable = [each for each in recordings if each.name not in runner.failures]
             if signal is STARLINK and readable and (suggestion := blind_suggestion(readable)):
                 raise NoSignalError(f"{error} {suggestion}") from None
             raise
     if len(recordings) == 1:
         tracking = replace(tracking, observables=replace(tracking.observables, capture=None))
+    elif batch.skips:
+        silent = [each for each in readable if not rows_in(each, tracking.observables, signal)]
+        warn_of_left_out([f"{each.name}: no signal was found in it." for each in silent])
     warn_of_faults(tracking)
     _warn_of_rising_tones(tracking)
     return tracking
