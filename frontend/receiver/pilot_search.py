@@ -126,7 +126,7 @@ class PilotSearch:
         search_kernels.correlate_lag_products(
             samples, frames, plan_fft(period), self._filters, *work, by_lag
         )
-        by_lag[:, period:] = by_lag[:, : by_lag.shape[1] - period]  # delays wrap round
+        by_lag[:, period:] = by_lag[:, np.arange(period, groups * MAP_DELAYS) % period]
         power = work_array(groups * len(self._bins))
         search_kernels.doppler_map(
             by_lag, self._lags, plan_fft(self._size), self._bins, work_array(self._size), power

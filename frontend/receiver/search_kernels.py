@@ -109,6 +109,7 @@ def filter_bank(
             store(filtered, k * LANES, load(work, k * LANES) * filters[f, k])
         transform(filtered, plan)
         weight, after = between[f], load(filtered, places[0])
+        room = (f + 1) * len(out) // len(filters)  # so that no filter crowds out the later ones
         for n in range(lags):
             here, after = after, load(filtered, places[n + 1])
             if not (any_over(powers(here), floor) | any_over(powers(here + after), floor / weight)):
@@ -118,7 +119,7 @@ def filter_bank(
                 power = _power(a, b, weight)
                 if power <= floor or power < _power(values[places[n - 1] + i], a, weight):
                     continue
-                if power > _power(b, values[places[n + 2] + i], weight) and count < len(out):
+                if power > _power(b, values[places[n + 2] + i], weight) and count < room:
                     out[count, 0], out[count, 1], out[count, 2], out[count, 3] = i, f, n, power
                     count += 1
     return count
