@@ -36,7 +36,7 @@ from tests.reference import (
 )
 from tests.services import serving, tle_records, utc
 
-#: The measurements' noises are those of the independent simulator's skies.
+#: The measurements' noises are those of the second simulator's skies.
 WANDERING = {"receiver.doppler_sigma_hz": 3.0, "receiver.pseudorange_sigma_m": 0.3}
 STEADY = (
     WANDERING

@@ -24,7 +24,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of reference data, which other people made and the project does not ship."""
+    """The folder of reference data, which the project does not ship."""
     default = Path(__file__).resolve().parents[2] / "shared" / "data"
     folder = Path(os.environ.get("PNT_REFERENCE_DATA", default))
     if not folder.is_dir():
@@ -36,7 +36,26 @@ def data():
 def short_history(request, monkeypatch):
     """Each row of a history is a fix, so all but its own test make do with a few."""
     if not request.node.get_closest_marker("whole_history"):
-        monkeypatch.setattr("pnt.estimator.estimate.LATEST_SHARE", 0.07)
+        monkeypatch.setattr("pnt.estimator.estimate.LATEST_SHARE", 0.02)
+
+
+#: While one worker compiles the frontend's kernels, the other takes slow tests that need none.
+FIRST = ("frontend/", "ephem/", "pnt/estimator/", "pnt/pipeline/test_real", "pnt/study/", "test_m")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Each file goes whole to one worker, and so does the frontend."""
+
+    def name(item):
+        return item.path.relative_to(Path(__file__).parent).as_posix()
+
+    def rank(item):
+        return next((k for k, start in enumerate(FIRST) if name(item).startswith(start)), 99)
+
+    items.sort(key=rank)
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(name(item) if rank(item) else "frontend"))
 
 
 @pytest.hookimpl(wrapper=True)

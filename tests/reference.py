@@ -7,7 +7,7 @@ import numpy as np
 from pnt.base.utc import parse_utc
 from pnt.ephem.geometry.geodesy import ecef_from_geodetic, local_offset_m
 
-#: The orbits that the independent simulator flew, and the download of eight hours before.
+#: The orbits that the second simulator flew, and the download of eight hours before.
 TRUE_CATALOGUE = "catalogues/starlink_20260505T0351Z.tle"
 OLDER_CATALOGUE = "catalogues/starlink_20260504T1955Z.tle"
 IRIDIUM_CARRIER_HZ = 1_626_270_833

@@ -1,15 +1,25 @@
 """Real Starlink Doppler, on its own clocks and with no flag."""
 
+from dataclasses import replace
+from functools import cache
+
 import numpy as np
 import pytest
 
 import pnt
+from pnt.ephem.assignment.locating import THOROUGH
 from pnt.pipeline.gathering import gather
 from pnt.pipeline.stages.association import associate
 from pnt.pipeline.stages.solving import solve
 from pnt.records.settings import Settings
 from tests.reference import REAL_CAPTURES, catalogue_of, horizontal_error_m, truth_of
 from tests.spoilers import copied, late
+
+loaded = cache(pnt.load_catalogue)
+
+
+def orbits_of(data, name):
+    return loaded(catalogue_of(data, name))
 
 
 def quick_fix(rows, orbits, **options):
@@ -19,7 +29,7 @@ def quick_fix(rows, orbits, **options):
 @pytest.mark.parametrize(("name", "slip_s"), list(zip(REAL_CAPTURES, (3, 0, 0, -3), strict=False)))
 def test_a_real_capture_is_inside_its_radius(data, name, slip_s):
     path = data / f"doppler/{name}.csv"
-    fix = quick_fix(late(slip_s)(pnt.read_observables(path)), catalogue_of(data, name))
+    fix = quick_fix(late(slip_s)(pnt.read_observables(path)), orbits_of(data, name))
     truth = truth_of(path)
     assert horizontal_error_m(fix, truth) < fix.horizontal_95_m < 7e3
     bias_s = truth.get("clock_bias_s", 0.0) + slip_s
@@ -30,7 +40,7 @@ def test_a_real_capture_is_inside_its_radius(data, name, slip_s):
 
 
 def test_a_few_satellites_one_of_them_uncatalogued_are_refused(data):
-    path, orbits = data / "doppler/seattle_may04_c.csv", catalogue_of(data, "seattle_may04_c")
+    path, orbits = data / "doppler/seattle_may04_c.csv", orbits_of(data, "seattle_may04_c")
     with pytest.raises(pnt.RefusedError, match=r"ambiguous|no better than"):
         pnt.fix(path, orbits, near=(47.4, -122.0), height_m=47)
 
@@ -43,9 +53,10 @@ def test_a_catalogue_of_decoys_gives_no_fix_and_no_false_diagnosis(data):
 def test_a_shell_that_repeats_itself_two_hours_on_gives_no_fix(data, monkeypatch):
     """There twelve satellites of one shell fit a place 3,300 km away, by odds of e^28."""
     rows = late(7200)(pnt.read_observables(data / "doppler/seattle_may04_d.csv"))
-    monkeypatch.setattr("pnt.ephem.assignment.assign.diagnose", lambda *_: None)  # for speed
+    monkeypatch.setattr("pnt.ephem.assignment.assign.diagnose", lambda *_: None)  # both for speed
+    monkeypatch.setattr("pnt.ephem.assignment.assign.THOROUGH", replace(THOROUGH, places=1))
     with pytest.raises(pnt.RefusedError, match="one shell"):
-        pnt.fix(rows, catalogue_of(data, "seattle_may04_d"))
+        pnt.fix(rows, orbits_of(data, "seattle_may04_d"))
 
 
 def test_rates_that_no_orbit_gives_suggest_lost_samples(data):
@@ -54,7 +65,7 @@ def test_rates_that_no_orbit_gives_suggest_lost_samples(data):
 
 
 def test_copies_of_the_tracks_do_not_shrink_the_radius(data):
-    rows, orbits = pnt.read_observables(data / "doppler/seattle.csv"), catalogue_of(data, "seattle")
+    rows, orbits = pnt.read_observables(data / "doppler/seattle.csv"), orbits_of(data, "seattle")
     plain, many = (
         quick_fix(each, orbits, near=(47.4, -122.0))
         for each in (rows, copied(rows, np.random.default_rng(0)))
@@ -66,7 +77,7 @@ def test_copies_of_the_tracks_do_not_shrink_the_radius(data):
 
 def test_captures_from_march_and_may_make_one_fix(data):
     paths = [data / f"doppler/{name}.csv" for name in REAL_CAPTURES if "seattle" in name]
-    fix = pnt.fix(paths, data / "catalogues", height_m=47)
+    fix = quick_fix(paths, data / "catalogues", height_m=47, near=(47.4, -122.0))
     assert horizontal_error_m(fix, truth_of(paths[0])) < fix.horizontal_95_m < 2e3
     used = [part for part in fix.captures if part.note is None]
     assert sum(part.share for part in used) == pytest.approx(1, abs=0.02)

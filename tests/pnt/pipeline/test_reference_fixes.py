@@ -1,4 +1,4 @@
-"""Fixes from data that other people measured or simulated. Identities are never given."""
+"""Fixes from the second simulator, which shares no code with ours. Identities are never given."""
 
 import pytest
 

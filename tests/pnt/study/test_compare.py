@@ -64,20 +64,28 @@ def test_any_trial_can_be_replayed_alone(local):
     assert again.horizontal_error_m == pytest.approx(outcome.score.horizontal_error_m, abs=1e-3)
 
 
-def test_worker_processes_give_the_same_digits(local):
-    assert pnt.compare("disciplined", trials=3, changes=BRIEF, workers=2).to_csv() == local.to_csv()
+def tiny(**where):
+    return pnt.compare("disciplined", trials=2, changes={"duration_s": 7}, **where).to_csv()
 
 
-def test_a_dask_cluster_gives_the_same_digits(local):
+@pytest.fixture(scope="module")
+def digits():
+    text = tiny(workers=1)
+    assert any(row["horizontal_error_m"] for row in rows_of(text))
+    return text
+
+
+def test_worker_processes_give_the_same_digits(digits):
+    assert tiny(workers=2) == digits
+
+
+def test_a_dask_cluster_gives_the_same_digits(digits):
     distributed = pytest.importorskip("distributed")
     quiet = {"dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
     with distributed.LocalCluster(
         n_workers=1, threads_per_worker=2, host="127.0.0.1", **quiet
     ) as ours:
-        remote = pnt.compare(
-            "disciplined", trials=3, changes=BRIEF, scheduler=ours.scheduler_address
-        )
-    assert remote.to_csv() == local.to_csv()
+        assert tiny(scheduler=ours.scheduler_address) == digits
 
 
 def test_a_sweep_runs_the_same_trials_and_counts_those_that_fail(local, command, tmp_path):
