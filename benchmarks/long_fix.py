@@ -14,7 +14,8 @@ from tests.reference import horizontal_error_m
 
 
 def main(lengths_min):
-    print("| Minutes | Rows | Time | Peak memory | Error | 95% radius |\n" + "|---" * 6 + "|")
+    print("| Minutes | Rows | Time | CPU time | Peak memory | Error | 95% radius |")
+    print("|---" * 7 + "|")
     for minutes in lengths_min:
         with tempfile.TemporaryDirectory() as folder:
             changes = {"duration_s": 60 * minutes}
@@ -22,8 +23,8 @@ def main(lengths_min):
             run = run_pnt(*shlex.split(given.fix_command)[1:], "--json")
         fix = SimpleNamespace(**run.json)
         print(
-            f"| {minutes:g} | {len(given.rover):,} | {run.wall_s:.1f} s | {run.peak_mb:.0f} MB"
-            f" | {horizontal_error_m(fix, given.truth.to_json()):.0f} m"
+            f"| {minutes:g} | {len(given.rover):,} | {run.wall_s:.1f} s | {run.cpu_s:.1f} s"
+            f" | {run.peak_mb:.0f} MB | {horizontal_error_m(fix, given.truth.to_json()):.0f} m"
             f" | {fix.horizontal_95_m:.0f} m |",
             flush=True,
         )
