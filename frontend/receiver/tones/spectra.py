@@ -20,7 +20,7 @@ def fast_count(most: int) -> int:
     """The largest length up to `most` that has no factors but 2, 3 and 5."""
     powers_of = range(most.bit_length())
     odd = (n for a in powers_of for b in powers_of if (n := 3**a * 5**b) <= most)
-    return max(n << ((most // n).bit_length() - 1) for n in odd)
+    return int(max(n << ((most // n).bit_length() - 1) for n in odd))
 
 
 def long_fft(samples: Samples, inverse: bool = False) -> Samples:
