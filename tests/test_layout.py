@@ -4,6 +4,7 @@ import ast
 import subprocess
 import sys
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import pnt
@@ -28,6 +29,17 @@ def test_each_folder_of_tests_mirrors_one_of_the_source():
     for top in "pnt", "frontend", "ephem":
         for path in (ROOT / "tests" / top).rglob("test_*.py"):
             assert (ROOT / path.parent.relative_to(ROOT / "tests")).is_dir(), path
+
+
+def test_each_class_name_has_one_meaning():
+    names = Counter(
+        node.name.lstrip("_")
+        for top in ("pnt", "frontend", "ephem")
+        for path in (ROOT / top).rglob("*.py")
+        for node in ast.parse(path.read_text()).body
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def modules_after(code):

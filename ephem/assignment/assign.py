@@ -32,7 +32,7 @@ TIME_SLACK = 1.2  #: a search serves as well for a clock sigma this many times i
 
 
 @dataclass(frozen=True, eq=False)
-class _Attempt:
+class _WindowSearch:
     """A search of one window."""
 
     windows: Sequence[Sequence[Pass]]
@@ -83,7 +83,7 @@ def assign(
 
 def _search(
     windows: Sequence[Sequence[Pass]], sky: SkyView, prior: Prior, progress: Callable[[float], None]
-) -> _Attempt | None:
+) -> _WindowSearch | None:
     """The first attempt that finds a place, or else the best one.
 
     The likeliest clock errors are searched first, whatever the stated sigma. So a wider sigma
@@ -96,11 +96,11 @@ def _search(
     chosen = _most_promising(windows, prior.moving)
     steps = len(chosen) + len(looks)
 
-    attempts: list[_Attempt] = []
+    attempts: list[_WindowSearch] = []
     for window in chosen:
         progress(len(attempts) / steps)
         outcome = locate(windows[window], sky, prior, THOROUGH, within=usual)
-        attempts.append(_Attempt(windows, window, outcome))
+        attempts.append(_WindowSearch(windows, window, outcome))
         if outcome.is_significant:
             break
     if not attempts:
@@ -130,7 +130,7 @@ def _most_promising(windows: Sequence[Sequence[Pass]], moving: bool) -> list[int
 
 
 def _name_the_rest(
-    attempt: _Attempt, sky: SkyView, prior: Prior, progress: Callable[[float], None]
+    attempt: _WindowSearch, sky: SkyView, prior: Prior, progress: Callable[[float], None]
 ) -> dict[int, tuple[Name, ...]]:
     """Outwards in time from the window that gave the place."""
     windows, first = attempt.windows, attempt.window
@@ -145,7 +145,7 @@ def _name_the_rest(
     return names
 
 
-def _suspects(arcs: Sequence[Arc], attempt: _Attempt | None) -> Sequence[Arc]:
+def _suspects(arcs: Sequence[Arc], attempt: _WindowSearch | None) -> Sequence[Arc]:
     """The arcs on which to try the usual mistakes."""
     # Inverted Doppler leaves few tracks that could be satellites, or none.
     if attempt is None or len(distinct_passes(attempt.tracks)) < LEAST_PASSES:

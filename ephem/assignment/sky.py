@@ -59,7 +59,7 @@ class OrbitArcs:
 
 
 @dataclass(frozen=True, eq=False)
-class _Snapshot:
+class _SkyState:
     """Every satellite at one time."""
 
     time_s: float
@@ -69,7 +69,7 @@ class _Snapshot:
     motion_rad_s: Floats  #: of a circular orbit at that radius
 
     @classmethod
-    def of(cls, constellation: Constellation, time_s: float) -> _Snapshot:
+    def of(cls, constellation: Constellation, time_s: float) -> _SkyState:
         position_m, velocity_m_s = (state[:, 0] for state in constellation.states_teme(time_s))
         radius_m = np.sqrt(dot(position_m, position_m))
         direction = position_m @ constellation.earth.rotation(time_s).T / radius_m[:, None]
@@ -94,7 +94,7 @@ class SkyView:
     def __init__(self, constellation: Constellation, orbit_sigma_m: float | None) -> None:
         self.constellation = constellation
         self._orbit_sigma_m = orbit_sigma_m
-        self._snapshots: dict[int, _Snapshot] = {}
+        self._snapshots: dict[int, _SkyState] = {}
         self._along_m = np.zeros(len(constellation))
         self._widths = np.full((len(constellation), len(KIND_CHANCES), 3), np.nan)
 
@@ -127,12 +127,12 @@ class SkyView:
         acceleration_m_s2 = turning - motion_rad_s**2 * position_m
         return SatelliteStates(index, position_m, velocity_m_s, acceleration_m_s2)
 
-    def _snapshot(self, time_s: float) -> _Snapshot:
+    def _snapshot(self, time_s: float) -> _SkyState:
         slot = round(time_s / SNAPSHOT_S)
         if slot not in self._snapshots:
             if len(self._snapshots) == MOST_SNAPSHOTS:
                 del self._snapshots[next(iter(self._snapshots))]
-            self._snapshots[slot] = _Snapshot.of(self.constellation, slot * SNAPSHOT_S)
+            self._snapshots[slot] = _SkyState.of(self.constellation, slot * SNAPSHOT_S)
         return self._snapshots[slot]
 
     def shell_of(self, index: int, time_s: float) -> Ints:

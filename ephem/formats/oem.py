@@ -56,7 +56,7 @@ _PAIR = re.compile(r"(?:COMMENT\s+(?=NORAD_CAT_ID))?(\w+)\s*=\s*(.*)", re.IGNORE
 
 
 @dataclass
-class _Segment:
+class _OemSegment:
     """A segment's words, as yet unread."""
 
     line: int
@@ -106,9 +106,9 @@ def parse_oem(text: str, source: str) -> list[StateTable]:
     return tables
 
 
-def _from_kvn(text: str, source: str) -> list[_Segment]:
+def _from_kvn(text: str, source: str) -> list[_OemSegment]:
     check_count(source, text.count("\n"), MAX_OEM_LINES, "lines")
-    segments: list[_Segment] = []
+    segments: list[_OemSegment] = []
     keywords = header = dict[str, str]()
     in_covariance = False
     for number, raw in numbered_lines(text):
@@ -127,7 +127,7 @@ def _from_kvn(text: str, source: str) -> list[_Segment]:
                 keywords[keyword] = pair[2]
         elif first.upper() == "META_START":
             keywords, in_covariance = header.copy(), False
-            segments.append(_Segment(number, keywords))
+            segments.append(_OemSegment(number, keywords))
             check_count(source, len(segments), MAX_SEGMENTS, "segments")
         elif first.upper() in ("COVARIANCE_START", "COVARIANCE_STOP"):
             in_covariance = first.upper() == "COVARIANCE_START"
@@ -145,9 +145,9 @@ def _from_kvn(text: str, source: str) -> list[_Segment]:
     return segments
 
 
-def _from_xml(text: str, source: str) -> list[_Segment]:
+def _from_xml(text: str, source: str) -> list[_OemSegment]:
     check_count(source, text.count("<") - text.count("</"), MAX_OEM_TAGS, "tags")
-    segments = [_Segment(0, {})]
+    segments = [_OemSegment(0, {})]
     values: dict[str, str] = {}
 
     def closed(name: str, words: str, line: int) -> None:
@@ -163,7 +163,7 @@ def _from_xml(text: str, source: str) -> list[_Segment]:
             segment.line = line
             check_count(source, len(segments), MAX_SEGMENTS, "segments")
             segments.append(
-                _Segment(0, {"CREATION_DATE": segment.keywords.get("CREATION_DATE", "")})
+                _OemSegment(0, {"CREATION_DATE": segment.keywords.get("CREATION_DATE", "")})
             )
         else:
             (segment.keywords if name in _KEYWORDS else values)[name] = words
@@ -172,7 +172,7 @@ def _from_xml(text: str, source: str) -> list[_Segment]:
     return segments[:-1]
 
 
-def _records(segment: _Segment) -> tuple[Ints, Floats]:
+def _records(segment: _OemSegment) -> tuple[Ints, Floats]:
     """The times and states within the span that the segment calls useable."""
     keywords = segment.keywords
     time_ns = np.array([parse_utc(row[0], need_seconds=True) for row in segment.states], np.int64)
@@ -185,7 +185,7 @@ def _records(segment: _Segment) -> tuple[Ints, Floats]:
     return time_ns[useable], states_km[useable]
 
 
-def _table(segment: _Segment, own_time_ns: Ints, states_km: Floats) -> StateTable:
+def _table(segment: _OemSegment, own_time_ns: Ints, states_km: Floats) -> StateTable:
     keywords = segment.keywords
     if (centre := keywords.get("CENTER_NAME", "EARTH").upper()) != "EARTH":
         raise ValueError(f"CENTER_NAME is {centre[:40]!r}, not EARTH")
@@ -202,7 +202,9 @@ def _table(segment: _Segment, own_time_ns: Ints, states_km: Floats) -> StateTabl
     return StateTable(_number(keywords, name), name, created_ns, time_ns, position_m, covariance)
 
 
-def _covariances(segment: _Segment, own_time_ns: Ints, time_ns: Ints, position_m: Floats) -> Floats:
+def _covariances(
+    segment: _OemSegment, own_time_ns: Ints, time_ns: Ints, position_m: Floats
+) -> Floats:
     """For each record the nearest covariance, as radial, along and cross; NaN if none is near."""
     if any(len(row) != 2 + len(_COVARIANCE_TAGS) for row in segment.covariances):
         raise ValueError(f"a covariance does not have {len(_COVARIANCE_TAGS)} terms")

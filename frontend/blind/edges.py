@@ -169,7 +169,7 @@ def _mean_power(lines: Samples) -> Floats:
 
 
 @dataclass(frozen=True)
-class _Step:
+class _LevelStep:
     hz: float
     floor: float  #: the level on its low side
     top: float
@@ -183,9 +183,10 @@ def find_edges(seen: PrefixSpectrum, background: Floats, within_hz: float | None
     # A median leaves a step where it is, and takes out tones.
     power = ndimage.median_filter(seen.power, 2 * SIDE_BLURS * BLUR_BINS + 1, mode="nearest")
     middle = len(power) // 2
-    rises = [_Step((at - middle) * seen.bin_hz, *sides) for at, *sides in _rises(power, seen)]
+    rises = [_LevelStep((at - middle) * seen.bin_hz, *sides) for at, *sides in _rises(power, seen)]
     falls = [
-        _Step((middle - 1 - at) * seen.bin_hz, *sides) for at, *sides in _rises(power[::-1], seen)
+        _LevelStep((middle - 1 - at) * seen.bin_hz, *sides)
+        for at, *sides in _rises(power[::-1], seen)
     ]
     pairs = [
         (low, high)
@@ -225,7 +226,7 @@ def _rises(power: Floats, seen: PrefixSpectrum) -> list[tuple[float, float, floa
     return found
 
 
-def _is_one_block(seen: PrefixSpectrum, power: Floats, low: _Step, high: _Step) -> bool:
+def _is_one_block(seen: PrefixSpectrum, power: Floats, low: _LevelStep, high: _LevelStep) -> bool:
     """Whether the band is level, on one floor, and has no gap that is wider than a gutter."""
     inside, (least, most) = power[seen.bins(low.hz, high.hz)], sorted((low.floor, high.floor))
     heights = np.array([low.top, high.top, np.median(inside)]) - least
@@ -238,7 +239,7 @@ def _is_one_block(seen: PrefixSpectrum, power: Floats, low: _Step, high: _Step) 
     )
 
 
-def _holds_the_prefix(seen: PrefixSpectrum, low: _Step, high: _Step) -> bool:
+def _holds_the_prefix(seen: PrefixSpectrum, low: _LevelStep, high: _LevelStep) -> bool:
     """Whether the prefix is all across the band, and not beside it."""
     bins = seen.bins(low.hz, high.hz)
     share, sigma = seen.share(bins)
@@ -253,7 +254,9 @@ def _holds_the_prefix(seen: PrefixSpectrum, low: _Step, high: _Step) -> bool:
     return not seen.spills_over(low.hz, high.hz)
 
 
-def _may_be_the_filter(seen: PrefixSpectrum, background: Floats, low: _Step, high: _Step) -> bool:
+def _may_be_the_filter(
+    seen: PrefixSpectrum, background: Floats, low: _LevelStep, high: _LevelStep
+) -> bool:
     reach = max(-low.hz, high.hz) / (seen.rate_hz / 2)
     is_off_centre = abs(low.hz + high.hz) / 2 > MIN_ASYMMETRY * seen.rate_hz
     if is_off_centre and reach < SAFE_SHARE:

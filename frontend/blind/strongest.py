@@ -28,7 +28,7 @@ GLANCE_SAMPLES, GLANCES = 2**20, 2
 
 
 @dataclass(frozen=True, eq=False)
-class _Place:
+class _Location:
     recording: Recording
     segments: Sequence[Segment]
     start: int
@@ -71,9 +71,9 @@ def glance(recordings: Sequence[Recording]) -> Prefix | None:
     return None
 
 
-def _places(recordings: Sequence[Recording], most: int) -> list[list[_Place]]:
+def _places(recordings: Sequence[Recording], most: int) -> list[list[_Location]]:
     """For each tuning, its excerpts in the order in which to try them."""
-    groups: dict[tuple[float, float | None], list[_Place]] = {}
+    groups: dict[tuple[float, float | None], list[_Location]] = {}
     for recording in recordings:
         for segments in tunings(recording):
             key = recording.rate_hz, segments[0].center_hz
@@ -82,18 +82,18 @@ def _places(recordings: Sequence[Recording], most: int) -> list[list[_Place]]:
             ):
                 starts = enumerate(strongest_starts(recording, segments, most))
                 groups.setdefault(key, []).extend(
-                    _Place(recording, segments, start, rank, power)
+                    _Location(recording, segments, start, rank, power)
                     for rank, (power, start) in starts
                 )
     return [sorted(places, key=_promise) for places in groups.values()]
 
 
-def _promise(place: _Place) -> tuple[int, float]:
+def _promise(place: _Location) -> tuple[int, float]:
     """Files may differ in gain, so the best of each goes before the second best of any."""
     return place.rank, -place.power
 
 
-def _best_survey(places: Sequence[_Place]) -> Survey:
+def _best_survey(places: Sequence[_Location]) -> Survey:
     surveys, failures = [], []
     for place in places:
         try:

@@ -41,7 +41,7 @@ class _Element:
 
 
 @dataclass(frozen=True)
-class _Variable:
+class _MatVariable:
     """A variable, a struct's field or a cell."""
 
     name: str  #: as one would type it, such as rx(2).y
@@ -75,7 +75,7 @@ def read_level5(file: Extent) -> tuple[dict[str, Matrix], dict[str, float]]:
     return arrays, scalars
 
 
-def _variables(body: Extent, order: str) -> Iterator[_Variable | None]:
+def _variables(body: Extent, order: str) -> Iterator[_MatVariable | None]:
     """One item for each element, nested or not, so that a limit on them bounds the work."""
     unpacked_bytes = 0
     for element in _elements(body, order):
@@ -90,7 +90,7 @@ def _variables(body: Extent, order: str) -> Iterator[_Variable | None]:
             yield from _members(variable, order, 1)
 
 
-def _variable(element: _Element, order: str, name: str | None = None) -> _Variable | None:
+def _variable(element: _Element, order: str, name: str | None = None) -> _MatVariable | None:
     preamble, whole = _open_variable(element)
     fields = list(islice(_elements(preamble, order), 4))
     if element.kind not in (_MATRIX, _COMPRESSED) or len(fields) < 4:
@@ -99,10 +99,10 @@ def _variable(element: _Element, order: str, name: str | None = None) -> _Variab
     dimensions = fields[1].contents
     shape = dimensions.unpack(f"{order}{dimensions.size // 4}I")[::-1]  # stored by columns
     name = name or fields[2].contents.read().decode("ascii", "replace")
-    return _Variable(name, flags, shape, fields[3], whole)
+    return _MatVariable(name, flags, shape, fields[3], whole)
 
 
-def _members(parent: _Variable, order: str, depth: int) -> Iterator[_Variable | None]:
+def _members(parent: _MatVariable, order: str, depth: int) -> Iterator[_MatVariable | None]:
     """A cell array's cells; or a struct's fields, which follow their names' length and names."""
     elements = islice(_elements(parent.whole(), order), 3, None)
     names = []

@@ -39,7 +39,7 @@ STEADY_HZ_S = 100.0
 
 
 @dataclass(frozen=True)
-class Comb:
+class LinkedComb:
     """One signal: at each time, the mean of its tones as measures of the middle one."""
 
     time_ns: Ints
@@ -49,7 +49,7 @@ class Comb:
 
 
 @dataclass(frozen=True)
-class _Band:
+class _PointCloud:
     time_s: Floats
     hz: Floats
     scatter_hz: float  #: of a frequency
@@ -64,13 +64,13 @@ class _Band:
         return ToneGroup(points, time_s, hz, zeros, zeros, self.sigma_hz(_rate_hz_s(time_s, hz)))
 
 
-def find_combs(time_ns: Ints, frequency_hz: Floats, time_step_s: float) -> list[Comb]:
+def find_combs(time_ns: Ints, frequency_hz: Floats, time_step_s: float) -> list[LinkedComb]:
     """The signals in one band's points, which are in order of time, then of frequency.
 
     The times were rounded to `time_step_s`. Points that are on no curve are left out.
     """
     time_s, time_sigma_s = (time_ns - time_ns[0]) / 1e9, time_step_s / math.sqrt(12)
-    band = _Band(
+    band = _PointCloud(
         time_s, frequency_hz, _scatter_hz(time_s, frequency_hz, time_sigma_s), time_sigma_s
     )
     groups: list[ToneGroup] = []
@@ -123,7 +123,7 @@ def _scatter_hz(time_s: Floats, hz: Floats, time_sigma_s: float) -> float:
     return math.sqrt(max(np.median(np.repeat(variances, counts)), 0.0)) if counts else SCATTER_HZ
 
 
-def _comb(group: ToneGroup, time_ns: Ints, rate_hz: float) -> Comb:
+def _comb(group: ToneGroup, time_ns: Ints, rate_hz: float) -> LinkedComb:
     times_ns, index, counts = np.unique(time_ns, return_inverse=True, return_counts=True)
 
     def means(values: Floats) -> Floats:
@@ -139,7 +139,7 @@ def _comb(group: ToneGroup, time_ns: Ints, rate_hz: float) -> Comb:
     error_hz = apart @ left_hz / (apart @ apart + (group.sigma_hz / SPACING_SIGMA_HZ) ** 2)
     curve_hz = means(left_hz - error_hz * tones)
     is_steady = _is_steady((times_ns - times_ns[0]) / 1e9, curve_hz, group.sigma_hz)
-    return Comb(times_ns, level_hz + curve_hz, len(time_ns), is_steady)
+    return LinkedComb(times_ns, level_hz + curve_hz, len(time_ns), is_steady)
 
 
 def _is_steady(time_s: Floats, hz: Floats, sigma_hz: float) -> bool:

@@ -34,7 +34,7 @@ class _Row(NamedTuple):
 
 
 @dataclass(slots=True)
-class _Curve:
+class _OpenCurve:
     number: int
     rows: int = 0
     last_s: float = 0.0
@@ -79,7 +79,7 @@ def link_curves(time_s: Floats, values: Floats, sigmas: Floats, carrier_hz: Floa
     limits_s = patience_s, max(patience_s, MAX_GAP_S)
     rows = _rows(values, sigmas, carrier_hz)
     numbers: list[int] = []
-    curves: list[_Curve] = []
+    curves: list[_OpenCurve] = []
     count, before_s = 0, 0.0
     spans = pairwise([*firsts.tolist(), len(rows)])
     for now_s, (first, end) in zip(times_s.tolist(), spans, strict=True):
@@ -96,7 +96,7 @@ def link_curves(time_s: Floats, values: Floats, sigmas: Floats, carrier_hz: Floa
         taken = assign(settled, unsettled)
         for index in range(first, end):
             if index not in taken:
-                curves.append(_Curve(count))
+                curves.append(_OpenCurve(count))
                 count += 1
             curve = curves[taken.get(index, -1)]
             curve.take(rows[index], now_s)

@@ -153,7 +153,7 @@ class Archive:
                 saved.unlink()  # in case it is damaged
             else:
                 answer = self.client.get(address, MAX_DOWNLOAD_BYTES, lambda _: None)
-            page = _Page.of(answer, number)
+            page = _ArchivePage.of(answer, number)
             first = first or page
             due = min(first.size, first.total - seen)
             if page.total != first.total or page.count < due:
@@ -173,7 +173,7 @@ class Archive:
 
 
 @dataclass(frozen=True)
-class _Page:
+class _ArchivePage:
     text: str
     sets: list[Elements]
     count: int  #: of its records, bad ones included
@@ -181,7 +181,7 @@ class _Page:
     total: int
 
     @classmethod
-    def of(cls, answer: Answer, number: int) -> "_Page":
+    def of(cls, answer: Answer, number: int) -> "_ArchivePage":
         try:
             text = decode_text(answer.body, answer.url, expected="JSON")
             if sum(map(text.count, ",[{")) > MAX_VALUES:

@@ -15,7 +15,7 @@ from ..base.constants import DAY_NS, UNIX_EPOCH_MJD
 from ..base.errors import InputError
 from ..base.utc import fraction_ns
 from ..records.observables import UNKNOWN_SATELLITE, Observables
-from .combs import Comb, find_combs, is_mostly_noise
+from .combs import LinkedComb, find_combs, is_mostly_noise
 
 log = logging.getLogger(__name__)
 
@@ -95,14 +95,14 @@ def _bands(frequency_hz: Floats) -> list[Ints]:
     return [np.sort(band) for band in np.split(order, breaks)]
 
 
-def _combs(time_ns: Ints, frequency_hz: Floats, band: Ints) -> list[Comb]:
+def _combs(time_ns: Ints, frequency_hz: Floats, band: Ints) -> list[LinkedComb]:
     # A time is rounded to the last decimal that any MJD uses.
     steps_ns = (DAY_NS // 10**decimals for decimals in range(6, 10))
     step_ns = next((step for step in steps_ns if not np.any(time_ns % step)), 0)
     return find_combs(time_ns[band], frequency_hz[band], step_ns / 1e9)
 
 
-def _left_out(combs: list[Comb], point_count: int) -> str:
+def _left_out(combs: list[LinkedComb], point_count: int) -> str:
     spurs_hz = sorted(float(np.median(comb.frequency_hz)) for comb in combs if comb.is_steady)
     listed = ", ".join(f"{hz / 1e6:.4f}" for hz in spurs_hz[:LISTED_SPURS])
     listed += ", ..." * (len(spurs_hz) > LISTED_SPURS)
@@ -114,7 +114,7 @@ def _left_out(combs: list[Comb], point_count: int) -> str:
     return ", and ".join(part for count, part in parts if count)
 
 
-def _track(comb: Comb, label: str) -> Observables:
+def _track(comb: LinkedComb, label: str) -> Observables:
     count = len(comb.time_ns)
     carrier_hz = round(float(comb.frequency_hz.mean()) / CARRIER_GRID_HZ) * CARRIER_GRID_HZ
     return Observables(

@@ -31,7 +31,7 @@ MAX_OPEN_PIECES = 500
 
 
 @dataclass(slots=True)
-class _Piece:
+class _TonePiece:
     state: CurveFilter
     points: list[int]
     first_s: float
@@ -60,8 +60,8 @@ def link_tones(
     watched_s = max(float(np.minimum(np.diff(times_s), MAX_GAP_S).sum()), HAND_STEP_S)
     strays_per_hz_s = len(time_s) / watched_s / max(float(np.ptp(frequency_hz)), NARROWEST_BAND_HZ)
     points_hz = frequency_hz.tolist()
-    pieces: list[_Piece] = []
-    current: list[_Piece] = []
+    pieces: list[_TonePiece] = []
+    current: list[_TonePiece] = []
     before_s = 0.0
     spans = pairwise([*firsts.tolist(), len(time_s)])
     for now_s, (first, end) in zip(times_s.tolist(), spans, strict=True):
@@ -77,7 +77,7 @@ def link_tones(
             else:
                 priors = sigma_hz**2, RATE_SIGMA_HZ_S**2, ACCELERATION_SIGMA_HZ_S2**2
                 state = CurveFilter(points_hz[point], RATE_HZ_S, *priors)
-                pieces.append(_Piece(state, [point], now_s, now_s, now_s + patience_s))
+                pieces.append(_TonePiece(state, [point], now_s, now_s, now_s + patience_s))
                 current.append(pieces[-1])
         before_s = now_s
     threshold = math.log(len(pieces) / FALSE_PIECE_PROBABILITY)
@@ -85,7 +85,7 @@ def link_tones(
 
 
 def _bids(
-    pieces: list[_Piece], points_hz: list[float], sigma_hz: float, first: int, end: int
+    pieces: list[_TonePiece], points_hz: list[float], sigma_hz: float, first: int, end: int
 ) -> tuple[list[Bid], list[Bid]]:
     settled: list[Bid] = []
     unsettled: list[Bid] = []
@@ -101,7 +101,7 @@ def _bids(
 
 
 def _extend(
-    piece: _Piece, now_s: float, hz: float, sigma_hz: float, strays_per_hz_s: float
+    piece: _TonePiece, now_s: float, hz: float, sigma_hz: float, strays_per_hz_s: float
 ) -> None:
     miss_hz, variance = hz - piece.state.value, abs(piece.state.vv) + sigma_hz**2
     log_density = -(miss_hz**2 / variance + math.log(2 * math.pi * variance)) / 2

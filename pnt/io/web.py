@@ -91,7 +91,7 @@ class Client:
         same, or if it is `immutable`.
         """
         name = hashlib.sha256(url.encode()).hexdigest()[:24]
-        part = _Part(self.folder / ".partial" / name, max_bytes, immutable)
+        part = _PartialDownload(self.folder / ".partial" / name, max_bytes, immutable)
         try:
             delimited = self._receive(url, part, progress)
         except (OSError, http.client.HTTPException) as error:
@@ -112,7 +112,9 @@ class Client:
         progress(1.0)
         return Answer(url, bytes(part.body), delimited)
 
-    def _receive(self, url: str, part: "_Part", progress: Callable[[float], None]) -> bool:
+    def _receive(
+        self, url: str, part: "_PartialDownload", progress: Callable[[float], None]
+    ) -> bool:
         # The socket's own time-out would let a trickle run on.
         deadline_s = time.monotonic() + self.timeout_s
         request = urllib.request.Request(url, headers=part.request_headers())
@@ -139,7 +141,7 @@ class Client:
         raise ServerRefusedError(f"{url}: the answer is over {part.max_bytes >> 20} MB, the limit.")
 
 
-class _Part:
+class _PartialDownload:
     """The bytes so far. On disk they follow a line with the server's tag for that content."""
 
     def __init__(self, path: Path, max_bytes: int, immutable: bool) -> None:

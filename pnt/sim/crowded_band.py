@@ -159,7 +159,7 @@ class SingleCarrier:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Spur:
+class SteadyCarrier:
     center_hz: float
     power_db: float  #: over all the noise
 
@@ -290,7 +290,9 @@ def _random_other(rng: np.random.Generator, rate_hz: float, duration_s: float) -
             level_db=rng.uniform(0, 20),
             occupancy=rng.choice([0.3, 1.0]),
         )
-    return Spur(center_hz=rate_hz * rng.uniform(-0.45, 0.45), power_db=rng.uniform(-10, 15))
+    return SteadyCarrier(
+        center_hz=rate_hz * rng.uniform(-0.45, 0.45), power_db=rng.uniform(-10, 15)
+    )
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
