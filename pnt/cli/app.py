@@ -1,5 +1,7 @@
 """The `pnt` command: its subcommands, and how failures become messages and exit codes."""
 
+import atexit
+import gc
 import json
 import logging
 import os
@@ -59,6 +61,10 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run one command, and exit with its code."""
+    if arguments is None:  # the process is ours
+        # Imports make many objects and little garbage. Collecting it, at exit too, costs 0.5 s.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     # The matrices are small, and the cores are better spent on our own workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
