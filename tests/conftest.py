@@ -1,5 +1,7 @@
+import gc
 import json
 import os
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +12,8 @@ from pnt.cli import main
 
 # The tests run side by side, and small matrices gain nothing from BLAS threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+SHORT_HISTORY = 0.02
 
 settings.register_profile(
     "seeded",
@@ -36,7 +40,43 @@ def data():
 def short_history(request, monkeypatch):
     """Each row of a history is a fix, so all but its own test make do with a few."""
     if not request.node.get_closest_marker("whole_history"):
-        monkeypatch.setattr("pnt.estimator.estimate.LATEST_SHARE", 0.02)
+        monkeypatch.setattr("pnt.estimator.estimate.LATEST_SHARE", SHORT_HISTORY)
+
+
+@pytest.fixture(autouse=True)
+def draft_figures(request, monkeypatch):
+    """Charts are built everywhere, but only the report's own tests lay them out and print them."""
+    if request.path.name == "test_report.py":
+        return
+    from matplotlib.figure import Figure
+
+    def drafts(chart, mark):
+        chart.draw(Figure())
+        return {".png": mark.encode(), ".pdf": mark.encode()}
+
+    monkeypatch.setattr("pnt.report.drawing.images_of", drafts)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def catalogues_parsed_once():
+    """A whole constellation takes a second to parse, and many tests give the same one."""
+    from pnt.ephem.formats import loading
+
+    parse = loading.parse_elements
+    cached = lru_cache(maxsize=12)(parse)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            loading,
+            "parse_elements",
+            lambda text, source: list((cached if len(text) > 1e6 else parse)(text, source)),
+        )
+        yield
+
+
+def pytest_collection_finish():
+    """Collecting garbage among so many long-lived objects is slow."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 #: While one worker compiles the frontend's kernels, the other takes slow tests that need none.

@@ -40,7 +40,7 @@ def format_csv(
 
 
 def format_numbers(columns: Sequence[NDArray[Any]]) -> bytes:
-    """Rows of numbers alone, as `format_csv` would give them but for the form of exponents.
+    """Rows of numbers alone, as `format_csv` would give them but for 0.00001 in place of 1e-05.
 
     A JSON writer finds the shortest exact digits several times faster than Python does.
     """
@@ -48,7 +48,11 @@ def format_numbers(columns: Sequence[NDArray[Any]]) -> bytes:
 
     rows = list(zip(*(column.tolist() for column in columns), strict=True))
     text = to_json(rows, inf_nan_mode="null")[2:-2]
-    return text.replace(b"],[", b"\n").replace(b"null", b"") + b"\n" if rows else b""
+    text = text.replace(b"],[", b"\n").replace(b"null", b"") + b"\n" if rows else b""
+    for digit in b"6789":  # exponents have two digits in a released file
+        for end in b",\n":
+            text = text.replace(b"e-%c%c" % (digit, end), b"e-0%c%c" % (digit, end))
+    return text
 
 
 def parse_numbers(text: str, width: int) -> Floats:

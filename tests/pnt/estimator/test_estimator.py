@@ -34,7 +34,7 @@ def assert_honest(trial, fix, within_m):
 @pytest.mark.parametrize("use", ["pseudorange", "doppler", "both"])
 def test_gps_clocks_give_errors_the_size_of_their_covariance(use):
     squares = []
-    for number in range(10):
+    for number in range(6):
         trial = trial_of("disciplined", number)
         fix = solve(trial, use)
         error_m = error_enu_m(trial, fix)

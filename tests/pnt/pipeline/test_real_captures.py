@@ -76,9 +76,12 @@ def test_copies_of_the_tracks_do_not_shrink_the_radius(data):
 
 
 def test_captures_from_march_and_may_make_one_fix(data):
-    paths = [data / f"doppler/{name}.csv" for name in REAL_CAPTURES if "seattle" in name]
-    fix = quick_fix(paths, data / "catalogues", height_m=47, near=(47.4, -122.0))
-    assert horizontal_error_m(fix, truth_of(paths[0])) < fix.horizontal_95_m < 2e3
+    """benchmarks.reference_fixes has all five, with no prior."""
+    paths = [data / f"doppler/seattle{name}.csv" for name in ("", "_mar05_c", "_may04_c")]
+    orbits = [catalogue_of(data, path.stem) for path in paths[:2]]
+    fix = quick_fix(paths, orbits, height_m=47, near=(47.4, -122.0))
+    alone = quick_fix(paths[1], orbits[1], height_m=47, near=(47.4, -122.0))
+    assert horizontal_error_m(fix, truth_of(paths[0])) < fix.horizontal_95_m < alone.horizontal_95_m
     used = [part for part in fix.captures if part.note is None]
     assert sum(part.share for part in used) == pytest.approx(1, abs=0.02)
     assert "seattle_may04_c.csv" in [part.name for part in used]  # which is refused by itself

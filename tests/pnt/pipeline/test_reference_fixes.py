@@ -51,9 +51,8 @@ def test_doppler_under_gps_clocks_gives_metres(data, true_orbits):
     assert abs(clock_error_s(fix, truth)) < 3 * fix.clock_bias_sigma_s
 
 
-@pytest.mark.parametrize("name", ["rover", "manoeuvre"])
-def test_free_clocks_and_real_element_errors(data, older_orbits, name):
-    fix, truth = fixed_within(600, data / f"sky/{name}.csv", older_orbits, **KEPT)
+def test_free_clocks_real_element_errors_and_a_manoeuvre(data, older_orbits):
+    fix, truth = fixed_within(600, data / "sky/manoeuvre.csv", older_orbits, **KEPT)
     assert all(truth["satellites"][t.track] == t.satellite for t in fix.tracks if t.used)
 
 

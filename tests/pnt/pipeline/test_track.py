@@ -143,7 +143,8 @@ def test_captures_far_apart_keep_their_precision_and_their_own_stamps(brief, apa
     alone = pnt.Observables.join([pnt.track(each).observables for each in (first, later)])
     both = result.observables
     assert both.time_ns.tolist() == alone.time_ns.tolist()
-    np.testing.assert_allclose(both.pseudorange_m, alone.pseudorange_m, atol=1e-3, rtol=0)
+    # A hundredth of a sigma. Float seconds from the first capture would lose up to 9 m.
+    np.testing.assert_allclose(both.pseudorange_m, alone.pseudorange_m, atol=0.01, rtol=0)
     assert both.track.tolist() == both.capture.tolist() == ["0", "1"]
     np.testing.assert_equal(both.time_sigma_s, [1e-3, np.nan])
     assert result.frames.start_ns == START_NS

@@ -18,7 +18,6 @@ from pnt.pipeline.stages.refusal import attempting, no_observables
 from pnt.pipeline.stages.signal_view import bare_view, signal_view
 from pnt.records.provenance import Provenance, ReceiverData
 from pnt.records.settings import Settings
-from pnt.report import drawing
 from pnt.report.waterfall_charts import Overlay, traces
 from pnt.report.writing import _page_of
 from tests.frontend.chirps import CENTER_HZ, START_NS, Chirp, recording_of
@@ -61,11 +60,6 @@ def view():
     return signal_view([other, heard], NO_FRAMES, rows_of(TONE), False, STARLINK)
 
 
-@pytest.fixture
-def drafts(monkeypatch):
-    monkeypatch.setattr(drawing, "PRINT_DPI", 40)
-
-
 @pytest.mark.parametrize("inverted", [False, True])
 def test_a_track_lies_on_its_tone_through_the_bands_edge(view, inverted):
     sky = Chirp(35, -TONE.offset_hz, -TONE.slope_hz_s) if inverted else TONE
@@ -94,7 +88,7 @@ def test_a_fix_from_tones_names_its_satellites_over_the_waterfall(view):
     assert written <= {track.name for track in fix.tracks if track.used}
 
 
-def test_a_refusal_reports_what_was_heard_and_tried(view, tmp_path, drafts):
+def test_a_refusal_reports_what_was_heard_and_tried(view, tmp_path):
     places = [{"lat_deg": 47.61, "lon_deg": -122.33, "score": 31.0}]
     error = refused(pnt.RefusedError("It is <i>odd.", places), provenance(rows_of(TONE), view))
     (tmp_path / "fix.json").write_text('{\n  "format": "starlink-pnt fix",')
@@ -107,7 +101,7 @@ def test_a_refusal_reports_what_was_heard_and_tried(view, tmp_path, drafts):
     assert {path.name for path in tmp_path.iterdir()} == {"report.html", "figures"}
 
 
-def test_no_signal_still_gets_a_waterfall(tmp_path, drafts):
+def test_no_signal_still_gets_a_waterfall(tmp_path):
     silence = from_samples(np.zeros(5000, np.complex64), RATE_HZ, CENTER_HZ, START_NS)
     heard = provenance(no_observables(), bare_view(silence), [silence])
     (tmp_path / "fix.json").write_text("the user's own")
@@ -126,7 +120,7 @@ def test_a_refusal_survives_having_no_record_or_no_folder(tmp_path, caplog):
     assert "No report was written" in caplog.text
 
 
-def test_info_draws_each_tuning_of_a_scan(tmp_path, command, drafts):
+def test_info_draws_each_tuning_of_a_scan(tmp_path, command):
     visits = [(second + n / 2, 0.1, n * 250e6) for second in (0, 1, 2, 30, 31) for n in (0, 1)]
     path = pnt.write_sigmf(recording_of([TONE], RATE_HZ, 0, visits), tmp_path / "scan")
     outcome = command("info", path, "-o", tmp_path / "out", "--json")
@@ -135,7 +129,7 @@ def test_info_draws_each_tuning_of_a_scan(tmp_path, command, drafts):
     assert drawn == {"waterfall", "waterfall-2", "spectrum"}
 
 
-def test_the_command_reports_a_capture_with_no_signal(tmp_path, command, drafts):
+def test_the_command_reports_a_capture_with_no_signal(tmp_path, command):
     made = pnt.simulate("disciplined", tmp_path, changes={"duration_s": 30}, level="observables")
     noise = replace(recording_of([], 2.5e6, 0.02), start_ns=int(made.rover.time_ns[0]))
     path = pnt.write_sigmf(noise, tmp_path / "noise")

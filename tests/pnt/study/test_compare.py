@@ -7,6 +7,7 @@ import pytest
 
 import pnt
 from pnt.pipeline.stages.solving import solve
+from tests.conftest import SHORT_HISTORY
 
 BRIEF = {"duration_s": 30}
 
@@ -17,7 +18,9 @@ def rows_of(text):
 
 @pytest.fixture(scope="module")
 def local():
-    return pnt.compare("disciplined", trials=3, changes=BRIEF, workers=1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("pnt.estimator.estimate.LATEST_SHARE", SHORT_HISTORY)
+        return pnt.compare("disciplined", trials=3, changes=BRIEF, workers=1)
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +68,7 @@ def test_any_trial_can_be_replayed_alone(local):
 
 
 def tiny(**where):
-    return pnt.compare("disciplined", trials=2, changes={"duration_s": 7}, **where).to_csv()
+    return pnt.compare("disciplined", trials=2, changes={"duration_s": 6}, **where).to_csv()
 
 
 @pytest.fixture(scope="module")
