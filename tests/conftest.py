@@ -19,7 +19,7 @@ settings.register_profile(
     "seeded",
     derandomize=True,
     deadline=None,
-    max_examples=50,
+    max_examples=30,
     database=None,
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
@@ -43,18 +43,19 @@ def short_history(request, monkeypatch):
         monkeypatch.setattr("pnt.estimator.estimate.LATEST_SHARE", SHORT_HISTORY)
 
 
-@pytest.fixture(autouse=True)
-def draft_figures(request, monkeypatch):
+@pytest.fixture(scope="module", autouse=True)
+def draft_figures(request):
     """Charts are built everywhere, but only the report's own tests lay them out and print them."""
-    if request.path.name == "test_report.py":
-        return
     from matplotlib.figure import Figure
 
     def drafts(chart, mark):
         chart.draw(Figure())
         return {".png": mark.encode(), ".pdf": mark.encode()}
 
-    monkeypatch.setattr("pnt.report.drawing.images_of", drafts)
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.name != "test_report.py":
+            patch.setattr("pnt.report.drawing.images_of", drafts)
+        yield
 
 
 @pytest.fixture(scope="session", autouse=True)

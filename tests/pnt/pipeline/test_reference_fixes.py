@@ -58,8 +58,12 @@ def test_free_clocks_real_element_errors_and_a_manoeuvre(data, older_orbits):
 
 def test_a_reference_gives_metres(data, older_orbits):
     site = truth_of(data / "sky/rover.csv")["reference"]
-    reference = {"reference": data / "sky/reference.csv", "reference_at": site}
-    fixed_within(5, data / "sky/rover.csv", older_orbits, **reference)
+    truth = truth_of(data / "sky/rover.csv")
+    rover, base = (pnt.read_observables(data / f"sky/{n}.csv") for n in ("rover", "reference"))
+    rover, base = (rows.select(rows.time_ns < rover.time_ns[0] + 150e9) for rows in (rover, base))
+    near = truth["lat_deg"] + 0.45, truth["lon_deg"]
+    fix = pnt.fix(rover, older_orbits, near=near, reference=base, reference_at=site)
+    assert horizontal_error_m(fix, truth) < min(5, fix.horizontal_95_m)
 
 
 def test_free_clocks_called_gps_are_refused(data, older_orbits):

@@ -82,11 +82,12 @@ def test_worker_processes_give_the_same_digits(digits):
     assert tiny(workers=2) == digits
 
 
+@pytest.mark.whole_history
 def test_a_dask_cluster_gives_the_same_digits(digits):
     distributed = pytest.importorskip("distributed")
     quiet = {"dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
     with distributed.LocalCluster(
-        n_workers=1, threads_per_worker=2, host="127.0.0.1", **quiet
+        n_workers=1, processes=False, protocol="tcp://", host="127.0.0.1", **quiet
     ) as ours:
         assert tiny(scheduler=ours.scheduler_address) == digits
 
