@@ -28,6 +28,8 @@ _LEAST_SIGMA_DB = 0.05
 GAP_SPACINGS = 3.0
 #: Doppler and an LNB's error together carry a signal no further than this from its carrier.
 MAX_OFFSET_HZ = 1e6
+#: A track of frames has its channel's centre for a carrier, wherever in the channel it was heard.
+HALF_CHANNEL_HZ = 125e6
 _LEAST_POWER_RANGE_DB = 3.0
 _NAME_PT = 5.5  # a satellite's name is long, and would hide the tones
 #: Where nothing was recorded: a tint that no level has.
@@ -75,17 +77,20 @@ def waterfalls(
 def traces(
     fall: Waterfall, falls: Sequence[Waterfall], start_ns: int, overlay: Overlay
 ) -> Iterator[Trace]:
-    """Each row is at its carrier plus its Doppler, folded into the band as sampling folds it."""
+    """Each row is at its carrier plus its Doppler, folded into the band as sampling folds it.
+
+    Frames that were heard far from their channel's centre are at their Doppler alone.
+    """
     heard, rate_hz = overlay.heard, fall.rate_hz
     if fall.center_hz is None:
         return
     time_s, edges_s = (heard.time_ns - start_ns) / 1e9, _time_edges(fall)[0]
     distance_hz = np.abs(heard.carrier_hz - fall.center_hz)
-    own = (distance_hz <= rate_hz / 2 + MAX_OFFSET_HZ) & np.isfinite(heard.doppler_hz)
-    own &= (time_s >= edges_s[0]) & (time_s <= edges_s[-1])
-    for other in falls:
-        own &= distance_hz <= np.abs(heard.carrier_hz - (other.center_hz or np.inf))
-    offset_hz = heard.carrier_hz - fall.center_hz + heard.doppler_hz
+    nearest_hz = np.min([np.abs(heard.carrier_hz - (f.center_hz or np.inf)) for f in falls], axis=0)
+    in_band = nearest_hz <= rate_hz / 2 + MAX_OFFSET_HZ
+    own = distance_hz <= np.where(in_band, nearest_hz, HALF_CHANNEL_HZ)
+    own &= (time_s >= edges_s[0]) & (time_s <= edges_s[-1]) & np.isfinite(heard.doppler_hz)
+    offset_hz = in_band * (heard.carrier_hz - fall.center_hz) + heard.doppler_hz
     offset_hz *= -1 if overlay.inverted else 1
     folds = np.floor(offset_hz / rate_hz + 0.5)
     for label in dict.fromkeys(heard.track[own].tolist()):
@@ -201,6 +206,7 @@ def _caption(fall: Waterfall, overlay: Overlay | None) -> str:
     if overlay:
         caption += f" The tracks are highlighted: {overlay.meaning}"
         caption += " A comb's track follows one place in it, whose own tone may be missing."
+        caption += " A track of frames shows only their Doppler."
         if overlay.inverted:
             caption += " The spectrum is inverted, and is shown as it was recorded."
     return caption

@@ -74,6 +74,13 @@ def test_a_track_lies_on_its_tone_through_the_bands_edge(view, inverted):
         assert line.offset_hz == pytest.approx(brightest_hz, abs=1e3)
 
 
+def test_frames_heard_at_the_pilots_are_drawn_at_their_doppler(view):
+    rows = replace(rows_of(TONE, carrier_hz=CENTER_HZ + 115.4e6), doppler_hz=np.full(SECONDS, 9e3))
+    (fall,) = view.waterfalls
+    (line,) = traces(fall, view.waterfalls, view.start_ns, Overlay(rows, False, {}, ""))
+    assert line.offset_hz.tolist() == [9e3] * SECONDS
+
+
 def test_a_fix_from_tones_names_its_satellites_over_the_waterfall(view):
     made = pnt.simulate("disciplined", changes={"duration_s": 30}, level="observables")
     fix = pnt.fix(made.rover, made.catalogue, **made.options)
