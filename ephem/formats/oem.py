@@ -12,14 +12,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...base.arrays import Floats, Ints
-from ...base.constants import DAY_NS, UNIX_EPOCH_JD
+from ...base.constants import DAY_NS, HOUR_NS, UNIX_EPOCH_JD
 from ...base.errors import InputError
 from ...base.text import HEAD_BYTES, excerpt
 from ...base.utc import parse_utc
 from ..catalogue import StateTable
 from . import state_tables
 from .element_sets import check_count, numbered_lines
-from .state_tables import HOUR_NS, MIN_RECORDS, check_states, covariances_m2
+from .state_tables import MIN_RECORDS, check_states, covariances_m2
 from .tle import catalogue_number
 from .xml_walk import walk_xml
 

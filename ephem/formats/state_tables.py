@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Floats, Ints
+from ...base.constants import HOUR_NS
 from ..geometry.earth import EarthOrientation
 
 #: Interpolating positions to a centimetre takes a polynomial of degree 7 ...
@@ -16,7 +17,6 @@ MAX_STEP_S = 300
 #: which is 1% at the longest step. More than this means a damaged record.
 MAX_SPEED_MISMATCH = 0.02
 MAX_VALUE = 1e12
-HOUR_NS = 3600 * 10**9
 
 
 def check_states(time_ns: Ints, states_km: Floats) -> None:

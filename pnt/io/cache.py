@@ -15,8 +15,6 @@ from ..ephem.formats.loading import read_catalogue
 
 log = logging.getLogger(__name__)
 
-HOUR_NS = 3600 * 10**9
-
 
 @dataclass(frozen=True)
 class Snapshot:

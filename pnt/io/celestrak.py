@@ -13,13 +13,14 @@ from functools import partial
 from pathlib import Path
 
 from ..base.arrays import Progress
+from ..base.constants import HOUR_NS
 from ..base.errors import InputError
 from ..base.output import write_text
 from ..base.text import decode_text, read_text
 from ..base.utc import format_utc, parse_utc
 from ..ephem.catalogue import Catalogue
 from ..ephem.formats.loading import parse_elements
-from .cache import HOUR_NS, Snapshot, dated_files, dated_path, make_writable, read_cached
+from .cache import Snapshot, dated_files, dated_path, make_writable, read_cached
 from .web import Client, ServerRefusedError, is_outdated
 
 log = logging.getLogger(__name__)

@@ -6,10 +6,10 @@ import time
 from collections.abc import Iterable
 
 from ..base.arrays import Progress
-from ..base.constants import DAY_NS
+from ..base.constants import DAY_NS, HOUR_NS
 from ..base.errors import InputError
 from ..base.utc import format_utc, parse_utc
-from .cache import HOUR_NS, Snapshot, cache_folder
+from .cache import Snapshot, cache_folder
 from .celestrak import Celestrak
 from .occasions import Occasion
 from .satchecker import Archive

@@ -19,7 +19,7 @@ from itertools import count
 from pathlib import Path
 
 from ..base.arrays import Progress
-from ..base.constants import DAY_NS, UNIX_EPOCH_JD
+from ..base.constants import DAY_NS, HOUR_NS, UNIX_EPOCH_JD
 from ..base.errors import InputError
 from ..base.notices import silenced
 from ..base.output import write_text
@@ -30,7 +30,7 @@ from ..ephem.formats import element_sets
 from ..ephem.formats.element_sets import MAX_SETS, MAX_VALUES
 from ..ephem.formats.loading import parse_elements
 from ..ephem.formats.omm import format_omm_csv
-from .cache import HOUR_NS, Snapshot, dated_files, dated_path, make_writable, read_cached
+from .cache import Snapshot, dated_files, dated_path, make_writable, read_cached
 from .web import Answer, Client, DownloadError, ServerRefusedError, means_stop
 
 log = logging.getLogger(__name__)

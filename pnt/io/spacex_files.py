@@ -16,7 +16,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from ..base.arrays import Progress
-from ..base.constants import DAY_NS
+from ..base.constants import DAY_NS, HOUR_NS
 from ..base.errors import InputError
 from ..base.output import atomic_path, write_text
 from ..base.text import decode_text, read_text
@@ -25,7 +25,7 @@ from ..ephem.catalogue import TableFile
 from ..ephem.formats.spacex import index_spacex, is_spacex, stated_stop_ns
 from ..ephem.orbits.identity import is_temporary, own_name
 from ..ephem.orbits.selection import covers
-from .cache import HOUR_NS, make_writable
+from .cache import make_writable
 from .occasions import Occasion
 from .web import Client, DownloadError, ServerRefusedError, means_stop
 

@@ -112,7 +112,8 @@ class Inputs:
         view = None
         with self._despite_unreadable():
             view = bare_view(longest) if longest else None
-        return self._data(rows, view)
+        self._heard = self._data(rows, view)
+        return self._heard
 
     def _leave_out(self, problems: Sequence[InputError]) -> None:
         """Warn of captures that cannot serve. With no input left, the first is an error."""

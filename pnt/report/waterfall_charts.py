@@ -12,6 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import FigureBase
 
 from ..base.arrays import Floats, Ints
+from ..base.constants import MEDIAN_ABSOLUTE
 from ..base.utc import format_utc
 from ..records.observables import Observables
 from . import style
@@ -183,8 +184,8 @@ def _time_unit(span_s: float) -> tuple[float, str]:
 
 def _shades_db(fall: Waterfall) -> Floats:
     known_db = fall.level_db[np.isfinite(fall.level_db)]
-    # The floor is at zero, and Gaussian noise has a median size of 0.6745 deviations.
-    sigma_db = float(np.median(np.abs(known_db))) / 0.6745 if len(known_db) else 0.0
+    # The floor is at zero, so the median size of a level gives the noise's deviation.
+    sigma_db = float(np.median(np.abs(known_db))) / MEDIAN_ABSOLUTE if len(known_db) else 0.0
     return np.multiply(SHADE_SIGMAS, max(sigma_db, _LEAST_SIGMA_DB))
 
 
