@@ -1,10 +1,11 @@
 """The inner loops of tracking. All work in single precision and write to arrays they are given."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Ints, Samples
+from ...base.arrays import Complex, Floats, Ints, Samples
 from ..jit import Singles, kernel
 from .lane_fft import FftPlan, transform
 from .lanes import LANES, Lanes, gather, load, powers, scaled, scatter, store, summed
@@ -26,10 +27,10 @@ def phasor(turns: np.float32) -> np.complex64:
 
 
 @kernel
-def _lane_phasors(turns: Singles, rows: Ints, times: np.int64, spare: Samples) -> Lanes:
-    """phasor(times turns[i]) for the eight i in `rows`."""
+def _lane_phasors(values: Singles, rows: Ints, factor: float, spare: Samples) -> Lanes:
+    """phasor(factor values[i]) for the eight i in `rows`."""
     for lane in range(LANES):
-        spare[lane] = phasor(turns[rows[lane]] * F(times))
+        spare[lane] = phasor(values[rows[lane]] * F(factor))
     return load(spare, 0)
 
 
@@ -43,6 +44,16 @@ class Windows(NamedTuple):
     steps: Singles
 
 
+class FrameCuts(NamedTuple):
+    """The same stretch of several frames. Times are in samples of the segment."""
+
+    places: Ints  #: of each stretch's first sample, among those that were read
+    begins: Floats
+    ends: Floats
+    arrivals: Floats  #: where the mixer's phase is zero
+    steps: Floats  #: of that phase, in turns a sample
+
+
 class Bins(NamedTuple):
     """The bins of a DFT that are kept, and what is done with them."""
 
@@ -51,6 +62,26 @@ class Bins(NamedTuple):
     core: Singles  #: the weight of each in the power
     #: (bins, blocks + LANES): the replica's conjugate, with its blocks repeated to fill each row
     conjugate: Samples
+
+
+@kernel
+def cut_blocks(samples: Samples, frames: FrameCuts, edges: Floats) -> tuple[Windows, Singles]:
+    """Cut each stretch at these shares of its length. Also each block's middle, from its start."""
+    blocks = len(edges) - 1
+    count = len(frames.places) * blocks
+    starts, lengths = np.empty(count, np.int64), np.empty(count, np.int64)
+    phases, steps, middles = np.empty(count, F), np.empty(count, F), np.empty(count, F)
+    for frame in range(len(frames.places)):
+        first, last = frames.begins[frame], frames.ends[frame]
+        end, step = first, frames.steps[frame]
+        for block in range(blocks):
+            begin, end = end, min(first + (last - first) * edges[block + 1], last)
+            i, start = frame * blocks + block, math.ceil(begin)
+            starts[i] = frames.places[frame] + start - math.ceil(first)
+            lengths[i], middles[i] = math.ceil(end) - start, (begin - start) + (end - begin) / 2
+            phase = step * (start - frames.arrivals[frame])
+            phases[i], steps[i] = phase - math.floor(phase + 0.5), step
+    return Windows(samples, starts, lengths, phases, steps), middles
 
 
 @kernel
@@ -82,14 +113,14 @@ def cross_spectra(
     windows: Windows,
     plan: FftPlan,
     bins: Bins,
-    ramps: Singles,
+    middles: Singles,
     work: Samples,
     out: Samples,
     power: Singles,
 ) -> None:
-    """out[i, k] = DFT(window i)[numbers[k]] phasor(ramps[i] numbers[k]) conjugate[k, i mod blocks].
+    """out[i, k] = DFT(window i)[numbers[k]] conjugate[k, i mod blocks].
 
-    power[i] is the power in the same bins, weighted by `core`.
+    The DFT counts time from middles[i]. power[i] is the power in its bins, weighted by `core`.
     """
     numbers, places, core, conjugate = bins
     rows, cells = np.empty(LANES, np.int64), np.empty(LANES, np.int64)
@@ -99,11 +130,11 @@ def cross_spectra(
         transform(work, plan)
         for lane in range(LANES):
             cells[lane] = rows[lane] * len(numbers)
-        turn = step = _lane_phasors(ramps, rows, np.int64(1), spare)
+        turn = step = _lane_phasors(middles, rows, 1 / len(work), spare)
         total, block = scaled(step, 0), first % (width - LANES)
         for k in range(len(numbers)):
             if k == 0 or numbers[k] != numbers[k - 1] + 1:
-                turn = _lane_phasors(ramps, rows, numbers[k], spare)
+                turn = _lane_phasors(middles, rows, numbers[k] / len(work), spare)
             value = load(work, places[k])
             total = total + scaled(powers(value), core[k])
             scatter(out, cells, k, value * turn * load(conjugate, k * width + block))
@@ -118,7 +149,7 @@ def sparse_cross_spectra(
     windows: Windows,
     plan: FftPlan,
     bins: Bins,
-    ramps: Singles,
+    middles: Singles,
     work: Samples,
     out: Samples,
     power: Singles,
@@ -148,7 +179,7 @@ def sparse_cross_spectra(
         for n in range(whole, length):
             flat[n] = samples[start + n] * spare[n - whole]
         transform(work, plan)
-        total, block, ramp = F(0), i % (conjugate.shape[1] - LANES), ramps[i]
+        total, block, ramp = F(0), i % (conjugate.shape[1] - LANES), middles[i] / F(size)
         for k in range(len(row)):
             value = summed(load(work, places[k]) * load(twiddles, k * LANES))
             total += core[k] * (value.real * value.real + value.imag * value.imag)
@@ -188,44 +219,64 @@ def chirp_transform(
 
 @kernel
 def weighted_sums(weights: Samples, cells: Samples, out: Samples) -> None:
-    """out = weights @ cells, for a stack of cells with at least LANES columns."""
+    """out = weights @ cells, for a stack of cells whose rows fill whole lanes."""
     blocks, bins = cells.shape[1:]
     for frame in range(len(cells)):
         for row in range(len(weights)):
             source, target = frame * blocks * bins, (frame * len(weights) + row) * bins
-            last = scaled(load(cells, source), 0)  # the last lanes, which overlap those before
-            for k in range(0, bins - LANES, LANES):
-                store(out, target + k, last)
-            for block in range(blocks):
+            for k in range(0, bins, LANES):
+                store(out, target + k, load(cells, source + k) * weights[row, 0])
+            for block in range(1, blocks):
                 at, weight = source + block * bins, weights[row, block]
-                for k in range(0, bins - LANES, LANES):
+                for k in range(0, bins, LANES):
                     store(out, target + k, load(out, target + k) + load(cells, at + k) * weight)
-                last = last + load(cells, at + bins - LANES) * weight
-            store(out, target + bins - LANES, last)
 
 
 @kernel
-def moments(cells: Samples, bins: Ints, ramps: Singles, out: Samples) -> None:
-    """out[i, p] = sum over k of cells[i, k] phasor(ramps[i] bins[k]) bins[k]^p, for p up to 2."""
-    rows, places = np.empty(LANES, np.int64), np.empty(LANES, np.int64)
-    spare = np.empty(LANES, np.complex64)
-    for first in range(0, len(cells), LANES):
-        for lane in range(LANES):
-            rows[lane] = min(first + lane, len(cells) - 1)
-            places[lane] = rows[lane] * len(bins)
-        turn = step = _lane_phasors(ramps, rows, np.int64(1), spare)
-        plain = linear = square = scaled(step, 0)
-        for k in range(len(bins)):
-            if k == 0 or bins[k] != bins[k - 1] + 1:
-                turn = _lane_phasors(ramps, rows, bins[k], spare)
-            value, f = gather(cells, places, k) * turn, F(bins[k])
-            plain, linear = plain + value, linear + scaled(value, f)
-            square, turn = square + scaled(value, f * f), turn * step
-        for lane in range(LANES):
-            rows[lane] *= 3
-        scatter(out, rows, 0, plain)
-        scatter(out, rows, 1, linear)
-        scatter(out, rows, 2, square)
+def add_moments(
+    cells: Samples, times: Floats, frequencies: Singles, rows: Ints, offsets: Floats, sums: Complex
+) -> None:
+    """Add to sums[i, m, n] the cells of frame rows[i], times t^m f^n, and turned.
+
+    With that frame's offsets, they turn by phasor(f (delay + stretch t) - doppler t). Times are
+    evenly spaced, and frequencies fill whole lanes.
+    """
+    blocks, bins = len(times), len(frequencies)
+    turns, steps = np.empty(bins, np.complex64), np.empty(bins, np.complex64)
+    in_time, by_bin = np.empty(blocks, np.complex64), np.empty((3, bins), np.complex64)
+    for i in range(len(rows)):
+        delay, doppler, stretch = offsets[rows[i], 0], offsets[rows[i], 1], offsets[rows[i], 2]
+        first, further = F(delay + stretch * times[0]), F(stretch * (times[1] - times[0]))
+        for k in range(bins):
+            turns[k], steps[k] = phasor(first * frequencies[k]), phasor(further * frequencies[k])
+        for block in range(blocks):
+            in_time[block] = phasor(F(-doppler * times[block]))
+        for k in range(0, bins, LANES):
+            turn, step = load(turns, k), load(steps, k)
+            plain = linear = square = scaled(step, 0)
+            for block in range(blocks):
+                value = load(cells, (rows[i] * blocks + block) * bins + k) * in_time[block] * turn
+                t, turn = F(times[block]), turn * step
+                plain, linear = plain + value, linear + scaled(value, t)
+                square = square + scaled(value, t * t)
+            store(by_bin, k, plain)
+            store(by_bin, bins + k, linear)
+            store(by_bin, 2 * bins + k, square)
+        for m in range(3):
+            _add_powers(by_bin[m], frequencies, sums[i, m])
+
+
+@kernel
+def _add_powers(values: Samples, frequencies: Singles, sums: Complex) -> None:
+    """Add to sums[n] the values times f^n."""
+    real = imag = real_f = imag_f = real_ff = imag_ff = F(0)
+    for k in range(len(values)):
+        x, y, f = values[k].real, values[k].imag, frequencies[k]
+        real, real_f, real_ff = real + x, real_f + x * f, real_ff + x * f * f
+        imag, imag_f, imag_ff = imag + y, imag_f + y * f, imag_ff + y * f * f
+    sums[0] += complex(real, imag)
+    sums[1] += complex(real_f, imag_f)
+    sums[2] += complex(real_ff, imag_ff)
 
 
 @kernel

@@ -1,13 +1,13 @@
-"""Detecting frames near a prediction, and the delay and Doppler discriminator."""
+"""Detecting and measuring the frames near a prediction."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import Complex, Floats, Mask
+from ...base.arrays import Floats
 from .correlator import Cells, correlate
 from .detections import NO_DETECTIONS, Detections
+from .discriminator import DELAY, DOPPLER, discriminate
 from .replica import Replica
 from .span import Span
 from .tracking_filter import NOISY_JITTER_S, Prediction
@@ -23,19 +23,7 @@ REACH_S = 0.75e-6  #: how far from the prediction the correlator sees without mu
 #: would lose most real frames, and 1 time in 10^7 on strong ones.
 THRESHOLD_RANGE = (6.2, 16.0)
 FADE = 1 / 3  #: between those, frames may be this much weaker than the track's usual one
-NEWTON_STEPS = 3
-#: From about this score, a peak's own curvature is a better guide than the replica's. They differ
-#: where the radio's filter has rounded the band.
-CURVATURE_SCORE = 30.0
-#: A Newton step of d grid steps leaves an error of d^3 / 4. Once d^3 is under this many sigmas, a
-#: twentieth of one is left, and a frame that shows its own curvature needs no more steps.
-SETTLED_SIGMAS = 0.2
 PEAK_STEPS = 3  #: grid steps across the correlation peak, which counts as one independent trial
-
-# The phase of a cell has the gradient (1, -f, t, -f t) in (phase, delay, Doppler, stretch).
-_F_POWERS, _T_POWERS = np.array([0, 1, 0, 1]), np.array([0, 0, 1, 1])
-_PAIRS = np.add.outer(_T_POWERS, _T_POWERS), np.add.outer(_F_POWERS, _F_POWERS)
-_SIGNS = (-1.0) ** _F_POWERS
 
 
 def delay_gate_s(pred: Prediction) -> Floats:
@@ -62,24 +50,19 @@ def measure(span: Span, replica: Replica, pred: Prediction, usual_score: float) 
         gate_s, dopplers_hz = np.full_like(gate_s, replica.delay_step_s), np.zeros(1)
     cells = correlate(span, replica, pred)
     score, delay_s, doppler_hz = _peaks(cells, 0.0, gate_s, dopplers_hz)
-    if not (present := score > threshold).any():
+    if not len(present := np.flatnonzero(score > threshold)):
         return NO_DETECTIONS
-    if not present.all():
-        cells = cells.select(present)
-    offsets, sigmas, correlation = _discriminator(
-        cells, delay_s[present], doppler_hz[present], pred.stretch_sigma
-    )
-    ratio = _signal_to_noise(cells, cells.share(correlation))
+    fit = discriminate(cells, present, delay_s, doppler_hz, pred.stretch_sigma)
     return Detections(
         slot=pred.slot[present],
-        arrival_s=pred.arrival_s[present] + offsets[:, 0],
-        arrival_sigma_s=sigmas[:, 0],
+        arrival_s=pred.arrival_s[present] + fit.offsets[:, DELAY],
+        arrival_sigma_s=fit.sigmas[:, DELAY],
         stretch=pred.stretch[present],
-        doppler_hz=pred.doppler_hz[present] + offsets[:, 1],
-        doppler_sigma_hz=sigmas[:, 1],
-        snr=ratio / cells.energy[:, 0].sum(),
-        snr_spread=np.sqrt(2 / ratio + 1 / cells.freedom),
-        score=cells.score(correlation),
+        doppler_hz=pred.doppler_hz[present] + fit.offsets[:, DOPPLER],
+        doppler_sigma_hz=fit.sigmas[:, DOPPLER],
+        snr=fit.ratio / cells.energy[:, 0].sum(),
+        snr_spread=np.sqrt(2 / fit.ratio + 1 / cells.freedom),
+        score=cells.score(fit.share),
     )
 
 
@@ -109,63 +92,3 @@ def _sweep(
     return replace(
         pred, arrival_s=pred.arrival_s + delay_s, doppler_hz=pred.doppler_hz + doppler_hz
     )
-
-
-def _signal_to_noise(cells: Cells, share: Floats) -> Floats:
-    """E/N0 of a frame's known symbols, less 2 for the noise that the fit's four unknowns took."""
-    return np.asarray(np.maximum(cells.freedom * share / (1 - share) - 2, 1))
-
-
-def _discriminator(
-    cells: Cells, delay_s: Floats, doppler_hz: Floats, stretch_sigma: float
-) -> tuple[Floats, Floats, Complex]:
-    """Maximum likelihood: Newton's method on the correlation's power, with a prior on stretch.
-
-    Returns offsets in (delay, Doppler), their sigmas from the Fisher information, and the
-    correlation there.
-    """
-    offsets = np.column_stack([delay_s, doppler_hz, np.zeros_like(delay_s)])
-    sigmas, correlation = np.empty((len(offsets), 2)), np.empty(len(offsets), np.complex128)
-    rows = np.arange(len(offsets))
-    for _ in range(NEWTON_STEPS):
-        offsets[rows], sigmas[rows], correlation[rows], settled = _newton_step(
-            cells, offsets[rows], stretch_sigma
-        )
-        if settled.all():
-            break
-        if settled.any():
-            cells, rows = cells.select(~settled), rows[~settled]
-    return offsets[:, :2], sigmas, correlation
-
-
-def _newton_step(
-    cells: Cells, offsets: Floats, stretch_sigma: float
-) -> tuple[Floats, Floats, Complex, Mask]:
-    """Better offsets in (delay, Doppler, stretch), as `_discriminator`, and which are final."""
-    replica = cells.replica
-    stretch_step = replica.delay_step_s / replica.end_s
-    # In these units every step is about 1, and the information is well conditioned.
-    units = np.array([1, replica.delay_step_s, replica.doppler_step_hz, stretch_step])
-    scale = _SIGNS * units * [1, math.tau, math.tau, math.tau]
-    time_powers = replica.times_s ** np.arange(3)[:, None]
-    expected = time_powers @ cells.energy / cells.energy[:, 0].sum()
-    sums = cells.moments(*offsets.T)
-    correlation = sums[:, 0, 0]
-    sums = sums / correlation[:, None, None]
-    ratio = _signal_to_noise(cells, cells.share(correlation))
-    trust = (ratio / (ratio + CURVATURE_SCORE))[:, None, None]
-    curvature = (trust * sums.real + (1 - trust) * expected)[:, *_PAIRS] * np.outer(scale, scale)
-    gradient = sums.imag[:, _T_POWERS, _F_POWERS] * scale
-    prior = (stretch_step / stretch_sigma) ** 2 / (2 * ratio)
-    curvature[:, 3, 3] += prior
-    gradient[:, 3] -= prior * offsets[:, 2] / stretch_step
-    inverse = np.linalg.inv(curvature)
-    step = (inverse @ gradient[..., None])[..., 0]
-    spreads = np.abs(inverse[:, [1, 2], [1, 2]]) / 2
-    least_sigma = np.sqrt(spreads.min(axis=1) / ratio)
-    settled = np.abs(step[:, 1:]).max(axis=1) ** 3 < SETTLED_SIGMAS * least_sigma
-    settled &= ratio > CURVATURE_SCORE
-    # So near the peak, the parabola gives its height.
-    correlation = correlation * (1 + settled * np.sum(gradient * step, axis=1) / 2)
-    sigmas = np.sqrt(spreads / _signal_to_noise(cells, cells.share(correlation))[:, None])
-    return offsets + step[:, 1:].clip(-1, 1) * units[1:], sigmas * units[1:3], correlation, settled

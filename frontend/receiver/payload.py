@@ -16,11 +16,12 @@ from scipy import fft
 
 from ...base.arrays import Complex, Floats, Ints, Mask, Samples
 from . import kernels
-from .correlator import GROUP_SAMPLES, TINY, mixer
+from .correlator import GROUP_SAMPLES, TINY
 from .detections import Detections
+from .discriminator import NEWTON_STEPS
 from .fourier import phasors
 from .lane_fft import plan_fft, work_array
-from .measurement import GATE_SIGMAS, NEWTON_STEPS, grid
+from .measurement import GATE_SIGMAS, grid
 from .replica import Replica
 from .span import Span
 from .symbols import MAX_DOPPLER_HZ
@@ -193,14 +194,14 @@ def _tone(
     scale = 1 + frames.stretch[:, None]
     middles = span.sample_at(frames.arrival_s[:, None] + scale * (symbols + 0.5) * signal.symbol_s)
     starts = np.rint(middles - (length - 1) / 2).astype(np.int64)
-    baseband_hz = np.full(len(frames), replica.reference_hz - tuning.offset_hz + doppler_hz)
     lengths, size = np.full(starts.size, length), len(demodulator.response)
-    phases, steps = mixer(span, frames.arrival_s, starts, baseband_hz)
+    # The mixer's phase is zero at each frame's arrival.
+    step = -(replica.reference_hz - tuning.offset_hz + doppler_hz) / tuning.rate_hz
+    phases = step * (starts - span.sample_at(frames.arrival_s)[:, None]).ravel()
+    mixer = (phases - np.rint(phases)).astype(np.float32), np.full(starts.size, step, np.float32)
     subcarriers = np.empty((starts.size, len(demodulator.lags)), np.complex64)
     kernels.chirp_transform(
-        kernels.Windows(
-            *span.read_windows(starts.ravel(), lengths), lengths, phases.ravel(), steps.ravel()
-        ),
+        kernels.Windows(*span.read_windows(starts.ravel(), lengths), lengths, *mixer),
         plan_fft(size),
         demodulator.before,
         demodulator.response,

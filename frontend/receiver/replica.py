@@ -35,7 +35,8 @@ class Part:
     edges_s: Floats  #: the blocks' boundaries, from the start of the frame
     fft_size: int
     bin_hz: float
-    bins: Ints  #: signed, counted from the replica's reference frequency
+    #: Signed, and counted from the replica's reference frequency. Empty ones fill the last lanes.
+    bins: Ints
     frequencies_hz: Singles  #: of the bins, from the same
     conjugate: Samples  #: of each block's spectrum about its middle, over `fft_size`
     energy: Singles  #: in samples of unit power, within the block's window
@@ -48,11 +49,6 @@ class Part:
     @cached_property
     def times_s(self) -> Floats:
         return (self.edges_s[:-1] + self.edges_s[1:]) / 2
-
-    @cached_property
-    def time_powers(self) -> Samples:
-        """t^0, t^1 and t^2 in a row for each block, in the cells' own type."""
-        return np.vander(self.times_s, 3, increasing=True).astype(np.complex64)
 
     @cached_property
     def frequency_powers(self) -> Floats:
@@ -104,9 +100,14 @@ class Replica:
         return np.concatenate([part.times_s for part in self.parts])
 
     @cached_property
-    def windows_s(self) -> Floats:
-        """Where those blocks begin, and where they end."""
-        return np.hstack([[part.edges_s[:-1], part.edges_s[1:]] for part in self.parts])
+    def time_powers(self) -> Floats:
+        """t^0, t^1 and t^2 for each of those blocks."""
+        return np.asarray(self.times_s ** np.arange(3)[:, None])
+
+    @cached_property
+    def extents_s(self) -> Floats:
+        """Where the parts begin, and where they end."""
+        return np.array([[part.edges_s[end] for part in self.parts] for end in (0, -1)])
 
     @cached_property
     def delay_step_s(self) -> float:
@@ -188,15 +189,17 @@ def _make_part(tuning: ChannelTuning, symbols: Symbols, reference_hz: float) -> 
     whole, windowed = zoom_dft(both, bins[0] * step, step, int(places[-1]) + 1)[..., places]
     middles_s = (margin + np.diff(edges)[:, None] / 2) / own_rate_hz
     conjugate = (whole * phasors(frequencies_hz * middles_s)).conj() / size
+    spare = 0, -len(bins) % LANES
+    bins = np.append(bins, bins[-1] + 1 + np.arange(spare[1]))
     return Part(
         edges_s=start_s + edges / own_rate_hz,
         fft_size=size,
         bin_hz=rate_hz / size,
         bins=bins,
-        frequencies_hz=frequencies_hz.astype(np.float32),
-        conjugate=np.ascontiguousarray(conjugate, np.complex64),
-        energy=(np.abs(windowed) ** 2 / size).astype(np.float32),
-        core=core,
+        frequencies_hz=(bins * rate_hz / size).astype(np.float32),
+        conjugate=np.ascontiguousarray(np.pad(conjugate, ((0, 0), spare)), np.complex64),
+        energy=np.pad(np.abs(windowed) ** 2 / size, ((0, 0), spare)).astype(np.float32),
+        core=np.pad(core, spare),
     )
 
 

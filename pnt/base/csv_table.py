@@ -18,6 +18,7 @@ _VERSION_LINE = re.compile(
     r'#(?:(?<=^#)|(?<=^"#)) ?(?i:starlink-pnt ([a-z ]{1,40}) format (\d{1,9}))', re.M
 )
 _CELL_BREAKS = re.compile(r'[\s,;"]+')
+_SHORT_EXPONENT = re.compile(rb"e-(?=\d[,\n])")  #: a released file has two digits there
 _PLAIN_NUMERAL = b"0123456789.eE+-"
 
 
@@ -49,10 +50,7 @@ def format_numbers(columns: Sequence[NDArray[Any]]) -> bytes:
     rows = list(zip(*(column.tolist() for column in columns), strict=True))
     text = to_json(rows, inf_nan_mode="null")[2:-2]
     text = text.replace(b"],[", b"\n").replace(b"null", b"") + b"\n" if rows else b""
-    for digit in b"6789":  # exponents have two digits in a released file
-        for end in b",\n":
-            text = text.replace(b"e-%c%c" % (digit, end), b"e-0%c%c" % (digit, end))
-    return text
+    return _SHORT_EXPONENT.sub(b"e-0", text)
 
 
 def parse_numbers(text: str, width: int) -> Floats:

@@ -77,13 +77,17 @@ def some_windows(rng, count, size):
 def test_cross_spectra(rng, kernel, length, count):
     windows, rows = some_windows(rng, count, 120)
     numbers = np.r_[-130:-120, -3:8]  # with a gap, and beyond the DFT's size, as a narrow radio's
-    conjugate, ramps, core = noise(rng, 21, 3), rng.random(count, F), F(np.abs(numbers) < 125)
+    conjugate, middles, core = (
+        noise(rng, 21, 3),
+        120 * rng.random(count, F),
+        F(np.abs(numbers) < 125),
+    )
     plan, repeated = plan_fft(length), conjugate.take(range(3 + LANES), axis=1, mode="wrap")
     bins = kernels.Bins(numbers, plan.places[numbers % length], core, repeated)
     out, power = np.empty((count, 21), np.complex64), np.empty(count, F)
-    kernel(windows, plan, bins, ramps, work_array(length), out, power)
+    kernel(windows, plan, bins, middles, work_array(length), out, power)
     spectra = np.fft.fft(rows)[:, numbers % 120]
-    plain = spectra * turn(np.outer(ramps, numbers)) * np.tile(conjugate.T, (count // 3, 1))
+    plain = spectra * turn(np.outer(middles, numbers / 120)) * np.tile(conjugate.T, (count // 3, 1))
     assert_allclose(out, plain, atol=5e-3)
     assert_allclose(power, np.abs(spectra) ** 2 @ core, rtol=2e-4)
 
@@ -99,8 +103,8 @@ def test_chirp_transform(rng):
 
 
 def test_weighted_sums(rng):
-    weights, cells = noise(rng, 2, 5), noise(rng, 3, 5, 19)
-    kernels.weighted_sums(weights, cells, out := np.empty((3, 2, 19), np.complex64))
+    weights, cells = noise(rng, 2, 5), noise(rng, 3, 5, 24)
+    kernels.weighted_sums(weights, cells, out := np.empty((3, 2, 24), np.complex64))
     assert_allclose(out, weights @ cells, atol=1e-5)
 
 
@@ -114,10 +118,28 @@ def test_sums_over_delays(rng, count):
 
 
 def test_moments(rng):
-    cells, bins, ramps = noise(rng, 11, 12), np.r_[-9:-2, 4:9], rng.random(11, F)
-    kernels.moments(cells, bins, ramps, out := np.empty((11, 3), np.complex64))
-    plain = cells * turn(np.outer(ramps, bins)) @ np.vander(bins, 3, True)
-    assert_allclose(out, plain, rtol=1e-4, atol=1e-4)
+    cells, times, hz = noise(rng, 5, 3, 16), np.linspace(0.1, 1.3, 3), F(np.r_[-9:-2, 4:13])
+    rows, offsets, sums = np.array([4, 1]), rng.uniform(-1, 1, (5, 3)), np.ones((2, 3, 3), complex)
+    kernels.add_moments(cells, times, hz, rows, offsets, sums)
+    delay, doppler, stretch = offsets[rows].T[..., None, None]
+    turned = cells[rows] * turn(hz * (delay + stretch * times[:, None]) - doppler * times[:, None])
+    plain = np.vander(times, 3, True).T @ turned @ np.vander(hz, 3, True)
+    assert_allclose(sums - 1, plain, rtol=1e-4, atol=1e-3)
+
+
+def test_blocks_cover_each_stretch_and_nothing_beyond_it(rng):
+    begins = 1e9 + np.array([0.0, 5000.3, -20.7])
+    ends, places = begins + np.array([300.0, 299.7, 301.1]), np.array([0, 400, 800])
+    steps, edges = rng.uniform(-0.5, 0.5, 3), np.array([0, 1 / 3, 0.7, 1 + 1e-9])
+    frames = kernels.FrameCuts(places, begins, ends, begins - 12.25, steps)
+    windows, middles = kernels.cut_blocks(noise(rng, 1200), frames, edges)
+    exact = begins[:, None] + np.outer(ends - begins, edges.clip(0, 1))
+    cuts = np.ceil(exact)
+    assert np.array_equal(windows.lengths, np.diff(cuts).ravel())
+    assert np.array_equal(windows.starts, (places[:, None] + cuts - cuts[:, :1])[:, :-1].ravel())
+    assert_allclose(middles, ((exact[:, 1:] + exact[:, :-1]) / 2 - cuts[:, :-1]).ravel(), atol=1e-4)
+    plain = steps[:, None] * (cuts[:, :-1] - frames.arrivals[:, None])
+    assert_allclose(turn(windows.phases), turn(plain.ravel()), atol=1e-5)
 
 
 def test_fourth_powers(rng):
