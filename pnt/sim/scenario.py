@@ -16,7 +16,7 @@ from ..frontend.starlink import CHANNELS_HZ, PILOT_SUBCARRIERS, STARLINK, TONE_C
 from ..records.settings import MAX_ORBIT_SIGMA_M, MAX_TIME_SIGMA_S, Motion, SatClock, Use
 
 FORMAT_VERSION = 1
-MAX_DURATION_S = 6 * 3600
+MAX_DURATION_S = 12 * 3600  #: a night
 MAX_SATELLITES = 50_000
 #: The years for which leap seconds and GPS time are tabulated, or can be carried forward.
 YEARS = range(2000, 2101)

@@ -62,7 +62,7 @@ def test_a_file_survives_an_editor(tmp_path, content):
         ("duration_s = 1\nduration_s = 2\n", "line 2"),
         ('duration_s = "60"', "duration_s is the text '60'"),
         ("duration_s = nan", "finite"),
-        ("duration_s = 1e9", "21600"),
+        ("duration_s = 1e9", "43200"),
         ("seed = 0x" + "f" * 5000, "too large"),
         ("start_utc = 1990-01-01", "not between 2000"),
         ('[clocks]\nmodel = "atomic"', "'free' or 'gps'"),
