@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ...base.arrays import Samples
 from ..recording import SampleSource
 from .encoding import Encoding
-from .storage import Extent
+from .storage import Extent, PlainFile
 
 log = logging.getLogger(__name__)
 
@@ -122,3 +122,12 @@ class JoinedSource:
         if len(blocks) == 1:
             return blocks[0]
         return np.concatenate([np.empty(0, np.complex64), *blocks])
+
+
+def is_in_plain_files(source: SampleSource) -> bool:
+    """Whether another process could read its samples, without a copy of them all."""
+    if isinstance(source, JoinedSource):
+        return all(map(is_in_plain_files, source.sources))
+    return isinstance(source, PackedSource) and all(
+        isinstance(extent.store, PlainFile) for extent in source.extents
+    )

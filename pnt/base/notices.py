@@ -7,23 +7,27 @@ from contextlib import contextmanager
 
 
 class _Collector(logging.Handler):
-    def __init__(self, echo: bool) -> None:
+    def __init__(self, echo: bool, origins: dict[str, str]) -> None:
         super().__init__(logging.WARNING)
         self.messages: list[str] = []
-        self._thread, self._echo = threading.get_ident(), echo
+        self._thread, self._echo, self._origins = threading.get_ident(), echo, origins
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.thread == self._thread and record.getMessage() not in self.messages:
+        if record.thread == self._thread and record.getMessage() not in self._origins:
+            self._origins[record.getMessage()] = record.name
             self.messages.append(record.getMessage())
             if self._echo and logging.lastResort:
                 logging.lastResort.handle(record)
 
 
 @contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """Yield a list that fills with this thread's warnings. They are still logged as usual."""
+def collected_warnings(origins: dict[str, str] | None = None) -> Iterator[list[str]]:
+    """Yield a list that fills with this thread's warnings. They are still logged as usual.
+
+    `origins` fills with the name of each one's logger.
+    """
     logger = logging.getLogger("pnt")
-    collector = _Collector(echo=not logger.hasHandlers())
+    collector = _Collector(not logger.hasHandlers(), {} if origins is None else origins)
     logger.addHandler(collector)
     try:
         yield collector.messages

@@ -5,13 +5,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any
 
 from ..base.errors import InputError
+from .jobs import Executor, Job, Outcome, Result
 from .replies import answer
-
-Job = TypeVar("Job")
-Result = TypeVar("Result")
 
 DISTRIBUTION = "starlink-pnt"
 CONNECT_TIMEOUT_S = 10.0
@@ -47,7 +45,7 @@ def connect(address: str) -> Iterator["Cluster"]:
 
 
 @dataclass(frozen=True)
-class Cluster:
+class Cluster(Executor):
     address: str
     client: Any
 
@@ -55,9 +53,9 @@ class Cluster:
     def workers(self) -> int:
         return max(sum(self.client.nthreads().values()), 1)
 
-    def run(
+    def outcomes(
         self, task: Callable[[Job], Result], jobs: Iterable[Job]
-    ) -> Iterator[tuple[int, Result]]:
+    ) -> Iterator[tuple[int, Outcome[Result]]]:
         from concurrent.futures import CancelledError
 
         from distributed import KilledWorker
@@ -82,7 +80,7 @@ class Cluster:
                 raise InputError(
                     f"{self.address}: the scheduler has gone. Restart it, and run this again."
                 ) from error
-            yield from ((index, reply.unpack()) for index, reply in replies)
+            yield from ((index, reply.unpack) for index, reply in replies)
 
     def _done(self, futures: Iterable[Any]) -> Iterable[Any]:
         from distributed import wait

@@ -8,19 +8,19 @@ A task is a module-level function, or a `functools.partial` of one, and its jobs
 pickle. It may be run twice, if its worker dies. What it raises is raised to the caller.
 """
 
+import multiprocessing
 import os
 import signal
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from functools import partial
+from typing import Any
 
 from ..base.errors import InputError
+from .jobs import Executor, Job, Outcome, Result
 from .replies import answer
-
-Job = TypeVar("Job")
-Result = TypeVar("Result")
 
 MAX_WORKERS = 512
 #: When this many pools in a row die with no job done, a job is the cause.
@@ -28,17 +28,6 @@ ATTEMPTS = 3
 #: A worker whose caller was killed outright leaves after this long without a job.
 IDLE_S = 60.0
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
-
-
-class Executor(Protocol):
-    @property
-    def workers(self) -> int:
-        """How many jobs run at once."""
-
-    def run(
-        self, task: Callable[[Job], Result], jobs: Iterable[Job]
-    ) -> Iterator[tuple[int, Result]]:
-        """Yield each job's index and result, as they finish."""
 
 
 @contextmanager
@@ -59,12 +48,12 @@ def open_executor(
             yield stack.enter_context(connect(scheduler))
         elif workers == 1:
             yield _InLine()
-        elif processes:
+        elif processes and not multiprocessing.current_process().daemon:  # which may start none
             yield _Processes(workers, stack)
         else:
             threads = ThreadPoolExecutor(workers, "pnt-worker")
             stack.callback(threads.shutdown, cancel_futures=True)
-            yield _Threads(workers, threads)
+            yield _Threads(threads)
 
 
 def check_workers(workers: int | None) -> None:
@@ -78,39 +67,36 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-class _InLine:
-    workers = 1
-
-    def run(
+class _InLine(Executor):
+    def outcomes(
         self, task: Callable[[Job], Result], jobs: Iterable[Job]
-    ) -> Iterator[tuple[int, Result]]:
-        return ((index, task(job)) for index, job in enumerate(jobs))
+    ) -> Iterator[tuple[int, Outcome[Result]]]:
+        return ((index, partial(task, job)) for index, job in enumerate(jobs))
 
 
 @dataclass(frozen=True)
-class _Threads:
-    workers: int
+class _Threads(Executor):
     threads: ThreadPoolExecutor
 
-    def run(
+    def outcomes(
         self, task: Callable[[Job], Result], jobs: Iterable[Job]
-    ) -> Iterator[tuple[int, Result]]:
+    ) -> Iterator[tuple[int, Outcome[Result]]]:
         waiting = {self.threads.submit(task, job): n for n, job in enumerate(jobs)}
         for future in as_completed(waiting):
-            yield waiting.pop(future), future.result()
+            yield waiting.pop(future), future.result
 
 
 @dataclass
-class _Processes:
+class _Processes(Executor):
     """loky's, which neither fork a process that has threads nor run the user's script again."""
 
     workers: int
     stack: ExitStack
     _pool: Any = None
 
-    def run(
+    def outcomes(
         self, task: Callable[[Job], Result], jobs: Iterable[Job]
-    ) -> Iterator[tuple[int, Result]]:
+    ) -> Iterator[tuple[int, Outcome[Result]]]:
         from loky.process_executor import TerminatedWorkerError
 
         left, deaths = dict(enumerate(jobs)), 0
@@ -121,7 +107,7 @@ class _Processes:
                 for future in as_completed(waiting):
                     reply, deaths = future.result(), 0
                     del left[waiting[future]]
-                    yield waiting.pop(future), reply.unpack()
+                    yield waiting.pop(future), reply.unpack
             except TerminatedWorkerError:
                 self._pool, deaths = None, deaths + 1
                 if deaths == ATTEMPTS:

@@ -15,11 +15,11 @@ class Reply:
 
     result: Any = None
     error: Exception | None = None
-    warnings: list[str] = field(default_factory=list)
+    warnings: dict[str, str] = field(default_factory=dict)  #: each with its logger's name
 
     def unpack(self) -> Any:
-        for warning in self.warnings:
-            logging.getLogger(__name__).warning("%s", warning)
+        for warning, origin in self.warnings.items():
+            logging.getLogger(origin).warning("%s", warning)
         if self.error is not None:
             raise self.error
         return self.result
@@ -29,7 +29,7 @@ def answer(task: Callable[[Any], Any], job: Any) -> Reply:
     """Run a job, keeping its error and its warnings for the caller's process."""
     reply, logger = Reply(), logging.getLogger("pnt")
     logger.addHandler(silence := logging.NullHandler())  # the caller is the one to print them
-    with collected_warnings() as reply.warnings:
+    with collected_warnings(reply.warnings):
         try:
             reply.result = task(job)
         except Exception as error:

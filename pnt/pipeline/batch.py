@@ -2,12 +2,16 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..base.errors import RefusedError
-from ..parallel.executor import check_workers
+from ..parallel.executor import check_workers, open_executor, usable_cores
+from ..parallel.jobs import Executor
+
+#: Naming or filtering this many captures takes longer than starting a process for them.
+CAPTURES_PER_PROCESS = 4
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,16 @@ class Batch:
         nearest = next((folder for folder in parents if folder.is_dir()), None)
         return nearest if nearest and os.access(nearest, os.W_OK) else None
 
+    def executor(self, processes: int) -> AbstractContextManager[Executor]:
+        """Threads, unless there is enough work that holds the GIL to be worth some `processes`."""
+        workers = min(self.workers or usable_cores(), processes) if processes > 1 else self.workers
+        return open_executor(workers=workers, scheduler=self.scheduler, processes=processes > 1)
+
+    def executor_for_captures(self, count: int) -> AbstractContextManager[Executor]:
+        """For naming or filtering, which threads would not hasten."""
+        processes = count // CAPTURES_PER_PROCESS
+        return self.executor(processes) if processes > 1 else open_executor(workers=1)
+
     @contextmanager
     def resumable(self) -> Iterator[None]:
         """The chunks stay if the block is cut short, and go once it has an answer or a refusal."""
@@ -42,3 +56,6 @@ class Batch:
             from ..io.checkpoints import Checkpoints  # observables alone need no receiver
 
             Checkpoints(self.chunks_folder).clear()
+
+
+IN_LINE = Batch(workers=1)

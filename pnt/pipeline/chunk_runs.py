@@ -16,7 +16,7 @@ from ..frontend.receiver.frame_store import FrameStore
 from ..frontend.receiver.scanning import Scan
 from ..frontend.receiver.tones.chunks import ToneChunk
 from ..io.checkpoints import Checkpoints
-from ..parallel.executor import Executor
+from ..parallel.jobs import Executor
 
 log = logging.getLogger(__name__)
 

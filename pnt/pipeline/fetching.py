@@ -16,7 +16,8 @@ from ..estimator import validation
 from ..io.fetcher import Fetcher
 from ..io.occasions import Occasion, likeliest_first
 from ..records.fix import Fix
-from .stages import solving
+from .batch import Batch
+from .stages import association
 from .stages.association import AssociatedCapture, Association, associate
 from .stages.solving import rivals_of, solve
 
@@ -58,6 +59,7 @@ def solve_with_ephemerides(
     fetcher: Fetcher,
     progress: Progress | None,
     earlier: Sequence[str],
+    batch: Batch,
 ) -> Fix:
     """The fix from SpaceX's files for the satellites that `first` named, if that is the better.
 
@@ -69,17 +71,17 @@ def solve_with_ephemerides(
     if tables.table_files:
         try:
             second = _associate_again(
-                first, merged([catalogue, tables]), progress, [*earlier, *warnings]
+                first, merged([catalogue, tables]), progress, [*earlier, *warnings], batch
             )
-            fix = solve(second, use, progress)
-            objection = _objection(fix, first)
+            fix = solve(second, use, progress, batch)
+            objection = _objection(fix, first, batch)
         except RefusedError as refusal:
             objection = f"They give no fix. {refusal}"
         if objection is None:
             return fix
         warnings.append(f"SpaceX's ephemerides are set aside. {objection}")
         log.warning("%s", warnings[-1])
-    return solve(replace(first, warnings=(*first.warnings, *warnings)), use, progress)
+    return solve(replace(first, warnings=(*first.warnings, *warnings)), use, progress, batch)
 
 
 def _ephemerides(captures: Sequence[AssociatedCapture], fetcher: Fetcher) -> Catalogue:
@@ -105,22 +107,26 @@ def _occasion(capture: AssociatedCapture) -> Occasion:
 
 
 def _associate_again(
-    first: Association, catalogue: Catalogue, progress: Progress | None, earlier: Sequence[str]
+    first: Association,
+    catalogue: Catalogue,
+    progress: Progress | None,
+    earlier: Sequence[str],
+    batch: Batch,
 ) -> Association:
     """Better orbits can change a name, but not the place, so the Earth is not searched again."""
     best, provenance = first.anchor.assignment.best, first.provenance
     lat_deg, lon_deg, _ = map(float, geodetic_from_ecef(best.position_ecef_m))
     radius_km = max(SEARCH_SIGMAS * best.sigma_m / 1e3, LEAST_SEARCH_KM)
     narrowed = replace(provenance.settings, near=(lat_deg, lon_deg, radius_km))
-    second = associate(replace(provenance, settings=narrowed), catalogue, progress, earlier)
+    second = associate(replace(provenance, settings=narrowed), catalogue, progress, earlier, batch)
     return replace(second, provenance=replace(provenance, ephemeris=catalogue.files))
 
 
-def _objection(fix: Fix, first: Association) -> str | None:
+def _objection(fix: Fix, first: Association, batch: Batch) -> str | None:
     """Why the element sets' own fix should stand instead, if it should."""
     try:
-        with silenced(validation.log), silenced(solving.log):
-            plain = solve(first, fix.use, history=False)
+        with silenced(validation.log), silenced(association.log):
+            plain = solve(first, fix.use, None, batch, history=False)
     except RefusedError:
         return None
     here_m, there_m = (ecef_from_geodetic(f.lat_deg, f.lon_deg, f.height_m) for f in (fix, plain))

@@ -70,7 +70,7 @@ def fix(
         fetch: download the best orbits for each capture's date, in place of `ephemeris` or beside
             it. Nothing else here touches the network.
         cache_dir, server, timeout_s: as for `fetch_catalogue`. They matter only with `fetch`.
-        workers, scheduler: where the captures are tracked, as for `track`.
+        workers, scheduler: where captures are tracked, as for `track`, and many are solved.
         resume_dir: finished chunks are kept in this folder's `.chunks` until the fix ends, so that
             an interrupted call resumes from them.
         capture: as for `open_recording`. They apply to the reference's captures too.
@@ -89,7 +89,9 @@ def fix(
                 inputs, ephemeris, settings, reference, signal, capture, progress, fetcher, batch
             )
         with attempting(lambda: heard, warnings):
-            association = associate(heard, catalogue, progress, warnings)
+            association = associate(heard, catalogue, progress, warnings, batch)
             if fetcher:
-                return solve_with_ephemerides(association, catalogue, fetcher, progress, warnings)
-            return solve(association, use, progress)
+                return solve_with_ephemerides(
+                    association, catalogue, fetcher, progress, warnings, batch
+                )
+            return solve(association, use, progress, batch)

@@ -13,8 +13,10 @@ from typing import TypeVar, Unpack
 from ..base.arrays import Progress
 from ..base.errors import InputError, NoSignalError, file_errors
 from ..base.output import check_not_input
+from ..frontend.formats.sources import is_in_plain_files
 from ..frontend.receiver.chunks import Chunk, make_chunks, scan_chunk
 from ..frontend.receiver.frame_store import FrameStore
+from ..frontend.receiver.schedule import SHORT_SPAN_S
 from ..frontend.receiver.tones.chunks import ToneSearch, scan_tone_chunk
 from ..frontend.receiver.tones.following import ToneScan
 from ..frontend.receiver.tones.reception import shows_a_chirp
@@ -25,7 +27,6 @@ from ..io.captures import Capture, open_recordings
 from ..io.checkpoints import Checkpoints
 from ..io.frames_file import write_frames
 from ..io.observables_file import write_observables
-from ..parallel.executor import open_executor
 from ..records.capture_options import CaptureOptions
 from ..records.settings import BLIND
 from .batch import Batch
@@ -40,6 +41,8 @@ from .tracking_records import Tracking as Tracking
 log = logging.getLogger(__name__)
 
 STAGE, LOOKING_STAGE, TONE_STAGE = "Tracking", "Looking for tones", "Following tones"
+#: Tracking this many bursts takes longer than starting a process for them.
+BURSTS_PER_PROCESS = 120
 
 _Found = TypeVar("_Found")
 
@@ -101,7 +104,7 @@ def track_recordings(
     plans = [_plan(session, signal, exhaustive) for session in sessions]
     checkpoints = Checkpoints(batch.chunks_folder) if batch.chunks_folder else None
     with closing(FrameStore(batch.scratch_folder)) as store:
-        with open_executor(workers=batch.workers, scheduler=batch.scheduler) as executor:
+        with batch.executor(_processes_worth_starting(plans)) as executor:
             progress = progress or (lambda stage, fraction: None)
             runner = ChunkRunner(executor, checkpoints, store, progress, batch.skips)
             found = _with_frames(sessions, plans, runner)
@@ -143,6 +146,14 @@ def _plan(session: Session, signal: Signal, exhaustive: bool) -> list[Chunk]:
         for recording, delay_s in zip(session.recordings, session.delays_s, strict=True)
         for chunk in make_chunks(recording, signal, delay_s=delay_s, exhaustive=exhaustive)
     ]
+
+
+def _processes_worth_starting(plans: list[list[Chunk]]) -> int:
+    """Long spans are spent in kernels, which threads share well. Bursts are spent in Python."""
+    spans = [span for plan in plans for chunk in plan for span in chunk.spans]
+    if not all(is_in_plain_files(span.recording.source) for span in spans):
+        return 0  # each process would need a copy of the samples
+    return sum(span.end_s - span.begin_s <= SHORT_SPAN_S for span in spans) // BURSTS_PER_PROCESS
 
 
 def _with_frames(

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +25,7 @@ from ...estimator.start import NOT_GPS
 from ...records.observables import Observables
 from ...records.provenance import Provenance
 from ...records.settings import Settings
+from ..batch import IN_LINE, Batch
 from .capture_split import CaptureRows, pooled, split_captures
 from .screening import check_usable, screen
 
@@ -38,18 +40,28 @@ JOINING_SIGMAS, LEAST_JOINING_M = 2.0, 2e3
 
 
 @dataclass(frozen=True, eq=False)
-class AssociatedCapture:
-    rows: CaptureRows
+class _Question:
+    """All that naming a capture's tracks takes. It may be sent to another process."""
+
     arcs: list[Arc]
     orbits: tuple[Orbit, ...]
     epoch_ns: int
     assumed: Assumptions
-    assignment: Assignment
 
     @property
     def constellation(self) -> Constellation:
         """Made anew each time: once propagated it takes megabytes, and there may be hundreds."""
         return Constellation(self.orbits, self.epoch_ns)
+
+    def answered(self, rows: CaptureRows, assignment: Assignment) -> AssociatedCapture:
+        asked = self.arcs, self.orbits, self.epoch_ns, self.assumed
+        return AssociatedCapture(*asked, rows, assignment)
+
+
+@dataclass(frozen=True, eq=False)
+class AssociatedCapture(_Question):
+    rows: CaptureRows
+    assignment: Assignment
 
     @property
     def named(self) -> list[tuple[Arc, Match]]:
@@ -74,6 +86,7 @@ def associate(
     catalogue: Catalogue,
     progress: Progress | None = None,
     earlier: Sequence[str] = (),
+    batch: Batch = IN_LINE,
 ) -> Association:
     """Find the place from one capture, and name the tracks of every capture there.
 
@@ -86,7 +99,7 @@ def associate(
         captures = [CaptureRows("", heard)] if whole else split_captures(heard)
         anchor, captures = _anchor(captures, catalogue, settings, progress)
         others = [rows for rows in captures if rows is not anchor.rows]
-        joined, left_out = _join(others, anchor, catalogue, settings, progress)
+        joined, left_out = _join(others, anchor, catalogue, settings, progress, batch)
         reference = None
         if provenance.reference is not None:
             reference = _reference(provenance.reference.observables, anchor.constellation, settings)
@@ -96,8 +109,17 @@ def associate(
     )
 
 
-def describe(rows: CaptureRows) -> str:
-    return f"{rows.name or 'The capture'} at {format_utc(rows.span_ns[0], 0)}"
+@contextmanager
+def leaving_out(
+    rows: CaptureRows, left_out: list[tuple[CaptureRows, str]], *errors: type[Exception]
+) -> Iterator[None]:
+    """One of these errors ends the block with a warning, and adds the capture to `left_out`."""
+    try:
+        yield
+    except errors as error:
+        start = format_utc(rows.span_ns[0], 0)
+        log.warning("%s at %s is left out. %s", rows.name or "The capture", start, error)
+        left_out.append((rows, str(error)))
 
 
 def _anchor(
@@ -136,22 +158,23 @@ def _join(
     catalogue: Catalogue,
     settings: Settings,
     progress: Progress | None,
+    batch: Batch,
 ) -> tuple[list[AssociatedCapture], list[tuple[CaptureRows, str]]]:
     """The captures whose tracks fit the anchor's place, and the reasons of those that do not."""
     best = anchor.assignment.best
     lat_deg, lon_deg, _ = map(float, geodetic_from_ecef(best.position_ecef_m))
     place = Area(lat_deg, lon_deg, max(JOINING_SIGMAS * best.sigma_m, LEAST_JOINING_M))
-    joined, left_out = [], []
-    for done, rows in enumerate(captures):
-        if progress:
-            progress("Naming the other captures' tracks", done / len(captures))
-        try:
-            joined.append(_associate(rows, catalogue, settings, None, place, try_mistakes=False))
-        except (InputError, RefusedError) as error:
-            log.warning("%s is left out. %s", describe(rows), error)
-            left_out.append((rows, str(error)))
-    if progress and captures:
-        progress("Naming the other captures' tracks", 1.0)
+    asked, joined, left_out = [], [], list[tuple[CaptureRows, str]]()
+    for rows in captures:
+        with leaving_out(rows, left_out, InputError, RefusedError):
+            asked.append((rows, _question(rows, catalogue, settings, place)))
+    with batch.executor_for_captures(len(asked)) as executor:
+        outcomes = executor.in_order(_answer, [question for _, question in asked])
+        for done, ((rows, question), outcome) in enumerate(zip(asked, outcomes, strict=True), 1):
+            with leaving_out(rows, left_out, InputError, RefusedError):
+                joined.append(question.answered(rows, outcome()))
+            if progress:
+                progress("Naming the other captures' tracks", done / len(asked))
     return joined, left_out
 
 
@@ -160,9 +183,15 @@ def _associate(
     catalogue: Catalogue,
     settings: Settings,
     progress: Progress | None,
-    place: Area | None = None,
     try_mistakes: bool = True,
 ) -> AssociatedCapture:
+    question = _question(rows, catalogue, settings)
+    return question.answered(rows, _answer(question, progress, try_mistakes))
+
+
+def _question(
+    rows: CaptureRows, catalogue: Catalogue, settings: Settings, place: Area | None = None
+) -> _Question:
     first_ns, last_ns = rows.span_ns
     epoch_ns = first_ns // 10**9 * 10**9
     constellation = select_orbits(catalogue, epoch_ns, (last_ns - epoch_ns) / 1e9)
@@ -171,6 +200,13 @@ def _associate(
     assumed = settings.assumptions(rows.stated_sigma_s)
     if place is not None:
         assumed = replace(assumed, near=place, located=True)
+    return _Question(arcs, constellation.orbits, constellation.epoch_ns, assumed)
+
+
+def _answer(
+    question: _Question, progress: Progress | None = None, try_mistakes: bool = False
+) -> Assignment:
+    arcs, constellation, assumed = question.arcs, question.constellation, question.assumed
     try:
         assignment = assign(arcs, constellation, assumed, progress, try_mistakes=try_mistakes)
     except RefusedError:
@@ -186,9 +222,7 @@ def _associate(
                 arc.label,
                 arc.satellite,
             )
-    return AssociatedCapture(
-        rows, arcs, constellation.orbits, constellation.epoch_ns, assumed, assignment
-    )
+    return assignment
 
 
 def _reference(
@@ -205,7 +239,7 @@ def _reference(
     except RefusedError as error:
         raise RefusedError(f"The reference does not fit --reference-at. {error}") from error
     return AssociatedCapture(
-        rows, arcs, constellation.orbits, constellation.epoch_ns, assumed, assignment
+        arcs, constellation.orbits, constellation.epoch_ns, assumed, rows, assignment
     )
 
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,12 +24,11 @@ from ...estimator.problem import Link, Problem, Station
 from ...estimator.summary import Solution
 from ...records.fix import CapturePart, Fix, OrbitKind, TrackIdentity
 from ...records.settings import Use
-from .association import AssociatedCapture, Association, describe
+from ..batch import IN_LINE, Batch
+from .association import AssociatedCapture, Association, leaving_out
 from .capture_split import CaptureRows
 from .screening import check_usable, has_measurements, restrict
 from .sky_paths import sky_paths
-
-log = logging.getLogger(__name__)
 
 #: A track goes into the filter when its identity is at least this probable.
 MIN_PROBABILITY = 0.9
@@ -40,7 +40,12 @@ SAME_PLACE_M = 30e3
 
 @file_errors()
 def solve(
-    association: Association, use: Use, progress: Progress | None = None, *, history: bool = True
+    association: Association,
+    use: Use,
+    progress: Progress | None = None,
+    batch: Batch = IN_LINE,
+    *,
+    history: bool = True,
 ) -> Fix:
     """Filter each capture by the observables in `use`, and fuse them if there are several."""
     settings = replace(association.provenance.settings, use=use)
@@ -51,7 +56,7 @@ def solve(
                 estimate(_problem(association, solved[0], use), progress, history=history)
             )
         else:
-            solved, left_out, fusion = _together(association, use, progress)
+            solved, left_out, fusion = _together(association, use, progress, batch)
     solution, left_out = fusion.solution, [*association.left_out, *left_out]
     contributed = set(solution.residuals.track[solution.residuals.used].tolist())
     tracks = [list(_identities(capture, use, contributed)) for capture in solved]
@@ -79,23 +84,29 @@ def _alone(solution: Solution) -> Fusion:
 
 
 def _together(
-    association: Association, use: Use, progress: Progress | None
+    association: Association, use: Use, progress: Progress | None, batch: Batch
 ) -> tuple[list[AssociatedCapture], list[tuple[CaptureRows, str]], Fusion]:
     place = association.anchor.assignment.best
     sigma_m = max(PLACE_SIGMAS * place.sigma_m, LEAST_PLACE_M)
-    solved, left_out, solutions = [], [], []
-    for done, capture in enumerate(association.captures, 1):
-        try:
-            problem = replace(_problem(association, capture, use), place_sigma_m=sigma_m)
-            solutions.append(estimate(problem, history=False))
-            solved.append(capture)
-        except RefusedError as error:
-            if capture is association.anchor:  # without it, nothing vouches for the place
-                raise
-            log.warning("%s is left out. %s", describe(capture.rows), error)
-            left_out.append((capture.rows, str(error)))
-        if progress:
-            progress("Filtering", done / len(association.captures))
+    posed, solved, solutions, left_out = [], [], [], list[tuple[CaptureRows, str]]()
+
+    def unless_refused(capture: AssociatedCapture) -> AbstractContextManager[None]:
+        if capture is association.anchor:  # without it, nothing vouches for the place
+            return nullcontext()
+        return leaving_out(capture.rows, left_out, RefusedError)
+
+    for capture in association.captures:
+        with unless_refused(capture):
+            problem = _problem(association, capture, use)
+            posed.append((capture, replace(problem, place_sigma_m=sigma_m)))
+    with batch.executor_for_captures(len(posed)) as executor:
+        outcomes = executor.in_order(partial(estimate, history=False), [p for _, p in posed])
+        for done, ((capture, _), outcome) in enumerate(zip(posed, outcomes, strict=True), 1):
+            with unless_refused(capture):
+                solutions.append(outcome())
+                solved.append(capture)
+            if progress:
+                progress("Filtering", done / len(posed))
     stated_s = [capture.assumed.time_sigma_s for capture in solved]
     return solved, left_out, fuse(solutions, stated_s, place.position_ecef_m)
 

@@ -1,4 +1,6 @@
 import logging
+import multiprocessing
+import operator
 import os
 import signal
 import socket
@@ -37,7 +39,11 @@ def check_results_errors_and_warnings(executor, caplog):
     with pytest.raises(RefusedError, match="negative") as refusal:
         list(executor.run(square, [1, -1]))
     assert refusal.value.candidates == ({"score": 1.0},)
-    assert "about to refuse" in caplog.messages
+    assert ("pnt.test", logging.WARNING, "about to refuse") in caplog.record_tuples
+    refused, *squares = executor.in_order(square, [-1, 2, 3])
+    assert [outcome() for outcome in squares] == [4, 9]
+    with pytest.raises(RefusedError, match="negative"):
+        refused()
 
 
 @pytest.mark.parametrize("options", LOCAL)
@@ -54,6 +60,19 @@ def test_results_come_as_they_finish():
         assert next(results) == (1, True)
         gates[0].set()
         assert list(results) == [(0, True)]
+
+
+def test_outcomes_in_order_wait_for_a_slow_first_job():
+    gate = threading.Event()
+    with open_executor(workers=2) as executor:
+        jobs = [partial(gate.wait, 30), str, gate.set]
+        assert [outcome() for outcome in executor.in_order(operator.call, jobs)] == [True, "", None]
+
+
+def test_a_daemon_gets_threads_for_processes(monkeypatch):
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    with open_executor(workers=2, processes=True) as executor:
+        assert dict(executor.run(operator.call, [os.getpid])) == {0: os.getpid()}
 
 
 def test_a_killed_workers_job_is_run_again_but_not_for_ever(tmp_path):

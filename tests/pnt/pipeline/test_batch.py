@@ -8,14 +8,13 @@ import pytest
 
 import pnt
 from pnt.frontend.receiver.faults import RepeatedLoss
-from pnt.pipeline.batch import Batch
+from pnt.pipeline.batch import IN_LINE
 from pnt.pipeline.faults import fit_for_a_fix
 from pnt.pipeline.inputs import Inputs
 from tests.frontend.receiver.bench import LNB, random_beam
 
 START_NS, HOUR_NS = 1_777_939_200_250_000_000, 3600 * 10**9
 BEAM = random_beam(np.random.default_rng(0), -8)
-IN_LINE = Batch(workers=1)
 
 
 def record(hour, beams=(BEAM,)):
