@@ -14,7 +14,7 @@ from ...base.errors import InputError
 from .encoding import FORMAT_CHOICES, find_encoding
 from .names import read_name
 from .sigmf_meta import Metadata, SigmfCapture, parse_metadata
-from .storage import Extent, PlainFile
+from .storage import Extent, PlainFile, coalesced
 from .stored import ReadOptions, Run, Stored, cut_sample_note, interleaved
 
 META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
@@ -92,6 +92,7 @@ def read_dataset(name: str, metadata: Metadata, data: Extent, options: ReadOptio
     captures = _from_first_sample(metadata)
     source = replace(source, extents=_extents(captures, body, source.stride))
     runs = _runs(captures, [extent.size // source.stride for extent in source.extents])
+    source = replace(source, extents=coalesced(source.extents))
     if lost := sum(capture.sample_start >= source.sample_count for capture in captures[1:]):
         notes += (
             f"the data ends before the last {lost} of its {len(captures)} segments, which are left "

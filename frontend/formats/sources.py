@@ -65,6 +65,14 @@ class PackedSource:
     def spare_bytes(self) -> int:
         return self._bounds[-1] % self.stride
 
+    def extent_holding(self, first: int, count: int) -> tuple[Extent, int] | None:
+        """The one extent that holds these samples, if one does, and the bytes before its start."""
+        begin, end = first * self.stride, (first + count) * self.stride
+        part = bisect_right(self._bounds, begin) - 1
+        if not 0 <= part < len(self.extents) or end > self._bounds[part + 1]:
+            return None
+        return self.extents[part], self._bounds[part]
+
     def read_bytes(self, first: int, count: int) -> NDArray[np.uint8]:
         """The bytes of this channel's samples, as stored."""
         stored = np.empty(count * self.stride, np.uint8)

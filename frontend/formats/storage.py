@@ -10,6 +10,7 @@ from __future__ import annotations
 import lzma
 import struct
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
 from functools import lru_cache
@@ -166,3 +167,15 @@ class Extent:
         if offset + size > self.size:
             raise InputError(f"{self.store.path}: its header is cut short. Copy it again.")
         return struct.unpack(layout, self.part(offset, size).read())
+
+
+def coalesced(extents: Iterable[Extent]) -> tuple[Extent, ...]:
+    """With those that adjoin as one. Every chunk that is sent to a worker carries them all."""
+    whole: list[Extent] = []
+    for extent in extents:
+        last = whole[-1] if whole else None
+        if last and last.store is extent.store and last.offset + last.size == extent.offset:
+            whole[-1] = Extent(last.store, last.offset, last.size + extent.size)
+        else:
+            whole.append(extent)
+    return tuple(whole)

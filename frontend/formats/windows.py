@@ -34,21 +34,19 @@ def read_runs(source: SampleSource, firsts: Ints, counts: Ints) -> Samples:
 
 def _read_plain(source: PackedSource, firsts: Ints, counts: Ints) -> Samples | None:
     """None unless the runs lie in one plain file of one channel, and can all be read."""
-    encoding, begins = source.encoding, firsts * source.stride
+    encoding, first = source.encoding, int(firsts[0])
     if source.channels > 1 or not encoding.is_complex or encoding.component not in QUICK_TYPES:
         return None
-    for extent in source.extents:
-        if begins[0] < extent.size:
-            break
-        begins -= extent.size
-    store, end = extent.store, begins[-1] + counts[-1] * source.stride
-    if not isinstance(store, PlainFile) or begins[0] < 0 or end > extent.size:
+    if not (held := source.extent_holding(first, int(firsts[-1] + counts[-1]) - first)):
+        return None
+    extent, before = held
+    if not isinstance(store := extent.store, PlainFile):
         return None
     samples = np.empty(counts.sum(), np.complex64)
     buffer = np.empty(BUFFER_NUMBERS, encoding.component)
     levels = np.float32(encoding.zero), np.float32(1 / encoding.full_scale)
     with store.path.open("rb", buffering=0) as file:
-        runs = extent.offset + begins, 2 * counts
+        runs = extent.offset - before + firsts * source.stride, 2 * counts
         if not _read_numbers(file.fileno(), *runs, buffer, *levels, samples.view(np.float32)):
             return None  # it has shrunk or cannot be read, and an ordinary read will tell which
     return zero_non_finite(samples, store.path) if encoding.is_float else samples

@@ -9,7 +9,7 @@ lags d trades coherence, of which the pilots have plenty, for coarser Doppler bi
 """
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -66,7 +66,6 @@ class PilotSearch:
         self._bins = np.arange(-count, count + 1)
         self.dopplers_hz = self._bins * bin_hz
         self._doppler_sigma_hz = DOPPLER_SIGMA_BINS * bin_hz
-        self._filters = self._lag_filters()
 
     def peaks(self, spectra: Spectra) -> Peaks:
         frame_s = self.replica.tuning.signal.frame_s
@@ -133,7 +132,8 @@ class PilotSearch:
         )
         return power.view(np.float32).reshape(groups, -1, MAP_DELAYS)
 
-    def _lag_filters(self) -> Samples:
+    @cached_property
+    def _filters(self) -> Samples:
         """The conjugate spectra of the replica's lag products, tapered over the lags.
 
         They are (lags // LANES, bins, lags % LANES).

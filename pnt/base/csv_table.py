@@ -18,7 +18,6 @@ _VERSION_LINE = re.compile(
     r'#(?:(?<=^#)|(?<=^"#)) ?(?i:starlink-pnt ([a-z ]{1,40}) format (\d{1,9}))', re.M
 )
 _CELL_BREAKS = re.compile(r'[\s,;"]+')
-_SHORT_EXPONENT = re.compile(rb"e-(?=\d[,\n])")  #: a released file has two digits there
 _PLAIN_NUMERAL = b"0123456789.eE+-"
 
 
@@ -47,10 +46,19 @@ def format_numbers(columns: Sequence[NDArray[Any]]) -> bytes:
     """
     from pydantic_core import to_json
 
-    rows = list(zip(*(column.tolist() for column in columns), strict=True))
-    text = to_json(rows, inf_nan_mode="null")[2:-2]
-    text = text.replace(b"],[", b"\n").replace(b"null", b"") + b"\n" if rows else b""
-    return _SHORT_EXPONENT.sub(b"e-0", text)
+    width = len(columns)
+    cells: list[object] = [None] * (width * len(columns[0]))
+    for place, column in enumerate(columns):
+        cells[place::width] = column.tolist()
+    if not cells:
+        return b""
+    text = np.frombuffer(to_json(cells, inf_nan_mode="null"), np.uint8)[1:].copy()
+    ends = np.append(np.flatnonzero(text == ord(",")), len(text) - 1)
+    text[ends[width - 1 :: width]] = ord("\n")
+    # Exponents have two digits in a released file.
+    short = (text[ends - 2] == ord("-")) & (text.take(ends - 3, mode="clip") == ord("e"))
+    whole = np.insert(text, ends[short] - 1, ord("0")).tobytes()
+    return whole.replace(b"null", b"") if b"n" in whole else whole
 
 
 def parse_numbers(text: str, width: int) -> Floats:

@@ -104,7 +104,7 @@ def track_recordings(
     plans = [_plan(session, signal, exhaustive) for session in sessions]
     checkpoints = Checkpoints(batch.chunks_folder) if batch.chunks_folder else None
     with closing(FrameStore(batch.scratch_folder)) as store:
-        with batch.executor(_processes_worth_starting(plans)) as executor:
+        with batch.executor(_processes_worth_starting(recordings, plans)) as executor:
             progress = progress or (lambda stage, fraction: None)
             runner = ChunkRunner(executor, checkpoints, store, progress, batch.skips)
             found = _with_frames(sessions, plans, runner)
@@ -148,11 +148,11 @@ def _plan(session: Session, signal: Signal, exhaustive: bool) -> list[Chunk]:
     ]
 
 
-def _processes_worth_starting(plans: list[list[Chunk]]) -> int:
+def _processes_worth_starting(recordings: Sequence[Recording], plans: list[list[Chunk]]) -> int:
     """Long spans are spent in kernels, which threads share well. Bursts are spent in Python."""
-    spans = [span for plan in plans for chunk in plan for span in chunk.spans]
-    if not all(is_in_plain_files(span.recording.source) for span in spans):
+    if not all(is_in_plain_files(recording.source) for recording in recordings):
         return 0  # each process would need a copy of the samples
+    spans = [span for plan in plans for chunk in plan for span in chunk.spans]
     return sum(span.end_s - span.begin_s <= SHORT_SPAN_S for span in spans) // BURSTS_PER_PROCESS
 
 

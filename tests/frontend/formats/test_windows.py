@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 from pnt.base.errors import InputError
 from pnt.frontend.formats.encoding import parse_encoding
 from pnt.frontend.formats.sources import PackedSource
-from pnt.frontend.formats.storage import Extent, PlainFile
+from pnt.frontend.formats.storage import Extent, PlainFile, coalesced
 from pnt.frontend.formats.windows import BUFFER_NUMBERS, read_runs
 
 FIRSTS, COUNTS = np.array([3, 500, 2000]), np.array([40, 1, BUFFER_NUMBERS + 7])
@@ -31,6 +31,19 @@ def test_runs_are_the_sources_samples(tmp_path, name, cut, channels):
     source = stored(tmp_path / "samples", name, cut, channels)
     plain = np.concatenate([source.read(*run) for run in zip(FIRSTS, COUNTS, strict=True)])
     assert_array_equal(read_runs(source, FIRSTS, COUNTS), plain)
+
+
+def test_runs_are_found_in_any_extent_and_across_two(tmp_path):
+    source = stored(tmp_path / "samples", "ci16", 4000)
+    for firsts in [0, 960], [1000, 1200], [900, 961]:
+        plain = np.concatenate([source.read(first, 40) for first in firsts])
+        assert_array_equal(read_runs(source, np.array(firsts), np.array([40, 40])), plain)
+
+
+def test_only_extents_that_adjoin_are_coalesced(tmp_path):
+    one, other = (PlainFile(tmp_path / name, 99) for name in "ab")
+    parts = Extent(one, 0, 8), Extent(one, 8, 4), Extent(one, 16, 4), Extent(other, 20, 4)
+    assert coalesced(parts) == (Extent(one, 0, 12), *parts[2:])
 
 
 def test_a_file_that_shrinks_is_named(tmp_path):
