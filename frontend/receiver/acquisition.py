@@ -155,13 +155,12 @@ def _is_cross_correlation(span: Span, lock: Lock) -> bool:
     not average out as noise does, so it has to be beaten as in a search of one frame.
     """
     replica = lock.replica
+    bar, score = math.log(search_cells(replica, 0) / ACQUISITION_PFA), lock.frames.score.mean()
+    if score >= bar or len(lock.frames) == 1:  # coherence is at most 1, as one frame's is
+        return bool(score < bar)
     strongest = np.sort(lock.frames.slot[np.argsort(-lock.frames.score)[:COHERENCE_FRAMES]])
-    coherence = 1.0
-    if len(strongest) > 1:
-        pred = lock.tracker.expect(strongest, replica.reference_hz)
-        coherence = correlate(span, replica, pred).coherence()
-    bar = math.log(search_cells(replica, 0) / ACQUISITION_PFA)
-    return bool(lock.frames.score.mean() < coherence * bar)
+    pred = lock.tracker.expect(strongest, replica.reference_hz)
+    return bool(score < correlate(span, replica, pred).coherence() * bar)
 
 
 def _is_interference(span: Span, lock: Lock) -> bool:

@@ -170,9 +170,10 @@ def sparse_cross_spectra(
         for lane in range(LANES):
             spare[lane] = phasor(phases[i] + F(lane) * steps[i])
         turn, step, whole = load(spare, 0), phasor(F(LANES) * steps[i]), length - length % LANES
+        ahead, leap = turn * step, step * step  # two chains of products, so that neither waits
         for n in range(0, whole, LANES):
             store(work, n, load(samples, start + n) * turn)
-            turn = turn * step
+            turn, ahead = ahead, turn * leap
         store(spare, 0, turn)
         for n in range(whole, size, LANES):
             store(work, n, scaled(turn, 0))

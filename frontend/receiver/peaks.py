@@ -66,11 +66,13 @@ class Peaks:
         step = LINE_CELLS * self.cell_s / (self.end_s - self.begin_s)
         count = round(MAX_STRETCH / step) if self.rows > 1 else 0
         stretches = step * np.array(sorted(range(-count, count + 1), key=abs))
+        cells = since_s % frame_s / self.cell_s
+        order = np.lexsort((cells, self.doppler_bin))  # so that the votes stay in the CPU's cache
         weight, doppler_bin, slope, cell = search_kernels.best_line(
             np.searchsorted(self.doppler_bin, np.arange(len(self.dopplers_hz) + 1)),
-            (since_s % frame_s / self.cell_s).astype(np.float32),
-            (since_s / self.cell_s).astype(np.float32),
-            (self.score - FLOOR).astype(np.float32),
+            cells[order].astype(np.float32),
+            (since_s[order] / self.cell_s).astype(np.float32),
+            (self.score[order] - FLOOR).astype(np.float32),
             stretches.astype(np.float32),
             frame_s / self.cell_s,
         )

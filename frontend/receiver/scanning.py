@@ -36,6 +36,8 @@ ECHO_SIGMAS = 5.0
 MIRROR_SNR = 2.0
 #: So this many slots on each side of the best frame are enough to weigh the other sense.
 MIRROR_SLOTS = 2
+#: A lock with under this share of the other sense's SNR is an image, and not worth tracking.
+IMAGE_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +107,10 @@ def scan(span: Span, plans: tuple[Plan, ...], inverted: bool | None = None) -> S
     for begin_s, end_s in dwells(span, frame_s, lambda: senses[0].arcs):
         searched_s += end_s - begin_s
         for sense in senses:
-            if sense is senses[0] or sense.may_outweigh(senses[0]):
-                _search_dwell(sense.span, sense.channels, begin_s, end_s)
+            if sense is senses[0]:
+                _search_dwell(sense, begin_s, end_s, 0.0)
+            elif sense.may_outweigh(senses[0]):
+                _search_dwell(sense, begin_s, end_s, IMAGE_SHARE * senses[0].best_snr)
         if any(sense.arcs for sense in senses):
             senses[:] = [max(senses, key=lambda sense: sense.best_snr)]
     return Scan(tuple(senses[0].arcs), searched_s, 0 if span.tones is None else len(span.tones))
@@ -128,19 +132,23 @@ def _slots_of(peaks: Peaks, frame_s: float) -> Ints:
     return np.arange(math.floor(peaks.begin_s / frame_s) - 1, math.ceil(peaks.end_s / frame_s))
 
 
-def _search_dwell(span: Span, channels: list[_RfChannel], begin_s: float, end_s: float) -> None:
-    """Add to each channel the signals that a dwell shows and that it does not yet have."""
-    searches = [(channel, search) for channel in channels for search in channel.searches]
-    bands = read_bands(span, begin_s, end_s, [search.band for _, search in searches])
+def _search_dwell(sense: _Sense, begin_s: float, end_s: float, least_snr: float) -> None:
+    """Add the new signals that a dwell shows. The sense's first must have `least_snr`."""
+    searches = [(channel, search) for channel in sense.channels for search in channel.searches]
+    bands = read_bands(sense.span, begin_s, end_s, [search.band for _, search in searches])
     for (channel, search), spectra in zip(searches, bands, strict=True):
-        if search in channel.searches and _take_arcs(span, channel, search, search.peaks(spectra)):
+        if search not in channel.searches:
+            continue
+        if _take_arcs(sense, channel, search, search.peaks(spectra), least_snr):
             # Satellites all send the same symbols, so less sensitive searches would find no more.
             channel.searches = channel.searches[: channel.searches.index(search) + 1]
 
 
-def _take_arcs(span: Span, channel: _RfChannel, search: Acquirer, peaks: Peaks) -> bool:
+def _take_arcs(
+    sense: _Sense, channel: _RfChannel, search: Acquirer, peaks: Peaks, least_snr: float
+) -> bool:
     """Try the lines among the peaks, heaviest first. Return whether any became an arc."""
-    replica, known = search.replica, channel.arcs
+    span, replica, known = sense.span, search.replica, channel.arcs
     before, failures = len(known), 0
     while failures < MAX_FAILURES:
         peaks = peaks.select(_clear(search, known, peaks.arrival_s, peaks.score) > FLOOR)
@@ -150,7 +158,8 @@ def _take_arcs(span: Span, channel: _RfChannel, search: Acquirer, peaks: Peaks) 
         peaks = _without(peaks, line)
         if lock and any(_is_echo(lock, arc) for arc in known):
             continue
-        if lock and (arc := _arc(span, search, lock, known)):
+        strong = lock and (sense.arcs or np.median(lock.frames.snr) >= least_snr)
+        if lock and strong and (arc := _arc(span, search, lock, known)):
             known.append(arc)
         else:
             failures += 1
