@@ -40,3 +40,10 @@ def copied(rows, rng, most=4):
             doppler_hz, track = part.doppler_hz + offset_hz + noise_hz, f"{label}.{copy}"
             parts.append(replace(part, doppler_hz=doppler_hz, track=np.full(len(part), track)))
     return Observables.join(parts)
+
+
+class FailingDisk:
+    """A source of samples that opens, and cannot be read."""
+
+    def read(self, first, count):
+        raise OSError(5, "Input/output error", "failing.sigmf-data")

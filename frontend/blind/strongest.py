@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ...base.arrays import Progress
-from ...base.errors import NoSignalError
+from ...base.errors import InputError, NoSignalError
 from ..recording import Recording, Segment
 from .detection import find_ofdm
 from .excerpt import MAX_SAMPLES, Excerpt, read_excerpt, strongest_starts, tunings
@@ -25,6 +25,8 @@ MAX_TRIES = 6
 GOOD_SNR = 10.0
 #: A glance reads at most so many samples of so many excerpts: about a second's work in all.
 GLANCE_SAMPLES, GLANCES = 2**20, 2
+#: What cannot be read is passed over while there is anything else. Tracking will report it.
+UNREADABLE = InputError, OSError
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +68,7 @@ def glance(recordings: Sequence[Recording]) -> Prefix | None:
         try:
             excerpt = place.read(GLANCE_SAMPLES)
             return find_ofdm(excerpt.samples, excerpt.rate_hz).prefix
-        except NoSignalError:
+        except (NoSignalError, *UNREADABLE):
             continue
     return None
 
@@ -74,17 +76,20 @@ def glance(recordings: Sequence[Recording]) -> Prefix | None:
 def _places(recordings: Sequence[Recording], most: int) -> list[list[_Location]]:
     """For each tuning, its excerpts in the order in which to try them."""
     groups: dict[tuple[float, float | None], list[_Location]] = {}
+    unreadable = []
     for recording in recordings:
-        for segments in tunings(recording):
-            key = recording.rate_hz, segments[0].center_hz
-            if (key in groups or len(groups) < MAX_TUNINGS) and any(
-                s.sample_count for s in segments
-            ):
-                starts = enumerate(strongest_starts(recording, segments, most))
-                groups.setdefault(key, []).extend(
-                    _Location(recording, segments, start, rank, power)
-                    for rank, (power, start) in starts
-                )
+        try:
+            for segments in tunings(recording):
+                key = recording.rate_hz, segments[0].center_hz
+                is_wanted = key in groups or len(groups) < MAX_TUNINGS
+                if is_wanted and any(segment.sample_count for segment in segments):
+                    starts = enumerate(strongest_starts(recording, segments, most))
+                    found = [_Location(recording, segments, at, n, p) for n, (p, at) in starts]
+                    groups.setdefault(key, []).extend(found)
+        except UNREADABLE as error:
+            unreadable.append(error)
+    if unreadable and not groups:
+        raise unreadable[0]
     return [sorted(places, key=_promise) for places in groups.values()]
 
 
@@ -98,7 +103,7 @@ def _best_survey(places: Sequence[_Location]) -> Survey:
     for place in places:
         try:
             surveys.append(survey_excerpt(place.recording.name, place.read(), lambda _: None))
-        except NoSignalError as error:
+        except (NoSignalError, *UNREADABLE) as error:
             failures.append(error)
             continue
         is_described, is_locked, snr = _quality(surveys[-1])

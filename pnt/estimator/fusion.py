@@ -31,11 +31,13 @@ PLACE, HEIGHT, TIME, LAG = 3, 2, 3, 4
 STAMP_CORRELATION, LAG_CORRELATION, CORRELATION_S = 0.5, 0.9, 12 * 3600.0
 #: A time whose sigma is below this is not worth improving, and would only strain the arithmetic.
 SETTLED_TIME_S = 1e-4
+#: Each row solves all the captures so far anew, so with more than this they are spaced out.
+MOST_HISTORY_ROWS = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Fusion:
-    solution: Solution  #: with the last capture's clock, and a row of history for each capture
+    solution: Solution  #: with the last capture's clock, and its history capture by capture
     shares: Floats  #: each capture's weight in the horizontal position
     clocks_s: tuple[tuple[float, float] | None, ...]  #: each one's bias and sigma, if they are told
 
@@ -45,7 +47,8 @@ def fuse(
 ) -> Fusion:
     """`parts` are in order of time, and were all solved from the same origin."""
     frame, rows = LocalFrame(origin_ecef_m), []
-    for count in range(1, len(parts) + 1):
+    steps = min(len(parts), MOST_HISTORY_ROWS)
+    for count in np.linspace(len(parts), 1, steps).round().astype(int).tolist()[::-1]:
         mean, covariance, shares = _combine(parts[:count])
         place_m2 = covariance[:PLACE, :PLACE]
         if count == len(parts) or np.trace(place_m2[:2, :2]) < WIDEST_SIGMA_M**2:
@@ -90,14 +93,13 @@ def _combine(parts: Sequence[Solution]) -> tuple[Floats, Floats, Floats]:
         pull[slots] += precision @ (own.mean - prior_mean[slots])
         pull[slots] -= (own.prior_mean - prior_mean[slots]) / own.prior_variance
     covariance = _inverse(information)
-    total, shares = covariance.copy(), np.empty(len(parts))
+    considered, shares = np.zeros_like(covariance), np.empty(len(parts))
     for index, (own, precision) in enumerate(zip(marginals, precisions, strict=True)):
-        coupling = covariance[:, _slots(index)]
-        total += coupling @ precision @ own.consider_covariance @ precision @ coupling.T
-        shares[index] = (
-            np.trace((coupling @ (precision - np.diag(1 / own.prior_variance)))[:2, :2]) / 2
-        )
-    return prior_mean + covariance @ pull, total, shares
+        slots = _slots(index)
+        considered[np.ix_(slots, slots)] += precision @ own.consider_covariance @ precision
+        gained = precision - np.diag(1 / own.prior_variance)
+        shares[index] = np.trace(covariance[:2, slots] @ gained[:, :2]) / 2
+    return prior_mean + covariance @ pull, covariance + covariance @ considered @ covariance, shares
 
 
 def _conditioned(own: Marginal) -> Marginal:

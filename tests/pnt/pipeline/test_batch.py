@@ -1,6 +1,6 @@
 """Many captures in one fix: those that cannot serve are left out, and the rest can resume."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,6 +12,7 @@ from pnt.pipeline.batch import IN_LINE
 from pnt.pipeline.faults import fit_for_a_fix
 from pnt.pipeline.inputs import Inputs
 from tests.frontend.receiver.bench import LNB, random_beam
+from tests.spoilers import FailingDisk
 
 START_NS, HOUR_NS = 1_777_939_200_250_000_000, 3600 * 10**9
 BEAM = random_beam(np.random.default_rng(0), -8)
@@ -19,12 +20,6 @@ BEAM = random_beam(np.random.default_rng(0), -8)
 
 def record(hour, beams=(BEAM,)):
     return LNB.record(list(beams), 0.01, start_ns=START_NS + hour * HOUR_NS)
-
-
-@dataclass(frozen=True)
-class FailingDisk:
-    def read(self, first, count):
-        raise OSError(5, "Input/output error", "failing.sigmf-data")
 
 
 @pytest.fixture(scope="module")

@@ -12,6 +12,7 @@ from pnt.pipeline.blind_signal import blind_suggestion, learn_blindly
 from pnt.pipeline.gathering import usable_sat_clock
 from pnt.report.identification_page import learned_signal_section
 from tests.frontend.blind.captures import CHANNEL_HZ, as_recording, noise, simulated, small_signal
+from tests.spoilers import FailingDisk
 
 SMALL = small_signal()
 
@@ -37,7 +38,10 @@ def test_the_strongest_burst_of_several_files_is_learned_from(heard):
         segments=tuple(Segment(n * count, count, 20.0 * n, CHANNEL_HZ) for n in range(5)),
         source=ArraySource(np.concatenate([hush, samples_of(heard), hush, hush, hush])),
     )
-    signal, identification = learn_blindly([quiet(), bursts])
+    failing = replace(heard, source=FailingDisk())
+    with pytest.raises(OSError, match="Input/output"):
+        learn_blindly([failing])
+    signal, identification = learn_blindly([failing, quiet(), bursts])
     assert (signal.fft_size, signal.cp_samples, signal.frame_s) == (256, 16, SMALL.frame_s)
     assert len(pnt.track(heard, signal=signal, workers=1).frames) >= 0.015 / SMALL.frame_s - 2
     learned, against, _ = learned_signal_section(identification).tables

@@ -1,11 +1,14 @@
 """Several captures of one site, each with its own clock and LNB."""
 
+import multiprocessing
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import pnt
+from pnt.estimator import fusion
+from pnt.pipeline import batch
 from pnt.pipeline.stages.capture_split import split_captures
 from tests.reference import horizontal_error_m
 from tests.spoilers import late
@@ -49,6 +52,25 @@ def test_each_capture_has_its_own_clock_and_lnb(sky, tmp_path, caplog):
     page = pnt.write_report(fix, tmp_path).read_text()
     assert "Each capture&#39;s part" in page
     assert "could not be drawn" not in caplog.text
+
+
+def test_captures_solved_in_other_processes_give_the_same_fix(sky, monkeypatch):
+    def count_workers(stage, fraction):
+        workers[stage] = len(multiprocessing.active_children())
+
+    heard = [between(sky.rover, 0, 70), between(sky.rover, 80, 120)]
+    heard.append(late(1_000)(between(sky.rover, 0, 30)))
+    monkeypatch.setattr(batch, "CAPTURES_PER_PROCESS", 1)
+    here, workers = pnt.fix(heard, sky.catalogue, **NEAR, workers=1), {}
+    monkeypatch.setattr(fusion, "MOST_HISTORY_ROWS", 1)  # which must leave the last row as it is
+    apart = pnt.fix(heard, sky.catalogue, **NEAR, workers=2, progress=count_workers)
+    idle = workers["Searching for the place"]
+    assert workers["Naming the other captures' tracks"] == workers["Filtering"] == idle + 2
+    assert [bool(part.note) for part in apart.captures] == [False, False, True]
+    assert apart.warnings == here.warnings
+    assert [t.satellite for t in apart.tracks] == [t.satellite for t in here.tracks]
+    assert horizontal_error_m(apart, here.to_json()) < 0.01
+    assert apart.history.horizontal_95_m == pytest.approx(here.history.horizontal_95_m[1:])
 
 
 def test_pieces_too_short_for_a_place_share_a_clock(sky, caplog):

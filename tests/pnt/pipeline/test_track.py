@@ -2,6 +2,7 @@
 
 import csv
 import logging
+import multiprocessing
 import os
 import signal
 from dataclasses import replace
@@ -10,6 +11,9 @@ import numpy as np
 import pytest
 
 import pnt
+from pnt.frontend.receiver.chunks import make_chunks
+from pnt.frontend.recording import ArraySource
+from pnt.frontend.starlink import STARLINK
 from pnt.pipeline import track as tracking
 from pnt.sim.radio import Radio
 from tests.frontend.receiver.bench import CHANNEL_HZ, LNB, random_beam
@@ -199,6 +203,23 @@ def test_chunks_of_another_tuning_are_not_resumed(bursts, command, tmp_path):
     outcome = command("track", bursts[0], "-o", tmp_path / "obs.csv", "--center", CHANNEL_HZ)
     assert outcome.code == 3
     assert "Resuming" not in outcome.err
+
+
+def test_many_bursts_in_a_file_go_to_processes_and_give_the_same_observables(
+    bursts, tmp_path, monkeypatch
+):
+    def count_workers(stage, fraction):
+        counts.add(len(multiprocessing.active_children()))
+
+    (path, expected), counts = bursts, set()
+    monkeypatch.setattr(tracking, "BURSTS_PER_PROCESS", BURSTS // 2)
+    pnt.track(path, output=tmp_path / "obs.csv", workers=8, progress=count_workers)
+    assert (tmp_path / "obs.csv").read_bytes() == expected
+    assert max(counts) - min(counts) == 2
+
+    in_memory = replace(pnt.open_recording(path), source=ArraySource(np.zeros(1, np.complex64)))
+    plans = [make_chunks(in_memory, STARLINK)]
+    assert tracking._processes_worth_starting([in_memory], plans) == 0
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")
