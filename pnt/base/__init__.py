@@ -1,1 +1,1 @@
-"""What every layer needs: errors, arrays, constants, UTC, text, output and robust statistics."""
+"""What every layer needs: errors, arrays, constants, UTC, text and output."""

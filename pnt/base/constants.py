@@ -14,6 +14,8 @@ UNIX_EPOCH_JD = 2_440_587.5
 
 FRAME_RATE_HZ = 750
 FRAME_S = 1 / FRAME_RATE_HZ
+#: A learned frame period within this share of that is that, measured with a moving clock.
+SAME_PERIOD = 2e-4
 #: Pseudorange is known modulo the distance that light covers in one frame period.
 FRAME_M = LIGHT_M_S * FRAME_S
 #: After this long, a satellite has set; when it is heard again its errors are new ones.

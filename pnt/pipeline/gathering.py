@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..base.arrays import Progress
-from ..base.constants import FRAME_S
+from ..base.constants import FRAME_S, SAME_PERIOD
 from ..base.errors import InputError, file_errors
 from ..base.notices import collected_warnings
 from ..ephem.catalogue import Catalogue
@@ -27,7 +27,6 @@ from .batch import Batch
 from .fetching import with_element_sets
 from .inputs import Input, Inputs
 from .stages.capture_split import split_captures
-from .stages.reduction import SAME_PERIOD
 from .stages.refusal import attempting
 
 if TYPE_CHECKING:

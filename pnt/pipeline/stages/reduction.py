@@ -16,10 +16,10 @@ from typing import TypeAlias
 import numpy as np
 
 from ...base.arrays import Floats, Ints
-from ...base.constants import FRAME_RATE_HZ, LIGHT_M_S
-from ...base.robust import LocalFit, local_fit
+from ...base.constants import FRAME_RATE_HZ, LIGHT_M_S, SAME_PERIOD
 from ...frontend.frames import Frames
 from ...frontend.receiver.frame_tracks import FrameTrack
+from ...frontend.receiver.robust import LocalFit, local_fit
 from ...frontend.receiver.steps import TimingStep, count_slots, find_steps
 from ...frontend.receiver.tracking_filter import JITTER_S
 from ...frontend.signal import Signal
@@ -42,8 +42,6 @@ JITTER_PRIOR_FRAMES = 2
 STRETCH_WINDOW_S = 15.0
 #: An LNB's wander cannot bend arrival times this far from what the Doppler implies (1/s).
 CURVATURE_LIMIT = 3e-8
-#: A learned frame period this near to 1/750 s is that period, measured with a moving clock.
-SAME_PERIOD = 2e-4
 #: A low orbit's range has a fourth derivative of up to this, over c (1/s^3).
 SNAP = 0.1 / LIGHT_M_S
 #: A reset that changes the stretch by much more than this ends a track, even with no timing.

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from pnt.base.constants import LIGHT_M_S
-from pnt.base.robust import local_fit
 from pnt.frontend.frames import Frames
 from pnt.frontend.receiver.steps import count_slots
 from pnt.frontend.starlink import STARLINK
@@ -101,11 +100,3 @@ def test_too_few_frames_for_the_stretch_say_so_in_the_dopplers_sigma(count):
 def test_slots_are_counted_across_long_gaps():
     slots = np.array([0, 1, 2, 30, 22_530, 22_531])
     assert count_slots(slots * FRAME_S * (1 + 70e-6), FRAME_S).tolist() == slots.tolist()
-
-
-def test_a_local_fit_raises_its_sigma_to_the_scatter():
-    time_s = np.linspace(-1, 1, 400)
-    values = np.random.default_rng(0).normal(5 + 2 * time_s, 0.3)
-    fit = local_fit(time_s, values, np.full(400, 0.1), np.array([100.0]))
-    assert fit.sigma == pytest.approx(0.3 / 20, rel=0.15)
-    assert (fit.value, fit.slope) == pytest.approx((5, 2), abs=0.08)
