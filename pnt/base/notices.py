@@ -20,6 +20,27 @@ class _Collector(logging.Handler):
                 logging.lastResort.handle(record)
 
 
+class _Prefixer(logging.Handler):
+    def __init__(self, subject: str) -> None:
+        super().__init__(logging.WARNING)
+        self._thread, self._subject = threading.get_ident(), subject
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.thread == self._thread and self._subject:
+            record.msg, record.args = "%s: %s", (self._subject, record.getMessage())
+
+
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Begin this thread's warnings with their subject, if there is one."""
+    logger, prefixer = logging.getLogger("pnt"), _Prefixer(subject)
+    logger.handlers.insert(0, prefixer)  # the handlers after it are given the same record
+    try:
+        yield
+    finally:
+        logger.removeHandler(prefixer)
+
+
 @contextmanager
 def collected_warnings(origins: dict[str, str] | None = None) -> Iterator[list[str]]:
     """Yield a list that fills with this thread's warnings. They are still logged as usual.

@@ -11,8 +11,7 @@ import numpy as np
 
 from ...base.arrays import Progress
 from ...base.errors import InputError, RefusedError, file_errors
-from ...base.notices import collected_warnings
-from ...base.utc import format_utc
+from ...base.notices import about, collected_warnings
 from ...ephem.arc import Arc
 from ...ephem.assignment.assign import assign
 from ...ephem.assignment.records import Assignment, Match
@@ -117,8 +116,7 @@ def leaving_out(
     try:
         yield
     except errors as error:
-        start = format_utc(rows.span_ns[0], 0)
-        log.warning("%s at %s is left out. %s", rows.name or "The capture", start, error)
+        log.warning("%s is left out. %s", rows.subject, error)
         left_out.append((rows, str(error)))
 
 
@@ -171,7 +169,7 @@ def _join(
     with batch.executor_for_captures(len(asked)) as executor:
         outcomes = executor.in_order(_answer, [question for _, question in asked])
         for done, ((rows, question), outcome) in enumerate(zip(asked, outcomes, strict=True), 1):
-            with leaving_out(rows, left_out, InputError, RefusedError):
+            with leaving_out(rows, left_out, InputError, RefusedError), about(rows.subject):
                 joined.append(question.answered(rows, outcome()))
             if progress:
                 progress("Naming the other captures' tracks", done / len(asked))
@@ -186,7 +184,8 @@ def _associate(
     try_mistakes: bool = True,
 ) -> AssociatedCapture:
     question = _question(rows, catalogue, settings)
-    return question.answered(rows, _answer(question, progress, try_mistakes))
+    with about(rows.subject):
+        return question.answered(rows, _answer(question, progress, try_mistakes))
 
 
 def _question(
@@ -195,7 +194,8 @@ def _question(
     first_ns, last_ns = rows.span_ns
     epoch_ns = first_ns // 10**9 * 10**9
     constellation = select_orbits(catalogue, epoch_ns, (last_ns - epoch_ns) / 1e9)
-    arcs = screen(rows.observables, epoch_ns)
+    with about(rows.subject):
+        arcs = screen(rows.observables, epoch_ns)
     check_usable(arcs, settings.use)
     assumed = settings.assumptions(rows.stated_sigma_s)
     if place is not None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...base.arrays import Ints, groups
 from ...base.constants import PASS_GAP_S
+from ...base.utc import format_utc
 from ...records.observables import Observables
 
 
@@ -16,6 +17,13 @@ from ...records.observables import Observables
 class CaptureRows:
     name: str
     observables: Observables
+    alone: bool = True  #: whether the fix has no other capture
+
+    @property
+    def subject(self) -> str:
+        """What a warning calls it. An only capture needs no name."""
+        start = format_utc(self.span_ns[0], 0)
+        return "" if self.alone else f"{self.name or 'The capture'} at {start}"
 
     @property
     def span_ns(self) -> tuple[int, int]:
@@ -47,7 +55,7 @@ def split_captures(observables: Observables) -> list[CaptureRows]:
         if together and _ran_together(time_ns[together[-1]], time_ns[rows]):
             rows = np.union1d(together.pop(), rows)
         together.append(rows)
-    return [_capture(observables.select(rows)) for rows in together]
+    return [_capture(observables.select(rows), len(together) == 1) for rows in together]
 
 
 def pooled(captures: Sequence[CaptureRows]) -> list[CaptureRows]:
@@ -57,7 +65,7 @@ def pooled(captures: Sequence[CaptureRows]) -> list[CaptureRows]:
         if before is None or capture.span_ns[0] - before.span_ns[1] > PASS_GAP_S * 1e9:
             runs.append([])
         runs[-1].append(capture.observables)
-    return [_capture(Observables.join(run)) for run in runs]
+    return [_capture(Observables.join(run), len(runs) == 1) for run in runs]
 
 
 def _ran_together(earlier_ns: Ints, later_ns: Ints) -> bool:
@@ -66,7 +74,7 @@ def _ran_together(earlier_ns: Ints, later_ns: Ints) -> bool:
     return bool(2 * overlap_ns >= min(np.ptp(earlier_ns), np.ptp(later_ns)))
 
 
-def _capture(rows: Observables) -> CaptureRows:
+def _capture(rows: Observables, alone: bool) -> CaptureRows:
     names = [] if rows.capture is None else [n for n in dict.fromkeys(rows.capture.tolist()) if n]
     more = f" and {len(names) - 1} more" if len(names) > 1 else ""
-    return CaptureRows(names[0] + more if names else "", rows)
+    return CaptureRows(names[0] + more if names else "", rows, alone)

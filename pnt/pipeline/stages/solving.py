@@ -11,7 +11,7 @@ import numpy as np
 
 from ...base.arrays import Progress
 from ...base.errors import RefusedError, file_errors
-from ...base.notices import collected_warnings
+from ...base.notices import about, collected_warnings
 from ...ephem.arc import Arc
 from ...ephem.assignment.records import Match
 from ...ephem.catalogue import Elements, Orbit
@@ -102,7 +102,7 @@ def _together(
     with batch.executor_for_captures(len(posed)) as executor:
         outcomes = executor.in_order(partial(estimate, history=False), [p for _, p in posed])
         for done, ((capture, _), outcome) in enumerate(zip(posed, outcomes, strict=True), 1):
-            with unless_refused(capture):
+            with unless_refused(capture), about(capture.rows.subject):
                 solutions.append(outcome())
                 solved.append(capture)
             if progress:

@@ -59,6 +59,8 @@ def test_captures_solved_in_other_processes_give_the_same_fix(sky, monkeypatch):
         workers[stage] = len(multiprocessing.active_children())
 
     heard = [between(sky.rover, 0, 70), between(sky.rover, 80, 120)]
+    unlisted = np.where(heard[1].track == heard[1].track[0], 99_999, heard[1].satellite)
+    heard[1] = replace(heard[1], satellite=unlisted)
     heard.append(late(1_000)(between(sky.rover, 0, 30)))
     monkeypatch.setattr(batch, "CAPTURES_PER_PROCESS", 1)
     here, workers = pnt.fix(heard, sky.catalogue, **NEAR, workers=1), {}
@@ -68,6 +70,8 @@ def test_captures_solved_in_other_processes_give_the_same_fix(sky, monkeypatch):
     assert workers["Naming the other captures' tracks"] == workers["Filtering"] == idle + 2
     assert [bool(part.note) for part in apart.captures] == [False, False, True]
     assert apart.warnings == here.warnings
+    (warning,) = (text for text in apart.warnings if "Satellite 99999 is not in" in text)
+    assert warning.startswith(f"{apart.captures[1].name} at 2026-")
     assert [t.satellite for t in apart.tracks] == [t.satellite for t in here.tracks]
     assert horizontal_error_m(apart, here.to_json()) < 0.01
     assert apart.history.horizontal_95_m == pytest.approx(here.history.horizontal_95_m[1:])
