@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# pip compiles what it copies, but not an editable install. With PYTHONDONTWRITEBYTECODE, nothing would.
+COMPILE := $(BIN)/python -m compileall -q pnt frontend ephem
 
 .PHONY: demo test lint types layers installed-layout clean
 
@@ -32,8 +34,10 @@ $(BIN)/python:
 
 $(VENV)/.runtime: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
+	$(COMPILE)
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(COMPILE)
 	touch $@ $(VENV)/.runtime

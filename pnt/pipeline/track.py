@@ -65,9 +65,9 @@ def track(
     `signal` is Starlink's unless it is one from `identify`, the path of one, or "blind", which
     learns it from the captures. `exhaustive` searches every sample for new signals. With `output`,
     the observables are written there, and a run that was interrupted resumes from the chunks that
-    it left beside it. Chunks run on `workers` threads, or on the Dask cluster at `scheduler`. The
-    frames of several captures are timed from the earliest, and the observables say which start
-    stamp timed each row.
+    it left beside it. Chunks run on as many local `workers`, or on the Dask cluster at
+    `scheduler`. The frames of several captures are timed from the earliest, and the observables say
+    which start stamp timed each row.
     """
     recordings = open_recordings(captures, **options)
     inputs = [file for recording in recordings for file in recording.files]
