@@ -1,7 +1,5 @@
 """The `pnt` command: its subcommands, and how failures become messages and exit codes."""
 
-import atexit
-import gc
 import json
 import logging
 import os
@@ -21,6 +19,7 @@ from .fix import fix
 from .flag_groups import with_flag_groups
 from .identify import identify
 from .info import info
+from .process import tune_process
 from .record import record
 from .replay import replay
 from .scenario import scenario
@@ -62,9 +61,7 @@ def _options(
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run one command, and exit with its code."""
     if arguments is None:  # the process is ours
-        # Imports make many objects and little garbage. Collecting it, at exit too, costs 0.5 s.
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
+        tune_process()
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     # The matrices are small, and the cores are better spent on our own workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
