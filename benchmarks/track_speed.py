@@ -1,7 +1,7 @@
 """The time and memory of the whole `pnt track` process, beside three baselines.
 
     python -m benchmarks.track_speed [--cases 62.5 250 2.5] [--satellites 1 3] [--longer]
-        [--runs 5] [--keep FOLDER]
+        [--runs 5] [--cold] [--keep FOLDER]
 
 Each recording is continuous ci16, written to a temporary folder: 4 GB for the wide ones, and ten
 times that with --longer. It repeats a simulated tile that holds a whole number of frames.
@@ -90,6 +90,12 @@ def time_reading(path: Path) -> float:
     return time.process_time() - began
 
 
+def forget(path: Path) -> None:
+    """Drop a file from the system's cache, so that it is read from the disk."""
+    with path.open("rb") as file:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def time_fft_pass(count: int) -> float:
     """Seconds for 4096-point complex64 FFTs of as many samples, on one thread and in cache."""
     block = np.ones((64, FFT_SIZE), np.complex64)
@@ -124,19 +130,21 @@ def kept_recording(folder: Path, case: Case, satellites: int, times: int) -> tup
     return meta, round(duration_s / STARLINK.frame_s / (1 + STRETCH)) * satellites
 
 
-def report(case: Case, satellites: int, times: int, runs: int, keep: Path | None) -> None:
+def report(case: Case, satellites: int, times: int, given: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        folder = (keep or Path(scratch)) / f"{case.rate_hz / 1e6:g}_{satellites}_{times}"
+        folder = (given.keep or Path(scratch)) / f"{case.rate_hz / 1e6:g}_{satellites}_{times}"
         meta, sent = kept_recording(folder, case, satellites, times)
         data = meta.with_suffix(".sigmf-data")
         count = data.stat().st_size // 4
         outputs = "-o", Path(scratch, "obs.csv"), "--frames", Path(scratch, "frames.csv")
         rows = []
-        for _ in range(1 + runs):  # the first may have to compile, or to read the disk
+        for _ in range(1 + given.runs):  # the first may have to compile, or to read the disk
             read_s, pass_s = time_reading(data), time_fft_pass(count)
+            if given.cold:
+                forget(data)
             run = run_pnt("track", meta, *outputs, "--json")
             rows.append([run.wall_s, run.wall_s / pass_s, run.cpu_s, run.peak_mb, read_s, pass_s])
-    wall_s, passes, cpu_s, peak_mb, read_s, pass_s = np.median(rows[1:] or rows, axis=0)
+    wall_s, passes, cpu_s, peak_mb, read_s, pass_s = np.median(rows[1:], axis=0)
     print(
         f"| {case.rate_hz / 1e6:g} | {times * case.duration_s:g} | {satellites} | {wall_s:.1f}"
         f" | {passes:.2f} | {cpu_s:.1f} | {peak_mb:.0f} | {run.json['frames'] / sent:.2%}"
@@ -152,6 +160,7 @@ def main() -> None:
     parser.add_argument("--satellites", nargs="+", type=int, choices=(1, 2, 3), default=[1, 3])
     parser.add_argument("--longer", action="store_true", help="also run ten times the length")
     parser.add_argument("--runs", type=int, default=5, help="how many to take the median of")
+    parser.add_argument("--cold", action="store_true", help="read from the disk, not its cache")
     parser.add_argument("--keep", type=Path, help="a folder to keep the recordings in, for reuse")
     arguments = parser.parse_args()
     print(
@@ -160,9 +169,9 @@ def main() -> None:
     )
     for name in arguments.cases:
         for satellites in arguments.satellites:
-            report(CASES[name], satellites, 1, arguments.runs, arguments.keep)
+            report(CASES[name], satellites, 1, arguments)
         if arguments.longer:
-            report(CASES[name], 1, 10, 0, arguments.keep)
+            report(CASES[name], 1, 10, arguments)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Reading many short runs of a source at once, which is most of what tracking does."""
 
 import os
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -46,10 +47,25 @@ def _read_plain(source: PackedSource, firsts: Ints, counts: Ints) -> Samples | N
     buffer = np.empty(BUFFER_NUMBERS, encoding.component)
     levels = np.float32(encoding.zero), np.float32(1 / encoding.full_scale)
     with store.path.open("rb", buffering=0) as file:
-        runs = extent.offset - before + firsts * source.stride, 2 * counts
+        offsets = extent.offset - before + firsts * source.stride
+        _ask_ahead(file.fileno(), offsets, counts * source.stride)
+        runs = offsets, 2 * counts
         if not _read_numbers(file.fileno(), *runs, buffer, *levels, samples.view(np.float32)):
             return None  # it has shrunk or cannot be read, and an ordinary read will tell which
     return zero_non_finite(samples, store.path) if encoding.is_float else samples
+
+
+def _ask_ahead(descriptor: int, offsets: Ints, sizes: Ints) -> None:
+    """Have the disk fetch all the runs at once, unless they seem to be in memory already."""
+    if len(offsets) == 1 or not hasattr(os, "RWF_NOWAIT"):
+        return
+    with suppress(OSError):  # some file systems cannot tell
+        try:
+            for offset in offsets[len(offsets) // 2], offsets[-1]:
+                os.preadv(descriptor, [bytearray(1)], offset, os.RWF_NOWAIT)
+        except BlockingIOError:
+            for offset, size in zip(offsets.tolist(), sizes.tolist(), strict=True):
+                os.posix_fadvise(descriptor, offset, size, os.POSIX_FADV_WILLNEED)
 
 
 @kernel

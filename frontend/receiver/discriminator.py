@@ -39,9 +39,8 @@ class Fit(NamedTuple):
 class _Model(NamedTuple):
     """What the frames of a batch have in common."""
 
-    units: (
-        Floats  #: a grid step of each of those three, in which the information is well conditioned
-    )
+    #: A grid step of delay, Doppler and stretch, in which the information is well conditioned.
+    units: Floats
     expected: Floats  #: the moments of the replica's own energy, as (t^m, f^n)
     stretch_sigma: float
     freedom: float

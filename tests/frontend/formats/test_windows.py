@@ -1,5 +1,8 @@
 """Reading many runs at once gives what reading them one by one does."""
 
+import errno
+import os
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -38,6 +41,22 @@ def test_runs_are_found_in_any_extent_and_across_two(tmp_path):
     for firsts in [0, 960], [1000, 1200], [900, 961]:
         plain = np.concatenate([source.read(first, 40) for first in firsts])
         assert_array_equal(read_runs(source, np.array(firsts), np.array([40, 40])), plain)
+
+
+@pytest.mark.skipif(not hasattr(os, "RWF_NOWAIT"), reason="only Linux tells what is in memory")
+@pytest.mark.parametrize("failure", [None, errno.EAGAIN, errno.EOPNOTSUPP])
+def test_runs_that_are_not_in_memory_are_asked_for_together(tmp_path, monkeypatch, failure):
+    def probe(*_):
+        if failure:
+            raise OSError(failure, os.strerror(failure))
+
+    source, asked = stored(tmp_path / "samples", "ci16"), []
+    plain = read_runs(source, FIRSTS, COUNTS)
+    monkeypatch.setattr(os, "preadv", probe)
+    monkeypatch.setattr(os, "posix_fadvise", lambda _, at, size, advice: asked.append((at, size)))
+    assert_array_equal(read_runs(source, FIRSTS, COUNTS), plain)
+    wanted = [(20, 160), (2008, 4), (8008, 4 * COUNTS[2])]
+    assert asked == (wanted if failure == errno.EAGAIN else [])
 
 
 def test_only_extents_that_adjoin_are_coalesced(tmp_path):
