@@ -59,7 +59,7 @@ def hear(recording):
 
 def is_whole(output, recording, beams, share=0.5):
     """Whether each beam is one track with this share of its frames, and there is no other."""
-    if output is None or len(output.symbols) != len(beams):
+    if output is None or len(output.tracks) != len(beams):
         return False
     found = [match(output.frames, recording, beam) for beam in beams]
     return all(each.share >= share and len(each.tracks) == 1 for each in found)
