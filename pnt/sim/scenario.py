@@ -343,7 +343,7 @@ class Scenario(_Keys):
     start_spread_s: float = Field(default=3600.0, ge=0, le=86_400)
     """Each trial starts up to this much later, under another sky."""
     duration_s: float = Field(default=60.0, ge=0.002, le=MAX_DURATION_S)
-    """Gaps included."""
+    """Gaps included. Up to 12 hours."""
     accuracy_m: float = Field(default=10.0, gt=0)
     """The horizontal error that pnt compare times."""
     site: Site = Site()
