@@ -20,7 +20,7 @@ types: $(VENV)/.dev installed-layout
 	cd .typed && "$(abspath $(BIN))/mypy" --config-file ../pyproject.toml --cache-dir ../.mypy_cache -p pnt
 
 layers: $(VENV)/.dev installed-layout
-	cd .typed && "$(abspath $(BIN))/lint-imports" ../pyproject.toml --no-cache --no-logo
+	cd .typed && "$(abspath $(BIN))/lint-imports" ../importlinter.toml --no-cache --no-logo
 
 # Neither tool follows setuptools' package-dir, so they get a copy as it is installed.
 installed-layout:

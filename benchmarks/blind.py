@@ -14,9 +14,9 @@ import pyproj
 
 import pnt
 from pnt.frontend.recording import ArraySource
-from pnt.pipeline.blind_signal import blind_suggestion, learn_blindly
-from pnt.sim.crowded_band import drone_band, random_band
+from pnt.pipeline.tracking.blind_signal import blind_suggestion, learn_blindly
 from tests.frontend.blind.captures import filtered, lone_channel
+from tests.frontend.blind.crowded_band import drone_band, random_band
 from tests.other_signals import random_signal, sending
 
 #: Lower seeds were used in choosing the thresholds.

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import pnt
-from pnt.report.fix_words import format_metres
+from pnt.report.text.fix_words import format_metres
 
 #: The cold start has a benchmark of its own, and would only slow this one.
 BRIEF = {"solve.prior_error_km": 50.0, "duration_s": 120}

@@ -25,7 +25,7 @@ from pnt.ephem.orbits.constellation import Constellation
 from pnt.ephem.orbits.discord import offsets_m
 from pnt.ephem.orbits.error import ALONG_TRACK_DOF, orbit_error
 from pnt.ephem.orbits.selection import SAME_FIT_S, select_orbits
-from pnt.report.fix_words import format_metres
+from pnt.report.text.fix_words import format_metres
 from tests.reference import (
     OLDER_CATALOGUE,
     REAL_CAPTURES,

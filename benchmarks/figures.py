@@ -8,7 +8,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 from PIL import Image
 
-from pnt.report.style import RC
+from pnt.report.core.style import RC
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 

@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from tests.frontend.formats.test_gnu_radio import header
+from tests.frontend.formats.readers.test_gnu_radio import header
 
 CAP_BYTES, MIB = 2 * 10**9, 2**20
 HEADER = "time_utc,track,carrier_hz,doppler_hz,doppler_sigma_hz,pseudorange_m,snr_db\n"

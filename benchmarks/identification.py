@@ -14,8 +14,8 @@ import numpy as np
 import pnt
 from benchmarks.processes import run_pnt
 from pnt.frontend.starlink import STARLINK
-from pnt.sim.payload import Payload
-from pnt.sim.radio import Radio
+from pnt.sim.hardware.radio import Radio
+from pnt.sim.samples.payload import Payload
 from tests.frontend.blind.captures import (
     PAPER,
     PAPER_TABLE,

@@ -13,10 +13,10 @@ import numpy as np
 
 import pnt
 from benchmarks.figures import panels
-from pnt.report import style
-from pnt.report.comparison_charts import COLOURS
-from pnt.report.fix_words import format_metres, format_seconds
-from pnt.sim.scenario import REAL_OSCILLATORS
+from pnt.report.charts.comparison import COLOURS
+from pnt.report.core import style
+from pnt.report.text.fix_words import format_metres, format_seconds
+from pnt.sim.scenarios.scenario import REAL_OSCILLATORS
 
 COMMON = {"duration_s": 120, "accuracy_m": 10}
 FREE, PUBLIC = {"clocks.model": "free"}, {"orbits.sigma_m": None}

@@ -12,13 +12,13 @@ import numpy as np
 
 import pnt
 from pnt.base.errors import RefusedError
-from pnt.frontend.receiver.faults import BurstRamp, JitteredStamps, RepeatedLoss
+from pnt.frontend.receiver.assembly.faults import BurstRamp, JitteredStamps, RepeatedLoss
 from pnt.frontend.starlink import STARLINK
-from pnt.pipeline.stages.reduction import reduce_frames
-from pnt.sim.radio import Radio
-from pnt.sim.scanner import Scanner
-from pnt.sim.scenario_file import load_scenario
-from pnt.sim.station import ELLIPSOID
+from pnt.pipeline.tracking.reduction import reduce_frames
+from pnt.sim.hardware.radio import Radio
+from pnt.sim.hardware.station import ELLIPSOID
+from pnt.sim.samples.scanner import Scanner
+from pnt.sim.scenarios.files import load_scenario
 from pnt.sim.trial import draw_trial
 from tests.frontend.receiver.bench import (
     CHANNEL_HZ,

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.figures import panels
-from pnt.report.style import PALETTE
+from pnt.report.core.style import PALETTE
 from tests.frontend.receiver.bench import (
     CHANNEL_HZ,
     DISH_25,

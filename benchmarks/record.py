@@ -19,7 +19,7 @@ import numpy as np
 
 import pnt
 from pnt.base.utc import parse_utc
-from pnt.frontend.formats.encoding import parse_encoding
+from pnt.frontend.formats.samples.encoding import parse_encoding
 from pnt.frontend.waterfall import measure_waterfalls
 from tests.frontend.chirps import recording_of
 

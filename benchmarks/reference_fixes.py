@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import pnt
-from pnt.report.fix_words import format_metres, format_seconds
+from pnt.report.text.fix_words import format_metres, format_seconds
 from tests.reference import (
     OLDER_CATALOGUE,
     REAL_CAPTURES,

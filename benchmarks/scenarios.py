@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 
 import pnt
-from pnt.report.fix_words import format_metres
-from pnt.sim.scenario_file import shipped_scenarios
+from pnt.report.text.fix_words import format_metres
+from pnt.sim.scenarios.files import shipped_scenarios
 
 
 def error_m(name, trial):

@@ -15,7 +15,7 @@ import pnt
 from benchmarks.processes import run_pnt
 from pnt.frontend.receiver.tones.chunks import plan_searches, scan_tone_chunk
 from pnt.frontend.receiver.tones.reception import shows_a_chirp
-from pnt.sim.tones import SimulatedComb
+from pnt.sim.samples.tones import SimulatedComb
 from pnt.sim.trial import draw_trial
 from tests.frontend.receiver.tones.bench import (
     MIDPOINT_HZ,

@@ -21,9 +21,14 @@ from scipy import fft
 
 from benchmarks.processes import run_pnt
 from pnt.base.arrays import Samples
-from pnt.frontend.receiver.symbols import MAX_DOPPLER_HZ, ChannelTuning, pilot_bands, sync_symbols
+from pnt.frontend.receiver.correlation.symbols import (
+    MAX_DOPPLER_HZ,
+    ChannelTuning,
+    pilot_bands,
+    sync_symbols,
+)
 from pnt.frontend.starlink import CHANNELS_HZ, STARLINK
-from pnt.sim.synthesis import synthesise
+from pnt.sim.samples.synthesis import synthesise
 from tests.steady_beams import SteadyBeam
 
 CHANNEL_HZ = CHANNELS_HZ[4]

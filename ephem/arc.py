@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats, Mask
+from pnt.base.arrays import Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)

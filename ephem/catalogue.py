@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, TypeAlias
 
-from ..base.arrays import Floats, Ints
+from pnt.base.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, slots=True)

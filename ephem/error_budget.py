@@ -8,7 +8,7 @@ of the budget in orbits/error.py.
 import math
 from dataclasses import dataclass
 
-from ..base.constants import LIGHT_M_S
+from pnt.base.constants import LIGHT_M_S
 
 CARRIER_HZ = 11.7e9  #: the middle of the Ku downlink
 WAVELENGTH_M = LIGHT_M_S / CARRIER_HZ

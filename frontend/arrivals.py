@@ -18,7 +18,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..base.arrays import Floats
+from pnt.base.arrays import Floats
 
 #: Twice the error of the poorest radio's crystal against the computer's clock.
 MAX_DRIFT = 200e-6

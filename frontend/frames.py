@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints, Mask
+from pnt.base.arrays import Floats, Ints, Mask
 
 
 class FramePages(mmap.mmap):

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.arrays import Floats, Samples
-from .formats.real import AnalyticSource
+from pnt.base.arrays import Floats, Samples
+
+from .formats.samples.real import AnalyticSource
 from .recording import Recording
 
 #: Up to 4 million samples, spread over the recording, so that a look takes the same time for any.

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..base.arrays import Samples
+from pnt.base.arrays import Samples
 
 #: A time that is stated to be worse than a day is a slip of units.
 MAX_TIME_SIGMA_S = 86_400.0

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.arrays import Complex, Floats, Mask
+from pnt.base.arrays import Complex, Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Complex, Floats, Ints
-from ..base.errors import InputError
+from pnt.base.arrays import Complex, Floats, Ints
+from pnt.base.errors import InputError
+
 from .signal import Signal
 
 FORMAT = "starlink-pnt signal"

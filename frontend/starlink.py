@@ -6,8 +6,9 @@ Downlink", IEEE TAES 2023; for the pilots, Qin, Psiaki, Bowman and Humphreys, ar
 
 import numpy as np
 
-from ..base.arrays import Complex
-from ..base.constants import FRAME_RATE_HZ
+from pnt.base.arrays import Complex
+from pnt.base.constants import FRAME_RATE_HZ
+
 from .signal import Signal
 
 BANDWIDTH_HZ = 240e6

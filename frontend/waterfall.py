@@ -19,7 +19,8 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ..base.arrays import Floats, Samples
+from pnt.base.arrays import Floats, Samples
+
 from .recording import Recording, Segment
 
 #: A low orbit's fastest at Ku band, overhead.

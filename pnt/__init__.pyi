@@ -8,7 +8,7 @@ from .frontend.recording import Recording as Recording
 from .io.captures import open_recording as open_recording
 from .io.captures import write_sigmf as write_sigmf
 from .io.catalogues import load_catalogue as load_catalogue
-from .io.downloads import fetch_catalogue as fetch_catalogue
+from .io.fetch.downloads import fetch_catalogue as fetch_catalogue
 from .io.frames_file import read_frames as read_frames
 from .io.frames_file import write_frames as write_frames
 from .io.observables_file import read_observables as read_observables
@@ -35,8 +35,8 @@ from .report.export import write_replay as write_replay
 from .report.identify import identify as identify
 from .report.writing import plot as plot
 from .report.writing import write_report as write_report
-from .sim.scenario import Scenario as Scenario
-from .sim.scenario_file import load_scenario as load_scenario
+from .sim.scenarios.files import load_scenario as load_scenario
+from .sim.scenarios.scenario import Scenario as Scenario
 from .sim.simulation import Simulation as Simulation
 from .sim.simulation import simulate as simulate
 from .study.comparing import compare as compare

@@ -10,9 +10,10 @@ import numpy as np
 from pnt import Observables, RefusedError, simulate
 from pnt.ephem.assignment.records import Match
 from pnt.ephem.geometry.geodesy import ecef_from_geodetic, local_offset_m
-from pnt.pipeline.gathering import gather
-from pnt.pipeline.stages.association import associate
-from pnt.pipeline.stages.solving import solve
+from pnt.pipeline.positioning.association import associate
+from pnt.pipeline.positioning.gathering import gather
+from pnt.pipeline.positioning.job import Sources
+from pnt.pipeline.positioning.solving import solve
 from pnt.records.settings import Settings
 
 Spoil = Callable[[Observables], Observables]
@@ -61,7 +62,7 @@ def run(case: Case, number: int) -> Trial:
     settings, rows = Settings(**{**given.options, **case.options}), case.spoil(given.rover)
     start_s, cpu_s = time.process_time(), None
     try:
-        named = associate(*gather(rows, given.catalogue, settings))
+        named = associate(gather(Sources(rows, given.catalogue), settings))
         cpu_s = time.process_time() - start_s
         fix = solve(named, settings.use, history=False)
     except RefusedError as error:

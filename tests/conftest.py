@@ -54,7 +54,7 @@ def draft_figures(request):
 
     with pytest.MonkeyPatch.context() as patch:
         if request.path.name != "test_report.py":
-            patch.setattr("pnt.report.drawing.images_of", drafts)
+            patch.setattr("pnt.report.core.drawing.images_of", drafts)
         yield
 
 

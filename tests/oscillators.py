@@ -1,6 +1,6 @@
 """Changes that take a scenario's real oscillators away."""
 
-from pnt.sim.scenario import REAL_OSCILLATORS, STEADY_CARRIER_PPM
+from pnt.sim.scenarios.scenario import REAL_OSCILLATORS, STEADY_CARRIER_PPM
 
 STEADY_OSCILLATORS: dict[str, float] = {
     **dict.fromkeys(REAL_OSCILLATORS, 0.0),

@@ -8,8 +8,8 @@ import numpy as np
 from pnt.frontend.signal import Signal
 from pnt.frontend.starlink import STARLINK
 from pnt.sim import draws
-from pnt.sim.links import SimulatedLink
-from pnt.sim.synthesis import SyntheticSource
+from pnt.sim.observables.links import SimulatedLink
+from pnt.sim.samples.synthesis import SyntheticSource
 
 PSS_REPEATS = 8
 GUTTER_SUBCARRIERS = (0, 1, -2, -1)

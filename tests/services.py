@@ -221,7 +221,7 @@ def loopback_only(cache):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(socket, "create_connection", checked)
         for name in DEFAULT_ADDRESSES:
-            patch.setattr(f"pnt.io.{name}", "nowhere:")
+            patch.setattr(f"pnt.io.fetch.{name}", "nowhere:")
         patch.setenv("no_proxy", "*")
         patch.setenv("XDG_CACHE_HOME", str(cache))
         yield

@@ -8,8 +8,8 @@ import numpy as np
 from pnt.frontend.recording import Recording
 from pnt.frontend.starlink import CHANNELS_HZ
 from pnt.sim import draws
-from pnt.sim.beams import Beam, TrueFrames
-from pnt.sim.synthesis import SyntheticSource
+from pnt.sim.samples.beams import Beam, TrueFrames
+from pnt.sim.samples.synthesis import SyntheticSource
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -51,7 +51,7 @@ def modules_after(code):
 
 def test_the_receiver_and_the_solver_cannot_see_a_scenario():
     loaded = modules_after("from pnt import fix, identify, track")
-    assert "pnt.estimator.ekf" in loaded
+    assert "pnt.estimator.filtering.ekf" in loaded
     assert not [name for name in loaded if name.startswith(("pnt.sim", "pnt.study"))]
 
 
@@ -76,3 +76,13 @@ def test_every_public_name_exists_and_is_in_the_manual():
     for name in pnt.__all__:
         assert getattr(pnt, name).__doc__, name
         assert f"`{name}" in manual, name
+
+
+def test_a_folder_stays_short_enough_to_show_its_steps():
+    sizes = Counter(
+        path.parent
+        for top in ("pnt", "frontend", "ephem")
+        for path in (ROOT / top).rglob("*.py")
+        if path.name != "__init__.py"
+    )
+    assert {folder: size for folder, size in sizes.items() if size > 20} == {}

@@ -9,7 +9,7 @@ import pytest
 
 import pnt
 from pnt.base.utc import parse_utc
-from pnt.cli.capture_flags import parse_frequency
+from pnt.cli.flags.capture import parse_frequency
 
 CENTER_HZ = 11_209_687_500
 START, WHOLE_START = "2026-05-05T01:05:12.25Z", "2026-05-05T01:05:12Z"

@@ -7,20 +7,21 @@ from functools import partial
 
 import numpy as np
 
-from ...base.errors import RefusedError
-from ..arc import Arc
-from ..assumptions import Assumptions
-from ..error_budget import STAMP_SIGMA_S
-from ..orbits.constellation import Constellation
-from .copies import witnesses
+from pnt.base.errors import RefusedError
+from pnt.ephem.arc import Arc
+from pnt.ephem.assumptions import Assumptions
+from pnt.ephem.error_budget import STAMP_SIGMA_S
+from pnt.ephem.orbits.constellation import Constellation
+
+from .exact.naming import Name
 from .hypotheses import hypotheses
 from .locating import RETRY, SURE_TWIN_SCORE, THOROUGH, Ranking, is_searchable, locate
 from .mistakes import diagnose, lost_samples_advice
-from .naming import Name
-from .passes import LEAST_PASSES, Pass, distinct_passes
 from .prior import Prior
 from .records import Assignment
 from .sky import SkyView
+from .tracks.copies import merge_copies
+from .tracks.passes import LEAST_PASSES, Pass, distinct_passes
 from .verdict import NEEDED_ANYWHERE, PARTIAL_SCORE, check, refusal
 from .windows import follow, middle_of, reduce_arcs, split
 
@@ -59,8 +60,8 @@ def assign(
         if constellation.index_of(number) is None:
             log.warning("Satellite %d is not in the catalogue, so its tracks are not used.", number)
 
-    distinct = witnesses(arcs, assumed.gps_clocks)
-    curves = [witness.arc for witness in distinct]
+    distinct = merge_copies(arcs, assumed.gps_clocks)
+    curves = [merged.arc for merged in distinct]
     tracks = reduce_arcs(curves, assumed)
     attempt = _search(split(tracks), sky, prior, partial(report, "Searching for the place"))
     if attempt is None or not attempt.outcome.is_significant:

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arc import Arc
-from ..orbits.constellation import Constellation
-from .copies import Witness, ghosts
-from .joint import WRONG_LABEL_CHANCE
-from .naming import Name, ScoredFix
-from .places import CLUTTER_CHANCE, UNNAMED
+from pnt.ephem.arc import Arc
+from pnt.ephem.orbits.constellation import Constellation
+
+from .coarse.places import CLUTTER_CHANCE, UNNAMED
+from .exact.joint import WRONG_LABEL_CHANCE
+from .exact.naming import Name, ScoredFix
 from .records import Hypothesis, Match
+from .tracks.copies import MergedTrack, ghosts
 
 MOST_HYPOTHESES = 5
 #: A wrong name harms a fix more than a missing one, so even odds are not enough.
@@ -20,7 +21,7 @@ NAMING_PROBABILITY = 0.75
 
 def hypotheses(
     arcs: Sequence[Arc],
-    witnesses: Sequence[Witness],
+    merged_tracks: Sequence[MergedTrack],
     constellation: Constellation,
     solutions: Sequence[ScoredFix],
     elsewhere: Mapping[int, Sequence[Name]],
@@ -28,11 +29,11 @@ def hypotheses(
 ) -> tuple[Hypothesis, ...]:
     """The best solution, its likeliest variants, and the rival places.
 
-    Names are by witness, and each of its tracks gets them. `elsewhere` names those of other
+    Names are by merged track, and each member gets them. `elsewhere` names those of other
     windows. `straight` ones cannot be satellites.
     """
-    owner = {arc: index for index, witness in enumerate(witnesses) for arc in witness.members}
-    repeats = {k: v for witness in witnesses for k, v in ghosts(arcs, witness.members).items()}
+    owner = {arc: index for index, merged in enumerate(merged_tracks) for arc in merged.members}
+    repeats = {k: v for merged in merged_tracks for k, v in ghosts(arcs, merged.members).items()}
 
     def hypothesis(solution: ScoredFix, names: Mapping[int, Sequence[Name]]) -> Hypothesis:
         matches = tuple(

@@ -8,16 +8,17 @@ from math import ceil
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.constants import EARTH_MEAN_RADIUS_M
-from ...base.errors import RefusedError
-from ..geometry.geodesy import geodetic_from_ecef
-from .naming import ScoredFix, solve
-from .passes import GATE_SIGMAS, LEAST_PASSES, Pass, distinct_passes
-from .places import BIAS, UNNAMED, Effort, Places, search_places
+from pnt.base.arrays import Floats
+from pnt.base.constants import EARTH_MEAN_RADIUS_M
+from pnt.base.errors import RefusedError
+from pnt.ephem.geometry.geodesy import geodetic_from_ecef
+
+from .coarse.places import BIAS, UNNAMED, Effort, Places, search_places
+from .exact.naming import ScoredFix, solve
+from .exact.shared import RoughFix
 from .prior import Prior
-from .shared import RoughFix
 from .sky import SkyView
+from .tracks.passes import GATE_SIGMAS, LEAST_PASSES, Pass, distinct_passes
 
 #: Odds of 400 to 1 against chance. If the scattered sky is a fair model, chance reaches them less
 #: often than once in 400 searches (Markov's inequality).

@@ -6,17 +6,18 @@ from math import ceil
 
 import numpy as np
 
-from ...base.constants import EARTH_MEAN_RADIUS_M
-from ..arc import Arc
-from ..assumptions import Assumptions
-from ..geometry.geodesy import ecef_from_geodetic, geodetic_from_ecef
-from ..orbits.modes import NOMINAL_SPEED_M_S
+from pnt.base.constants import EARTH_MEAN_RADIUS_M
+from pnt.ephem.arc import Arc
+from pnt.ephem.assumptions import Assumptions
+from pnt.ephem.geometry.geodesy import ecef_from_geodetic, geodetic_from_ecef
+from pnt.ephem.orbits.modes import NOMINAL_SPEED_M_S
+
+from .coarse.places import Effort
+from .exact.naming import ScoredFix
 from .locating import GLANCE, QUICK, SURE_TWIN_SCORE, locate
-from .naming import ScoredFix
-from .passes import Pass
-from .places import Effort
 from .prior import SLIP_SIGMA_S, WHOLE_EARTH_M, Prior
 from .sky import SkyView
+from .tracks.passes import Pass
 from .windows import reduce_arcs, split
 
 GPS_AHEAD_S = 18.0  #: GPS time less UTC since 2017, before the first Starlink was launched

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.constants import EARTH_MEAN_RADIUS_M
-from ..assumptions import Area, Assumptions
-from ..error_budget import HEIGHT_SCALE_M, USUAL_HEIGHT_M
-from ..geometry.geodesy import ecef_from_geodetic
+from pnt.base.arrays import Floats
+from pnt.base.constants import EARTH_MEAN_RADIUS_M
+from pnt.ephem.assumptions import Area, Assumptions
+from pnt.ephem.error_budget import HEIGHT_SCALE_M, USUAL_HEIGHT_M
+from pnt.ephem.geometry.geodesy import ecef_from_geodetic
 
 #: The Gaussian that stands in for the budget's heavy-tailed height.
 HEIGHT_SIGMA_M = 2 * HEIGHT_SCALE_M

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ...base.arrays import Floats
+from pnt.base.arrays import Floats
 
 
 @dataclass(frozen=True)

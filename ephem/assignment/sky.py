@@ -9,17 +9,18 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import chdtri
 
-from ...base.arrays import Floats, Ints
-from ...base.constants import (
+from pnt.base.arrays import Floats, Ints
+from pnt.base.constants import (
     EARTH_EQUATORIAL_RADIUS_M,
     EARTH_GM_M3_S2,
     EARTH_J2,
     EARTH_MEAN_RADIUS_M,
 )
-from ..orbits.constellation import Constellation
-from ..orbits.error import ALONG_TRACK_DOF, TRANSVERSE_DOF, orbit_error
-from .disturbance import CARRIER, POOR_CARRIER
-from .passes import SatelliteStates, dot
+from pnt.ephem.orbits.constellation import Constellation
+from pnt.ephem.orbits.error import ALONG_TRACK_DOF, TRANSVERSE_DOF, orbit_error
+
+from .tracks.disturbance import CARRIER, POOR_CARRIER
+from .tracks.passes import SatelliteStates, dot
 
 #: Over the ground to a satellite 5 degrees up, at Starlink's greatest height.
 HORIZON_M = 2_200e3

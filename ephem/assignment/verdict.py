@@ -4,8 +4,10 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...base.errors import RefusedError
-from ..geometry.geodesy import geodetic_from_ecef
+from pnt.base.errors import RefusedError
+from pnt.ephem.geometry.geodesy import geodetic_from_ecef
+
+from .exact.naming import ScoredFix
 from .locating import (
     QUICK,
     SAME_BIAS_S,
@@ -16,10 +18,9 @@ from .locating import (
     locate,
 )
 from .mistakes import area_advice, clock_advice
-from .naming import ScoredFix
-from .passes import GATE_SIGMAS, TYPICAL_SPEED_M_S, Pass, distinct_passes
 from .prior import SLIP_SIGMA_S, WHOLE_EARTH_M, WIDEST_S, Prior
 from .sky import SkyView
+from .tracks.passes import GATE_SIGMAS, TYPICAL_SPEED_M_S, Pass, distinct_passes
 
 log = logging.getLogger(__name__)
 

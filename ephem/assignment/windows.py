@@ -6,17 +6,18 @@ from math import ceil
 
 import numpy as np
 
-from ..arc import Arc
-from ..assumptions import Assumptions
-from ..geometry.geodesy import geodetic_from_ecef
-from .curves import reduce_arc
-from .disturbance import SLOW_S, VEHICLE_SPEED_M_S
-from .naming import ScoredFix, solve
-from .passes import Pass, pass_of
+from pnt.ephem.arc import Arc
+from pnt.ephem.assumptions import Assumptions
+from pnt.ephem.geometry.geodesy import geodetic_from_ecef
+
+from .exact.naming import ScoredFix, solve
+from .exact.shared import RoughFix
 from .prior import Prior
-from .rates import sharpen
-from .shared import RoughFix
 from .sky import SkyView
+from .tracks.curves import reduce_arc
+from .tracks.disturbance import SLOW_S, VEHICLE_SPEED_M_S
+from .tracks.passes import Pass, pass_of
+from .tracks.rates import sharpen
 
 MOST_TRACKS = 64  #: five minutes of three satellites, in tracks of 15 s
 #: Shorter tracks than this take less room, so that short arcs do not crowd a window.

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ...base.errors import InputError
-from ..catalogue import Elements
+from pnt.base.errors import InputError
+from pnt.ephem.catalogue import Elements
 
 log = logging.getLogger(__name__)
 

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
-from ...base.errors import InputError
-from ...base.text import HEAD_BYTES, excerpt, is_web_page, read_text
-from ..catalogue import Catalogue, Elements
+from pnt.base.errors import InputError
+from pnt.base.text import HEAD_BYTES, excerpt, is_web_page, read_text
+from pnt.ephem.catalogue import Catalogue, Elements
+
 from .oem import is_oem, parse_oem
 from .omm_syntax import parse_omm
 from .spacex import index_spacex, is_spacex

@@ -11,12 +11,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints
-from ...base.constants import DAY_NS, HOUR_NS, UNIX_EPOCH_JD
-from ...base.errors import InputError
-from ...base.text import HEAD_BYTES, excerpt
-from ...base.utc import parse_utc
-from ..catalogue import StateTable
+from pnt.base.arrays import Floats, Ints
+from pnt.base.constants import DAY_NS, HOUR_NS, UNIX_EPOCH_JD
+from pnt.base.errors import InputError
+from pnt.base.text import HEAD_BYTES, excerpt
+from pnt.base.utc import parse_utc
+from pnt.ephem.catalogue import StateTable
+
 from . import state_tables
 from .element_sets import check_count, numbered_lines
 from .state_tables import MIN_RECORDS, check_states, covariances_m2

@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ...base.delimited import format_rows, label
-from ...base.numerals import BLANKS, parse_number
-from ...base.utc import format_utc, parse_utc
-from ..catalogue import Elements
+from pnt.base.delimited import format_rows, label
+from pnt.base.numerals import BLANKS, parse_number
+from pnt.base.utc import format_utc, parse_utc
+from pnt.ephem.catalogue import Elements
+
 from .element_sets import SGP4_XP, Tally, checked
 from .tle import add_lines, catalogue_number
 

@@ -7,9 +7,10 @@ import json
 import re
 from collections.abc import Callable
 
-from ...base.delimited import Header, find_header, read_sheet
-from ...base.errors import InputError
-from ..catalogue import Elements
+from pnt.base.delimited import Header, find_header, read_sheet
+from pnt.base.errors import InputError
+from pnt.ephem.catalogue import Elements
+
 from .element_sets import MAX_SETS, MAX_VALUES, PROBE_CHARS, check_count, numbered_lines
 from .omm import KEYWORDS, NUMERIC_KEYWORDS, SYNONYMS, Message, MessageTally
 from .xml_walk import walk_xml

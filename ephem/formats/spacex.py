@@ -15,11 +15,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base.constants import DAY_NS
-from ...base.errors import InputError
-from ...base.text import HEAD_BYTES, read_text
-from ...base.utc import fraction_ns, parse_utc, unix_day
-from ..catalogue import StateTable, TableFile
+from pnt.base.constants import DAY_NS
+from pnt.base.errors import InputError
+from pnt.base.text import HEAD_BYTES, read_text
+from pnt.base.utc import fraction_ns, parse_utc, unix_day
+from pnt.ephem.catalogue import StateTable, TableFile
+
 from .state_tables import MIN_RECORDS, check_states, covariances_m2, teme_from_eme2000
 
 VALUES_PER_RECORD = 1 + 6 + 21

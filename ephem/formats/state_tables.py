@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints
-from ...base.constants import HOUR_NS
-from ..geometry.earth import EarthOrientation
+from pnt.base.arrays import Floats, Ints
+from pnt.base.constants import HOUR_NS
+from pnt.ephem.geometry.earth import EarthOrientation
 
 #: Interpolating positions to a centimetre takes a polynomial of degree 7 ...
 MIN_RECORDS = 8

@@ -7,9 +7,10 @@ email squeezes runs of spaces. The checksum, which ignores spaces, guards the di
 import re
 from typing import NamedTuple
 
-from ...base.constants import DAY_NS
-from ...base.utc import fraction_ns, unix_day
-from ..catalogue import Elements
+from pnt.base.constants import DAY_NS
+from pnt.base.utc import fraction_ns, unix_day
+from pnt.ephem.catalogue import Elements
+
 from .element_sets import PROBE_CHARS, SGP4_XP, Tally, checked, numbered_lines
 
 #: Alpha-5 writes 10 to 33 ten-thousands as a letter, leaving out I and O.

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from xml.parsers import expat
 
-from ...base.errors import InputError
+from pnt.base.errors import InputError
 
 #: A combined message nests seven deep.
 MAX_XML_DEPTH = 32

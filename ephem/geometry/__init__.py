@@ -1,1 +1,4 @@
-"""Frames, coordinates and the line of sight."""
+"""Positions and times go in, and ranges, rates and their gradients come out.
+
+Read in this order: `geodesy`, `earth`, `troposphere`, `sight`.
+"""

@@ -11,8 +11,8 @@ import numpy as np
 from astropy_iers_data import IERS_A_FILE
 from numpy.typing import ArrayLike
 
-from ...base.arrays import Floats
-from ...base.constants import DAY_NS, DAY_S, EARTH_RATE_RAD_S, UNIX_EPOCH_JD, UNIX_EPOCH_MJD
+from pnt.base.arrays import Floats
+from pnt.base.constants import DAY_NS, DAY_S, EARTH_RATE_RAD_S, UNIX_EPOCH_JD, UNIX_EPOCH_MJD
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyproj import Transformer
 
-from ...base.arrays import Floats
+from pnt.base.arrays import Floats
 
 
 @cache

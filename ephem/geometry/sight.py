@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.constants import EARTH_GM_M3_S2, LIGHT_M_S
+from pnt.base.arrays import Floats
+from pnt.base.constants import EARTH_GM_M3_S2, LIGHT_M_S
+
 from .troposphere import tropospheric_delay_m
 
 

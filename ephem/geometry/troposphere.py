@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...base.arrays import Floats
+from pnt.base.arrays import Floats
 
 ZENITH_DELAY_M = 2.4
 SCALE_HEIGHT_M = 8_000.0

@@ -1,1 +1,4 @@
-"""Published orbits: choosing them, propagating them, and how wrong they may be."""
+"""A catalogue and a time go in; one orbit for each satellite, with its likely error, comes out.
+
+Read in this order: `selection`, `constellation`, `error`, `modes`.
+"""

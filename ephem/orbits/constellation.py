@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import make_interp_spline
 from sgp4.api import WGS72, Satrec, SatrecArray
 
-from ...base.arrays import Floats, Ints
-from ...base.constants import DAY_NS, DAY_S, UNIX_EPOCH_JD
-from ..catalogue import Elements, Orbit, StateTable
-from ..geometry.earth import EarthOrientation
+from pnt.base.arrays import Floats, Ints
+from pnt.base.constants import DAY_NS, DAY_S, UNIX_EPOCH_JD
+from pnt.ephem.catalogue import Elements, Orbit, StateTable
+from pnt.ephem.geometry.earth import EarthOrientation
 
 SGP4_EPOCH_UNIX_DAY = -7306  # 1949-12-31
 #: SGP4 can report success for a decayed orbit that it has put far out in space.

@@ -13,8 +13,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ..catalogue import Elements
+from pnt.base.arrays import Floats
+from pnt.ephem.catalogue import Elements
+
 from .constellation import Constellation
 from .error import orbit_error
 

@@ -5,7 +5,7 @@ from math import exp
 
 import numpy as np
 
-from ..catalogue import Elements, Orbit, StateTable
+from pnt.ephem.catalogue import Elements, Orbit, StateTable
 
 #: Errors are Student-t with this many degrees of freedom. The tails are manoeuvres.
 ALONG_TRACK_DOF = 1.2

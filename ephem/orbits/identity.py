@@ -6,8 +6,9 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ..catalogue import Elements, Orbit
+from pnt.base.arrays import Floats
+from pnt.ephem.catalogue import Elements, Orbit
+
 from .constellation import Constellation
 from .discord import offsets_m
 

@@ -8,8 +8,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ..geometry.sight import gravity_m_s2
+from pnt.base.arrays import Floats
+from pnt.ephem.geometry.sight import gravity_m_s2
 
 #: Converts an along-track error to the time shift that it stands for. Any fixed value would do.
 NOMINAL_SPEED_M_S = 7_600.0

@@ -8,12 +8,13 @@ from math import hypot
 
 import numpy as np
 
-from ...base.constants import DAY_NS, DAY_S
-from ...base.errors import InputError
-from ...base.notices import silenced
-from ...base.utc import format_duration, format_utc
-from ..catalogue import Catalogue, Elements, Orbit, StateTable, TableFile
-from ..formats.spacex import read_spacex
+from pnt.base.constants import DAY_NS, DAY_S
+from pnt.base.errors import InputError
+from pnt.base.notices import silenced
+from pnt.base.utc import format_duration, format_utc
+from pnt.ephem.catalogue import Catalogue, Elements, Orbit, StateTable, TableFile
+from pnt.ephem.formats.spacex import read_spacex
+
 from .constellation import Constellation
 from .discord import with_discord
 from .error import age_s, orbit_error

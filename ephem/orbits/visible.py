@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.constants import LIGHT_M_S
-from ..catalogue import Orbit
-from ..geometry.geodesy import ecef_from_geodetic, local_axes
+from pnt.base.arrays import Floats
+from pnt.base.constants import LIGHT_M_S
+from pnt.ephem.catalogue import Orbit
+from pnt.ephem.geometry.geodesy import ecef_from_geodetic, local_axes
+
 from .constellation import Constellation
 
 #: No pass of a low satellite lasts longer, from horizon to horizon.

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
-from ..signal import Signal
+from pnt.frontend.signal import Signal
+
 from .centre import Centre
 from .numerology import Numerology
-from .sequences import Pss, Sss, Structure
 from .survey import Survey
-from .template import Template
+from .symbols.sequences import Pss, Sss, Structure
+from .symbols.template import Template
 
 
 @dataclass(frozen=True)

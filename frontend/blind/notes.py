@@ -5,13 +5,14 @@ from itertools import groupby
 
 import numpy as np
 
-from ..signal import Signal
+from pnt.frontend.signal import Signal
+
 from .centre import Centre
 from .findings import Step
 from .numerology import Measured, Numerology
-from .repeats import Repeats
-from .sequences import Pss, Sss
 from .survey import Survey
+from .symbols.repeats import Repeats
+from .symbols.sequences import Pss, Sss
 
 ORDER = (
     "Spectrum",

@@ -11,14 +11,14 @@ from typing import TypeVar
 import numpy as np
 from scipy import fft
 
-from ...base.arrays import Progress
-from ...base.errors import NoSignalError
-from ..recording import Recording
-from ..signal import Signal
+from pnt.base.arrays import Progress
+from pnt.base.errors import NoSignalError
+from pnt.frontend.recording import Recording
+from pnt.frontend.signal import Signal
+
 from . import notes
 from .centre import Centre, find_centre
-from .description import describe
-from .excerpt import tunings
+from .dsp.excerpt import tunings
 from .findings import Findings, Step
 from .numerology import (
     Measured,
@@ -30,10 +30,11 @@ from .numerology import (
     hinted_fft_size,
     nominal_frame,
 )
-from .repeats import MAX_MISSED_SHARE
-from .sequences import Pss, Sss, Structure, decode_pss, decode_sss, find_structure
 from .survey import Survey, survey_tuning
-from .template import Template, stitch
+from .symbols.description import describe
+from .symbols.repeats import MAX_MISSED_SHARE
+from .symbols.sequences import Pss, Sss, Structure, decode_pss, decode_sss, find_structure
+from .symbols.template import Template, stitch
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

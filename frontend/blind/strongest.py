@@ -7,15 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ...base.arrays import Progress
-from ...base.errors import InputError, NoSignalError
-from ..recording import Recording, Segment
-from .detection import find_ofdm
-from .excerpt import MAX_SAMPLES, Excerpt, read_excerpt, strongest_starts, tunings
+from pnt.base.arrays import Progress
+from pnt.base.errors import InputError, NoSignalError
+from pnt.frontend.recording import Recording, Segment
+
+from .band.detection import find_ofdm
+from .dsp.excerpt import MAX_SAMPLES, Excerpt, read_excerpt, strongest_starts, tunings
 from .findings import Findings
-from .prefix import Prefix
 from .procedure import MAX_TUNINGS, STAGE, conclude
 from .survey import Survey, survey_excerpt
+from .timing.prefix import Prefix
 
 log = logging.getLogger(__name__)
 

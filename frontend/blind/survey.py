@@ -5,23 +5,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints, Samples
-from ...base.errors import NoSignalError
-from ..recording import Recording, Segment
-from .bursts import Burst
-from .channel import Channel, find_channel, read_channel
-from .demodulation import Grid, Timing, demodulate, heard_subcarriers
-from .detection import find_ofdm
-from .edges import Edges
-from .excerpt import Excerpt, excerpt_starts, read_excerpt
-from .layout import FrameLayout, find_layout
+from pnt.base.arrays import Floats, Ints, Samples
+from pnt.base.errors import NoSignalError
+from pnt.frontend.recording import Recording, Segment
+
+from .band.bursts import Burst
+from .band.channel import Channel, find_channel, read_channel
+from .band.detection import find_ofdm
+from .band.edges import Edges
+from .dsp.excerpt import Excerpt, excerpt_starts, read_excerpt
+from .dsp.spectrum import SurveySpectrum, without_tones
 from .numerology import Measured
-from .prefix import Prefix
-from .recurrence import MATCH_CELLS, Recurrence, find_recurrence, find_rises, fit_period
-from .repeats import Repeats, find_repeats
-from .spectrum import SurveySpectrum, without_tones
-from .synchronisation import Synchronisation, synchronise
-from .template import Template, learn_template
+from .symbols.demodulation import Grid, Timing, demodulate, heard_subcarriers
+from .symbols.repeats import Repeats, find_repeats
+from .symbols.synchronisation import Synchronisation, synchronise
+from .symbols.template import Template, learn_template
+from .timing.frame_layout import FrameLayout, find_layout
+from .timing.prefix import Prefix
+from .timing.recurrence import MATCH_CELLS, Recurrence, find_recurrence, find_rises, fit_period
 
 #: How many subcarriers the true centre may be from one that the spectrum shows, and how far to
 #: look for a stand-in when it shows none.

@@ -8,20 +8,21 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeAlias
 
-from ...base.errors import InputError
-from .archive import is_archive, read_archive
-from .digital_rf import find_channels, read_digital_rf
-from .foreign import as_text, foreign_form
-from .gnu_radio import HEADER_SUFFIX, is_gnu_radio, read_detached, read_inline
-from .matlab import MAT_MAGIC, read_mat
-from .matrices import NPY_MAGIC, read_npy
-from .names import fill_from_name, read_name
-from .raw import read_raw
-from .sdrangel import SDRIQ_SUFFIX, is_sdriq, read_sdriq
-from .sidecars import samples_beside
-from .sigmf import COLLECTION_SUFFIX, find_metadata, find_naming_metadata, read_pair
-from .stored import ReadOptions, Stored
-from .wav import is_wav, read_wav
+from pnt.base.errors import InputError
+
+from .metadata.names import fill_from_name, read_name
+from .metadata.sidecars import samples_beside
+from .metadata.stored import ReadOptions, Stored
+from .readers.digital_rf import find_channels, read_digital_rf
+from .readers.foreign import as_text, foreign_form
+from .readers.gnu_radio import HEADER_SUFFIX, is_gnu_radio, read_detached, read_inline
+from .readers.matlab import MAT_MAGIC, read_mat
+from .readers.matrices import NPY_MAGIC, read_npy
+from .readers.raw import read_raw
+from .readers.sdrangel import SDRIQ_SUFFIX, is_sdriq, read_sdriq
+from .readers.wav import is_wav, read_wav
+from .sigmf.archive import is_archive, read_archive
+from .sigmf.reader import COLLECTION_SUFFIX, find_metadata, find_naming_metadata, read_pair
 
 _Reader: TypeAlias = Callable[[Path, ReadOptions], Stored]
 

@@ -10,16 +10,17 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ...base.errors import InputError
-from ..recording import Recording
-from ..tuning import HIGHEST_IF_HZ
+from pnt.base.errors import InputError
+from pnt.frontend.recording import Recording
+from pnt.frontend.tuning import HIGHEST_IF_HZ
+
 from .detection import locate, read_path
-from .matrices import read_array
+from .metadata.stored import MAX_RATE_HZ, MIN_RATE_HZ, ReadOptions, Run, Stored
+from .metadata.timeline import lay_out
 from .parts import group_parts, join_parts
-from .plausibility import suspect_encoding
-from .real import to_complex
-from .stored import MAX_RATE_HZ, MIN_RATE_HZ, ReadOptions, Run, Stored
-from .timeline import lay_out
+from .readers.matrices import read_array
+from .samples.plausibility import suspect_encoding
+from .samples.real import to_complex
 
 log = logging.getLogger(__name__)
 

@@ -7,12 +7,13 @@ from dataclasses import replace
 from itertools import accumulate, pairwise
 from pathlib import Path
 
-from ...base.errors import InputError
-from .names import Place, find_place
-from .raw import RAW, describe_raw
-from .sources import JoinedSource, PackedSource
-from .stored import ReadOptions, Stored, cut_sample_note
-from .timeline import NS, lay_out
+from pnt.base.errors import InputError
+
+from .metadata.names import Place, find_place
+from .metadata.stored import ReadOptions, Stored, cut_sample_note
+from .metadata.timeline import NS, lay_out
+from .readers.raw import RAW, describe_raw
+from .samples.sources import JoinedSource, PackedSource
 
 #: Files with exact times are one duty-cycled recording if they follow each other this closely.
 MAX_PAUSE_S = 10.0

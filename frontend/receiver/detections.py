@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints, Mask
+from pnt.base.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)

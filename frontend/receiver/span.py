@@ -9,11 +9,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ...base.arrays import Floats, Ints, Mask, Samples
-from ..formats.windows import read_runs
-from ..recording import Recording, Segment
-from . import kernels
-from .fourier import phasors
+from pnt.base.arrays import Floats, Ints, Mask, Samples
+from pnt.frontend.formats.samples.windows import read_runs
+from pnt.frontend.recording import Recording, Segment
+
+from .dsp import kernels
+from .dsp.fourier import phasors
 
 #: A tone is fitted anew over this long, or this many samples if that is longer. Its notch is then
 #: too narrow to harm the signal, and wide enough for the tone to drift.

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints
+from pnt.base.arrays import Floats, Ints
+
 from .detections import Detections
 
 DELAY, STRETCH, STRETCH_RATE, DOPPLER, DOPPLER_RATE = range(5)

@@ -1,1 +1,4 @@
-"""What every layer needs: errors, arrays, constants, UTC, text and output."""
+"""What every layer needs: errors, arrays, constants, UTC, text and output.
+
+Text comes in through `text`, `delimited` and `numerals`, and files go out through `output`.
+"""

@@ -11,21 +11,22 @@ from typing import NoReturn
 
 import typer
 
-from ..base.errors import PntError, RefusedError
-from .compare import compare
-from .demo import demo
-from .ephem import ephem
-from .fix import fix
-from .flag_groups import with_flag_groups
-from .identify import identify
-from .info import info
+from pnt.base.errors import PntError, RefusedError
+
+from .commands.compare import compare
+from .commands.demo import demo
+from .commands.ephem import ephem
+from .commands.fix import fix
+from .commands.identify import identify
+from .commands.info import info
+from .commands.record import record
+from .commands.replay import replay
+from .commands.scenario import scenario
+from .commands.simulate import simulate
+from .commands.track import track
+from .flags.groups import with_flag_groups
 from .process import tune_process
-from .record import record
-from .replay import replay
-from .scenario import scenario
-from .simulate import simulate
 from .terminal import printable, warnings
-from .track import track
 
 app = typer.Typer(
     help="Position and time from recordings of Starlink's Ku-band downlink.",

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 from rich.console import RenderableType
 
-from ..report.fix_words import capture_rows, fix_facts, satellite_rows
+from pnt.report.text.fix_words import capture_rows, fix_facts, satellite_rows
+
 from .terminal import table
 
 if TYPE_CHECKING:
-    from ..records.fix import Fix
+    from pnt.records.fix import Fix
 
 #: Beyond this many satellites, the list is left to --json and the report.
 MAX_LISTED = 30

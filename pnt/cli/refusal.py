@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..base.errors import InputError, RefusedError
+from pnt.base.errors import InputError, RefusedError
+
 from .terminal import printable
 
 log = logging.getLogger(__name__)

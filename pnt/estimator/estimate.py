@@ -8,14 +8,15 @@ from itertools import count
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..base.errors import RefusedError
-from ..records.fix import History
+from pnt.base.errors import RefusedError
+from pnt.records.fix import History
+
 from . import summary
-from .consider import consider_covariance
+from .filtering.solver import Solver
 from .problem import Problem
-from .solver import Solver
 from .summary import Solution
-from .validation import carriers_are_astray, validate, warn
+from .uncertainty.consider import consider_covariance
+from .uncertainty.validation import carriers_are_biased, validate, warn
 
 #: A static receiver's history is solved anew at these times from its first measurement, and then
 #: at each doubling. Together they cost little more than the fix itself.
@@ -40,7 +41,7 @@ def estimate(
 def _solved(problem: Problem, progress: Callable[[str, float], None] | None = None) -> Solver:
     solver = Solver(problem)
     solver.solve(progress)
-    if problem.carriers == "disciplined" and carriers_are_astray(solver):
+    if problem.carriers == "disciplined" and carriers_are_biased(solver):
         # By now the orbits may have been bent to hide it, so begin again without the presumption.
         return _solved(replace(problem, carriers="free"), progress)
     validate(solver)

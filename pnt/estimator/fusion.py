@@ -14,15 +14,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
-from ..base.uncertainty import SIGMAS_95, radius_95_m
-from ..ephem.geometry.geodesy import geodetic_from_ecef
-from ..records.fix import History, joined
-from . import budget
-from .limits import fused_limits
-from .local_frame import LocalFrame
+from pnt.base.arrays import Floats, Ints
+from pnt.base.uncertainty import SIGMAS_95, radius_95_m
+from pnt.ephem.geometry.geodesy import geodetic_from_ecef
+from pnt.records.fix import History, joined
+
+from .model import budget
+from .model.local_frame import LocalFrame
 from .summary import Marginal, Solution, is_informed
-from .validation import WIDEST_SIGMA_M, check_sigma
+from .uncertainty.limits import fused_limits
+from .uncertainty.validation import WIDEST_SIGMA_M, check_sigma
 
 #: The places of a `Marginal`'s variables.
 PLACE, HEIGHT, TIME, LAG = 3, 2, 3, 4

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
-from ..ephem.geometry.earth import EarthOrientation
-from ..ephem.geometry.sight import gravity_m_s2
-from ..ephem.orbits.constellation import Constellation
-from ..ephem.orbits.error import OrbitError, orbit_error
+from pnt.base.arrays import Floats, Ints
+from pnt.ephem.geometry.earth import EarthOrientation
+from pnt.ephem.geometry.sight import gravity_m_s2
+from pnt.ephem.orbits.constellation import Constellation
+from pnt.ephem.orbits.error import OrbitError, orbit_error
 
 #: Half the span of the central difference that gives velocity to 0.02 mm/s.
 DIFFERENCE_S = 0.1

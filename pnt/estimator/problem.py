@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Literal, Protocol
 
-from ..base.arrays import Floats
-from ..ephem.arc import Arc
-from ..ephem.assumptions import Assumptions
-from ..ephem.geometry.earth import EarthOrientation
-from ..ephem.orbits.error import OrbitError
+from pnt.base.arrays import Floats
+from pnt.ephem.arc import Arc
+from pnt.ephem.assumptions import Assumptions
+from pnt.ephem.geometry.earth import EarthOrientation
+from pnt.ephem.orbits.error import OrbitError
 
 
 class Orbits(Protocol):

@@ -7,18 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints, groups
-from ..base.constants import FRAME_S, LIGHT_M_S
-from ..base.uncertainty import SIGMAS_95, radius_95_m
-from ..ephem.error_budget import STAMP_SIGMA_S
-from ..ephem.geometry.geodesy import geodetic_from_ecef, local_axes
-from ..records.fix import Dop, Fix, History, Limits, Residuals, joined
-from ..records.settings import Settings
-from .consider import consider_covariance
-from .ekf import CoreTrack, influence_of
-from .limits import limits
-from .solver import Solver
-from .state import NO_VARIABLE
+from pnt.base.arrays import Floats, Ints, groups
+from pnt.base.constants import FRAME_S, LIGHT_M_S
+from pnt.base.uncertainty import SIGMAS_95, radius_95_m
+from pnt.ephem.error_budget import STAMP_SIGMA_S
+from pnt.ephem.geometry.geodesy import geodetic_from_ecef, local_axes
+from pnt.records.fix import Dop, Fix, History, Limits, Residuals, joined
+from pnt.records.settings import Settings
+
+from .filtering.ekf import CoreTrack, influence_of
+from .filtering.solver import Solver
+from .model.measurements import Observable
+from .model.state import NO_VARIABLE
+from .uncertainty.consider import consider_covariance
+from .uncertainty.limits import limits
 
 #: The data have told something when they leave less than this share of its prior variance.
 INFORMED_SHARE = 0.5
@@ -201,7 +203,7 @@ def residuals(solver: Solver) -> Residuals:
         time_ns=_time_ns(solver, rows),
         track=np.array([link.arc.label for link in data.links])[data.link[rows]],
         satellite=np.array([link.satellite for link in data.links])[data.link[rows]],
-        kind=np.where(data.is_range[rows], "pseudorange", "doppler"),
+        kind=np.array([kind.name.lower() for kind in Observable])[data.kind[rows]],
         measured=data.value[rows],
         residual=(evidence.variance * evidence.score)[offset + rows],
         sigma=np.sqrt(solver.noises.typical_variance[offset + rows]),

@@ -17,17 +17,18 @@ from typing import Any, TypeAlias, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.arrays import Progress
-from ..base.errors import InputError, file_errors
-from ..base.output import atomic_path, check_not_input
-from ..base.utc import parse_utc
-from ..frontend.formats import opening, sigmf_writer
-from ..frontend.formats.detection import looks_like_capture
-from ..frontend.formats.encoding import parse_encoding
-from ..frontend.formats.sigmf import DATA_SUFFIX, META_SUFFIX, sigmf_stem
-from ..frontend.formats.stored import MAX_CHANNELS, ReadOptions
-from ..frontend.recording import Recording
-from ..records.capture_options import CaptureOptions
+from pnt.base.arrays import Progress
+from pnt.base.errors import InputError, file_errors
+from pnt.base.output import atomic_path, check_not_input
+from pnt.base.utc import parse_utc
+from pnt.frontend.formats import opening
+from pnt.frontend.formats.detection import looks_like_capture
+from pnt.frontend.formats.metadata.stored import MAX_CHANNELS, ReadOptions
+from pnt.frontend.formats.samples.encoding import parse_encoding
+from pnt.frontend.formats.sigmf import writer as sigmf_writer
+from pnt.frontend.formats.sigmf.reader import DATA_SUFFIX, META_SUFFIX, sigmf_stem
+from pnt.frontend.recording import Recording
+from pnt.records.capture_options import CaptureOptions
 
 log = logging.getLogger(__name__)
 

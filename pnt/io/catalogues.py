@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TypeAlias
 
-from ..base.errors import InputError, file_errors
-from ..ephem.catalogue import Catalogue
-from ..ephem.formats.loading import merged, read_catalogue
+from pnt.base.errors import InputError, file_errors
+from pnt.ephem.catalogue import Catalogue
+from pnt.ephem.formats.loading import merged, read_catalogue
 
 OrbitSource: TypeAlias = str | os.PathLike[str] | Catalogue
 

@@ -15,17 +15,17 @@ from typing import Any
 
 import numpy as np
 
-from ..base.errors import InputError
-from ..base.output import atomic_path
-from ..frontend.receiver.arc import TrackArc
-from ..frontend.receiver.chunks import Chunk
-from ..frontend.receiver.detections import Detections
-from ..frontend.receiver.scanning import Scan
-from ..frontend.receiver.tones.chunks import ToneChunk
-from ..frontend.receiver.tones.following import ToneScan
-from ..frontend.receiver.tones.rows import ToneRow
-from ..frontend.receiver.tracking_filter import TrackingFilter
-from ..frontend.signal import Signal
+from pnt.base.errors import InputError
+from pnt.base.output import atomic_path
+from pnt.frontend.receiver.detections import Detections
+from pnt.frontend.receiver.tones.chunks import ToneChunk
+from pnt.frontend.receiver.tones.following import ToneScan
+from pnt.frontend.receiver.tones.rows import ToneRow
+from pnt.frontend.receiver.tracking.arc import TrackArc
+from pnt.frontend.receiver.tracking.chunks import Chunk
+from pnt.frontend.receiver.tracking.scanning import Scan
+from pnt.frontend.receiver.tracking_filter import TrackingFilter
+from pnt.frontend.signal import Signal
 
 FORMAT = 3
 SUFFIX = ".chunk"

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from pyproj import Geod
 
-from ..base.csv_table import format_csv
-from ..base.output import check_not_input, write_text
-from ..base.utc import format_utc
-from ..records.fix import FORMAT_VERSION, Fix, History, Residuals
+from pnt.base.csv_table import format_csv
+from pnt.base.output import check_not_input, write_text
+from pnt.base.utc import format_utc
+from pnt.records.fix import FORMAT_VERSION, Fix, History, Residuals
 
 FILE_NAMES = ("fix.json", "solution.csv", "residuals.csv", "fix.geojson")
 _CIRCLE_DEG = np.linspace(360, 0, 73)  # GeoJSON's outer rings run anticlockwise

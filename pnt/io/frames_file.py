@@ -9,16 +9,16 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.constants import FRAME_RATE_HZ
-from ..base.csv_table import check_version, format_csv, format_numbers, parse_numbers
-from ..base.delimited import DELIMITERS, MAX_LINE_CHARS, find_header, read_sheet
-from ..base.errors import InputError, file_errors
-from ..base.numerals import EITHER_MARK, parse_number
-from ..base.output import atomic_path
-from ..base.text import HEAD_BYTES, MAX_BYTES, read_text
-from ..base.utc import format_utc, parse_utc
-from ..frontend.frames import Frames, in_blocks
+from pnt.base.arrays import Floats
+from pnt.base.constants import FRAME_RATE_HZ
+from pnt.base.csv_table import check_version, format_csv, format_numbers, parse_numbers
+from pnt.base.delimited import DELIMITERS, MAX_LINE_CHARS, find_header, read_sheet
+from pnt.base.errors import InputError, file_errors
+from pnt.base.numerals import EITHER_MARK, parse_number
+from pnt.base.output import atomic_path
+from pnt.base.text import HEAD_BYTES, MAX_BYTES, read_text
+from pnt.base.utc import format_utc, parse_utc
+from pnt.frontend.frames import Frames, in_blocks
 
 KIND, VERSION = "frames", 1
 COLUMNS = (

@@ -6,14 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.arrays import Ints, Mask
-from ..base.constants import FRAME_M, LIGHT_M_S
-from ..base.delimited import Sheet
-from ..base.errors import InputError
-from ..frontend.recording import MAX_TIME_SIGMA_S
-from ..frontend.tuning import HIGHEST_IF_HZ
-from ..records.observables import UNKNOWN_SATELLITE, Observables
-from .repeated_times import without_repeated_times
+from pnt.base.arrays import Ints, Mask
+from pnt.base.constants import FRAME_M, LIGHT_M_S
+from pnt.base.delimited import Sheet
+from pnt.base.errors import InputError
+from pnt.frontend.recording import MAX_TIME_SIGMA_S
+from pnt.frontend.tuning import HIGHEST_IF_HZ
+from pnt.records.observables import UNKNOWN_SATELLITE, Observables
+
+from .linking.repeated_times import without_repeated_times
 
 log = logging.getLogger(__name__)
 

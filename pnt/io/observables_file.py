@@ -11,20 +11,26 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.arrays import Floats, Ints
-from ..base.constants import FRAME_M, LIGHT_M_S
-from ..base.csv_table import check_version, format_csv
-from ..base.delimited import Header, Sheet, find_header, label, read_sheet
-from ..base.errors import InputError, file_errors
-from ..base.numerals import BLANKS
-from ..base.output import write_text
-from ..base.text import HEAD_BYTES, excerpt, is_web_page, read_text
-from ..base.utc import format_utc, fraction_ns, parse_utc
-from ..ephem.formats.spacex import is_spacex
-from ..ephem.formats.tle import catalogue_number, is_tle
-from ..frontend.formats.foreign import is_sample_text
-from ..frontend.tuning import HIGHEST_IF_HZ
-from ..records.observables import MAX_LABEL_CHARS, OPTIONAL_COLUMNS, UNKNOWN_SATELLITE, Observables
+from pnt.base.arrays import Floats, Ints
+from pnt.base.constants import FRAME_M, LIGHT_M_S
+from pnt.base.csv_table import check_version, format_csv
+from pnt.base.delimited import Header, Sheet, find_header, label, read_sheet
+from pnt.base.errors import InputError, file_errors
+from pnt.base.numerals import BLANKS
+from pnt.base.output import write_text
+from pnt.base.text import HEAD_BYTES, excerpt, is_web_page, read_text
+from pnt.base.utc import format_utc, fraction_ns, parse_utc
+from pnt.ephem.formats.spacex import is_spacex
+from pnt.ephem.formats.tle import catalogue_number, is_tle
+from pnt.frontend.formats.readers.foreign import is_sample_text
+from pnt.frontend.tuning import HIGHEST_IF_HZ
+from pnt.records.observables import (
+    MAX_LABEL_CHARS,
+    OPTIONAL_COLUMNS,
+    UNKNOWN_SATELLITE,
+    Observables,
+)
+
 from .captures import start_ns_of
 from .observables_checks import CARRIER_RANGE_HZ, checked
 from .strf_file import is_strf, parse_strf

@@ -4,12 +4,13 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..base.errors import InputError, file_errors
-from ..base.output import check_not_input
-from ..base.text import read_text
-from ..frontend import signal_file
-from ..frontend.recording import Recording
-from ..frontend.signal import Signal
+from pnt.base.errors import InputError, file_errors
+from pnt.base.output import check_not_input
+from pnt.base.text import read_text
+from pnt.frontend import signal_file
+from pnt.frontend.recording import Recording
+from pnt.frontend.signal import Signal
+
 from .captures import PathName
 
 SIGNAL_NAME, RESULT_NAME = "signal.json", "identification.json"

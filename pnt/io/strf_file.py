@@ -10,12 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
-from ..base.constants import DAY_NS, UNIX_EPOCH_MJD
-from ..base.errors import InputError
-from ..base.utc import fraction_ns
-from ..records.observables import UNKNOWN_SATELLITE, Observables
-from .combs import LinkedComb, find_combs, is_mostly_noise
+from pnt.base.arrays import Floats, Ints
+from pnt.base.constants import DAY_NS, UNIX_EPOCH_MJD
+from pnt.base.errors import InputError
+from pnt.base.utc import fraction_ns
+from pnt.records.observables import UNKNOWN_SATELLITE, Observables
+
+from .linking.combs import LinkedComb, find_combs, is_mostly_noise
 
 log = logging.getLogger(__name__)
 

@@ -1,1 +1,4 @@
-"""Running the pieces of a long job, locally or on Dask."""
+"""Jobs go in, and their results come out, from local workers or a Dask cluster.
+
+Read in this order: `jobs`, `executor`, `cluster`, `replies`.
+"""

@@ -7,7 +7,8 @@ from importlib.metadata import version
 from itertools import islice
 from typing import Any
 
-from ..base.errors import InputError
+from pnt.base.errors import InputError
+
 from .jobs import Executor, Job, Outcome, Result
 from .replies import answer
 

@@ -18,7 +18,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ..base.errors import InputError
+from pnt.base.errors import InputError
+
 from .jobs import Executor, Job, Outcome, Result
 from .replies import answer
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..base.notices import collected_warnings
+from pnt.base.notices import collected_warnings
 
 
 @dataclass

@@ -6,9 +6,9 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..base.errors import RefusedError
-from ..parallel.executor import check_workers, open_executor, usable_cores
-from ..parallel.jobs import Executor
+from pnt.base.errors import RefusedError
+from pnt.parallel.executor import check_workers, open_executor, usable_cores
+from pnt.parallel.jobs import Executor
 
 #: Naming or filtering this many captures takes longer than starting a process for them.
 CAPTURES_PER_PROCESS = 4
@@ -53,7 +53,7 @@ class Batch:
 
     def _clear(self) -> None:
         if self.chunks_folder and self.chunks_folder.is_dir():
-            from ..io.checkpoints import Checkpoints  # observables alone need no receiver
+            from pnt.io.checkpoints import Checkpoints  # observables alone need no receiver
 
             Checkpoints(self.chunks_folder).clear()
 

@@ -5,21 +5,23 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Unpack
 
-from ..base.arrays import Progress
-from ..base.notices import collected_warnings
-from ..frontend.signal import Signal
-from ..io.catalogues import OrbitSource
-from ..io.fetcher import Fetcher
-from ..records.capture_options import CaptureOptions
-from ..records.fix import Fix
-from ..records.settings import Motion, SatClock, Settings, Use
+from pnt.base.arrays import Progress
+from pnt.frontend.signal import Signal
+from pnt.io.catalogues import OrbitSource
+from pnt.io.fetch.fetcher import Fetcher
+from pnt.records.capture_options import CaptureOptions
+from pnt.records.fix import Fix
+from pnt.records.settings import Motion, SatClock, Settings, Use
+
 from .batch import Batch
-from .fetching import solve_with_ephemerides
-from .gathering import gather
-from .inputs import Input
-from .stages.association import associate
-from .stages.refusal import attempting
-from .stages.solving import solve
+from .positioning.association import associate
+from .positioning.fetching import fetch_ephemerides
+from .positioning.gathering import gather
+from .positioning.inputs import Input
+from .positioning.job import Job, Sources
+from .positioning.judging import judge
+from .positioning.refusal import attempting
+from .positioning.solving import solve
 
 
 def fix(
@@ -80,18 +82,17 @@ def fix(
     settings = Settings(
         near, height_m, use, sat_clock, orbit_sigma_m, time_sigma_s, reference_at, motion
     )
-    fetcher = Fetcher(cache_dir, server, timeout_s, progress) if fetch else None
+    sources = Sources(inputs, ephemeris, reference, signal, capture)
     chunks = None if resume_dir is None else Path(resume_dir, ".chunks").expanduser()
-    batch = Batch(workers, scheduler, chunks)
-    with batch.resumable():
-        with collected_warnings() as warnings:
-            heard, catalogue = gather(
-                inputs, ephemeris, settings, reference, signal, capture, progress, fetcher, batch
-            )
-        with attempting(lambda: heard, warnings):
-            association = associate(heard, catalogue, progress, warnings, batch)
-            if fetcher:
-                return solve_with_ephemerides(
-                    association, catalogue, fetcher, progress, warnings, batch
-                )
-            return solve(association, use, progress, batch)
+    fetcher = Fetcher(cache_dir, server, timeout_s, progress) if fetch else None
+    return locate(sources, settings, Job(Batch(workers, scheduler, chunks), progress, fetcher))
+
+
+def locate(sources: Sources, settings: Settings, job: Job) -> Fix:
+    """The stages of a fix, in order."""
+    with job.batch.resumable():
+        heard = gather(sources, settings, job)
+        with attempting(lambda: heard.provenance, heard.warnings):
+            named = associate(heard, job)
+            namings = fetch_ephemerides(named, heard, job)
+            return solve(judge(namings, job), settings.use, job)

@@ -5,18 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Floats
-from ..base.constants import LIGHT_M_S
-from ..base.errors import InputError, RefusedError, file_errors
-from ..base.notices import collected_warnings
-from ..ephem.geometry.geodesy import ecef_from_geodetic, geodetic_from_ecef, local_axes
-from ..estimator.estimate import estimate
-from ..estimator.orbits import GivenOrbits
-from ..estimator.problem import Link, Problem, Station
-from ..records.fix import Fix, TrackIdentity
-from ..records.observables import Observables
-from ..records.settings import Settings
-from .stages.screening import screen
+from pnt.base.arrays import Floats
+from pnt.base.constants import LIGHT_M_S
+from pnt.base.errors import InputError, RefusedError, file_errors
+from pnt.base.notices import collected_warnings
+from pnt.ephem.geometry.geodesy import ecef_from_geodetic, geodetic_from_ecef, local_axes
+from pnt.estimator.estimate import estimate
+from pnt.estimator.orbits import GivenOrbits
+from pnt.estimator.problem import Link, Problem, Station
+from pnt.records.fix import Fix, TrackIdentity
+from pnt.records.observables import Observables
+from pnt.records.settings import Settings
+
+from .positioning.screening import screen
 
 #: How far from under the satellites the receiver is sought: a low orbit's horizon, and more.
 REACH_M = 4_000e3

@@ -7,17 +7,18 @@ from collections.abc import Sequence
 from numbers import Real
 from pathlib import Path
 
-from ..base.arrays import Progress
-from ..base.errors import InputError
-from ..base.notices import collected_warnings
-from ..frontend import signal_file
-from ..frontend.blind import procedure
-from ..frontend.starlink import STARLINK
-from ..io.captures import Capture, PathName, open_recordings
-from ..io.signal_files import check_output
-from ..records.capture_options import CaptureOptions
-from ..records.identification import Identification
-from .stages.signal_differences import agreeing_sss_values, differences
+from pnt.base.arrays import Progress
+from pnt.base.errors import InputError
+from pnt.base.notices import collected_warnings
+from pnt.frontend import signal_file
+from pnt.frontend.blind import procedure
+from pnt.frontend.starlink import STARLINK
+from pnt.io.captures import Capture, PathName, open_recordings
+from pnt.io.signal_files import check_output
+from pnt.records.capture_options import CaptureOptions
+from pnt.records.identification import Identification
+
+from .tracking.signal_differences import agreeing_sss_values, differences
 
 
 def learn_signal(

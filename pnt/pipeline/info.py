@@ -11,18 +11,18 @@ from dataclasses import asdict, dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Unpack
 
-from ..base.errors import file_errors
-from ..base.notices import collected_warnings
-from ..base.utc import format_utc
-from ..frontend.levels import Levels, Spectrum, level_problems, measure_levels, measure_spectrum
-from ..frontend.recording import Recording
-from ..frontend.starlink import STARLINK
-from ..frontend.tuning import Coverage, coverage, tuning_problem
-from ..io.captures import Capture, PathName, open_recording
-from ..records.capture_options import CaptureOptions
+from pnt.base.errors import file_errors
+from pnt.base.notices import collected_warnings
+from pnt.base.utc import format_utc
+from pnt.frontend.levels import Levels, Spectrum, level_problems, measure_levels, measure_spectrum
+from pnt.frontend.recording import Recording
+from pnt.frontend.starlink import STARLINK
+from pnt.frontend.tuning import Coverage, coverage, tuning_problem
+from pnt.io.captures import Capture, PathName, open_recording
+from pnt.records.capture_options import CaptureOptions
 
 if TYPE_CHECKING:
-    from ..frontend.waterfall import Waterfall
+    from pnt.frontend.waterfall import Waterfall
 
 log = logging.getLogger(__name__)
 
@@ -109,7 +109,7 @@ def info(
     with collected_warnings() as warnings:
         result = _inspect(open_recording(capture, **options))
     if waterfall:
-        from ..frontend.waterfall import measure_waterfalls  # only this needs SciPy
+        from pnt.frontend.waterfall import measure_waterfalls  # only this needs SciPy
 
         result = replace(result, waterfalls=measure_waterfalls(result.recording))
     parts = capture if isinstance(capture, list | tuple) else [capture]

@@ -20,21 +20,22 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from ..base.errors import InputError, file_errors
-from ..base.utc import format_utc
-from ..frontend.arrivals import Dropout
-from ..frontend.formats.encoding import Encoding, parse_encoding
-from ..frontend.formats.sigmf import DATA_SUFFIX, META_SUFFIX, sigmf_stem
-from ..frontend.formats.sigmf_writer import describe_stream
-from ..frontend.formats.stored import MAX_RATE_HZ, MIN_RATE_HZ
-from ..frontend.levels import Levels, level_problems, levels_of, measure_levels
-from ..frontend.recording import MAX_TIME_SIGMA_S, Recording
-from ..frontend.tuning import HIGHEST_IF_HZ
-from ..io.captures import PathName, open_recording
-from ..io.growing_sigmf import GrowingSigmf, Runs, extend_runs, is_full
-from ..io.stream import BurstSchedule, Stream, StreamReader, open_stream, status_of
-from ..io.system_clock import HostClock, SystemClock
-from .stages.dating import Dating, StreamDater
+from pnt.base.errors import InputError, file_errors
+from pnt.base.utc import format_utc
+from pnt.frontend.arrivals import Dropout
+from pnt.frontend.formats.metadata.stored import MAX_RATE_HZ, MIN_RATE_HZ
+from pnt.frontend.formats.samples.encoding import Encoding, parse_encoding
+from pnt.frontend.formats.sigmf.reader import DATA_SUFFIX, META_SUFFIX, sigmf_stem
+from pnt.frontend.formats.sigmf.writer import describe_stream
+from pnt.frontend.levels import Levels, level_problems, levels_of, measure_levels
+from pnt.frontend.recording import MAX_TIME_SIGMA_S, Recording
+from pnt.frontend.tuning import HIGHEST_IF_HZ
+from pnt.io.captures import PathName, open_recording
+from pnt.io.recorder.growing_sigmf import GrowingSigmf, Runs, extend_runs, is_full
+from pnt.io.recorder.stream import BurstSchedule, Stream, StreamReader, open_stream, status_of
+from pnt.io.recorder.system_clock import HostClock, SystemClock
+
+from .recording.dating import Dating, StreamDater
 
 log = logging.getLogger(__name__)
 

@@ -5,13 +5,13 @@ from dataclasses import asdict, dataclass
 from time import time_ns
 from typing import Any
 
-from ..base.errors import InputError, file_errors
-from ..base.utc import format_utc, parse_utc
-from ..ephem.orbits.selection import select_orbits
-from ..ephem.orbits.visible import Sighting, sightings
-from ..io.catalogues import OrbitSource, load_catalogue
-from ..io.downloads import cached_catalogues
-from ..records.settings import site_of
+from pnt.base.errors import InputError, file_errors
+from pnt.base.utc import format_utc, parse_utc
+from pnt.ephem.orbits.selection import select_orbits
+from pnt.ephem.orbits.visible import Sighting, sightings
+from pnt.io.catalogues import OrbitSource, load_catalogue
+from pnt.io.fetch.downloads import cached_catalogues
+from pnt.records.settings import site_of
 
 
 @dataclass(frozen=True)

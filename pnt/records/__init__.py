@@ -1,1 +1,1 @@
-"""What the stages hand on: observables, settings, an identification and the fix."""
+"""What the stages hand on. Read in this order: `settings`, `observables`, `provenance`, `fix`."""

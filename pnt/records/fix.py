@@ -9,8 +9,9 @@ from typing import Any, Literal, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.arrays import Floats, Ints, Mask
-from ..base.utc import format_utc
+from pnt.base.arrays import Floats, Ints, Mask
+from pnt.base.utc import format_utc
+
 from .provenance import Provenance
 from .settings import Motion, SatClock, Use
 

@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-from ..frontend.recording import Recording
-from ..frontend.signal import Signal
+from pnt.frontend.recording import Recording
+from pnt.frontend.signal import Signal
+
 from .capture_options import CaptureOptions
 from .identification_words import parameter_rows
 
 if TYPE_CHECKING:
-    from ..frontend.blind.findings import Findings, Step
-    from ..frontend.blind.survey import Survey
+    from pnt.frontend.blind.findings import Findings, Step
+    from pnt.frontend.blind.survey import Survey
 
 FORMAT_VERSION = 1
 

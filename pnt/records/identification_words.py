@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ..frontend.blind.notes import runs
+from pnt.frontend.blind.notes import runs
 
 UNKNOWN = "unknown"
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.arrays import Floats, Ints, Mask
+from pnt.base.arrays import Floats, Ints, Mask
 
 UNKNOWN_SATELLITE = -1
 #: The longest label that an observables file may hold.

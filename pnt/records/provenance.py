@@ -6,17 +6,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..frontend.frames import Frames
-from ..frontend.recording import Recording
-from ..frontend.signal import Signal
+from pnt.frontend.frames import Frames
+from pnt.frontend.recording import Recording
+from pnt.frontend.signal import Signal
+
 from .capture_options import CaptureOptions
 from .observables import Observables
 from .settings import Settings
 
 if TYPE_CHECKING:  # observables alone need no receiver, nor its compiler
-    from ..frontend.levels import Spectrum
-    from ..frontend.receiver.comb import Comb
-    from ..frontend.waterfall import Waterfall
+    from pnt.frontend.levels import Spectrum
+    from pnt.frontend.receiver.correlation.pss_comb import Comb
+    from pnt.frontend.waterfall import Waterfall
+
     from .identification import Identification
 
 

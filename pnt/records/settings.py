@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
 
-from ..base.errors import InputError
-from ..ephem.assumptions import Area, Assumptions
+from pnt.base.errors import InputError
+from pnt.ephem.assumptions import Area, Assumptions
 
 Use: TypeAlias = Literal["pseudorange", "doppler", "both"]
 SatClock: TypeAlias = Literal["free", "gps"]

@@ -1,4 +1,5 @@
-"""Results as figures and as self-contained HTML pages.
+"""Records go in, and figures and self-contained HTML pages come out.
 
-A `*_page` module says what a kind of result shows, and the `*_charts` modules draw it.
+Start at `export` for a result's folder, or `writing` for one page. `pages` says what each kind of
+result shows, from `charts` and `text`, and `core` draws and lays it out.
 """

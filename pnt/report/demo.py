@@ -2,13 +2,14 @@
 
 import os
 
-from ..base.arrays import Progress
-from ..base.errors import file_errors
-from ..pipeline.fix import fix
-from ..sim.scenario_file import shipped_scenarios
-from ..sim.simulation import simulate
-from ..study.replaying import Replay
-from ..study.scoring import score_simulated
+from pnt.base.arrays import Progress
+from pnt.base.errors import file_errors
+from pnt.pipeline.fix import fix
+from pnt.sim.scenarios.files import shipped_scenarios
+from pnt.sim.simulation import simulate
+from pnt.study.replaying import Replay
+from pnt.study.scoring import score_simulated
+
 from .export import write_replay
 
 

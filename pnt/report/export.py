@@ -8,20 +8,21 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..base.errors import RefusedError, file_errors
-from ..base.output import check_not_input, write_text
-from ..frontend import signal_file
-from ..io.captures import PathName
-from ..io.fix_files import FILE_NAMES, write_fix_data
-from ..io.signal_files import RESULT_NAME, SIGNAL_NAME, check_output, is_description
-from ..records.provenance import Attempt
+from pnt.base.errors import RefusedError, file_errors
+from pnt.base.output import check_not_input, write_text
+from pnt.frontend import signal_file
+from pnt.io.captures import PathName
+from pnt.io.fix_files import FILE_NAMES, write_fix_data
+from pnt.io.signal_files import RESULT_NAME, SIGNAL_NAME, check_output, is_description
+from pnt.records.provenance import Attempt
+
 from .writing import write_report
 
 if TYPE_CHECKING:  # writing a fix should not wait for the simulator to be imported
-    from ..records.fix import Fix
-    from ..records.identification import Identification
-    from ..study.replaying import Replay
-    from ..study.results import Comparison
+    from pnt.records.fix import Fix
+    from pnt.records.identification import Identification
+    from pnt.study.replaying import Replay
+    from pnt.study.results import Comparison
 
 log = logging.getLogger(__name__)
 

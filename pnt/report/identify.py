@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import Unpack
 
-from ..base.arrays import Progress
-from ..base.errors import file_errors
-from ..io.captures import Capture, PathName
-from ..pipeline.identify import learn_signal
-from ..records.capture_options import CaptureOptions
-from ..records.identification import Identification
+from pnt.base.arrays import Progress
+from pnt.base.errors import file_errors
+from pnt.io.captures import Capture, PathName
+from pnt.pipeline.identify import learn_signal
+from pnt.records.capture_options import CaptureOptions
+from pnt.records.identification import Identification
+
 from .export import write_identification
 
 

@@ -7,18 +7,19 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from ..base.errors import InputError, RefusedError, file_errors
-from ..base.output import atomic_path, check_not_input, write_text
-from ..records.fix import Fix
-from .page import Page
+from pnt.base.errors import InputError, RefusedError, file_errors
+from pnt.base.output import atomic_path, check_not_input, write_text
+from pnt.records.fix import Fix
+
+from .core.page import Page
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..pipeline.info import RecordingInfo
-    from ..records.identification import Identification
-    from ..study.replaying import Replay
-    from ..study.results import Comparison
+    from pnt.pipeline.info import RecordingInfo
+    from pnt.records.identification import Identification
+    from pnt.study.replaying import Replay
+    from pnt.study.results import Comparison
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +37,7 @@ def plot(result: Result, name: str | None = None) -> Figure:
     `result` is as for `write_report`. An unknown `name` raises `InputError`, which lists them all.
     The figure is not pyplot's: keep it with `.savefig(path)`, and change it through `.axes`.
     """
-    from .drawing import figure_of, overview_of
+    from .core.drawing import figure_of, overview_of
 
     page = _page_of(result)
     if name is None:
@@ -55,7 +56,7 @@ def write_report(result: Result, folder: str | os.PathLike[str]) -> Path:
     removed, and other files are left alone. Raises `InputError` if a file is an input or cannot be
     written.
     """
-    from .layout import html_of
+    from .core.layout import html_of
 
     page, root = _page_of(result), Path(folder).expanduser()
     images = _images(page)
@@ -79,35 +80,35 @@ def write_report(result: Result, folder: str | os.PathLike[str]) -> Path:
 def _page_of(result: Result) -> Page:
     """Each kind's modules are imported only once the kinds before it are ruled out."""
     if isinstance(result, Fix):
-        from .fix_page import fix_page
+        from .pages.fix import fix_page
 
         return fix_page(result)
     if isinstance(result, RefusedError):
-        from .refusal_page import refusal_page
+        from .pages.refusal import refusal_page
 
         return refusal_page(result)
-    from ..pipeline.info import RecordingInfo
+    from pnt.pipeline.info import RecordingInfo
 
     if isinstance(result, RecordingInfo):
-        from .info_page import info_page
+        from .pages.info import info_page
 
         return info_page(result)
-    from ..study.replaying import Replay
+    from pnt.study.replaying import Replay
 
     if isinstance(result, Replay):
-        from .replay_page import replay_page
+        from .pages.replay import replay_page
 
         return replay_page(result)
-    from ..study.results import Comparison
+    from pnt.study.results import Comparison
 
     if isinstance(result, Comparison):
-        from .comparison_page import comparison_page
+        from .pages.comparison import comparison_page
 
         return comparison_page(result)
-    from ..records.identification import Identification
+    from pnt.records.identification import Identification
 
     if isinstance(result, Identification):
-        from .identification_page import identification_page
+        from .pages.identification import identification_page
 
         return identification_page(result)
     raise InputError(
@@ -117,7 +118,7 @@ def _page_of(result: Result) -> Page:
 
 
 def _images(page: Page) -> dict[str, dict[str, bytes]]:
-    from .drawing import images_of
+    from .core.drawing import images_of
 
     images = {}
     for name, chart in page.charts.items():

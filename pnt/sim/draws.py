@@ -5,7 +5,7 @@ import hashlib
 import numpy as np
 from scipy.special import ndtri
 
-from ..base.arrays import Floats, Ints
+from pnt.base.arrays import Floats, Ints
 
 
 def key(*labels: str | float) -> int:

@@ -9,18 +9,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from ..base.arrays import Progress
-from ..base.errors import InputError, file_errors
-from ..base.output import check_not_input, write_text
-from ..ephem.catalogue import Catalogue, Elements
-from ..ephem.formats.omm import format_omm_csv
-from ..frontend.recording import Recording
-from ..io.captures import write_sigmf
-from ..io.observables_file import write_observables
-from ..records.observables import Observables
-from ..records.settings import Settings
-from .scenario import Scenario
-from .scenario_file import ScenarioSource, load_scenario
+from pnt.base.arrays import Progress
+from pnt.base.errors import InputError, file_errors
+from pnt.base.output import check_not_input, write_text
+from pnt.ephem.catalogue import Catalogue, Elements
+from pnt.ephem.formats.omm import format_omm_csv
+from pnt.frontend.recording import Recording
+from pnt.io.captures import write_sigmf
+from pnt.io.observables_file import write_observables
+from pnt.records.observables import Observables
+from pnt.records.settings import Settings
+
+from .scenarios.files import ScenarioSource, load_scenario
+from .scenarios.scenario import Scenario
 from .trial import Reception, SolverOptions, draw_trial
 from .truth import Truth
 

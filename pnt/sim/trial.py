@@ -10,28 +10,29 @@ from typing import TypedDict
 import numpy as np
 from scipy.interpolate import BSpline
 
-from ..base.arrays import Floats
-from ..base.errors import RefusedError
-from ..base.utc import parse_utc
-from ..ephem.catalogue import Catalogue
-from ..frontend.recording import Recording
-from ..frontend.starlink import STARLINK
-from ..records.observables import Observables
-from ..records.settings import Motion, SatClock, Use
+from pnt.base.arrays import Floats
+from pnt.base.errors import RefusedError
+from pnt.base.utc import parse_utc
+from pnt.ephem.catalogue import Catalogue
+from pnt.frontend.recording import Recording
+from pnt.frontend.starlink import STARLINK
+from pnt.records.observables import Observables
+from pnt.records.settings import Motion, SatClock, Use
+
 from . import draws
-from .clocks import SatelliteClock, draw_carriers, draw_clock
-from .combs import HeardComb, draw_combs, measure_comb
-from .constellation import true_orbits
-from .geometry import TrueGeometry, spline
-from .links import SimulatedLink, Transmission
-from .measurement import measure
-from .published import published_catalogue
-from .scanner import Scanner
-from .scenario import Scenario
-from .schedule import DWELL_S, Dwell, dwell_edges_s, schedule
-from .station import SimulatedStation, displaced, draw_place, draw_station, drive
-from .synthesis import synthesise
-from .tones import with_tones
+from .hardware.clocks import SatelliteClock, draw_carriers, draw_clock
+from .hardware.station import SimulatedStation, displaced, draw_place, draw_station, drive
+from .observables.combs import HeardComb, draw_combs, measure_comb
+from .observables.links import SimulatedLink, Transmission
+from .observables.measurement import measure
+from .samples.scanner import Scanner
+from .samples.synthesis import synthesise
+from .samples.tones import with_tones
+from .scenarios.scenario import Scenario
+from .sky.constellation import true_orbits
+from .sky.geometry import TrueGeometry, spline
+from .sky.published import published_catalogue
+from .sky.schedule import DWELL_S, Dwell, dwell_edges_s, schedule
 
 #: Payload in place of every known value after the SSS, as the paper's simulator sends.
 STARLINK_WITHOUT_PILOTS = replace(STARLINK, known=STARLINK.known.copy())

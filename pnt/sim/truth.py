@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
-from ..base.constants import FRAME_M
-from ..base.utc import format_utc
-from ..records.observables import Observables
-from .combs import nearest_tooth_hz, true_tone_hz
-from .links import SimulatedLink
-from .measurement import true_observables
-from .scanner import as_on_first_lnb
+from pnt.base.arrays import Floats, Ints
+from pnt.base.constants import FRAME_M
+from pnt.base.utc import format_utc
+from pnt.records.observables import Observables
+
+from .observables.combs import nearest_tooth_hz, true_tone_hz
+from .observables.links import SimulatedLink
+from .observables.measurement import true_observables
+from .samples.scanner import as_on_first_lnb
 from .trial import Reception
 
 #: A track is a beam's if it is this close in both. Beams differ by 100 km and 100 kHz or so.

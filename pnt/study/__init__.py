@@ -1,1 +1,4 @@
-"""Scoring against truth, and Monte Carlo comparisons."""
+"""Scenarios or surveyed data go in, and errors against the truth come out.
+
+Read in this order: `scoring`, `replaying`, `outcomes`, `comparing`, `statistics`, `results`.
+"""

@@ -11,22 +11,25 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ..base.arrays import Progress
-from ..base.errors import InputError, file_errors
-from ..io.catalogues import OrbitSource
-from ..parallel.executor import open_executor
-from ..pipeline.gathering import gather
-from ..pipeline.inputs import Input
-from ..records.capture_options import CaptureOptions
-from ..records.provenance import Provenance
-from ..records.settings import Settings, check_site
-from ..sim.scenario import Scenario, Solve
-from ..sim.scenario_file import ScenarioSource, load_scenario
-from ..sim.scenario_keys import full_key
+from pnt.base.arrays import Progress
+from pnt.base.errors import InputError, file_errors
+from pnt.io.catalogues import OrbitSource
+from pnt.parallel.executor import open_executor
+from pnt.pipeline.batch import Batch
+from pnt.pipeline.positioning.gathering import gather
+from pnt.pipeline.positioning.inputs import Input
+from pnt.pipeline.positioning.job import Job, Sources
+from pnt.records.capture_options import CaptureOptions
+from pnt.records.provenance import Provenance
+from pnt.records.settings import Settings, check_site
+from pnt.sim.scenarios.files import ScenarioSource, load_scenario
+from pnt.sim.scenarios.keys import full_key
+from pnt.sim.scenarios.scenario import Scenario, Solve
+
 from .outcomes import Outcome, SurveyedData, simulated_trial, surveyed_trial
 from .results import Case, Comparison
 
-Job = TypeVar("Job")
+Item = TypeVar("Item")
 
 DEFAULT_TRIALS = 50
 MAX_JOBS = 100_000
@@ -40,7 +43,9 @@ class _Runner:
     scheduler: str | None
     progress: Progress | None
 
-    def run(self, task: Callable[[Job], list[Outcome]], jobs: Sequence[Job]) -> list[list[Outcome]]:
+    def run(
+        self, task: Callable[[Item], list[Outcome]], jobs: Sequence[Item]
+    ) -> list[list[Outcome]]:
         """Results in the order of the jobs, whatever the order in which they finish."""
         results: dict[int, list[Outcome]] = {}
         report = self.progress or (lambda _stage, _fraction: None)
@@ -172,7 +177,9 @@ def _surveyed(
     capture = cast(CaptureOptions, {name: options.pop(name) for name in names})
     signal, reference = options.pop("signal", None), options.pop("reference", None)
     settings = Settings(**options)
-    heard, catalogue = gather(source, ephemeris, settings, reference, signal, capture, progress)
+    sources = Sources(source, ephemeris, reference, signal, capture)
+    gathered = gather(sources, settings, Job(Batch(), progress))
+    heard, catalogue = gathered.provenance, gathered.catalogue
     lat_deg, lon_deg, height_m = truth
     site = float(lat_deg), float(lon_deg), float(height_m)
     base = heard.reference.observables if heard.reference else None

@@ -8,17 +8,19 @@ from typing import get_args
 
 from threadpoolctl import threadpool_limits
 
-from ..base.errors import InputError, RefusedError
-from ..ephem.catalogue import Catalogue
-from ..frontend.recording import Recording
-from ..pipeline.gathering import gather
-from ..pipeline.stages.association import Association, associate
-from ..pipeline.stages.solving import solve
-from ..records.fix import Fix
-from ..records.observables import Observables
-from ..records.settings import Settings, Use
-from ..sim.scenario import Scenario
-from ..sim.simulation import simulate
+from pnt.base.errors import InputError, RefusedError
+from pnt.ephem.catalogue import Catalogue
+from pnt.frontend.recording import Recording
+from pnt.pipeline.positioning.association import Association, associate
+from pnt.pipeline.positioning.gathering import gather
+from pnt.pipeline.positioning.job import Sources
+from pnt.pipeline.positioning.solving import solve
+from pnt.records.fix import Fix
+from pnt.records.observables import Observables
+from pnt.records.settings import Settings, Use
+from pnt.sim.scenarios.scenario import Scenario
+from pnt.sim.simulation import simulate
+
 from .scoring import Score, score_simulated, score_surveyed
 
 log = logging.getLogger(__name__)
@@ -54,9 +56,8 @@ def simulated_trial(job: tuple[Scenario, int]) -> list[Outcome]:
             given = simulate(scenario, trial=trial, level=scenario.level)
             settings = replace(Settings(**given.options), use="both")
             reference = None if given.reference is None else _observables([given.reference])
-            named = associate(
-                *gather(_observables(given.inputs), given.catalogue, settings, reference)
-            )
+            sources = Sources(_observables(given.inputs), given.catalogue, reference)
+            named = associate(gather(sources, settings))
         except Exception as error:
             return _failed(trial, METHODS, error)
         return _each_method(trial, named, partial(score_simulated, simulation=given))
@@ -68,7 +69,7 @@ def surveyed_trial(job: tuple[SurveyedData, int]) -> list[Outcome]:
         return _failed(trial, METHODS, RefusedError("There are no observables in this span."))
     with threadpool_limits(1, "blas"):
         try:
-            named = associate(*gather(rows, data.catalogue, data.settings, data.reference))
+            named = associate(gather(Sources(rows, data.catalogue, data.reference), data.settings))
         except Exception as error:
             return _failed(trial, METHODS, error)
         score = partial(score_surveyed, site=data.site, start_ns=int(rows.time_ns[0]))
@@ -78,7 +79,7 @@ def surveyed_trial(job: tuple[SurveyedData, int]) -> list[Outcome]:
 def _observables(heard: list[Recording | Observables]) -> Observables:
     if isinstance(heard[0], Observables):
         return heard[0]
-    from ..pipeline.track import track  # the observable level needs no receiver, nor its compiler
+    from pnt.pipeline.track import track  # the observable level needs no receiver, nor its compiler
 
     return track([each for each in heard if isinstance(each, Recording)], workers=1).observables
 

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..base.arrays import Progress
-from ..base.errors import file_errors
-from ..pipeline.fix import fix
-from ..records.fix import Fix
-from ..sim.scenario_file import ScenarioSource, load_scenario
-from ..sim.simulation import Simulation, simulate
+from pnt.base.arrays import Progress
+from pnt.base.errors import file_errors
+from pnt.pipeline.fix import fix
+from pnt.records.fix import Fix
+from pnt.sim.scenarios.files import ScenarioSource, load_scenario
+from pnt.sim.simulation import Simulation, simulate
+
 from .scoring import Score, score_simulated
 
 FORMAT_VERSION = 1

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.csv_table import format_csv
-from ..records.provenance import Provenance
-from ..records.settings import Use
-from ..sim.scenario import Scenario
+from pnt.base.arrays import Floats
+from pnt.base.csv_table import format_csv
+from pnt.records.provenance import Provenance
+from pnt.records.settings import Use
+from pnt.sim.scenarios.scenario import Scenario
+
 from .outcomes import METHODS, Outcome
 from .statistics import Summary, finite, summarise
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats, Mask
-from ..base.constants import FRAME_S
-from ..ephem.geometry.geodesy import ecef_from_geodetic, local_offset_m
-from ..records.fix import Fix
-from ..sim.simulation import Simulation
+from pnt.base.arrays import Floats, Mask
+from pnt.base.constants import FRAME_S
+from pnt.ephem.geometry.geodesy import ecef_from_geodetic, local_offset_m
+from pnt.records.fix import Fix
+from pnt.sim.simulation import Simulation
 
 
 @dataclass(frozen=True, eq=False)

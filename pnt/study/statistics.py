@@ -11,7 +11,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import bdtr, betaincinv
 
-from ..base.arrays import Floats
+from pnt.base.arrays import Floats
+
 from .scoring import Score
 
 #: Each end of a 95% confidence interval leaves this much outside.

@@ -1,7 +1,7 @@
 """Describes the public interface of whichever `pnt` is imported, from the outside only.
 
 Each description maps a fact's name to its value. Run with a release on the path, this file prints
-all of that release's facts, as kept in stored/interface.json.
+all of that release's facts, as kept in stored/COMMIT/interface.json.
 """
 
 import dataclasses

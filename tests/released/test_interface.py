@@ -13,7 +13,8 @@ import pnt
 from tests.released.surface import breaks, command_facts, json_facts, output_facts, python_facts
 
 STORED = Path(__file__).parent / "stored"
-RELEASED = json.loads((STORED / "interface.json").read_text())
+#: What each release gave, in a folder named for its commit.
+RELEASES = "dc7038d", "876ac06"
 #: The deliberate changes. The time's default was 0.1 s, and is now None, so that a stated accuracy
 #: can be told from none at all. Orbits need no longer be given, since they can be fetched.
 CHANGED = {
@@ -25,8 +26,14 @@ CHANGED = {
 }
 
 
-def expected(part):
-    return {name: CHANGED.get(name, value) for name, value in RELEASED[part].items()}
+@pytest.fixture(params=RELEASES)
+def release(request):
+    return STORED / request.param
+
+
+def expected(release, part):
+    facts = json.loads((release / "interface.json").read_text())[part]
+    return {name: CHANGED.get(name, value) for name, value in facts.items()}
 
 
 @pytest.fixture(scope="module")
@@ -34,29 +41,32 @@ def outputs(tmp_path_factory):
     return output_facts(tmp_path_factory.mktemp("outputs"))
 
 
-def test_names_signatures_and_classes():
-    assert breaks(expected("python"), python_facts()) == []
+def test_names_signatures_and_classes(release):
+    assert breaks(expected(release, "python"), python_facts()) == []
 
 
-def test_commands_arguments_and_flags():
-    assert breaks(expected("commands"), command_facts()) == []
+def test_commands_arguments_and_flags(release):
+    assert breaks(expected(release, "commands"), command_facts()) == []
 
 
-def test_results_json_keys_and_csv_columns(outputs):
-    assert breaks(expected("outputs"), outputs) == []
+def test_results_json_keys_and_csv_columns(release, outputs):
+    assert breaks(expected(release, "outputs"), outputs) == []
 
 
-def test_fix_json_holds_all_that_it_did(outputs):
-    stored = json.loads((STORED / "fix.json").read_text())
+def test_fix_json_holds_all_that_it_did(release, outputs):
+    stored = json.loads((release / "fix.json").read_text())
     assert breaks(json_facts("fix/fix.json", stored), outputs) == []
 
 
-def test_a_printed_scenario_keeps_its_meaning():
-    scenario = pnt.load_scenario(STORED / "scenario.toml").model_dump(mode="json")
-    for key, was in json.loads((STORED / "scenario.json").read_text())["scenario"].items():
+def test_a_printed_scenario_keeps_its_meaning(release):
+    scenario = pnt.load_scenario(release / "scenario.toml").model_dump(mode="json")
+    for key, was in json.loads((release / "scenario.json").read_text())["scenario"].items():
         now = scenario[key]
         assert ({name: now[name] for name in was} if isinstance(was, dict) else now) == was, key
-    # Keys that came later must leave its oscillators steady, and its time stated.
+
+
+def test_keys_that_came_later_leave_the_first_scenarios_as_they_were():
+    scenario = pnt.load_scenario(STORED / "dc7038d" / "scenario.toml").model_dump(mode="json")
     for key in "carrier_drift_hz_s", "carrier_walk_hz_s", "carrier_jump_hz":
         assert not scenario["clocks"].get(key), key
     for key in "lnb_drift_hz_s", "lnb_walk_hz_s":
@@ -65,8 +75,8 @@ def test_a_printed_scenario_keeps_its_meaning():
 
 
 def test_a_saved_signal_opens_whole():
-    stored = json.loads((STORED / "signal.json").read_text())
-    signal = pnt.load_signal(STORED / "signal.json")
+    stored = json.loads((STORED / "dc7038d" / "signal.json").read_text())
+    signal = pnt.load_signal(STORED / "dc7038d" / "signal.json")
     assert (signal.bandwidth_hz, signal.fft_size, signal.cp_samples) == (20e6, 256, 16)
     assert (signal.frame_s, signal.symbols_per_frame) == (1 / 1200, 60)
     assert list(signal.channels_hz) == stored["channels_hz"]

@@ -1,1 +1,5 @@
-"""Finding and following unmodulated tones. Start at `following.scan_tones`; see docs/tones.md."""
+"""Samples go in, and a Doppler track for each satellite's tone or comb comes out.
+
+Start at `following.scan_tones`. In the order of the data: `chunks`, `window`, `search`,
+`measurement`, `rows`, `linking`, `combs`, `scatter`, `reception`.
+"""

@@ -12,8 +12,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...recording import Recording, Segment
-from ...starlink import TONE_SITES_HZ
+from pnt.frontend.recording import Recording, Segment
+from pnt.frontend.starlink import TONE_SITES_HZ
+
 from .following import ToneScan, ToneSpan, scan_tones, window_count
 from .search import SEARCH_PFA
 from .window import WINDOW_S, ToneBand

@@ -14,8 +14,9 @@ from statistics import median
 
 import numpy as np
 
-from ...starlink import TONE_COUNT, TONE_SPACING_HZ
-from ..robust import local_fit
+from pnt.frontend.receiver.dsp.robust import local_fit
+from pnt.frontend.starlink import TONE_COUNT, TONE_SPACING_HZ
+
 from .following import SIDEBAND_HZ
 from .linking import Line, shifted, whole_wraps_hz
 from .rows import GATE_SIGMAS, WANDER_HZ_S, ToneRow

@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...recording import Recording, Segment
+from pnt.frontend.recording import Recording, Segment
+
 from .measurement import blank, measure
 from .rows import ToneRow, predict
 from .search import SEARCH_PFA, Chirp, search

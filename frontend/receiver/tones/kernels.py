@@ -6,8 +6,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ....base.arrays import Floats, Samples
-from ...jit import Singles, kernel
+from pnt.base.arrays import Floats, Samples
+from pnt.frontend.jit import Singles, kernel
 
 #: Lines climb or fall by up to this many cells from one row of a spectrogram to the next.
 STEEPEST = 2

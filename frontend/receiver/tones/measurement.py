@@ -12,8 +12,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, special
 
-from ....base.arrays import Floats, Samples
-from ...jit import Singles
+from pnt.base.arrays import Floats, Samples
+from pnt.frontend.jit import Singles
+
 from .kernels import follow_phase, power_slopes, turn
 from .rows import JERK_HZ_S2, ToneRow
 from .search import Chirp, LineTree

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....base.arrays import Floats
-from ...starlink import TONE_SITES_HZ
+from pnt.base.arrays import Floats
+from pnt.frontend.starlink import TONE_SITES_HZ
+
 from .chunks import ToneSearch
 from .combs import group
 from .following import ToneScan

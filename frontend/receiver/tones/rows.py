@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....base.arrays import Floats
+from pnt.base.arrays import Floats
 
 #: The sigmas of the second and third derivatives of a low orbit's Doppler, in Hz/s^2 and Hz/s^3.
 JERK_HZ_S2, SNAP_HZ_S3 = 60.0, 2.0

@@ -10,8 +10,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ....base.arrays import Floats
-from ....base.constants import MEDIAN_ABSOLUTE
+from pnt.base.arrays import Floats
+from pnt.base.constants import MEDIAN_ABSOLUTE
+
 from .linking import Line
 from .rows import GATE_SIGMAS, JERK_HZ_S2, SNAP_HZ_S3, is_step, roughness
 

@@ -11,8 +11,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from ....base.arrays import Floats, Samples
-from ..fourier import phasors
+from pnt.base.arrays import Floats, Samples
+from pnt.frontend.receiver.dsp.fourier import phasors
+
 from .kernels import CLIMB_MASK, STEEPEST, Bits, best_lines
 from .spectra import block_powers, fast_count, in_lanes
 from .window import ToneWindow, noise_level

@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ....base.arrays import Ints, Samples
-from ...jit import Singles, kernel
-from ..fourier import phasors
-from ..lane_fft import FftPlan, plan_fft, transform, work_array
-from ..lanes import LANES, gather, load, powers, scatter, store
+from pnt.base.arrays import Ints, Samples
+from pnt.frontend.jit import Singles, kernel
+from pnt.frontend.receiver.dsp.fourier import phasors
+from pnt.frontend.receiver.dsp.lane_fft import FftPlan, plan_fft, transform, work_array
+from pnt.frontend.receiver.dsp.lanes import LANES, gather, load, powers, scatter, store
 
 SPLIT_SAMPLES = 1 << 14  #: a shorter FFT is left to SciPy
 

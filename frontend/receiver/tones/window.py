@@ -14,10 +14,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ....base.arrays import Samples
-from ...jit import Singles
-from ...recording import Recording, Segment
-from ..fourier import phasors
+from pnt.base.arrays import Samples
+from pnt.frontend.jit import Singles
+from pnt.frontend.receiver.dsp.fourier import phasors
+from pnt.frontend.recording import Recording, Segment
+
 from .kernels import scale_cells
 from .spectra import fast_count, long_fft
 

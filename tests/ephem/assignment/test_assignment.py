@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
 import pnt
-from pnt.ephem.assignment.information import log_evidence, posterior, prior_information
+from pnt.ephem.assignment.exact.information import log_evidence, posterior, prior_information
 from pnt.ephem.assignment.mistakes import clock_advice
-from pnt.pipeline.gathering import gather
-from pnt.pipeline.stages.association import associate
+from pnt.pipeline.positioning.association import associate
+from pnt.pipeline.positioning.gathering import gather
+from pnt.pipeline.positioning.job import Sources
 from pnt.records.settings import Settings
 from tests.cold_starts import NEAR, Case, run
 from tests.spoilers import inverted, late, without
@@ -93,8 +94,10 @@ def labelled(sky, **others):
 def test_labels_are_honoured_unless_the_data_contradict_them(sky, caplog):
     names = sky.truth.satellites(sky.rover)
     unheard = next(o.number for o in sky.catalogue.orbits if o.number not in names.values())
-    heard = gather(labelled(sky, **{"4": unheard}), sky.catalogue, Settings(time_sigma_s=0.1))
-    named = associate(*heard).anchor.named
+    heard = gather(
+        Sources(labelled(sky, **{"4": unheard}), sky.catalogue), Settings(time_sigma_s=0.1)
+    )
+    named = associate(heard).anchor.named
     assert {match.track: match.satellite for _, match in named} == names | {"4": unheard}
     assert [match.track for _, match in named if match.contradicts_label] == ["4"]
     assert f"Track 4 is labelled {unheard}" in caplog.text
@@ -125,7 +128,7 @@ def test_ten_seconds_under_gps_clocks_are_no_contradiction(number):
 def test_a_wider_clock_sigma_finds_the_same_names(sky):
     def names(sigma_s):
         settings = Settings(sky.options["near"], time_sigma_s=sigma_s)
-        named = associate(*gather(sky.rover, sky.catalogue, settings)).anchor.named
+        named = associate(gather(Sources(sky.rover, sky.catalogue), settings)).anchor.named
         return {match.track: match.satellite for _, match in named if match.probability > 0.99}
 
     narrow = names(0.1)

@@ -25,7 +25,7 @@ from pnt.ephem.geometry.troposphere import tropospheric_delay_m
 from pnt.ephem.orbits.constellation import Constellation
 from pnt.ephem.orbits.modes import Mode, mode_shapes
 from pnt.estimator.orbits import CatalogueOrbits
-from pnt.sim.geometry import TrueGeometry, satrec, skyfield_time, timescale
+from pnt.sim.sky.geometry import TrueGeometry, satrec, skyfield_time, timescale
 
 EPOCH_NS = parse_utc("2026-05-05T01:00:00Z")
 SATELLITE = Elements(400_001, "TEST", EPOCH_NS - DAY_NS // 4, 15.1, 1e-4, 53, 40, 90, 10, 2e-4)

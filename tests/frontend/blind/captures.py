@@ -8,10 +8,10 @@ from scipy import fft
 import pnt
 from pnt.frontend.recording import from_samples
 from pnt.frontend.starlink import CHANNELS_HZ
-from pnt.sim.crowded_band import CrowdedBand, OfdmLink
-from pnt.sim.payload import Payload
-from pnt.sim.radio import Radio
-from pnt.sim.synthesis import synthesise
+from pnt.sim.hardware.radio import Radio
+from pnt.sim.samples.payload import Payload
+from pnt.sim.samples.synthesis import synthesise
+from tests.frontend.blind.crowded_band import CrowdedBand, OfdmLink
 from tests.other_signals import random_signal, with_coda
 from tests.steady_beams import SteadyBeam
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import pnt
-from pnt.frontend.blind.bursts import find_activity
-from pnt.frontend.blind.detection import find_ofdm
-from pnt.frontend.blind.spectrum import without_outliers
-from pnt.sim.crowded_band import Chirps, CrowdedBand, drone_band, random_band
+from pnt.frontend.blind.band.bursts import find_activity
+from pnt.frontend.blind.band.detection import find_ofdm
+from pnt.frontend.blind.dsp.spectrum import without_outliers
 from tests.frontend.blind.captures import filtered, lone_channel, noise
+from tests.frontend.blind.crowded_band import Chirps, CrowdedBand, drone_band, random_band
 
 
 def samples_of(band):

@@ -12,8 +12,8 @@ from scipy.signal import resample_poly
 import pnt
 from pnt.frontend import blind
 from pnt.frontend.starlink import STARLINK
-from pnt.sim.payload import Payload
-from pnt.sim.radio import Radio
+from pnt.sim.hardware.radio import Radio
+from pnt.sim.samples.payload import Payload
 from tests.frontend.blind.captures import (
     PAPER,
     PAPER_TABLE,
@@ -39,7 +39,7 @@ def identified(captures, **options):
 def test_the_procedure_never_loads_starlinks_constants():
     code = "import sys, pnt.frontend.blind.procedure; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert "pnt.frontend.blind.sequences" in loaded.split()
+    assert "pnt.frontend.blind.symbols.sequences" in loaded.split()
     assert "pnt.frontend.starlink" not in loaded.split()
 
 

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pnt.frontend.blind.constellation import QAM4, QAM16, constellation_scores, decide
-from pnt.frontend.blind.lags import lag_product
+from pnt.frontend.blind.dsp.lags import lag_product
 from pnt.frontend.blind.numerology import Measured, Numerology, find_numerology, hinted_fft_size
-from pnt.frontend.blind.sequences import Register, find_register
+from pnt.frontend.blind.symbols.constellation import QAM4, QAM16, constellation_scores, decide
+from pnt.frontend.blind.symbols.sequences import Register, find_register
 from tests.frontend.blind.captures import noise
 
 

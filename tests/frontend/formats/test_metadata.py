@@ -9,7 +9,7 @@ import pytest
 import scipy.io
 
 from pnt import InputError, open_recording
-from pnt.frontend.formats import sigmf_meta
+from pnt.frontend.formats.sigmf import meta as sigmf_meta
 from pnt.io.captures import is_capture
 from tests.frontend.formats.files import (
     CENTER_HZ,

@@ -27,7 +27,7 @@ from tests.frontend.formats.files import (
     wav,
     write,
 )
-from tests.frontend.formats.test_sigmf import members_of, tar_of
+from tests.frontend.formats.sigmf.test_sigmf import members_of, tar_of
 
 SAMPLES = noise(24)
 thorough = settings(max_examples=int(os.environ.get("PNT_EXAMPLES", 60)))

@@ -9,14 +9,14 @@ import numpy as np
 from pnt.base.arrays import Floats, Ints
 from pnt.base.errors import RefusedError
 from pnt.frontend.frames import Frames
-from pnt.frontend.receiver.chunks import make_chunks, scan_chunk
-from pnt.frontend.receiver.reception import ReceiverOutput, assemble
+from pnt.frontend.receiver.assembly.reception import ReceiverOutput, assemble
+from pnt.frontend.receiver.tracking.chunks import make_chunks, scan_chunk
 from pnt.frontend.recording import Recording
 from pnt.frontend.starlink import CHANNELS_HZ, STARLINK
 from pnt.pipeline.track import Tracking, track
 from pnt.records.observables import Observables
-from pnt.sim.beams import Beam
-from pnt.sim.synthesis import synthesise
+from pnt.sim.samples.beams import Beam
+from pnt.sim.samples.synthesis import synthesise
 from tests.steady_beams import SteadyBeam, true_frames
 
 CHANNEL_HZ = CHANNELS_HZ[4]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pnt.frontend.starlink import CHANNELS_HZ
-from pnt.sim.payload import Payload
+from pnt.sim.samples.payload import Payload
 from tests.frontend.receiver.bench import (
     CHANNEL_HZ,
     DISH_25,

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from pnt.frontend.receiver.comb import pss_comb
-from pnt.sim.payload import Payload
+from pnt.frontend.receiver.correlation.pss_comb import pss_comb
+from pnt.sim.samples.payload import Payload
 from pnt.sim.trial import STARLINK_WITHOUT_PILOTS
 from tests.frontend.receiver.bench import (
     CHANNEL_HZ,

@@ -8,14 +8,14 @@ import pytest
 
 import pnt
 from pnt.base.errors import RefusedError
-from pnt.frontend.receiver.acquisition import line_pfa, refine
-from pnt.frontend.receiver.plan import make_plans
+from pnt.frontend.receiver.acquisition.lock import line_pfa, refine
+from pnt.frontend.receiver.acquisition.plan import make_plans
 from pnt.frontend.receiver.span import Span
 from pnt.frontend.receiver.tracking_filter import STEP_SIGMA_S, TrackingFilter
 from pnt.frontend.starlink import CHANNELS_HZ, STARLINK
-from pnt.pipeline.faults import check_fit_for_a_fix
-from pnt.sim.radio import Radio
-from pnt.sim.scanner import OnChannel, Scanner, as_on_first_lnb
+from pnt.pipeline.tracking.faults import check_fit_for_a_fix
+from pnt.sim.hardware.radio import Radio
+from pnt.sim.samples.scanner import OnChannel, Scanner, as_on_first_lnb
 from tests.frontend.receiver.bench import (
     CHANNEL_HZ,
     LNB,

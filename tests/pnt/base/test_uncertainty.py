@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from pnt.base.constants import FRAME_M, FRAME_S
 from pnt.base.uncertainty import radius_95_m
-from pnt.estimator.ambiguity import ResidualLine, common_clock, whole_frames
+from pnt.estimator.filtering.ambiguity import ResidualLine, common_clock, whole_frames
 
 
 def test_the_radius_of_a_circle_and_of_a_line():

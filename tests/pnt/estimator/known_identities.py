@@ -11,9 +11,9 @@ from pnt.ephem.orbits.selection import select_orbits
 from pnt.estimator.estimate import estimate
 from pnt.estimator.orbits import CatalogueOrbits
 from pnt.estimator.problem import Link, Problem, Station
-from pnt.pipeline.stages.screening import has_measurements, restrict, screen
+from pnt.pipeline.positioning.screening import has_measurements, restrict, screen
 from pnt.records.settings import Settings
-from pnt.sim.scenario_file import load_scenario
+from pnt.sim.scenarios.files import load_scenario
 from pnt.sim.trial import draw_trial
 
 

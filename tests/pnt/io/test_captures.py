@@ -13,7 +13,7 @@ import sigmf
 import typer
 
 from pnt import InputError, open_recording, write_sigmf
-from pnt.cli.capture_flags import parse_frequency
+from pnt.cli.flags.capture import parse_frequency
 from pnt.frontend.recording import Segment, from_samples
 from pnt.io.captures import is_capture, open_recordings
 from tests.frontend.formats.files import (
@@ -195,5 +195,5 @@ def test_frequencies():
 
 
 def test_the_flags_load_no_numpy():
-    script = "import sys, pnt.cli.capture_flags, pnt.cli.info; sys.exit('numpy' in sys.modules)"
+    script = "import sys, pnt.cli.commands.info; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import pnt
-from pnt.frontend.receiver.faults import RepeatedLoss
+from pnt.frontend.receiver.assembly.faults import RepeatedLoss
 from pnt.pipeline.batch import IN_LINE
-from pnt.pipeline.faults import fit_for_a_fix
-from pnt.pipeline.inputs import Inputs
+from pnt.pipeline.positioning.inputs import Inputs
+from pnt.pipeline.tracking.faults import fit_for_a_fix
 from tests.frontend.receiver.bench import LNB, random_beam
 from tests.spoilers import FailingDisk
 

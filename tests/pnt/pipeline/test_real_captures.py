@@ -8,9 +8,10 @@ import pytest
 
 import pnt
 from pnt.ephem.assignment.locating import THOROUGH
-from pnt.pipeline.gathering import gather
-from pnt.pipeline.stages.association import associate
-from pnt.pipeline.stages.solving import solve
+from pnt.pipeline.positioning.association import associate
+from pnt.pipeline.positioning.gathering import gather
+from pnt.pipeline.positioning.job import Sources
+from pnt.pipeline.positioning.solving import solve
 from pnt.records.settings import Settings
 from tests.reference import catalogue_of, horizontal_error_m, truth_of
 from tests.spoilers import copied, late
@@ -23,7 +24,9 @@ def orbits_of(data, name):
 
 
 def quick_fix(rows, orbits, **options):
-    return solve(associate(*gather(rows, orbits, Settings(**options))), "both", history=False)
+    return solve(
+        associate(gather(Sources(rows, orbits), Settings(**options))), "both", history=False
+    )
 
 
 @pytest.mark.parametrize(("name", "slip_s"), [("seattle_may04_d", 0), ("bay_scan", -3)])

@@ -19,10 +19,10 @@ from hypothesis import strategies as st
 from sigmf.validate import validate
 
 import pnt
-from pnt.io import stream as streaming
-from pnt.io.growing_sigmf import GrowingSigmf
-from pnt.io.stream import BurstSchedule
-from pnt.io.system_clock import kernel_sigma_s
+from pnt.io.recorder import stream as streaming
+from pnt.io.recorder.growing_sigmf import GrowingSigmf
+from pnt.io.recorder.stream import BurstSchedule
+from pnt.io.recorder.system_clock import kernel_sigma_s
 from tests.test_layout import modules_after
 
 RATE_HZ, START_NS = 100e3, 1_778_000_000_123_456_789

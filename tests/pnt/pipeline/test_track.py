@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 
 import pnt
-from pnt.frontend.receiver.chunks import make_chunks
+from pnt.frontend.receiver.tracking.chunks import make_chunks
 from pnt.frontend.recording import ArraySource
 from pnt.frontend.starlink import STARLINK
-from pnt.pipeline import track as tracking
-from pnt.sim.radio import Radio
+from pnt.pipeline.tracking import scanning as tracking
+from pnt.sim.hardware.radio import Radio
 from tests.frontend.receiver.bench import CHANNEL_HZ, LNB, random_beam
 from tests.steady_beams import true_frames
 

@@ -14,11 +14,11 @@ from pnt.cli.refusal import reporting_refusal
 from pnt.frontend.frames import Frames
 from pnt.frontend.recording import from_samples
 from pnt.frontend.starlink import STARLINK
-from pnt.pipeline.stages.refusal import attempting, no_observables
-from pnt.pipeline.stages.signal_view import bare_view, signal_view
+from pnt.pipeline.positioning.refusal import attempting, no_observables
+from pnt.pipeline.tracking.signal_view import bare_view, signal_view
 from pnt.records.provenance import Provenance, ReceiverData
 from pnt.records.settings import Settings
-from pnt.report.waterfall_charts import Overlay, traces
+from pnt.report.charts.waterfalls import Overlay, traces
 from pnt.report.writing import _page_of
 from tests.frontend.chirps import CENTER_HZ, START_NS, Chirp, recording_of
 

@@ -11,16 +11,16 @@ from pnt.base.utc import parse_utc
 from pnt.io.catalogues import load_catalogue
 from pnt.io.observables_file import read_observables
 from pnt.sim import draws
-from pnt.sim.clocks import SatelliteClock
-from pnt.sim.constellation import true_orbits
-from pnt.sim.geometry import TrueGeometry, ecef_m, satrec, spline
-from pnt.sim.links import SimulatedLink, Transmission
-from pnt.sim.measurement import true_observables
-from pnt.sim.published import DIFFERENCES_KM, element_errors_m
-from pnt.sim.radio import Radio
-from pnt.sim.scenario import Downlink
-from pnt.sim.scenario_file import load_scenario
-from pnt.sim.station import SimulatedStation
+from pnt.sim.hardware.clocks import SatelliteClock
+from pnt.sim.hardware.radio import Radio
+from pnt.sim.hardware.station import SimulatedStation
+from pnt.sim.observables.links import SimulatedLink, Transmission
+from pnt.sim.observables.measurement import true_observables
+from pnt.sim.scenarios.files import load_scenario
+from pnt.sim.scenarios.scenario import Downlink
+from pnt.sim.sky.constellation import true_orbits
+from pnt.sim.sky.geometry import TrueGeometry, ecef_m, satrec, spline
+from pnt.sim.sky.published import DIFFERENCES_KM, element_errors_m
 from pnt.sim.trial import draw_trial
 
 WAVELENGTH_M = LIGHT_M_S / Downlink().channel_hz

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pnt
-from pnt.pipeline.stages.solving import solve
+from pnt.pipeline.positioning.solving import solve
 from tests.conftest import SHORT_HISTORY
 
 BRIEF = {"duration_s": 30}

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import pnt
-from pnt.sim.scenario_file import shipped_scenarios
+from pnt.sim.scenarios.files import shipped_scenarios
 from tests.pnt.study.levels import noise
 
 MANUAL = Path(__file__).parents[3] / "docs" / "scenarios.md"

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pnt.sim.radio import Radio
-from pnt.sim.synthesis import synthesise
-from pnt.sim.tones import SimulatedComb, frequency_noise_hz, with_tones
+from pnt.sim.hardware.radio import Radio
+from pnt.sim.samples.synthesis import synthesise
+from pnt.sim.samples.tones import SimulatedComb, frequency_noise_hz, with_tones
 
 MIDPOINT_HZ = 11_325e6
 START_NS = 1_777_939_200_250_000_000

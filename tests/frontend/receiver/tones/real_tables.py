@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from pnt.sim.tones import SimulatedComb
+from pnt.sim.samples.tones import SimulatedComb
 from tests.frontend.receiver.tones.bench import record
 
 RATE_HZ = 500e3

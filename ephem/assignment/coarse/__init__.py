@@ -1,0 +1,1 @@
+"""Passes go in, and promising places come out. `footprints` seeds the search in `places`."""

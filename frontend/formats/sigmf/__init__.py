@@ -1,0 +1,1 @@
+"""SigMF, in and out. Read in this order: `meta`, `reader`, `archive`, `writer`."""

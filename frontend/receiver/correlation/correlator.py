@@ -1,0 +1,164 @@
+"""The one correlator: any replica against a batch of frames.
+
+Each block of a frame is mixed down, transformed, and multiplied by the replica's conjugate
+spectrum. That leaves cells in time t and frequency f. Errors in the prediction turn each cell by
+
+    phase + 2 pi (doppler t - f (delay + stretch t)),
+
+so the coherent correlation at any nearby offset is a weighted sum of the cells, with no resampling.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from pnt.base.arrays import Complex, Floats, Ints, Samples
+from pnt.frontend.receiver.dsp import kernels
+from pnt.frontend.receiver.dsp.fourier import phasors
+from pnt.frontend.receiver.dsp.lane_fft import plan_fft, work_array
+from pnt.frontend.receiver.dsp.lanes import LANES
+from pnt.frontend.receiver.span import Span
+from pnt.frontend.receiver.tracking_filter import Prediction
+
+from .replica import Part, Replica
+
+#: The model of a frame's power is good to a few parts in 1000, which caps the SNR at 27 dB. It
+#: also leaves out about one sample's worth of leakage at the windows' ends.
+MAX_SHARE = 0.998
+TINY = 1e-30
+#: Frames are read about this many samples at a time: few enough for the CPU's last cache.
+GROUP_SAMPLES = 1 << 19
+CACHED_FILTERS = 32  #: for the parts of a few satellites, on each of a few threads
+THIN_ROWS = 8  #: BLAS is slow on a matrix with no more rows than this
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The cross-spectra of some frames with a replica."""
+
+    replica: Replica
+    values: tuple[Samples, ...]  #: (frames, blocks, bins) for each part
+    energy: Floats  #: (blocks, 3): the sum of the replica's energy in band times f^0, f^1 and f^2
+    variance: Floats  #: of each frame's correlation, were all its power noise
+    freedom: float  #: how many independent samples a frame's cells hold
+
+    @property
+    def max_share(self) -> float:
+        return min(MAX_SHARE, 1 - 0.5 / self.freedom)
+
+    def score(self, share: Floats) -> Floats:
+        """The CFAR statistic: -ln P(noise of any level explains this share of a frame's power)."""
+        return np.asarray((1 - self.freedom) * np.log1p(-np.minimum(share, self.max_share)))
+
+    def surface(self, delays_s: Floats, dopplers_hz: Floats) -> Floats:
+        """The score on a grid of offsets from the prediction, as (frames, Dopplers, delays)."""
+        total = np.zeros((len(self.variance), len(dopplers_hz), len(delays_s)), np.complex64)
+        for part, values in zip(self.replica.parts, self.values, strict=True):
+            in_time = phasors(-np.outer(dopplers_hz, part.times_s))
+            if len(dopplers_hz) < len(part.times_s):
+                total += part.over_delays(_over_blocks(in_time, values), delays_s)
+            else:
+                total += _over_blocks(in_time, part.over_delays(values, delays_s))
+        power = total.real**2 + total.imag**2
+        return self.score(power / (self.variance * self.freedom)[:, None, None])
+
+    def moments(self, rows: Ints, offsets: Floats) -> Complex:
+        """The correlation times t^m f^n, as (rows, m, n) up to 2.
+
+        Each frame has its own offsets in (delay, Doppler, stretch).
+        """
+        sums = np.zeros((len(rows), 3, 3), np.complex128)
+        for part, values in zip(self.replica.parts, self.values, strict=True):
+            kernels.add_moments(values, part.times_s, part.frequencies_hz, rows, offsets, sums)
+        return sums
+
+    def coherence(self) -> float:
+        """The share of their power that the frames have in common, whatever it is."""
+        aligned = np.hstack(
+            [
+                (values / (np.abs(part.conjugate) + TINY)).reshape(len(values), -1)
+                for part, values in zip(self.replica.parts, self.values, strict=True)
+            ]
+        )
+        aligned /= np.linalg.norm(aligned, axis=1, keepdims=True) + TINY
+        pairs = np.abs(aligned @ aligned.conj().T)[np.triu_indices(len(aligned), 1)]
+        return float(np.sqrt(max(np.mean(pairs**2) - 1 / self.freedom, 0)))
+
+
+def correlate(span: Span, replica: Replica, pred: Prediction) -> Cells:
+    """Cross-correlate the frames at a prediction with a replica. Each is read once."""
+    rate_hz, count = replica.tuning.rate_hz, len(pred.slot)
+    baseband_hz = replica.reference_hz - replica.tuning.offset_hz + pred.doppler_hz
+    arrivals, steps = span.sample_at(pred.arrival_s), -baseband_hz / rate_hz
+    # Where each part begins and ends in each frame, in samples, as (2, parts, frames).
+    begins, ends = extents = arrivals + rate_hz * replica.extents_s[..., None] * (1 + pred.stretch)
+    starts, stops = np.ceil(extents).astype(np.int64)
+    lengths, middle_hz = stops - starts, float(baseband_hz.mean())
+    filters = [_matched_filter(part, rate_hz, middle_hz) for part in replica.parts]
+    values = tuple(np.empty((count, *p.conjugate.shape), np.complex64) for p in replica.parts)
+    variance = np.full(count, TINY)
+
+    group = math.ceil(count / max(math.ceil(lengths.sum() / GROUP_SAMPLES), 1))
+    for first in range(0, count, group):
+        rows = slice(first, first + group)
+        samples, places = span.read_windows(starts[:, rows].ravel(), lengths[:, rows].ravel())
+        for number, own in enumerate(places.reshape(len(filters), -1)):
+            cut = number, rows
+            frames = kernels.FrameCuts(own, begins[cut], ends[cut], arrivals[rows], steps[rows])
+            variance[rows] += filters[number].apply(samples, frames, values[number][rows])
+    energy = np.concatenate([each.energy for each in filters])
+    return Cells(replica, values, energy, variance, max(sum(f.freedom for f in filters), 1.0))
+
+
+class _MatchedFilter:
+    """One part of a replica, on those of its bins that the radio's band holds."""
+
+    def __init__(self, part: Part, rate_hz: float, first_bin: int, end_bin: int) -> None:
+        in_band = np.zeros(len(part.bins), np.float32)
+        in_band[first_bin:end_bin] = 1
+        core_bins, lengths = float(part.core @ in_band), np.diff(part.edges_s) * rate_hz
+        self.energy = part.energy @ (in_band * part.frequency_powers).T
+        self.freedom = float(lengths.sum() * core_bins / part.fft_size)
+        #: From the power in each block's core bins to the variance of the correlation.
+        self._noise_gains = self.energy[:, 0] / lengths / (core_bins or math.inf)
+        self._edges = np.append(0, lengths.cumsum()) / lengths.sum()
+        self._kernel = kernels.sparse_cross_spectra if part.is_sparse else kernels.cross_spectra
+        size = part.fft_size // LANES if part.is_sparse else part.fft_size
+        self._plan = plan_fft(size)
+        conjugate = (part.conjugate * in_band * (core_bins > 0)).T
+        self._bins = kernels.Bins(
+            numbers=part.bins,
+            places=self._plan.places[part.bins % size],
+            core=part.core * in_band,
+            conjugate=conjugate.take(np.arange(len(lengths) + LANES), axis=1, mode="wrap"),
+        )
+
+    def apply(self, samples: Samples, frames: kernels.FrameCuts, cells: Samples) -> Floats:
+        """Fill the cells of some frames. Return what they add to each one's variance."""
+        windows, middles = kernels.cut_blocks(samples, frames, self._edges)
+        work, power = work_array(len(self._plan.places)), np.empty(len(middles), np.float32)
+        rows = cells.reshape(len(middles), -1)
+        self._kernel(windows, self._plan, self._bins, middles, work, rows, power)
+        return np.asarray(power.reshape(len(cells), -1) @ self._noise_gains)
+
+
+_cached_filter = lru_cache(CACHED_FILTERS)(_MatchedFilter)
+
+
+def _matched_filter(part: Part, rate_hz: float, baseband_hz: float) -> _MatchedFilter:
+    """For a signal whose reference frequency is at `baseband_hz`."""
+    band_hz = -rate_hz / 2 - baseband_hz, rate_hz / 2 - baseband_hz
+    return _cached_filter(part, rate_hz, *part.frequencies_hz.searchsorted(band_hz).tolist())
+
+
+def _over_blocks(weights: Samples, cells: Samples) -> Samples:
+    """`weights @ cells`, which sums each frame's blocks in several ways."""
+    if len(weights) > THIN_ROWS or cells.shape[2] % LANES:
+        return weights @ cells
+    out = np.empty((len(cells), len(weights), cells.shape[2]), np.complex64)
+    kernels.weighted_sums(weights, cells, out)
+    return out

@@ -1,0 +1,136 @@
+"""The delay and Doppler discriminator: maximum likelihood, by Newton's method on the power.
+
+A frame has four unknowns: delay, Doppler, a stretch that has a prior, and phase. The phase of a
+cell has the gradient (-f, t, -f t, 1) in them, so the power's slopes and curvatures are moments of
+the cells in t and f.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pnt.base.arrays import Complex, Floats, Ints
+from pnt.frontend.jit import kernel
+
+from .correlator import Cells
+
+NEWTON_STEPS = 3
+#: From about this score, a peak's own curvature is a better guide than the replica's. They differ
+#: where the radio's filter has rounded the band.
+CURVATURE_SCORE = 30.0
+#: A Newton step of d grid steps leaves an error of d^3 / 4. Once d^3 is under this many sigmas, a
+#: twentieth of one is left, and a frame that shows its own curvature needs no more steps.
+SETTLED_SIGMAS = 0.2
+
+UNKNOWNS = 4
+DELAY, DOPPLER, STRETCH, PHASE = range(UNKNOWNS)
+T_POWERS, F_POWERS = (0, 1, 1, 0), (1, 0, 1, 0)  #: of each unknown's gradient
+
+
+class Fit(NamedTuple):
+    """A row for each frame."""
+
+    offsets: Floats  #: in delay, Doppler and stretch, from the prediction
+    sigmas: Floats  #: of the same, from the Fisher information
+    share: Floats  #: of the frame's power that the replica explains there
+    ratio: Floats  #: E/N0 of its known symbols
+
+
+class _Model(NamedTuple):
+    """What the frames of a batch have in common."""
+
+    #: A grid step of delay, Doppler and stretch, in which the information is well conditioned.
+    units: Floats
+    expected: Floats  #: the moments of the replica's own energy, as (t^m, f^n)
+    stretch_sigma: float
+    freedom: float
+    max_share: float
+
+
+def discriminate(
+    cells: Cells, rows: Ints, delay_s: Floats, doppler_hz: Floats, stretch_sigma: float
+) -> Fit:
+    """Climb from a point near each frame's peak, for the frames in `rows`."""
+    replica, count = cells.replica, len(delay_s)
+    steps = replica.delay_step_s, replica.doppler_step_hz, replica.delay_step_s / replica.end_s
+    expected = replica.time_powers @ cells.energy
+    expected /= expected[0, 0]
+    model = _Model(np.array(steps), expected, stretch_sigma, cells.freedom, cells.max_share)
+    fit = Fit(*np.zeros((2, count, len(steps))), *np.zeros((2, count)))
+    fit.offsets[:, DELAY], fit.offsets[:, DOPPLER] = delay_s, doppler_hz
+    climbing = rows.copy()
+    for _ in range(NEWTON_STEPS):
+        moments = cells.moments(climbing, fit.offsets)
+        climbing = climbing[: _newton_step(moments, cells.variance, model, climbing, fit)]
+        if not len(climbing):
+            break
+    return Fit(*(column[rows] for column in fit))
+
+
+@kernel
+def _newton_step(moments: Complex, variance: Floats, model: _Model, rows: Ints, fit: Fit) -> int:
+    """Move each of `rows`. Those that have not settled are put first, and their count returned."""
+    units, expected, stretch_sigma, freedom, max_share = model
+    scale, slope, step = np.empty(UNKNOWNS), np.empty(UNKNOWNS), np.empty(UNKNOWNS)
+    matrix, unsettled = np.empty((UNKNOWNS, UNKNOWNS)), 0
+    for i in range(UNKNOWNS):
+        scale[i] = 1 if i == PHASE else math.tau * units[i] * (1 - 2 * F_POWERS[i])
+    for place in range(len(rows)):
+        row, correlation = rows[place], moments[place, 0, 0]
+        power = correlation.real**2 + correlation.imag**2
+        share, inverse = power / (variance[row] * freedom), correlation.conjugate() / power
+        ratio = _signal_to_noise(min(share, max_share), freedom)
+        trust = ratio / (ratio + CURVATURE_SCORE)
+        for i in range(UNKNOWNS):
+            slope[i] = (moments[place, T_POWERS[i], F_POWERS[i]] * inverse).imag * scale[i]
+            for j in range(UNKNOWNS):
+                m, n = T_POWERS[i] + T_POWERS[j], F_POWERS[i] + F_POWERS[j]
+                seen = (moments[place, m, n] * inverse).real
+                matrix[i, j] = (trust * seen + (1 - trust) * expected[m, n]) * scale[i] * scale[j]
+        prior = (units[STRETCH] / stretch_sigma) ** 2 / (2 * ratio)
+        matrix[STRETCH, STRETCH] += prior
+        slope[STRETCH] -= prior * fit.offsets[row, STRETCH] / units[STRETCH]
+
+        _invert(matrix)
+        rise = 0.0
+        for i in range(UNKNOWNS):
+            step[i] = 0
+            for j in range(UNKNOWNS):
+                step[i] += matrix[i, j] * slope[j]
+            rise += slope[i] * step[i] / 2
+        longest = max(abs(step[DELAY]), abs(step[DOPPLER]), abs(step[STRETCH]))
+        least_spread = min(abs(matrix[DELAY, DELAY]), abs(matrix[DOPPLER, DOPPLER]))
+        least_sigma = math.sqrt(least_spread / (2 * ratio))
+        if ratio > CURVATURE_SCORE and longest**3 < SETTLED_SIGMAS * least_sigma:
+            share *= (1 + rise) ** 2  # so near the peak, the parabola gives its height
+        else:
+            rows[unsettled] = row
+            unsettled += 1
+
+        fit.share[row] = min(share, max_share)
+        fit.ratio[row] = ratio = _signal_to_noise(fit.share[row], freedom)
+        for i in range(len(units)):
+            fit.offsets[row, i] += min(max(step[i], -1.0), 1.0) * units[i]
+            fit.sigmas[row, i] = math.sqrt(abs(matrix[i, i]) / (2 * ratio)) * units[i]
+    return unsettled
+
+
+@kernel
+def _signal_to_noise(share: float, freedom: float) -> float:
+    """E/N0 of a frame's known symbols, less 2 for the noise that the fit's four unknowns took."""
+    return max(freedom * share / (1 - share) - 2, 1.0)
+
+
+@kernel
+def _invert(matrix: Floats) -> None:
+    """Gauss-Jordan, in place. A curvature at a peak needs no pivoting."""
+    for pivot in range(UNKNOWNS):
+        factor, matrix[pivot, pivot] = 1 / matrix[pivot, pivot], 1.0
+        for j in range(UNKNOWNS):
+            matrix[pivot, j] *= factor
+        for i in range(UNKNOWNS):
+            if i != pivot:
+                factor, matrix[i, pivot] = matrix[i, pivot], 0.0
+                for j in range(UNKNOWNS):
+                    matrix[i, j] -= factor * matrix[pivot, j]

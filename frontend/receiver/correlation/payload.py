@@ -1,0 +1,255 @@
+"""Whole-frame Doppler where no pilots are in band, from payload with its modulation removed.
+
+The fourth power of 4QAM or 16QAM has a mean that turns four times as fast as the carrier (Viterbi
+and Viterbi 1983). It is summed over a symbol's subcarriers. A constellation that is turned by 45
+degrees only changes that sum's sign, which squaring removes. What is left is a tone at eight
+times the Doppler.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from pnt.base.arrays import Complex, Floats, Ints, Mask, Samples
+from pnt.frontend.receiver.detections import Detections
+from pnt.frontend.receiver.dsp import kernels
+from pnt.frontend.receiver.dsp.fourier import phasors
+from pnt.frontend.receiver.dsp.lane_fft import plan_fft, work_array
+from pnt.frontend.receiver.span import Span
+
+from .correlator import GROUP_SAMPLES, TINY
+from .discriminator import NEWTON_STEPS
+from .measurement import GATE_SIGMAS, grid
+from .replica import Replica
+from .symbols import MAX_DOPPLER_HZ
+
+POWER = 8
+#: How many subcarriers are demodulated: the first number that will do.
+SUBCARRIER_COUNTS = (96, 256, 512)
+MIN_SUBCARRIERS = 4
+FLAT_SHARE = 0.9  #: radios roll off towards the edges of the band
+#: Enough to tell the tone from its aliases. At 10 dB they give the Doppler to about 3 Hz.
+MIN_SYMBOLS = 16
+#: The tone's SNR that symbols are added to reach, and the least that is worth trying for.
+WANTED_SNR, MIN_TONE_SNR = 80.0, 12.0
+#: Frames whose tone does not show are tried again, as if they were noisier by these factors.
+#: 16QAM needs it: its fourth power scatters even without noise.
+NOISE_FACTORS = (1.0, 4.0, 16.0)
+MIN_LOSS = 1.0  #: however strong the signal, leakage leaves a fourth power about this noisy
+#: The work per frame, in symbols times subcarriers, beyond which a budgeted span has only some of
+#: its frames measured.
+BUDGET = 32 * 256
+MIN_FRAMES = 8
+BATCH_SLOTS = 128
+PAYLOAD_PFA = 1e-5  #: the chance that a frame's Doppler comes from a peak of noise
+MAX_DOPPLER_RATE_HZ_S = 8e3
+PATTERN_TRIES = 64  #: random choices of symbols, of which the one with the lowest alias is kept
+
+
+@dataclass(frozen=True, eq=False)
+class _Demodulator:
+    """A DFT from one symbol's samples to some subcarriers, about the middle of the window.
+
+    A symbol is no whole number of samples, so it is a chirp z-transform, as in `zoom_dft`.
+    """
+
+    frequencies_hz: Floats  #: from the replica's reference frequency
+    before: Samples  #: a factor for each sample
+    response: Samples  #: the chirp's spectrum
+    lags: Ints  #: where each subcarrier is in the filtered window
+    after: Samples  #: a factor for each subcarrier
+
+
+def with_payload_doppler(span: Span, replica: Replica, frames: Detections) -> Detections | None:
+    """The frames, with the payload's Doppler in those where it shows. None if it shows in none.
+
+    A last frame that the segment's end cuts short is left out, unless frames are scarce.
+    """
+    signal = replica.tuning.signal
+    whole = np.flatnonzero(span.holds(frames.arrival_s, signal.symbols_per_frame * signal.symbol_s))
+    if not len(whole):
+        return None
+    doppler_hz, sigma_hz = frames.doppler_hz.copy(), frames.doppler_sigma_hz.copy()
+    slots = frames.slot[whole] - frames.slot[0]
+    batch = slots * math.ceil((slots[-1] + 1) / BATCH_SLOTS) // (slots[-1] + 1)
+    for rows in np.split(whole, np.flatnonzero(np.diff(batch)) + 1):
+        measured, values_hz, sigmas_hz = _measure_batch(span, replica, frames.select(rows))
+        doppler_hz[rows[measured]], sigma_hz[rows[measured]] = values_hz, sigmas_hz
+    if np.array_equal(sigma_hz, frames.doppler_sigma_hz):
+        return None
+    frames = replace(frames, doppler_hz=doppler_hz, doppler_sigma_hz=sigma_hz)
+    return frames.select(whole) if len(whole) >= MIN_FRAMES else frames
+
+
+def _measure_batch(span: Span, replica: Replica, frames: Detections) -> tuple[Ints, Floats, Floats]:
+    """The rows whose payload gave a Doppler, with its value and sigma."""
+    symbol_s = replica.tuning.signal.symbol_s
+    weights = frames.doppler_sigma_hz**-2
+    prior_hz = float(np.average(frames.doppler_hz, weights=weights))
+    reach_hz = GATE_SIGMAS * weights.sum() ** -0.5
+    reach_hz += MAX_DOPPLER_RATE_HZ_S * np.ptp(frames.arrival_s)
+    offset_hz, sigma_hz = np.full((2, len(frames)), np.nan)
+    waiting = np.arange(len(frames) if reach_hz < 0.5 / (POWER * symbol_s) else 0)
+    budget = BUDGET * len(frames) if span.is_budgeted else math.inf
+    for demodulator, symbols in _efforts(replica, float(np.median(frames.snr))):
+        affordable = max(budget / (len(symbols) * len(demodulator.frequencies_hz)), MIN_FRAMES)
+        if not (count := round(min(affordable, len(waiting)))):
+            break
+        rows = waiting[np.linspace(0, len(waiting) - 1, count).round().astype(np.int64)]
+        group = max(GROUP_SAMPLES // (len(symbols) * len(demodulator.before)), 1)
+        tones = [
+            _tone(span, replica, frames.select(some), prior_hz, demodulator, symbols)
+            for some in np.split(rows, range(group, count, group))
+        ]
+        times_s = symbol_s * symbols.astype(np.float64)
+        found, values_hz, sigmas_hz = _frequency(np.vstack(tones), times_s, reach_hz)
+        offset_hz[rows[found]], sigma_hz[rows[found]] = values_hz[found], sigmas_hz[found]
+        waiting = rows[~found]
+    measured = np.flatnonzero(np.isfinite(sigma_hz))
+    return measured, prior_hz + offset_hz[measured], sigma_hz[measured]
+
+
+def _efforts(replica: Replica, snr: float) -> Iterator[tuple[_Demodulator, Ints]]:
+    """Ever more subcarriers and symbols, from the fewest that should show the tone at this SNR."""
+    signal = replica.tuning.signal
+    first = replica.symbols[0].count
+    available = signal.symbols_per_frame - first
+    # The noise of a fourth power, over its mean's power: the sum of C(4, k)^2 k! / snr^k.
+    loss = max(16 / snr + 72 / snr**2 + 96 / snr**3 + 24 / snr**4, MIN_LOSS)
+    spent = 0
+    for factor in NOISE_FACTORS:
+        for most in SUBCARRIER_COUNTS:
+            demodulator = _demodulator(replica, most)
+            subcarriers = len(demodulator.frequencies_hz)
+            if _squared_snr(subcarriers / loss / factor) * MIN_SYMBOLS >= WANTED_SNR:
+                break
+        if subcarriers < MIN_SUBCARRIERS or available < MIN_SYMBOLS:
+            return
+        if _squared_snr(subcarriers / loss) * available < MIN_TONE_SNR:
+            return
+        wanted = math.ceil(WANTED_SNR / _squared_snr(subcarriers / loss / factor))
+        count = min(max(wanted, MIN_SYMBOLS), available)
+        if count * subcarriers > spent:
+            spent = count * subcarriers
+            yield demodulator, first + _spread(count, available)
+
+
+def _squared_snr(snr: float) -> float:
+    """The SNR of a noisy phasor's square."""
+    return snr**2 / (4 * snr + 2)
+
+
+@lru_cache(maxsize=64)
+def _spread(count: int, available: int) -> Ints:
+    """About `count` of the symbols, symmetric about the middle, and placed to alias least."""
+    half, rng = available // 2, np.random.default_rng(0)
+    if count >= 2 * half:
+        return np.arange(available)
+    tries = np.array([rng.permutation(half)[: -(-count // 2)] for _ in range(PATTERN_TRIES)])
+    patterns = np.zeros((len(tries), available))
+    np.put_along_axis(patterns, np.hstack([tries, available - 1 - tries]), 1, axis=1)
+    response = np.abs(np.fft.rfft(patterns, 4 * available))
+    return np.flatnonzero(patterns[response[:, 4:].max(axis=1).argmin()])
+
+
+@lru_cache(maxsize=8)
+def _demodulator(replica: Replica, most: int) -> _Demodulator:
+    tuning, signal = replica.tuning, replica.tuning.signal
+    margin_hz = min(MAX_DOPPLER_HZ, tuning.rate_hz / 10) + (1 - FLAT_SHARE) * tuning.rate_hz / 2
+    usable = signal.loaded & replica.symbols[0].subcarriers & tuning.in_band(-margin_hz)
+    offsets_hz = signal.subcarriers_hz[usable] - replica.reference_hz
+    offsets_hz = offsets_hz[np.argsort(np.abs(offsets_hz), kind="stable")[:most]]
+    # The useful symbol is no whole number of samples: its end samples count in part.
+    useful = signal.useful_symbol_s * tuning.rate_hz
+    place = np.arange(math.ceil(useful)) - (math.ceil(useful) - 1) / 2
+    weights = np.minimum(useful / 2 + 0.5 - np.abs(place), 1).astype(np.float32)
+    # With subcarrier k at low + k step cycles per sample, k n = (k^2 + n^2 - (k - n)^2) / 2.
+    low_hz, step = min(offsets_hz, default=0.0), signal.spacing_hz / tuning.rate_hz
+    lags, n = np.rint((offsets_hz - low_hz) / signal.spacing_hz).astype(np.int64), place - place[0]
+    size = fft.next_fast_len(len(n) + int(lags.max(initial=0)), real=True)
+    apart = np.roll(np.arange(size) + 1 - len(n), 1 - len(n))
+    return _Demodulator(
+        frequencies_hz=offsets_hz,
+        before=weights * phasors(-low_hz / tuning.rate_hz * n - step / 2 * n**2),
+        response=fft.fft(phasors(step / 2 * apart**2), norm="forward"),
+        lags=lags,
+        after=phasors(-offsets_hz / tuning.rate_hz * place[0] - step / 2 * lags**2),
+    )
+
+
+def _tone(
+    span: Span,
+    replica: Replica,
+    frames: Detections,
+    doppler_hz: float,
+    demodulator: _Demodulator,
+    symbols: Ints,
+) -> Complex:
+    """Each symbol with its modulation removed, as (frames, symbols)."""
+    tuning, signal = replica.tuning, replica.tuning.signal
+    length = len(demodulator.before)
+    scale = 1 + frames.stretch[:, None]
+    middles = span.sample_at(frames.arrival_s[:, None] + scale * (symbols + 0.5) * signal.symbol_s)
+    starts = np.rint(middles - (length - 1) / 2).astype(np.int64)
+    lengths, size = np.full(starts.size, length), len(demodulator.response)
+    # The mixer's phase is zero at each frame's arrival.
+    step = -(replica.reference_hz - tuning.offset_hz + doppler_hz) / tuning.rate_hz
+    phases = step * (starts - span.sample_at(frames.arrival_s)[:, None]).ravel()
+    mixer = (phases - np.rint(phases)).astype(np.float32), np.full(starts.size, step, np.float32)
+    subcarriers = np.empty((starts.size, len(demodulator.lags)), np.complex64)
+    kernels.chirp_transform(
+        kernels.Windows(*span.read_windows(starts.ravel(), lengths), lengths, *mixer),
+        plan_fft(size),
+        demodulator.before,
+        demodulator.response,
+        demodulator.lags,
+        demodulator.after,
+        work_array(size),
+        work_array(size),
+        subcarriers,
+    )
+    # Subcarriers have phase zero where the prefix ends, but the reference was mixed off from the
+    # start of the frame.
+    zero_s = symbols * signal.symbol_s + signal.cp_s
+    late_s = (starts + (length - 1) / 2 - middles) / tuning.rate_hz + signal.symbol_s / 2
+    sums = np.empty(starts.size, np.complex64)
+    kernels.fourth_powers(
+        subcarriers,
+        demodulator.frequencies_hz.astype(np.float32),
+        (signal.cp_s - late_s).astype(np.float32).ravel(),
+        sums,
+    )
+    turned = sums.reshape(starts.shape) * phasors(4 * replica.reference_hz * zero_s)
+    return np.asarray(turned.astype(np.complex128) ** 2)
+
+
+def _frequency(tones: Complex, times_s: Floats, reach_hz: float) -> tuple[Mask, Floats, Floats]:
+    """Whether each row holds a tone, the Doppler that would make it, and its sigma."""
+    count = len(times_s)
+    radians = math.tau * POWER * (times_s - times_s.mean())
+    trials_hz = grid(reach_hz, 0.5 / radians.std())
+    tones = tones / np.linalg.norm(tones, axis=1, keepdims=True).clip(np.finfo(np.float64).tiny)
+    sums = tones.astype(np.complex64) @ phasors(-np.outer(radians, trials_hz) / math.tau)
+    offset_hz = trials_hz[np.abs(sums).argmax(axis=1)]
+    # Another satellite may drown part of a frame, so each row has its own centre of weight.
+    weights = np.abs(tones) + TINY
+    levers = radians - np.average(np.broadcast_to(radians, tones.shape), 1, weights)[:, None]
+    for _ in range(NEWTON_STEPS):
+        turned = tones * phasors(-np.outer(offset_hz, radians) / math.tau)
+        total = turned.sum(axis=1, keepdims=True)
+        turned *= np.exp(-1j * np.angle(total))
+        curvature = np.maximum(np.sum(turned.real * levers**2, axis=1), 1e-3 * radians.var())
+        offset_hz = offset_hz + np.sum(turned.imag * levers, axis=1) / curvature
+    # A beta tail, as for the correlator.
+    share = np.abs(total[:, 0]) ** 2 / count
+    found = len(trials_hz) * np.maximum(1 - share, 0) ** (count - 1) < PAYLOAD_PFA
+    # The scatter of few symbols is itself uncertain, so take the larger of two estimates: one for
+    # noise that is the same in every symbol, and one that lets it differ.
+    errors = turned.imag**2 * count / (count - 2)
+    alike = errors.mean(axis=1) * np.sum(levers**2, axis=1)
+    unlike = np.sum(errors * levers**2, axis=1)
+    return found, offset_hz, np.sqrt(np.maximum(alike, unlike)) / curvature

@@ -1,0 +1,1 @@
+"""One module for each command: flags go in, one call of the API is made, and text comes out."""

@@ -1,0 +1,118 @@
+"""`pnt record`: from a radio's stream to a dated recording."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pnt.cli.flags.capture import parse_frequency
+from pnt.cli.terminal import JsonFlag, show, table
+
+if TYPE_CHECKING:
+    from pnt.pipeline.record import Recorded, RecorderStatus
+
+#: Off a terminal, the status is a line of a log, for each this much of the stream.
+_LOGGED_EVERY_S = 10.0
+_ENDINGS = {
+    "seconds": "after --seconds",
+    "input": "at the end of the input",
+    "interrupt": "on an interrupt",
+    "segments": "at the limit on segments",
+}
+
+
+def _hz(name: str, summary: str) -> Any:
+    return typer.Option(name, help=summary, parser=parse_frequency, metavar="HZ")
+
+
+def _seconds(summary: str) -> Any:
+    return typer.Option(help=summary, metavar="S")
+
+
+def record(
+    source: Annotated[str, typer.Argument(help="- for standard input, or a named pipe.")],
+    output: Annotated[
+        str, typer.Option("-o", "--output", metavar="STEM", help="Write STEM.sigmf-meta and -data.")
+    ],
+    rate: Annotated[float, _hz("--rate", "Sample rate, such as 2.4M.")],
+    center: Annotated[float, _hz("--center", "The radio's tuning, such as 1459.6875M.")],
+    format: Annotated[
+        str, typer.Option(metavar="TYPE", help="Sample type: cu8, ci8, ci16 or any SigMF type.")
+    ],
+    lo: Annotated[float | None, _hz("--lo", "The LNB's oscillator, added to the centre.")] = None,
+    seconds: Annotated[float | None, _seconds("Stop after this. Default: at Ctrl-C.")] = None,
+    burst: Annotated[float | None, _seconds("Keep only this much of each --every.")] = None,
+    every: Annotated[float | None, _seconds("From one burst's start to the next.")] = None,
+    clock_sigma: Annotated[
+        float | None, _seconds("Accuracy of the computer's clock. Default: ask the system.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a recording of the same name.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Save a radio's stream as SigMF, with the time of its first sample."""
+    import pnt
+
+    with _meter() as monitor:
+        result = pnt.record(
+            source,
+            output,
+            rate_hz=rate,
+            center_hz=center,
+            format=format,
+            lo_hz=lo,
+            seconds=seconds,
+            burst_s=burst,
+            every_s=every,
+            clock_sigma_s=clock_sigma,
+            overwrite=overwrite,
+            monitor=monitor,
+        )
+    summary = result.to_json()
+    show(summary, as_json, table(_rows(result, summary["start_utc"])))
+
+
+@contextmanager
+def _meter() -> Iterator[Callable[["RecorderStatus"], None]]:
+    """One line on stderr, which a terminal rewrites in place."""
+    on_terminal, due_s = sys.stderr.isatty(), 0.0
+
+    def report(status: "RecorderStatus") -> None:
+        nonlocal due_s
+        levels = status.levels
+        line = (
+            f"{status.stream_s:7.1f} s  level {levels.rms_dbfs:5.1f} dBFS"
+            f"  clipped {levels.clipped_share:6.2%}  kept {status.kept_s:.2f} s"
+        )
+        if status.overrun_s:
+            line += f"  OVERRUN {status.overrun_s:.2f} s"
+        with suppress(OSError):  # a terminal that has gone is no reason to stop
+            if on_terminal:  # the cursor goes back, so that any message replaces the line
+                print(line, end="\r", file=sys.stderr, flush=True)
+            elif status.stream_s >= due_s:
+                due_s = status.stream_s + _LOGGED_EVERY_S
+                print(line, file=sys.stderr, flush=True)
+
+    try:
+        yield report
+    finally:
+        if on_terminal:
+            with suppress(OSError):
+                print(" " * 79, end="\r", file=sys.stderr, flush=True)
+
+
+def _rows(result: "Recorded", start_utc: str | None) -> Iterator[tuple[str, str]]:
+    recording, levels = result.recording, result.levels
+    yield "Recording", str(result.path)
+    sigma = f", sigma {recording.start_sigma_s or 0:.2g} s"
+    yield "Start", start_utc + sigma if start_utc else "unknown: `pnt fix` needs --start"
+    kept_s, count = recording.sample_count / recording.rate_hz, len(recording.segments)
+    parts = f", in {count:,} segments over {recording.span_s:.6g} s" if count > 1 else ""
+    yield "Length", f"{recording.sample_count:,} samples, {kept_s:.6g} s{parts}"
+    yield "Ended", _ENDINGS[result.ended]
+    yield "Level", f"{levels.rms_dbfs:.1f} dBFS RMS, {levels.clipped_share:.3%} clipped"
+    if result.live:
+        yield "Lost", f"{result.lost_s:.3f} s before pnt, {result.overrun_s:.3f} s in overruns"

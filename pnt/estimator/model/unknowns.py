@@ -1,0 +1,206 @@
+"""Which variables a problem needs, and which of them each measurement depends on."""
+
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from pnt.base.arrays import Ints, Mask, groups
+from pnt.base.constants import FRAME_S
+from pnt.ephem.orbits.error import OrbitError
+from pnt.ephem.orbits.modes import Mode
+from pnt.estimator.problem import Problem
+
+from . import budget
+from .budget import Source
+from .measurements import Measurements, Observable
+from .state import NO_VARIABLE, StateLayout, Variable
+
+#: A wider prior on the time says nothing that the geometry does not, and strains the arithmetic.
+WIDEST_TIME_SIGMA_S = 10.0
+
+#: A variable's prior, and its process noise if it has any.
+_Noise: TypeAlias = tuple[Source, Source | None]
+
+
+@dataclass(frozen=True)
+class ClockVariables:
+    """One station's variables, each NO_VARIABLE where the data do not call for it.
+
+    The clock's error is `time + time_rate * t + phase / c`. Pseudoranges see `phase` directly, but
+    only modulo a frame. `time` holds the whole frames, which show only in where the satellites
+    are. The reference's `time` and `time_rate` are relative to the rover's.
+    """
+
+    time: int
+    time_rate: int
+    phase: int
+    drift: int
+    whole_frames: bool  #: whether `time` is known to be a multiple of the frame period
+
+
+def _orbit_source(mode: Mode, error: OrbitError) -> Source:
+    if not error.heavy_tailed:
+        return budget.STATED_ORBIT
+    if mode is Mode.ALONG:
+        return budget.ORBIT_ALONG if error.by_sgp4 else budget.TABLE_ALONG
+    return budget.ORBIT if error.by_sgp4 else budget.TABLE
+
+
+def _time_source(problem: Problem, station: int, whole_frames: bool) -> Source:
+    """The reference's time is relative to the rover's, so it holds the errors of both."""
+    both = np.sqrt(1 + station)
+    if problem.assumed.time_sigma_s is None:
+        return replace(budget.STAMP, sigma=budget.STAMP.sigma * both)
+    # Even a perfect clock's `time` must be free to show which frame count the data prefer.
+    sigma_s = max(problem.assumed.time_sigma_s * both, FRAME_S / 20 * whole_frames)
+    make = budget.flat if sigma_s > WIDEST_TIME_SIGMA_S else budget.fixed
+    return make("time, s", min(sigma_s, WIDEST_TIME_SIGMA_S))
+
+
+class Unknowns:
+    """Indices of variables. Those that are arrays have a row for each measurement."""
+
+    def __init__(self, problem: Problem, data: Measurements) -> None:
+        self._data = data
+        self._variables: list[Variable] = []
+        everything = np.arange(len(data))
+
+        self.position, self.velocity = self._add_place(problem, everything)
+        self.clocks = [
+            self._add_clocks(problem, i, everything) for i in range(len(problem.stations))
+        ]
+        by_station = np.array([(clock.phase, clock.drift) for clock in self.clocks])
+        self.clock_phase, self.clock_drift = by_station[data.station].T
+        self.lnb, self.lnb_drift = self._add_lnbs(problem, everything)
+        self.troposphere = self._add("troposphere", everything, budget.TROPOSPHERE)
+        self.common_lag = self._add("common lag", everything, budget.COMMON_LAG)
+        core_size = len(self._variables)
+
+        self.passes = groups(data.satellite_pass)
+        self.orbit_errors = [
+            problem.orbits.error(data.links[data.link[rows[0]]].satellite, data.time_s[rows[0]])
+            for rows in self.passes
+        ]
+        self.orbit = np.empty((len(data), len(Mode)), np.int64)
+        #: How far along its orbit one unit of `common_lag` moves each row's satellite.
+        self.common_lag_m = np.empty(len(data))
+        for rows, error in zip(self.passes, self.orbit_errors, strict=True):
+            self.common_lag_m[rows] = error.along_m * error.heavy_tailed
+            self.orbit[rows] = [
+                self._add(f"orbit {mode.name.lower()}", rows, _orbit_source(mode, error))
+                for mode in Mode
+            ]
+
+        dopplers = data.of(Observable.DOPPLER) & (problem.carriers != "steady")
+        ranges = data.of(Observable.PSEUDORANGE)
+        offset, noise, drift, walk, own_offset, own_drift = (
+            budget.presumed_absent(source) if problem.carriers == "disciplined" else source
+            for source in budget.CARRIER_ERRORS
+        )
+        follows = np.full(len(data), ranges.any() and not problem.assumed.gps_clocks)
+        self.carrier, self.carrier_drift = self._add_each(
+            "carrier", data.satellite_pass, dopplers, (offset, noise), (drift, walk)
+        )
+        # Phase, frequency and drift of the wander that moves a satellite's frames too.
+        self.oscillator = self._add_each(
+            "oscillator", data.satellite_pass, follows, (budget.DATUM, None), (budget.DATUM, None),
+            (budget.COMMON_DRIFT, budget.COMMON_WALK),
+        )  # fmt: skip
+        self.frame_clock, self.frame_drift = self._add_each(
+            "frame clock", data.signal, ranges & (not problem.assumed.gps_clocks),
+            (budget.FRAME_CLOCK, budget.FRAME_STEPS), (budget.FRAME_DRIFT, budget.FRAME_WANDER),
+        )  # fmt: skip
+        copied = data.has_copy[data.link]
+        self.track_offset = np.maximum(
+            self._add_each("offset", data.link, dopplers & ~copied, (own_offset, None)),
+            self._add_each(
+                "offset", data.link, dopplers & copied, (own_offset, budget.TRACK_SLIPS)
+            ),
+        )[0]
+        (self.track_drift,) = self._add_each(
+            "drift", data.link, dopplers & copied, (own_drift, None)
+        )
+        # A frame clock that only one track sees would absorb that track's bias.
+        biased = ranges & ((data.signal != data.link) | problem.assumed.gps_clocks)
+        (self.range_bias,) = self._add_each("bias", data.link, biased, (budget.RANGE_BIAS, None))
+        self.layout = StateLayout(self._variables, data.epochs_s, core_size)
+
+    def _add_place(self, problem: Problem, rows: Ints) -> tuple[Ints, Ints]:
+        """East, north and height, and their rates for a vehicle."""
+        level = problem.assumed.height_m is not None
+        moves = problem.assumed.moving and (budget.SPEED, budget.ACCELERATION)
+        climbs = (
+            problem.assumed.moving and not level and (budget.CLIMB, budget.VERTICAL_ACCELERATION)
+        )
+        height = budget.KNOWN_HEIGHT if level else budget.HEIGHT
+        level_prior = budget.POSITION
+        if problem.place_sigma_m is not None:
+            level_prior = budget.fixed("known place, m", problem.place_sigma_m)
+        chains = [
+            self._add_chain(label, rows, (prior, None), *([rate] if rate else []))
+            for label, prior, rate in (
+                ("east", level_prior, moves),
+                ("north", level_prior, moves),
+                ("height", height, climbs),
+            )
+        ]
+        position, velocity = np.transpose([[*chain, NO_VARIABLE][:2] for chain in chains])
+        return position, velocity
+
+    def _add_clocks(self, problem: Problem, station: int, rows: Ints) -> ClockVariables:
+        data, name = self._data, ("rover", "reference")[station]
+        ranged = bool(data.of(Observable.PSEUDORANGE)[data.station == station].any())
+        whole_frames = ranged and (problem.assumed.gps_clocks or station == 1)
+        time = self._add(f"{name} time", rows, _time_source(problem, station, whole_frames))
+        rate = NO_VARIABLE if whole_frames else self._add(f"{name} rate", rows, budget.TIME_RATE)
+
+        phase = [NO_VARIABLE, NO_VARIABLE]
+        if ranged:
+            # Free frame clocks leave only this clock's changes to be seen.
+            start = (budget.CLOCK, budget.CLOCK_DRIFT) if whole_frames else (budget.DATUM,) * 2
+            phase = self._add_chain(
+                f"{name} clock",
+                rows,
+                (start[0], budget.CLOCK_NOISE),
+                (start[1], budget.CLOCK_WANDER),
+            )
+        return ClockVariables(time, rate, phase[0], phase[1], whole_frames)
+
+    def _add_lnbs(self, problem: Problem, everything: Ints) -> Ints:
+        """Each row's LNB offset and drift."""
+        data = self._data
+        indices = np.full((2, len(data)), NO_VARIABLE)
+        noises: list[_Noise] = [(budget.LNB_OFFSET, None)]
+        if problem.carriers != "steady":
+            noises = [(budget.LNB_OFFSET, budget.LNB_NOISE), (budget.LNB_DRIFT, budget.LNB_WANDER)]
+        for rows in groups(data.lnb, data.of(Observable.DOPPLER)):
+            chain = self._add_chain(f"LNB {data.lnb[rows[0]]}", everything, *noises)
+            indices[: len(chain), rows] = np.array(chain)[:, None]
+        return indices
+
+    def _add_each(self, label: str, owner: Ints, among: Mask, *noises: _Noise) -> Ints:
+        """A chain for the rows of each owner, as (variables of the chain, rows)."""
+        indices = np.full((len(owner), len(noises)), NO_VARIABLE)
+        for rows in groups(owner, among):
+            indices[rows] = self._add_chain(f"{label} {owner[rows[0]]}", rows, *noises)
+        return indices.T
+
+    def _add_chain(self, label: str, rows: Ints, *noises: _Noise) -> list[int]:
+        """A variable, then as many of its derivatives as there are further noises."""
+        chain = [NO_VARIABLE]
+        for order, (prior, wander) in reversed(list(enumerate(noises))):
+            chain.insert(0, self._add(label + "'" * order, rows, prior, wander, rate=chain[0]))
+        return chain[:-1]
+
+    def _add(
+        self,
+        label: str,
+        rows: Ints,
+        prior: Source,
+        wander: Source | None = None,
+        rate: int = NO_VARIABLE,
+    ) -> int:
+        first, last = self._data.epoch[rows[[0, -1]]].tolist()
+        self._variables.append(Variable(label, first, last, prior, wander, rate))
+        return len(self._variables) - 1

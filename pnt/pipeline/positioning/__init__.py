@@ -1,0 +1,10 @@
+"""The stages of a fix: a user's inputs go in, and a `Fix` comes out.
+
+    gathering     `inputs` as observables, and a catalogue
+    association   a satellite for each track, after `capture_split` and `screening`
+    fetching      better orbits for those satellites
+    judging       whether they are better
+    solving       the estimator's answer, with `sky_paths` for the report
+
+`job` holds what they are all given, and `refusal` what a refused fix leaves.
+"""

@@ -1,0 +1,210 @@
+"""The end of a fix: named tracks go through the estimator, and come out as a `Fix`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pnt.base.errors import RefusedError, file_errors
+from pnt.base.notices import about, collected_warnings
+from pnt.ephem.arc import Arc
+from pnt.ephem.assignment.records import Match
+from pnt.ephem.catalogue import Elements, Orbit
+from pnt.ephem.geometry.geodesy import ecef_from_geodetic
+from pnt.ephem.orbits.identity import rivals
+from pnt.estimator.estimate import estimate
+from pnt.estimator.fusion import Fusion, fuse
+from pnt.estimator.orbits import CatalogueOrbits
+from pnt.estimator.problem import Link, Problem, Station
+from pnt.estimator.summary import Solution
+from pnt.records.fix import CapturePart, Fix, OrbitKind, TrackIdentity
+from pnt.records.settings import Use
+
+from .association import AssociatedCapture, Association, leaving_out
+from .capture_split import CaptureRows
+from .job import QUIET, Job
+from .screening import check_usable, has_measurements, restrict
+from .sky_paths import sky_paths
+
+#: A track goes into the filter when its identity is at least this probable.
+MIN_PROBABILITY = 0.9
+#: Each of many captures is filtered near the search's place: this many of its sigmas, or this far.
+PLACE_SIGMAS, LEAST_PLACE_M = 1.5, 1e3
+#: Hypotheses closer than this differ in their names, and not in their place.
+SAME_PLACE_M = 30e3
+
+
+@file_errors()
+def solve(association: Association, use: Use, job: Job = QUIET, *, history: bool = True) -> Fix:
+    """Filter each capture by the observables in `use`, and fuse them if there are several."""
+    settings = replace(association.provenance.settings, use=use)
+    with collected_warnings() as warnings:
+        if len(association.captures) == 1:
+            solved, left_out = [association.anchor], list[tuple[CaptureRows, str]]()
+            fusion = _alone(
+                estimate(_problem(association, solved[0], use), job.progress, history=history)
+            )
+        else:
+            solved, left_out, fusion = _together(association, use, job)
+    solution, left_out = fusion.solution, [*association.left_out, *left_out]
+    contributed = set(solution.residuals.track[solution.residuals.used].tolist())
+    tracks = [list(_identities(capture, use, contributed)) for capture in solved]
+    parts = list(map(_part, solved, tracks, fusion.shares.tolist(), fusion.clocks_s))
+    parts += [_left_out_part(rows, reason) for rows, reason in left_out]
+    tracks += [list(_unnamed(rows)) for rows, _ in left_out]
+    featured = int(fusion.shares.argmax())
+    sky = sky_paths(solved[featured].constellation, solution, parts[featured], settings.motion)
+    return solution.as_fix(
+        settings,
+        tracks=tuple(track for own in tracks for track in own),
+        score_map=association.anchor.assignment.score_map,
+        warnings=(*association.warnings, *warnings),
+        provenance=association.provenance,
+        sky=sky,
+        captures=tuple(sorted(parts, key=lambda part: part.start_ns)),
+    )
+
+
+def _alone(solution: Solution) -> Fusion:
+    bias_s, sigma_s = solution.clock.bias_s, solution.clock.bias_sigma_s
+    return Fusion(
+        solution, np.ones(1), (None if bias_s is None or sigma_s is None else (bias_s, sigma_s),)
+    )
+
+
+def _together(
+    association: Association, use: Use, job: Job
+) -> tuple[list[AssociatedCapture], list[tuple[CaptureRows, str]], Fusion]:
+    place = association.anchor.assignment.best
+    sigma_m = max(PLACE_SIGMAS * place.sigma_m, LEAST_PLACE_M)
+    posed, solved, solutions, left_out = [], [], [], list[tuple[CaptureRows, str]]()
+
+    def unless_refused(capture: AssociatedCapture) -> AbstractContextManager[None]:
+        if capture is association.anchor:  # without it, nothing vouches for the place
+            return nullcontext()
+        return leaving_out(capture.rows, left_out, RefusedError)
+
+    for capture in association.captures:
+        with unless_refused(capture):
+            problem = _problem(association, capture, use)
+            posed.append((capture, replace(problem, place_sigma_m=sigma_m)))
+    with job.batch.executor_for_captures(len(posed)) as executor:
+        outcomes = executor.in_order(partial(estimate, history=False), [p for _, p in posed])
+        for done, ((capture, _), outcome) in enumerate(zip(posed, outcomes, strict=True), 1):
+            with unless_refused(capture), about(capture.rows.subject):
+                solutions.append(outcome())
+                solved.append(capture)
+            if job.progress:
+                job.progress("Filtering", done / len(posed))
+    stated_s = [capture.assumed.time_sigma_s for capture in solved]
+    return solved, left_out, fuse(solutions, stated_s, place.position_ecef_m)
+
+
+def _problem(association: Association, capture: AssociatedCapture, use: Use) -> Problem:
+    settings = association.provenance.settings
+    check_usable(capture.arcs, use)
+    place_m = association.anchor.assignment.best.position_ecef_m
+    rover = Station(_links(capture, use), place_m, capture.assignment.best.clock_bias_s)
+    if not rover.links:
+        raise RefusedError(
+            "No track with the observables to be used could be named with confidence."
+        )
+    reference, assumed = None, capture.assumed
+    if (base := association.reference) is not None and settings.reference_at is not None:
+        site_m = ecef_from_geodetic(*settings.reference_at)
+        reference = Station(_links(base, use), site_m, base.assignment.best.clock_bias_s)
+        if not {link.satellite for link in reference.links} & {k.satellite for k in rover.links}:
+            raise RefusedError("The reference and the rover heard no satellite in common.")
+        # The filter holds one doubt for both clocks, so it is the worse.
+        worse = max(assumed, base.assumed, key=lambda each: each.clock_sigma_s)
+        assumed = replace(assumed, time_sigma_s=worse.time_sigma_s)
+    named = {link.satellite for link in (*rover.links, *(reference.links if reference else ()))}
+    orbits = CatalogueOrbits(capture.constellation.only(named), assumed.orbit_sigma_m)
+    return Problem(
+        orbits, rover, assumed, reference, "disciplined" if assumed.gps_clocks else "free"
+    )
+
+
+def _links(capture: AssociatedCapture, use: Use) -> tuple[Link, ...]:
+    """The tracks that are surely named and have the observables to be used."""
+    return tuple(
+        Link(restrict(arc, use), match.satellite, match.along_track_s, match.probability)
+        for arc, match in capture.named
+        if match.satellite is not None and _objection(arc, match, use) is None
+    )
+
+
+def _objection(arc: Arc, match: Match, use: Use) -> str | None:
+    """Why a track stays out of the filter, if it does."""
+    if match.contradicts_label:
+        return f"labelled {arc.satellite}, which the data contradict"
+    if match.satellite is None:
+        return "no satellite in the catalogue fits"
+    if match.probability < MIN_PROBABILITY:
+        return "too uncertain to use"
+    if match.ghost_of is not None:
+        return f"a copy of track {match.ghost_of}, noise and all"
+    return None if has_measurements(restrict(arc, use)) else f"no usable {use}"
+
+
+def _identities(
+    capture: AssociatedCapture, use: Use, contributed: set[str]
+) -> Iterator[TrackIdentity]:
+    orbits = {orbit.number: orbit for orbit in capture.orbits}
+    for (arc, match), others in zip(capture.named, rivals_of(capture), strict=True):
+        name, kind = None, None
+        if orbit := orbits.get(match.satellite or 0):
+            name, kind = orbit.name or None, _kind(orbit)
+        used, note = arc.label in contributed, _objection(arc, match, use)
+        yield TrackIdentity(
+            arc.label, match.satellite, match.probability, name, used, note, kind, others
+        )
+
+
+def rivals_of(capture: AssociatedCapture) -> list[tuple[int, ...]]:
+    """For each track, its names under other hypotheses of the same place, then its neighbours."""
+    best, *others = capture.assignment.hypotheses
+    here = [
+        other.matches
+        for other in others
+        if np.linalg.norm(other.position_ecef_m - best.position_ecef_m) < SAME_PLACE_M
+    ]
+    named = {match.satellite for match in best.matches if match.satellite is not None}
+    close = rivals(capture.constellation, named, 0.0)
+    found = []
+    for match, *alternatives in zip(best.matches, *here, strict=True):
+        numbers = [other.satellite for other in alternatives] + [
+            *close.get(match.satellite or 0, ())
+        ]
+        found.append(tuple(n for n in dict.fromkeys(numbers) if n and n != match.satellite))
+    return found
+
+
+def _kind(orbit: Orbit) -> OrbitKind:
+    return orbit.source if isinstance(orbit, Elements) else "ephemeris"
+
+
+def _unnamed(rows: CaptureRows) -> Iterator[TrackIdentity]:
+    for label in rows.observables.tracks:
+        yield TrackIdentity(label, None, 0.0, note="its capture is left out")
+
+
+def _part(
+    capture: AssociatedCapture,
+    tracks: Sequence[TrackIdentity],
+    share: float,
+    clock_s: tuple[float, float] | None,
+) -> CapturePart:
+    satellites = len({track.satellite for track in tracks if track.used})
+    rows = capture.rows
+    return CapturePart(
+        rows.name, *rows.span_ns, len(tracks), satellites, share, *clock_s or (None, None)
+    )
+
+
+def _left_out_part(rows: CaptureRows, reason: str) -> CapturePart:
+    return CapturePart(rows.name, *rows.span_ns, len(rows.observables.tracks), note=reason)

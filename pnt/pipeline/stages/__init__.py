@@ -1,1 +1,0 @@
-"""The jobs' steps, each from one frozen record to the next."""

@@ -1,0 +1,96 @@
+"""Among several inputs, a capture that cannot serve is left out with a warning."""
+
+import logging
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from pnt.base.errors import InputError
+from pnt.base.notices import silenced
+from pnt.frontend.formats import opening
+from pnt.frontend.formats.detection import locate
+from pnt.frontend.recording import Recording
+from pnt.frontend.signal import Signal
+from pnt.io.captures import Capture, open_recordings
+from pnt.records.capture_options import CaptureOptions
+
+log = logging.getLogger(__name__)
+
+
+class UnreadableError(InputError):
+    """The captures opened, and then none of their samples could be read."""
+
+
+def warn_of_left_out(problems: Sequence[Exception | str]) -> None:
+    """Each problem names its capture."""
+    for problem in problems:
+        log.warning("A capture is left out. %s", problem)
+
+
+def each_capture(captures: Sequence[Capture]) -> list[Capture]:
+    """With the captures that a folder holds in place of the folder, and a pair of files as one."""
+    found: dict[object, Capture] = {}
+    for number, capture in enumerate(captures):
+        parts: dict[object, Capture] = {number: capture}
+        if isinstance(capture, str | os.PathLike):
+            with suppress(InputError, OSError):  # opening it will say why
+                parts = {path.resolve(): path for path in locate(Path(os.path.expanduser(capture)))}  # noqa: PTH111
+        found |= parts
+    return list(found.values())
+
+
+def open_dated(
+    captures: Sequence[Capture], options: CaptureOptions
+) -> tuple[list[Recording], list[InputError]]:
+    """The recordings that open and have a start time, and what is wrong with the rest."""
+    problems = []
+    try:
+        recordings = open_recordings(captures, **options)
+    except InputError:
+        # Files under one --start are read end to end, so a missing one would misdate the rest.
+        if options.get("start") is not None:
+            raise
+        tried = [(capture, _problem(capture, options)) for capture in each_capture(captures)]
+        if not (problems := [problem for _, problem in tried if problem]):
+            raise
+        recordings = open_recordings([each for each, problem in tried if not problem], **options)
+    problems += [InputError(undated(each.name)) for each in recordings if each.start_ns is None]
+    return [each for each in recordings if each.start_ns is not None], problems
+
+
+def in_band(
+    recordings: Sequence[Recording], signal: Signal
+) -> tuple[list[Recording], list[InputError]]:
+    """The recordings that are ever tuned to the signal, and what is wrong with the rest."""
+    from pnt.frontend.receiver.tracking.chunks import (
+        make_chunks,
+    )  # observables alone need no receiver
+
+    kept, problems = [], []
+    for recording in recordings:
+        tunings = {segment.center_hz: segment for segment in recording.segments}
+        try:
+            make_chunks(replace(recording, segments=tuple(tunings.values())), signal)
+        except InputError as problem:
+            problems.append(problem)
+        else:
+            kept.append(recording)
+    return kept, problems
+
+
+def undated(name: str) -> str:
+    return (
+        f"{name}: has no start time, and a fix needs one to find the satellites. Give the time of"
+        " the first sample with --start, such as --start 2026-05-05T01:05:12Z."
+    )
+
+
+def _problem(capture: Capture, options: CaptureOptions) -> InputError | None:
+    try:
+        with silenced(opening.log):
+            open_recordings([capture], **options)
+    except InputError as error:
+        return error
+    return None

@@ -1,0 +1,138 @@
+"""The methods against the value of a swept key."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import astuple
+from operator import attrgetter
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+from matplotlib.transforms import ScaledTranslation, Transform
+
+from pnt.base.arrays import Floats
+from pnt.records.settings import Use
+from pnt.report.core import style
+from pnt.report.core.page import Chart, printable
+from pnt.report.text.fix_words import format_metres
+from pnt.report.text.scenario_recipes import typed_value
+from pnt.study.results import Comparison
+from pnt.study.statistics import Summary
+
+from .comparison import COLOURS, MARKERS, NAMES, WIDTHS_PT
+
+#: Values that span more than this ratio go on a log axis.
+LOG_RATIO = 15
+MAX_TICKS, MAX_TICK_CHARACTERS = 8, 14
+_ASIDE_PT: dict[Use, float] = {"pseudorange": -2, "doppler": 2, "both": 0}
+_HOW_TO_READ = (
+    " Bars are 95% confidence intervals, and dashed lines what the solver's covariance predicts."
+    " A point is missing where too many trials gave no answer, and a bar where they set no limit."
+)
+
+
+def value_text(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value / 1e6:g}M" if abs(value) >= 1e6 else f"{value:g}"
+    return value if isinstance(value, str) else typed_value(value)
+
+
+def _aside(axes: Axes, use: Use) -> Transform:
+    """Moves a method's bars a little sideways, so that they hide no other's."""
+    return axes.transData + ScaledTranslation(_ASIDE_PT[use] / 72, 0, axes.figure.dpi_scale_trans)
+
+
+class Sweep:
+    """A comparison's cases along an axis: by size if their values are numbers, else as given."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        values = [case.value for case in comparison.cases]
+        numbers = [value for value in values if type(value) in (int, float)]
+        self._numeric = len(numbers) == len(values)
+        places = np.array(numbers if self._numeric else range(len(values)), np.float64)
+        order = np.argsort(places, kind="stable")
+        self._key, self._places = comparison.swept_key, places[order]
+        self._labels = [printable(value_text(values[n]))[-MAX_TICK_CHARACTERS:] for n in order]
+        self._summaries = [comparison.cases[n].methods for n in order]
+        self._accuracies_m = {case.accuracy_m for case in comparison.cases}
+
+    def charts(self) -> list[Chart | None]:
+        goal = (
+            format_metres(min(self._accuracies_m)) if len(self._accuracies_m) == 1 else "accuracy"
+        )
+        wanted = (
+            ("median", "Median horizontal error", "horizontal_median_m", "bound_median_m"),
+            ("95", "95th percentile of the error", "horizontal_95_m", "bound_95_m"),
+            ("time", f"Median time to {goal}", "time_to_accuracy_s", "bound_time_to_accuracy_s"),
+            ("clock", "Median clock error", "clock_median_s", "bound_clock_median_s"),
+        )
+        caption = (
+            "Above, the share of the fixes whose 95% radius holds the truth, which should be near"
+            " the dotted line. Below, the share of the trials that gave no fix."
+        )
+        trust = Chart("sweep-coverage", "Coverage and failures", caption, self._draw_trust)
+        return [*(self._statistic(*each) for each in wanted), trust]
+
+    def _statistic(self, name: str, title: str, field: str, bound: str) -> Chart | None:
+        estimates = self._columns(lambda summary: astuple(getattr(summary, field)))
+        bounds = self._columns(attrgetter(bound))
+        if not any(np.isfinite(rows[0]).any() for rows in estimates.values()):
+            return None
+
+        def draw(figure: FigureBase) -> None:
+            axes = figure.add_subplot(ylabel=title)
+            shown = [*estimates.values(), *bounds.values()]
+            low, high = style.log_limits(shown)
+            for use, (value, least, most) in estimates.items():
+                known = np.isfinite(most)
+                bars = self._places[known], least[known], np.minimum(most[known], high)
+                axes.vlines(*bars, COLOURS[use], lw=1).set_transform(_aside(axes, use))
+                axes.plot(self._places, bounds[use], "--", color=COLOURS[use], lw=0.7)
+                self._line(axes, use, value)
+            if name == "time":
+                axes.set(ylim=(0, high / 1.3), ylabel=f"{title} (s)")
+            else:
+                axes.set(yscale="log", ylim=(low, high))
+                style.log_ticks(axes.yaxis, style.METRES if field.endswith("_m") else style.SECONDS)
+            self._label(axes)
+            axes.plot([], [], "--", color=style.GREY, lw=0.7, label="bound")
+            style.legend_above(axes, 4)
+
+        return Chart(f"sweep-{name}", title, "Lower is better." + _HOW_TO_READ, draw)
+
+    def _draw_trust(self, figure: FigureBase) -> None:
+        above, below = figure.subplots(2, sharex=True)
+        for use, share in self._columns(attrgetter("coverage_95.value")).items():
+            self._line(above, use, 100 * share)
+        for use, share in self._columns(lambda each: each.failed_trials / each.trials).items():
+            self._line(below, use, 100 * share)
+        above.axhline(95, color=style.GREY, ls=":", lw=1)
+        above.set(ylabel="Inside (%)", ylim=(min(above.get_ylim()[0], 75), 104))
+        top = max(below.get_ylim()[1], 20)
+        below.set(ylabel="Failed (%)", ylim=(-0.08 * top, top))
+        self._label(below)
+        style.legend_above(above)
+
+    def _columns(self, read: Callable[[Summary], float | Sequence[float]]) -> dict[Use, Floats]:
+        return {use: np.array([read(each[use]) for each in self._summaries]).T for use in NAMES}
+
+    def _line(self, axes: Axes, use: Use, values: Floats) -> None:
+        axes.plot(
+            self._places, values, marker=MARKERS[use], color=COLOURS[use], label=NAMES[use],
+            lw=WIDTHS_PT[use] if self._numeric else 0, ms=3.5 if use == "both" else 6.5, mew=0,
+        )  # fmt: skip
+
+    def _label(self, axes: Axes) -> None:
+        places = self._places
+        if self._numeric and 0 < LOG_RATIO * places[0] <= places[-1]:
+            axes.set_xscale("log")
+            axes.minorticks_off()
+        if len(places) <= MAX_TICKS or not self._numeric:
+            axes.set_xticks(places, self._labels)
+        elif axes.get_xscale() == "log":
+            style.log_ticks(axes.xaxis, None)
+        if self._numeric:  # a value at which every trial failed keeps its place
+            axes.update_datalim(np.column_stack([places, places]), updatey=False)
+            axes.autoscale(axis="x")
+        else:
+            axes.set_xlim(-0.5, len(places) - 0.5)
+        axes.set_xlabel(self._key or "")

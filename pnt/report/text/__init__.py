@@ -1,0 +1,1 @@
+"""Records go in, and sentences and commands come out, for the terminal and the report alike."""

@@ -1,0 +1,149 @@
+"""A fix in words, for the terminal and the report alike."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+from pnt.base.utc import format_utc
+
+if TYPE_CHECKING:
+    from pnt.records.fix import Fix, Limits, Step, TrackIdentity
+
+METRES_PER_DEGREE = 111e3
+ORBIT_WORDS = {
+    "ordinary": "element sets",
+    "supplemental": "supplemental sets",
+    "ephemeris": "ephemerides",
+}
+ADVICE: dict[Step, str] = {
+    "orbits": "use the operator's ephemerides: run pnt fix --fetch within hours of recording",
+    "clock": "time the first sample by GPS, and say so with --time-sigma",
+    "height": "give the antenna's height with --height",
+    "reference": "add a receiver at a known place nearby, with --reference",
+    "longer": "record for twice as long, or add another capture",
+}
+
+
+def format_metres(length_m: float) -> str:
+    if abs(length_m) >= 1000:
+        return f"{length_m / 1000:,.1f} km"
+    return f"{length_m:.{0 if abs(length_m) >= 10 else 1 if abs(length_m) >= 1 else 2}f} m"
+
+
+def format_seconds(time_s: float, sigma_s: float | None = None) -> str:
+    """In a unit that suits its size, and with the digits that its sigma supports."""
+    units = ((1.0, "s"), (1e-3, "ms"), (1e-6, "us"), (1e-9, "ns"))
+    scale, unit = next((unit for unit in units if abs(time_s) >= unit[0]), units[-1])
+    return f"{time_s / scale:.{_decimals((sigma_s or abs(time_s) or scale) / scale)}f} {unit}"
+
+
+def format_place(fix: Fix) -> str:
+    decimals = _decimals(fix.horizontal_95_m / METRES_PER_DEGREE)
+    return f"{fix.lat_deg:.{decimals}f}, {fix.lon_deg:.{decimals}f}"
+
+
+def fix_facts(fix: Fix) -> list[tuple[str, str]]:
+    """Labelled lines, the answer first."""
+    used = [track for track in fix.tracks if track.used]
+    height = f"{fix.height_m:.{_decimals(fix.vertical_95_m)}f} m above the ellipsoid"
+    kinds = [kind for kind in ("pseudorange", "Doppler") if kind.lower() in fix.residuals.kind]
+    facts = [
+        ("Position", f"{format_place(fix)}, within {format_metres(fix.horizontal_95_m)} (95%)"),
+        ("Height", f"{height}, within {format_metres(fix.vertical_95_m)} (95%)"),
+        ("Time", f"{fix.time_utc} on the receiver's clock"),
+        ("Clock", _clock(fix)),
+        (
+            "From",
+            f"{len(used)} of {len(fix.tracks)} tracks, {len({t.satellite for t in used})}"
+            f" satellites; {' and '.join(kinds)}; {fix.sat_clock} clocks",
+        ),
+        ("Consistency", f"{fix.consistency:.2f} (1 is as modelled)"),
+    ]
+    if fix.dop.horizontal is not None:
+        facts.append(("Geometry", f"HDOP {fix.dop.horizontal:.1f}, VDOP {fix.dop.vertical:.1f}"))
+    if kinds_of_orbit := _orbits(used):
+        facts.append(("Orbits from", kinds_of_orbit))
+    if fix.limits:
+        facts += [("Limited by", _shares(fix.limits)), ("Best step", _best_step(fix, fix.limits))]
+    return facts
+
+
+def satellite_rows(fix: Fix) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
+    """A header, and a row for the tracks of each satellite that fared alike."""
+    alike: dict[tuple[int | None, str | None], list[TrackIdentity]] = {}
+    for track in fix.tracks:
+        alike.setdefault((track.satellite, track.note), []).append(track)
+    rows: list[tuple[object, ...]] = [
+        (
+            satellite,
+            tracks[0].name,
+            " ".join(track.track for track in tracks),
+            f"{min(track.probability for track in tracks):.3f}",
+            note or "",
+        )
+        for (satellite, note), tracks in alike.items()
+    ]
+    return ("Satellite", "Name", "Tracks", "Probability", "Note"), rows
+
+
+def capture_rows(fix: Fix) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
+    """A header, and a row for each capture."""
+    rows: list[tuple[object, ...]] = []
+    for part in fix.captures:
+        clock = ""
+        if part.clock_bias_s is not None and part.clock_bias_sigma_s is not None:
+            clock = _offset(part.clock_bias_s, part.clock_bias_sigma_s, "UTC")
+        start = format_utc(part.start_ns, 0)
+        rows.append((part.name, start, part.satellites, f"{part.share:.0%}", part.note or clock))
+    return ("Capture", "Start", "Satellites", "Share", "Clock, or why it is left out"), rows
+
+
+def _orbits(tracks: list[TrackIdentity]) -> str:
+    counts = Counter({track.satellite: track.orbit for track in tracks}.values())
+    return ", ".join(f"{count} {ORBIT_WORDS[kind]}" for kind, count in counts.most_common() if kind)
+
+
+def _shares(limits: Limits) -> str:
+    shares = sorted(asdict(limits.shares).items(), key=lambda item: -item[1])
+    return ", ".join(
+        f"{'height and motion' if name == 'site' else name} {share:.0%}"
+        for name, share in shares
+        if name != "site" or round(share, 2)
+    )
+
+
+def _best_step(fix: Fix, limits: Limits) -> str:
+    advice, left = ADVICE[limits.best_step], limits.remaining.get(limits.best_step)
+    if left is None:
+        return advice
+    return (
+        f"{advice} (for a radius near {format_metres(float(f'{left * fix.horizontal_95_m:.2g}'))})"
+    )
+
+
+def _clock(fix: Fix) -> str:
+    text = "its error cannot be told from these data"
+    if fix.clock_bias_s is not None and fix.clock_bias_sigma_s is not None:
+        text = _offset(fix.clock_bias_s, fix.clock_bias_sigma_s, "UTC")
+    if fix.clock_drift is not None:
+        text += f"; drift {fix.clock_drift * 1e6:+.4f} ppm"
+    if fix.clock_resolved:
+        return f"{text}; whole frames resolved"
+    if fix.clock_phase_s is not None and fix.clock_phase_sigma_s is not None:
+        phase = _offset(fix.clock_phase_s, fix.clock_phase_sigma_s, "the 1/750 s grid")
+        return f"{text}; whole frames not resolved, but {phase}"
+    return text
+
+
+def _offset(offset_s: float, sigma_s: float, origin: str) -> str:
+    side = "ahead of" if offset_s >= 0 else "behind"
+    size = format_seconds(abs(offset_s), sigma_s)
+    return f"{size} {side} {origin}, sigma {format_seconds(sigma_s)}"
+
+
+def _decimals(uncertainty: float) -> int:
+    """Enough to show two digits of an uncertainty."""
+    return max(1 - math.floor(math.log10(max(uncertainty, 1e-12))), 0)

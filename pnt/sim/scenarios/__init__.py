@@ -1,0 +1,1 @@
+"""A TOML file goes in, and a checked `Scenario` comes out. Read `scenario`, `files`, `keys`."""
