@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from pnt.base.arrays import Progress
 from pnt.base.errors import InputError, file_errors
-from pnt.base.output import atomic_path, check_not_input
+from pnt.base.output import all_or_none, atomic_path, check_not_input
 from pnt.base.utc import parse_utc
 from pnt.frontend.formats import opening
 from pnt.frontend.formats.detection import looks_like_capture
@@ -85,6 +85,7 @@ def is_capture(path: PathName) -> bool:
 
 
 @file_errors()
+@all_or_none
 def write_sigmf(
     recording: Recording,
     stem: PathName,
@@ -112,14 +113,10 @@ def write_sigmf(
     metadata = sigmf_writer.describe(recording, encoding, description or recording.description)
     validate(metadata)
     gain = sigmf_writer.fitting_gain(recording, encoding) if gain is None else gain
-    with atomic_path(meta) as new_meta:
+    with atomic_path(meta) as new_meta:  # refused before the samples, and put in place after them
         new_meta.write_text(json.dumps(metadata, indent=1) + "\n", encoding="utf-8")
-        with atomic_path(data) as new_data:
-            with new_data.open("wb") as file:
-                clipped = sigmf_writer.write_samples(recording, file, encoding, gain, progress)
-                file.flush()
-                os.fsync(file.fileno())
-            meta.resolve().unlink(missing_ok=True)  # old metadata must not describe new samples
+        with atomic_path(data) as new_data, new_data.open("wb") as file:
+            clipped = sigmf_writer.write_samples(recording, file, encoding, gain, progress)
     if clipped > _HARMLESS_CLIPPING:
         log.warning("%s: %.1f%% of the values were clipped. Save as cf32.", data, 100 * clipped)
     return meta

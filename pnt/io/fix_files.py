@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -10,27 +11,46 @@ import numpy as np
 from pyproj import Geod
 
 from pnt.base.csv_table import format_csv
-from pnt.base.output import check_not_input, write_text
+from pnt.base.output import all_or_none, check_not_input, is_input, remove, write_text
 from pnt.base.utc import format_utc
 from pnt.records.fix import FORMAT_VERSION, Fix, History, Residuals
 
-FILE_NAMES = ("fix.json", "solution.csv", "residuals.csv", "fix.geojson")
+#: Every file that a fix may have. Those that one lacks are removed with the fix before it.
+FILE_NAMES = ("fix.json", "solution.csv", "residuals.csv", "fix.geojson", "replay.json")
+#: Our JSON files say what they are within this many bytes.
+_MARK_BYTES = 64
 _CIRCLE_DEG = np.linspace(360, 0, 73)  # GeoJSON's outer rings run anticlockwise
 
 
+@all_or_none
 def write_fix_data(fix: Fix, folder: str | os.PathLike[str]) -> list[Path]:
-    paths = [Path(folder).expanduser() / name for name in FILE_NAMES]
-    texts = (
-        json.dumps(fix.to_json(), indent=2, allow_nan=False) + "\n",
-        _csv(fix.history, "solution"),
-        _csv(fix.residuals, "residuals"),
-        json.dumps(_geojson(fix), allow_nan=False) + "\n",
-    )
-    for path in paths:
-        check_not_input(path, fix.provenance.files if fix.provenance else ())
-    for path, text in zip(paths, texts, strict=True):
-        write_text(path, text)
-    return paths
+    root, inputs = Path(folder).expanduser(), fix.provenance.files if fix.provenance else ()
+    texts = {
+        "fix.json": json.dumps(fix.to_json(), indent=2, allow_nan=False) + "\n",
+        "solution.csv": _csv(fix.history, "solution"),
+        "residuals.csv": _csv(fix.residuals, "residuals"),
+        "fix.geojson": json.dumps(_geojson(fix), allow_nan=False) + "\n",
+    }
+    remove_fix_data(root, inputs, but=list(texts))
+    for name, text in texts.items():
+        check_not_input(root / name, inputs)
+        write_text(root / name, text)
+    return [root / name for name in texts]
+
+
+def remove_fix_data(folder: Path, inputs: Sequence[Path], but: Sequence[str] = ()) -> None:
+    """Remove the files of an earlier fix, which would pass for this run's. Inputs stay."""
+    if is_our_json(folder / "fix.json", "fix"):
+        for path in (folder / name for name in reversed(FILE_NAMES) if name not in but):
+            if path.is_file() and not is_input(path, inputs):
+                remove(path)
+
+
+def is_our_json(path: Path, kind: str) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return f'"format": "starlink-pnt {kind}"'.encode() in file.read(_MARK_BYTES)
 
 
 def _csv(table: History | Residuals, kind: str) -> str:

@@ -9,10 +9,10 @@ from typing import Unpack
 
 from pnt.base.arrays import Progress
 from pnt.base.errors import InputError, file_errors
-from pnt.base.output import check_not_input
+from pnt.base.output import all_or_none, check_not_input
 from pnt.frontend.signal import Signal
 from pnt.frontend.starlink import STARLINK
-from pnt.io.captures import Capture, open_recordings
+from pnt.io.captures import Capture, PathName, open_recordings
 from pnt.io.frames_file import write_frames
 from pnt.io.observables_file import write_observables
 from pnt.records.capture_options import CaptureOptions
@@ -61,11 +61,16 @@ def track(
     batch = Batch(workers, scheduler, folder)
     with batch.resumable():
         tracking = track_recordings(recordings, signal or STARLINK, batch, progress, exhaustive)
-        if frames_output is not None:
-            write_frames(tracking.frames, frames_output)
-        if output is not None:
-            write_observables(tracking.observables, output)
+        _write(tracking, output, frames_output)
     return tracking
+
+
+@all_or_none
+def _write(tracking: Tracking, output: PathName | None, frames_output: PathName | None) -> None:
+    if frames_output is not None:
+        write_frames(tracking.frames, frames_output)
+    if output is not None:
+        write_observables(tracking.observables, output)
 
 
 def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:

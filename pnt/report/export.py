@@ -1,4 +1,4 @@
-"""A result's folder: its data files, and its report."""
+"""A result's folder: its data files and its report, which change together or not at all."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pnt.base.errors import RefusedError, file_errors
-from pnt.base.output import check_not_input, write_text
+from pnt.base.output import all_or_none, check_not_input, remove, write_text
 from pnt.frontend import signal_file
 from pnt.io.captures import PathName
-from pnt.io.fix_files import FILE_NAMES, write_fix_data
+from pnt.io.fix_files import is_our_json, remove_fix_data, write_fix_data
 from pnt.io.signal_files import RESULT_NAME, SIGNAL_NAME, check_output, is_description
 from pnt.records.provenance import Attempt
 
@@ -26,20 +26,20 @@ if TYPE_CHECKING:  # writing a fix should not wait for the simulator to be impor
 
 log = logging.getLogger(__name__)
 
-#: How our fix.json begins.
-_FIX_MARK = b'"format": "starlink-pnt fix"'
-
 
 @file_errors()
+@all_or_none
 def write_fix(fix: Fix, folder: str | os.PathLike[str]) -> list[Path]:
     """Write fix.json, fix.geojson, solution.csv, residuals.csv and the report into a folder.
 
     Returns their paths. Raises `InputError` if one is an input or cannot be written.
     """
+    _warn_of_other(folder, "comparison")
     return [*write_fix_data(fix, folder), write_report(fix, folder)]
 
 
 @file_errors()
+@all_or_none
 def write_refusal(error: RefusedError, folder: str | os.PathLike[str]) -> Path:
     """Write the report of a refused fix: the reason, and what was heard and tried.
 
@@ -48,33 +48,24 @@ def write_refusal(error: RefusedError, folder: str | os.PathLike[str]) -> Path:
     """
     page = write_report(error, folder)
     inputs = error.attempt.provenance.files if isinstance(error.attempt, Attempt) else ()
-    earlier = [page.with_name(name) for name in FILE_NAMES]
-    if _is_our_fix(page.with_name("fix.json")):
-        for path in earlier:
-            check_not_input(path, inputs)
-        for path in earlier:
-            path.unlink(missing_ok=True)
+    remove_fix_data(page.parent, inputs)
     return page
 
 
-def _is_our_fix(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return _FIX_MARK in file.read(2 * len(_FIX_MARK))
-
-
 @file_errors()
+@all_or_none
 def write_replay(result: Replay, folder: str | os.PathLike[str]) -> None:
     """Write the fix's files, replay.json and the report into a folder, or raise `InputError`."""
     path = Path(folder).expanduser() / "replay.json"
     check_not_input(path, result.simulation.scenario.catalogue_paths)
+    _warn_of_other(folder, "comparison")
     write_fix_data(result.fix, folder)
     write_text(path, json.dumps(result.to_json(), indent=2) + "\n")
     write_report(result, folder)
 
 
 @file_errors()
+@all_or_none
 def write_comparison(result: Comparison, folder: str | os.PathLike[str]) -> None:
     """Write comparison.json, trials.csv and the report into a folder, or raise `InputError`."""
     summary, trials = (
@@ -82,12 +73,14 @@ def write_comparison(result: Comparison, folder: str | os.PathLike[str]) -> None
     )
     for path in summary, trials:
         check_not_input(path, result.files)
+    _warn_of_other(folder, "fix")
     write_text(summary, json.dumps(result.to_json(), indent=2) + "\n")
     write_text(trials, result.to_csv())
     write_report(result, folder)
 
 
 @file_errors()
+@all_or_none
 def write_identification(result: Identification, output: PathName) -> list[Path]:
     """Write the description to FILE.json; or to a folder, with the result and the report.
 
@@ -107,7 +100,13 @@ def write_identification(result: Identification, output: PathName) -> list[Path]
     write_text(written[0], json.dumps(result.to_json(), indent=2, allow_nan=False) + "\n")
     if result.signal is None:
         log.warning("%s is not written, as %s", SIGNAL_NAME, missing)
-        (path / SIGNAL_NAME).unlink(missing_ok=True)  # an earlier run's would pass for this one's
+        remove(path / SIGNAL_NAME)  # an earlier run's would pass for this one's
     else:
         written += write_identification(result, path / SIGNAL_NAME)
     return [*written, write_report(result, path)]
+
+
+def _warn_of_other(folder: str | os.PathLike[str], kind: str) -> None:
+    """A result of another kind may have taken hours, so its data are never removed."""
+    if is_our_json(path := Path(folder).expanduser() / f"{kind}.json", kind):
+        log.warning("%s: is from an earlier run. The report beside it now shows this one.", path)

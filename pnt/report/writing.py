@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from pnt.base.errors import InputError, RefusedError, file_errors
-from pnt.base.output import atomic_path, check_not_input, write_text
+from pnt.base.output import all_or_none, atomic_path, check_not_input, remove, write_text
 from pnt.records.fix import Fix
 
 from .core.page import Page
@@ -48,6 +48,7 @@ def plot(result: Result, name: str | None = None) -> Figure:
 
 
 @file_errors()
+@all_or_none
 def write_report(result: Result, folder: str | os.PathLike[str]) -> Path:
     """Write report.html, which needs no other file, and figures/ for print. Return the page's path.
 
@@ -73,7 +74,7 @@ def write_report(result: Result, folder: str | os.PathLike[str]) -> Path:
     write_text(root / PAGE_NAME, html_of(page, {name: images[name][".png"] for name in images}))
     for path in (root / FIGURES_NAME).glob("*"):
         if path not in files and _is_our_figure(path):
-            path.unlink()
+            remove(path)
     return root / PAGE_NAME
 
 

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from pnt.base.arrays import Progress
 from pnt.base.errors import InputError, file_errors
-from pnt.base.output import check_not_input, write_text
+from pnt.base.output import all_or_none, check_not_input, write_text
 from pnt.ephem.catalogue import Catalogue, Elements
 from pnt.ephem.formats.omm import format_omm_csv
 from pnt.frontend.recording import Recording
@@ -138,6 +138,7 @@ def simulate(
     return replace(simulation, files=_write(simulation, Path(output).expanduser(), progress))
 
 
+@all_or_none
 def _write(simulation: Simulation, folder: Path, progress: Progress | None) -> SimulatedFiles:
     scenario = simulation.scenario
     catalogue, truth = folder / "catalogue.csv", folder / "truth.json"
