@@ -65,6 +65,8 @@ FILES: dict[str, dict[str, Callable[[], str | bytes]]] = {
         "1.7M lines of words.csv": lambda: HEADER + "1,b\n" * 1_700_000,
         "1.7M quoted lines.csv": lambda: HEADER + '"1",b\n' * 1_700_000,
         "bad last row.csv": lambda: HEADER + ROW * 1_600_000 + ROW.replace("12.345\n", "x\n"),
+        "128 MiB of digits.csv": lambda: HEADER.replace("\n", "," * 13 + "\n")
+        + ("1," * 19 + "1\n") * 3_300_000,
         "wide.csv": lambda: HEADER.replace("\n", "," * 19_000 + "\n") + "1\n" * 3_000_000,
         "legacy bytes.csv": lambda: b"\xe9\xc3\xa9a" * (31 * MIB),
         "wide characters.csv": lambda: "\N{SATELLITE ANTENNA}\xa0" + "a" * (127 * MIB),

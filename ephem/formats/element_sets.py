@@ -18,10 +18,12 @@ MAX_BSTAR = 100.0
 SGP4_XP = "4"
 
 # Limits on counts, since a file within the limit of size can still hold millions of anything.
-#: A week of every Starlink's sets.
-MAX_SETS = 250_000
+#: A month of every Starlink's sets, and as many TLEs as fit in the limit of size.
+MAX_SETS = 1_000_000
 #: Of JSON or CSV. Space-Track's latest set for every object that has ever flown has 2,600,000.
 MAX_VALUES = 3_000_000
+#: A longer file may have one for each so many characters. Real ones take 8 or more.
+CHARS_PER_VALUE = 6
 #: A file is given up when this many of its sets are bad, and they are the most.
 MAX_SKIPPED = 20_000
 #: The lines, tags or values that a file may hold: this many, and so many for each good set.
@@ -36,6 +38,10 @@ def check_count(source: str, count: int, limit: int, things: str) -> None:
             f"{source}: has over {limit:,} {things}, the limit for an orbit file. Check that it is"
             " the right file, or split it."
         )
+
+
+def check_values(source: str, count: int, text: str) -> None:
+    check_count(source, count, max(MAX_VALUES, len(text) // CHARS_PER_VALUE), "values")
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:

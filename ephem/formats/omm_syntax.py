@@ -11,7 +11,7 @@ from pnt.base.delimited import Header, find_header, read_sheet
 from pnt.base.errors import InputError
 from pnt.ephem.catalogue import Elements
 
-from .element_sets import MAX_SETS, MAX_VALUES, PROBE_CHARS, check_count, numbered_lines
+from .element_sets import MAX_SETS, PROBE_CHARS, check_count, check_values, numbered_lines
 from .omm import KEYWORDS, NUMERIC_KEYWORDS, SYNONYMS, Message, MessageTally
 from .xml_walk import walk_xml
 
@@ -44,7 +44,7 @@ def parse_omm(text: str, source: str) -> list[Elements] | None:
 
 def _read_json(text: str, tally: MessageTally) -> None:
     """Every object with elements, whether in a list, under a key, or one to a line."""
-    check_count(tally.source, text.count(",") + text.count("["), MAX_VALUES, "values")
+    check_values(tally.source, text.count(",") + text.count("["), text)
     check_count(tally.source, text.count("{"), 2 * MAX_SETS, "objects")  # some nest each set
 
     def collect(pairs: list[tuple[str, object]]) -> None:
@@ -76,7 +76,7 @@ def _read_csv(text: str, header: Header, tally: MessageTally) -> None:
     lines = text.count("\n")
     check_count(tally.source, lines, MAX_SETS, "rows")
     cells = max(lines * len(header.names), text.count(header.delimiter))
-    check_count(tally.source, cells, MAX_VALUES, "values")
+    check_values(tally.source, cells, text)
     sheet = read_sheet(text, header, tally.source)
     mark = sheet.decimal_mark(keyword.lower() for keyword in NUMERIC_KEYWORDS)
     present = [name for name in _MEANINGS if name.lower() in sheet]

@@ -13,7 +13,7 @@ from itertools import chain
 from typing import SupportsIndex
 
 from .errors import InputError
-from .numerals import decimal_mark, parse_number, plain_numbers
+from .numerals import decimal_mark, has_plain_points, parse_number, plain_numbers
 
 log = logging.getLogger(__name__)
 
@@ -22,8 +22,12 @@ DELIMITERS = ",;\t| "
 MAX_PREAMBLE_LINES = 1000
 MAX_LINE_CHARS = 20_000
 MAX_LINES_IN_ROW = 20
-#: Lines times columns. Each cell takes 70 bytes, and the longest frames file that is text has 10M.
+#: Short rows are padded, so a wide header over many of them can mean far more cells than the file
+#: has characters. A table may have this many, or one for each two of its characters.
 MAX_CELLS = 12_000_000
+#: A cell by itself takes 70 bytes, so each column is kept as blocks of joined cells. No text has
+#: the joint once it is decoded.
+_BLOCK_CELLS, _JOINT = 2**18, "\r"
 #: A line with this many cells that hold digits is data, not a title.
 MIN_VALUES_IN_ROW = 4
 #: A cell that starts so would be a formula or a comment. A leading apostrophe keeps it as text.
@@ -49,7 +53,7 @@ class Sheet:
 
     source: str
     header: Header
-    table: list[str]  #: row after row, untrimmed
+    blocks: list[list[str]]  #: for each block of rows, each column's cells, joined and untrimmed
     line_numbers: list[int]
 
     def __contains__(self, name: str) -> bool:
@@ -62,13 +66,17 @@ class Sheet:
         if self.header.names.count(name) > 1:
             raise InputError(f"{self.source}: has two columns named {name}. Remove one.")
         column = self.header.names.index(name)
-        return list(map(str.strip, self.table[column :: len(self.header.names)]))
+        cells = chain.from_iterable(block[column].split(_JOINT) for block in self.blocks)
+        return list(map(str.strip, cells))
 
     def decimal_mark(self, names: Iterable[str]) -> str:
         """The decimal mark that the named columns use."""
-        cells = list(chain.from_iterable(self.cells(name) for name in names if name in self))
+        names = [name for name in names if name in self]
+        joined = (block[k] for k in map(self.header.names.index, names) for block in self.blocks)
+        if all(map(has_plain_points, joined)):
+            return "."
         try:
-            return decimal_mark(cells, self.header.delimiter)
+            return decimal_mark([*chain(*map(self.cells, names))], self.header.delimiter)
         except ValueError as error:
             raise InputError(f"{self.source}: {error}") from None
 
@@ -114,22 +122,26 @@ def read_sheet(text: str, header: Header, source: str) -> Sheet:
             " header had been sorted with them. Move it to the top."
         )
     width = len(header.names)
-    if (len(lines) - header.index) * width > MAX_CELLS:
+    if (len(lines) - header.index) * width > (most := max(MAX_CELLS, len(text) // 2)):
         raise InputError(
             f"{source}: has {len(lines):,} lines under {width} columns, and the limit is"
-            f" {MAX_CELLS:,} cells. Split it, or remove the columns that are not read."
+            f" {most:,} cells. Split it, or remove the columns that are not read."
         )
     table: list[str] = []
+    blocks: list[list[str]] = []
     line_numbers: list[int] = []
     last_width = width
     for number, cells in _records(lines, header, source):
+        if len(table) >= _BLOCK_CELLS:
+            blocks.append(_joined(table, width))
+            table = []
         if len(cells) == width and cells[0][:1].isdigit():  # nearly every row
             table += cells
             line_numbers.append(number)
             last_width = width
             continue
         cells = list(map(str.strip, cells))
-        is_units = not table and not any(map(str.isdigit, "".join(cells)))
+        is_units = not line_numbers and not any(map(str.isdigit, "".join(cells)))
         if not any(cells) or is_units or _repeats(cells, header):
             continue
         if number == len(lines) and len(cells) < last_width:
@@ -144,12 +156,24 @@ def read_sheet(text: str, header: Header, source: str) -> Sheet:
         last_width = min(len(cells), width)
         table += cells[:width] + [""] * (width - len(cells))
         line_numbers.append(number)
-    return Sheet(source, header, table, line_numbers)
+    if table:
+        blocks.append(_joined(table, width))
+    return Sheet(source, header, blocks, line_numbers)
+
+
+def _joined(table: list[str], width: int) -> list[str]:
+    return [_JOINT.join(table[column::width]) for column in range(width)]
 
 
 def format_rows(rows: Iterable[Sequence[object]]) -> str:
     """CSV text. None and NaN are blank, floats keep every digit, and text stays text."""
     return "".join(",".join(map(_format_cell, row)) + "\n" for row in rows)
+
+
+def as_cell(text: str) -> str:
+    """Text as it is stored, but for any quotes."""
+    text = without_controls(text)
+    return f"'{text}" if _FORMULA.match(text) and not re.fullmatch(r"-?[\d.]+", text) else text
 
 
 def label(cell: str) -> str:
@@ -172,10 +196,9 @@ def _format_cell(value: object) -> str:
     return str(value) if isinstance(value, int) else _format_text(str(value))
 
 
+@lru_cache(maxsize=1024)
 def _format_text(text: str) -> str:
-    text = without_controls(text)
-    if _FORMULA.match(text) and not re.fullmatch(r"-?[\d.]+", text):
-        text = "'" + text
+    text = as_cell(text)
     if re.search(r'[",;\t\n]', text):
         return '"' + text.replace('"', '""') + '"'
     return text

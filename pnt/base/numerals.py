@@ -46,11 +46,14 @@ def plain_numbers(cells: Sequence[str], mark: str) -> list[float] | None:
     return None if math.inf in values or -math.inf in values else values
 
 
+def has_plain_points(cells: str) -> bool:
+    """Whether some numbers, one to a line, have no comma and none of them has two points."""
+    joined = cells.encode(errors="replace")
+    return b"," not in joined and b".." not in joined.translate(None, _DIGITS)
+
+
 def decimal_mark(cells: Sequence[str], delimiter: str) -> str:
     """The decimal mark of a file, from its numbers that can be read in only one way."""
-    joined = "\n".join(cells).encode(errors="replace")
-    if b"," not in joined and b".." not in joined.translate(None, _DIGITS):
-        return "."
     with_mark = [cell for cell in cells if "." in cell or "," in cell]
     proof: dict[str, str] = {}
     grouped = False

@@ -83,10 +83,7 @@ def decode_text(data: bytes, name: str, *, expected: str, max_bytes: int = MAX_B
     """As `read_text`, for bytes that came from `name`."""
     data = _decompressed(data, name, max_bytes)
     _check_is_text(data[:HEAD_BYTES], name, expected)
-    text = _decoded(data)
-    if not text.isascii():
-        for pasted, plain in _PASTED.items():  # `translate` is slow outside ASCII
-            text = text.replace(pasted, plain)
+    text = unpasted(_decoded(data))
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if text.startswith("```"):
@@ -97,6 +94,23 @@ def decode_text(data: bytes, name: str, *, expected: str, max_bytes: int = MAX_B
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{name}: has over {MAX_LINES:,} lines, the limit. Split it.")
     return text
+
+
+def unpasted(text: str) -> str:
+    """With plain spaces and minus signs, and no invisible marks."""
+    if not text.isascii():
+        for pasted, plain in _PASTED.items():  # `translate` is slow outside ASCII
+            text = text.replace(pasted, plain)
+    return text
+
+
+def check_size(path: Path, lines: int, size: int = 0, max_bytes: int = MAX_BYTES) -> None:
+    """Refuse to write a file that `read_text` would refuse."""
+    if lines > MAX_LINES or size > max_bytes:
+        raise InputError(
+            f"{path}: is not written. It would be over {max_bytes / 2**20:g} MB or {MAX_LINES:,}"
+            " lines, and could not be read again. Write it as several files."
+        )
 
 
 def is_web_page(text: str) -> bool:

@@ -25,7 +25,11 @@ from pnt.frontend.formats import opening
 from pnt.frontend.formats.detection import looks_like_capture
 from pnt.frontend.formats.metadata.stored import MAX_CHANNELS, ReadOptions
 from pnt.frontend.formats.samples.encoding import parse_encoding
+from pnt.frontend.formats.samples.plausibility import suspect_encoding
+from pnt.frontend.formats.samples.sources import PackedSource
+from pnt.frontend.formats.samples.storage import Extent, PlainFile
 from pnt.frontend.formats.sigmf import writer as sigmf_writer
+from pnt.frontend.formats.sigmf.meta import MAX_METADATA_BYTES
 from pnt.frontend.formats.sigmf.reader import DATA_SUFFIX, META_SUFFIX, sigmf_stem
 from pnt.frontend.recording import Recording
 from pnt.records.capture_options import CaptureOptions
@@ -37,6 +41,8 @@ Capture: TypeAlias = PathName | Recording | NDArray[Any]
 
 #: Clipping a share of the numbers this small costs no measurable SNR.
 _HARMLESS_CLIPPING = 1e-3
+#: The schema is slow to check, and the rest are made alike.
+_CAPTURES_VALIDATED = 100
 #: From 1973, which shuts out counts of seconds, milliseconds and microseconds, to the int64 limit.
 _PLAUSIBLE_NS = range(10**17, 2**63)
 
@@ -110,13 +116,22 @@ def write_sigmf(
     meta, data = (Path(sigmf_stem(_path(stem)) + end) for end in (META_SUFFIX, DATA_SUFFIX))
     for output in (meta, data):
         check_not_input(output, recording.files)
+    unreadable = f"{meta}: is not written, as it could not be read again"
+    for problem in sigmf_writer.unreadable(recording):
+        raise InputError(f"{unreadable}: {problem}")
     metadata = sigmf_writer.describe(recording, encoding, description or recording.description)
-    validate(metadata)
+    validate({**metadata, "captures": metadata["captures"][:_CAPTURES_VALIDATED]})
     gain = sigmf_writer.fitting_gain(recording, encoding) if gain is None else gain
     with atomic_path(meta) as new_meta:  # refused before the samples, and put in place after them
-        new_meta.write_text(json.dumps(metadata, indent=1) + "\n", encoding="utf-8")
+        if new_meta.write_text(json.dumps(metadata, indent=1) + "\n") > MAX_METADATA_BYTES:
+            raise InputError(f"{unreadable}: its metadata is over {MAX_METADATA_BYTES >> 20} MiB.")
         with atomic_path(data) as new_data, new_data.open("wb") as file:
             clipped = sigmf_writer.write_samples(recording, file, encoding, gain, progress)
+    if suspect_encoding(PackedSource((Extent.whole(PlainFile.at(new_data)),), encoding)):
+        raise InputError(
+            f"{unreadable}: its bytes would pass for another type than {encoding.name}. Choose"
+            " another gain or type."
+        )
     if clipped > _HARMLESS_CLIPPING:
         log.warning("%s: %.1f%% of the values were clipped. Save as cf32.", data, 100 * clipped)
     return meta

@@ -40,14 +40,20 @@ _OWN_HEAD = re.compile(rf"# starlink-pnt {KIND} format .*\n(#.*\n)*{','.join(COL
 @file_errors()
 def write_frames(frames: Frames, path: str | os.PathLike[str]) -> None:
     """Write frames as a CSV that reads back exactly, or raise `InputError` and write nothing."""
+    unreadable = f"{path}: is not written, as it could not be read again"
     comments = [f"frame_s: {float(frames.frame_s)!r}"]
     if frames.start_ns is not None:
         comments.append(f"start_utc: {format_utc(frames.start_ns)}")
     head = format_csv(COLUMNS, (), kind=KIND, version=VERSION, comments=comments)
+    _frame_s(head, unreadable)
+    _start_ns(head, unreadable)
     with atomic_path(Path(path)) as scratch, scratch.open("wb") as out:
         out.write(head.encode())
         for block in in_blocks(frames, BLOCK_ROWS):
-            out.write(format_numbers([getattr(block, name) for name in COLUMNS]))
+            columns = {name: getattr(block, name) for name in COLUMNS}
+            for _, problem in _faults(columns):
+                raise InputError(f"{unreadable}: a frame's {problem}")
+            out.write(format_numbers(list(columns.values())))
 
 
 @file_errors()
@@ -121,7 +127,7 @@ def _plain_columns(text: str, file: TextIO) -> dict[str, Floats]:
 
 def _faults(columns: dict[str, Floats]) -> Iterator[tuple[int, str]]:
     for name in REQUIRED:
-        for row in np.flatnonzero(np.isnan(columns[name])):
+        for row in np.flatnonzero(~np.isfinite(columns[name])):
             yield int(row), f"{name} is blank. Fill it in, or remove the row."
     track = columns["track"]
     for row in np.flatnonzero((track % 1 != 0) | (track < 0) | (track > 2**53)):

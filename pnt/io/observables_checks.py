@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -32,22 +33,33 @@ MIN_TIMES_TO_JUDGE = 4
 
 def checked(observables: Observables, sheet: Sheet) -> Observables:
     """The sheet's usable rows in order of time, or an error that gives the line of a bad one."""
-    measured = np.isfinite(observables.doppler_hz) | np.isfinite(observables.pseudorange_m)
-    if not measured.any():
+    rows = measured_rows(observables)
+    if not len(rows):
         raise InputError(
             f"{sheet.source}: has no row with a doppler_hz or a pseudorange_m, so it is empty."
         )
-    for bad, problem in _faults(observables):
-        for row in np.flatnonzero(bad & measured):
-            raise sheet.error(row, problem)
-    rows = np.flatnonzero(measured)
-    _check_identities(observables, rows, sheet)
+    for row, problem in bad_rows(observables, rows):
+        raise sheet.error(row, problem)
     usable = observables.select(rows[np.lexsort((rows, observables.time_ns[rows]))])
     usable = without_repeated_times(_with_whole_lnbs(usable), sheet.source)
     _warn_of_rounded_times(usable, sheet.source)
     _warn_of_rounded_carrier(sheet)
     _warn_of_carrier_at_if(usable, sheet.source)
     return usable
+
+
+def measured_rows(observables: Observables) -> Ints:
+    return np.flatnonzero(
+        np.isfinite(observables.doppler_hz) | np.isfinite(observables.pseudorange_m)
+    )
+
+
+def bad_rows(observables: Observables, rows: Ints) -> Iterator[tuple[int, str]]:
+    """Those of some rows that no file may hold, each with its fault."""
+    for bad, problem in _faults(observables):
+        for row in rows[bad[rows]]:
+            yield int(row), problem
+    yield from _changes_of_identity(observables, rows)
 
 
 def _faults(observables: Observables) -> list[tuple[Mask, str]]:
@@ -76,7 +88,7 @@ def _faults(observables: Observables) -> list[tuple[Mask, str]]:
     ]
 
 
-def _check_identities(observables: Observables, rows: Ints, sheet: Sheet) -> None:
+def _changes_of_identity(observables: Observables, rows: Ints) -> Iterator[tuple[int, str]]:
     """One track is one satellite, heard by one LNB."""
     rows = rows[np.lexsort((observables.time_ns[rows], observables.track[rows]))]
     for name, word, blank in ("satellite", "satellite", UNKNOWN_SATELLITE), ("lnb", "LNB", ""):
@@ -86,8 +98,8 @@ def _check_identities(observables: Observables, rows: Ints, sheet: Sheet) -> Non
         track, values = observables.track[stated], column[stated]
         for index in np.flatnonzero((track[1:] == track[:-1]) & (values[1:] != values[:-1])):
             before, after = values[index : index + 2].tolist()
-            raise sheet.error(
-                stated[index + 1],
+            yield (
+                int(stated[index + 1]),
                 f"the track changes from {name} {before!r} to {after!r}."
                 f" Give each {word} its own track.",
             )

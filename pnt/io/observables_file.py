@@ -4,6 +4,8 @@ import difflib
 import logging
 import os
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -14,11 +16,27 @@ from numpy.typing import NDArray
 from pnt.base.arrays import Floats, Ints
 from pnt.base.constants import FRAME_M, LIGHT_M_S
 from pnt.base.csv_table import check_version, format_csv
-from pnt.base.delimited import Header, Sheet, find_header, label, read_sheet
+from pnt.base.delimited import (
+    MAX_LINES_IN_ROW,
+    Header,
+    Sheet,
+    as_cell,
+    find_header,
+    label,
+    read_sheet,
+)
 from pnt.base.errors import InputError, file_errors
 from pnt.base.numerals import BLANKS
 from pnt.base.output import write_text
-from pnt.base.text import HEAD_BYTES, excerpt, is_web_page, read_text
+from pnt.base.text import (
+    HEAD_BYTES,
+    MAX_BYTES,
+    check_size,
+    excerpt,
+    is_web_page,
+    read_text,
+    unpasted,
+)
 from pnt.base.utc import format_utc, fraction_ns, parse_utc
 from pnt.ephem.formats.spacex import is_spacex
 from pnt.ephem.formats.tle import catalogue_number, is_tle
@@ -32,7 +50,7 @@ from pnt.records.observables import (
 )
 
 from .captures import start_ns_of
-from .observables_checks import CARRIER_RANGE_HZ, checked
+from .observables_checks import CARRIER_RANGE_HZ, bad_rows, checked, measured_rows
 from .strf_file import is_strf, parse_strf
 
 log = logging.getLogger(__name__)
@@ -52,13 +70,21 @@ NUMERIC = (
 COLUMNS = ("time_utc", "track", *NUMERIC, "satellite")
 NEEDED = "time_utc, track, carrier_hz, and doppler_hz or pseudorange_m"
 EXPECTED = "an observables CSV or an STRF .dat file"
+#: For a file that begins as ours do. It holds as many lines as a text file may have, which is a
+#: week of six satellites at a time.
+MAX_OWN_BYTES = 2**30
 
+#: Three labels share a row's limit of lines.
+_MAX_LABEL_BREAKS = (MAX_LINES_IN_ROW - 1) // 3
 _SECONDS = re.compile(r"(-?)(\d{1,9})(?:[.,](\d{0,30}))?", re.ASCII)
 
 
 @file_errors()
 def write_observables(observables: Observables, path: str | os.PathLike[str]) -> None:
     """Write observables as a CSV that reads back exactly, or raise `InputError`."""
+    check_size(Path(path), len(observables), max_bytes=MAX_OWN_BYTES)
+    for problem in _unreadable(observables):
+        raise InputError(f"{path}: is not written, as it could not be read again: {problem}")
     format_time = format_utc if observables.dated else _format_elapsed
     optional = {
         name: cells for name, cells in observables.columns.items() if name in OPTIONAL_COLUMNS
@@ -73,7 +99,35 @@ def write_observables(observables: Observables, path: str | os.PathLike[str]) ->
     )
     header = COLUMNS if observables.dated else (ELAPSED, *COLUMNS[1:])
     version = VERSION if optional else 1
-    write_text(Path(path), format_csv((*header, *optional), rows, kind=KIND, version=version))
+    text = format_csv((*header, *optional), rows, kind=KIND, version=version)
+    check_size(Path(path), text.count("\n"), len(text.encode()), MAX_OWN_BYTES)
+    write_text(Path(path), text)
+
+
+def _unreadable(observables: Observables) -> Iterator[str]:
+    """What the reader would refuse, or take for something else."""
+    if not len(rows := measured_rows(observables)):
+        yield "no row has a doppler_hz or a pseudorange_m."
+    for row, problem in bad_rows(observables, rows):
+        yield f"in row {row}, {problem}"
+    try:
+        for time_ns in observables.time_ns.min(), observables.time_ns.max():
+            if observables.dated:
+                parse_utc(format_utc(time_ns))
+            else:
+                _parse_elapsed(_format_elapsed(int(time_ns)))
+        for number in np.setdiff1d(observables.satellite, UNKNOWN_SATELLITE).tolist():
+            catalogue_number(str(number))
+    except ValueError as error:
+        yield str(error)
+    for name, column in observables.columns.items():
+        if name in ("track", "lnb", "capture"):
+            given = sorted(set(map(str, column.tolist())) - {""})
+            read = _tidied([unpasted(as_cell(text)).strip() for text in given], name)
+            if len({"", *read}) <= len(given):
+                yield f"a label of {name} would be read as blank, or as another. Rename it."
+            if any(len(t) > MAX_LABEL_CHARS or t.count("\n") > _MAX_LABEL_BREAKS for t in read):
+                yield f"a label of {name} has over {MAX_LABEL_CHARS} characters, or many lines."
 
 
 @file_errors()
@@ -118,7 +172,7 @@ def with_start(observables: Observables, start_ns: int) -> Observables:
 
 def _read(path: Path, lo_hz: float | None) -> Observables:
     source = str(path)
-    text = read_text(path, expected=EXPECTED)
+    text = read_text(path, expected=EXPECTED, max_bytes=_max_bytes(path))
     check_version(text, source, KIND, VERSION)
     # The optional names are everyday words, which would make a header of a title.
     header = find_header(text, (*COLUMNS, ELAPSED))
@@ -129,6 +183,15 @@ def _read(path: Path, lo_hz: float | None) -> Observables:
     _check_columns(header, source)
     sheet = read_sheet(text, header, source)
     return checked(_at_rf(_observables(sheet), lo_hz), sheet)
+
+
+def _max_bytes(path: Path) -> int:
+    """A pipe is not looked into, since it can be read only once."""
+    if os.path.isfile(path):  # noqa: PTH113 (pathlib's raises on a long name)
+        with suppress(OSError), path.open("rb") as file:
+            if f"# starlink-pnt {KIND} format".encode() in file.readline(HEAD_BYTES):
+                return MAX_OWN_BYTES
+    return MAX_BYTES
 
 
 def _observables(sheet: Sheet) -> Observables:
@@ -170,14 +233,20 @@ def _times_ns(sheet: Sheet, dated: bool) -> Ints:
 
 
 def _labels(sheet: Sheet, name: str) -> NDArray[np.str_]:
-    blanks = BLANKS if name in OPTIONAL_COLUMNS else frozenset()
-    labels = ["" if cell.lower() in blanks else label(cell) for cell in sheet.cells(name)]
+    labels = _tidied(sheet.cells(name), name)
     for row, text in enumerate(labels):
         if len(text) > MAX_LABEL_CHARS:
             raise sheet.error(row, f"{name} has over {MAX_LABEL_CHARS} characters. Shorten it.")
-    if all(re.fullmatch(r"\d*([.,]0+)?", text) for text in set(labels)):
-        labels = [re.split("[.,]", text)[0] for text in labels]  # whole numbers saved as floats
     return np.array(labels, np.str_)
+
+
+def _tidied(cells: list[str], name: str) -> list[str]:
+    blanks = BLANKS if name in OPTIONAL_COLUMNS else frozenset()
+    tidy = {cell: "" if cell.lower() in blanks else label(cell) for cell in set(cells)}
+    if all(re.fullmatch(r"\d*([.,]0+)?", text) for text in tidy.values()):
+        # Whole numbers saved as floats
+        tidy = {cell: re.split("[.,]", text)[0] for cell, text in tidy.items()}
+    return [tidy[cell] for cell in cells]
 
 
 def _satellites(sheet: Sheet) -> Ints:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pnt.base.errors import InputError, file_errors
-from pnt.base.output import check_not_input
-from pnt.base.text import read_text
+from pnt.base.output import check_not_input, write_text
+from pnt.base.text import check_size, read_text
 from pnt.frontend import signal_file
 from pnt.frontend.recording import Recording
 from pnt.frontend.signal import Signal
@@ -25,6 +25,13 @@ def load_signal(path: PathName) -> Signal:
     expected = "a signal's description from `pnt identify -o`"
     text = read_text(file, expected=expected, max_bytes=signal_file.MAX_BYTES)
     return signal_file.parse_signal(text, str(file))
+
+
+def write_signal(signal: Signal, path: Path) -> None:
+    text = signal_file.format_signal(signal)
+    check_size(path, text.count("\n"), len(text), signal_file.MAX_BYTES)
+    signal_file.parse_signal(text, f"{path}: is not written, as it could not be read again")
+    write_text(path, text)
 
 
 def is_description(path: Path) -> bool:

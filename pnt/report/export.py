@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING
 
 from pnt.base.errors import RefusedError, file_errors
 from pnt.base.output import all_or_none, check_not_input, remove, write_text
-from pnt.frontend import signal_file
 from pnt.io.captures import PathName
 from pnt.io.fix_files import is_our_json, remove_fix_data, write_fix_data
-from pnt.io.signal_files import RESULT_NAME, SIGNAL_NAME, check_output, is_description
+from pnt.io.signal_files import RESULT_NAME, SIGNAL_NAME, check_output, is_description, write_signal
 from pnt.records.provenance import Attempt
 
 from .writing import write_report
@@ -93,7 +92,7 @@ def write_identification(result: Identification, output: PathName) -> list[Path]
     if is_description(path):
         if result.signal is None:
             raise RefusedError(f"{result.name}: {missing} Run without -o to see each step.")
-        write_text(path, signal_file.format_signal(result.signal))
+        write_signal(result.signal, path)
         return [path]
 
     written = [path / RESULT_NAME]

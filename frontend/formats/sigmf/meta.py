@@ -14,11 +14,12 @@ from pnt.frontend.formats.metadata.stored import MAX_CHANNELS
 from pnt.frontend.formats.samples.storage import Extent
 from pnt.frontend.recording import MAX_TIME_SIGMA_S
 
-MAX_METADATA_BYTES = 64 * 2**20
-#: Parsing costs time and memory by the value. The size limit holds as many in real annotations.
-MAX_JSON_VALUES = 3_000_000
-#: A burst each second for a day.
-MAX_CAPTURES = 100_000
+MAX_METADATA_BYTES = 256 * 2**20
+#: Parsing costs time and memory by the value. A file may have this many, or one for each so many
+#: characters, which is fewer than any capture or annotation takes.
+MAX_JSON_VALUES, _CHARS_PER_VALUE = 3_000_000, 12
+#: A scan of sixteen tunings a second for a night, or a burst each second for eleven days.
+MAX_CAPTURES = 1_000_000
 SIGMF_MAJOR_VERSION = 1
 #: Our SigMF extension, and its one key: the accuracy of `core:datetime`, one sigma, in seconds.
 EXTENSION, SIGMA_KEY = "pnt", "datetime_sigma_s"
@@ -172,9 +173,9 @@ def _load_json(name: str, extent: Extent) -> Any:
     text = stored.decode(json.detect_encoding(stored), "replace").replace("\xa0", " ")
     if not (text := text.strip("\ufeff\x00\x1a \t\r\n")):
         raise InputError(f"{name}: is empty. Give the data file with --rate and --format.")
-    if sum(map(text.count, ",[{")) > MAX_JSON_VALUES:
+    if sum(map(text.count, ",[{")) > (most := max(MAX_JSON_VALUES, len(text) // _CHARS_PER_VALUE)):
         raise InputError(
-            f"{name}: has over {MAX_JSON_VALUES:,} values, the limit for SigMF metadata. "
+            f"{name}: has over {most:,} values, the limit for SigMF metadata. "
             "Remove its annotations, or split the recording."
         )
     try:

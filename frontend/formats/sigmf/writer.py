@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from pnt.base.arrays import Ints, Progress, Samples
-from pnt.base.utc import format_utc
+from pnt.base.utc import format_utc, parse_utc
 from pnt.frontend.arrivals import Dropout
+from pnt.frontend.formats.metadata.stored import MAX_RATE_HZ, MIN_RATE_HZ
+from pnt.frontend.formats.metadata.timeline import MAX_SPAN_NS, NS, PC_JITTER_NS
 from pnt.frontend.formats.samples.encoding import Encoding
-from pnt.frontend.recording import Recording, Segment
+from pnt.frontend.recording import MAX_TIME_SIGMA_S, Recording, Segment
 
-from .meta import EXTENSION, SIGMA_KEY
+from .meta import EXTENSION, MAX_CAPTURES, SIGMA_KEY
 
 SIGMF_VERSION = "1.2.0"
 EXTENSION_VERSION = "1.0.0"
@@ -59,6 +62,29 @@ def _blocks(recording: Recording) -> Iterator[Samples]:
             yield recording.read(
                 segment, offset, min(_BLOCK_SAMPLES, segment.sample_count - offset)
             )
+
+
+def unreadable(recording: Recording) -> Iterator[str]:
+    """What the reader would refuse in a recording's metadata."""
+    segments, rate_hz = recording.segments, recording.rate_hz
+    if not recording.sample_count:
+        yield "it has no samples."
+    if len(segments) > MAX_CAPTURES:
+        yield f"it has {len(segments):,} segments, and the limit is {MAX_CAPTURES:,}. Shorten it."
+    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        yield f"{rate_hz:g} samples a second is not a radio's rate."
+    if not segments[-1].start_s * NS <= MAX_SPAN_NS:
+        yield "it spans more than a year."
+    leeway_s = 0.5 / rate_hz if recording.start_ns is None else PC_JITTER_NS / NS
+    for one, following in pairwise(segments):
+        if one.start_s + one.sample_count / rate_hz > following.start_s + leeway_s:
+            yield f"its segment at {following.start_s:.6g} s starts before the previous one ends."
+    if not 0 <= (recording.start_sigma_s or 0) <= MAX_TIME_SIGMA_S:
+        yield "the accuracy of its start is negative, or over a day."
+    try:
+        parse_utc(format_utc(recording.start_ns or 0))
+    except ValueError as error:
+        yield str(error)
 
 
 def describe(recording: Recording, encoding: Encoding, description: str | None) -> dict[str, Any]:

@@ -11,9 +11,11 @@ from typing import Any, Literal
 
 from pnt.base.arrays import Progress
 from pnt.base.errors import InputError, file_errors
-from pnt.base.output import atomic_path, check_not_input, write_text
+from pnt.base.output import all_or_none, atomic_path, check_not_input, write_text
+from pnt.base.text import MAX_BYTES
 from pnt.base.utc import format_utc, parse_utc
 from pnt.ephem.catalogue import Elements
+from pnt.ephem.formats.element_sets import MAX_SETS
 from pnt.ephem.formats.loading import merged
 from pnt.ephem.formats.omm import format_omm_csv
 from pnt.ephem.orbits.selection import select_orbits
@@ -154,7 +156,10 @@ def _archived(snapshots: list[Snapshot], target: Path | None) -> Download:
     if target.is_dir() or not (target.suffix or target.exists()):
         return _copied(result, target)
     sets = dict.fromkeys(orbit for orbit in catalogue.orbits if isinstance(orbit, Elements))
-    write_text(target, format_omm_csv(sets))
+    text = format_omm_csv(sets)
+    if len(sets) >= MAX_SETS or len(text.encode()) > MAX_BYTES:
+        raise InputError(f"{target}: {len(sets):,} sets are too many for one file. Give a folder.")
+    write_text(target, text)
     return replace(result, path=target, files=(target,))
 
 
@@ -199,6 +204,7 @@ def _ephemerides(fetcher: Fetcher, occasions: Sequence[Occasion]) -> Download:
     )
 
 
+@all_or_none
 def _copied(result: Download, folder: Path) -> Download:
     copies = tuple(folder / path.name for path in result.files)
     for path, copy in zip(result.files, copies, strict=True):

@@ -17,8 +17,8 @@ from pnt.io.captures import is_capture, open_recordings
 from pnt.io.observables_file import read_observables
 from pnt.records.fix import FORMAT_VERSION
 
-#: A fix of a thousand tracks fills 200 kB.
-MAX_FIX_BYTES = 8 * 2**20
+#: A fix of a thousand tracks fills 300 kB, and a week's observables have some 200,000.
+MAX_FIX_BYTES = 64 * 2**20
 #: The first fix files give only the time of their last measurement.
 USUAL_CAPTURE_NS = 300 * 10**9
 #: Each rival costs a download, so only this many are taken for each satellite that was heard.
@@ -72,6 +72,8 @@ def read_occasions(path: Path) -> list[Occasion]:
 def _from_fix(path: Path) -> list[Occasion]:
     text = read_text(path, expected="a fix.json", max_bytes=MAX_FIX_BYTES)
     try:
+        if sum(map(text.count, ",[{")) > MAX_FIX_BYTES // 12:
+            raise ValueError("it has more values than a fix of the largest size")
         content = json.loads(text)
         if (version := int(content.get("format_version", 1))) <= FORMAT_VERSION:
             return _occasions_of(content)

@@ -169,11 +169,11 @@ def test_a_drag_term_with_a_two_digit_exponent(read, field, bstar):
     ("head", "filler", "count", "limit"),
     [
         ("[[", "0,", 3_000_001, "3,000,000 values"),
-        ("[", "{},", 500_001, "500,000 objects"),
+        ("[", "{},", 1_000_001, "200,000 lines or values"),
         ("<ndm>", "<segment/>", 20_001, "20,000 bad element sets"),
         ("<ndm>", "<a/>", 200_001, "200,000 lines or values"),
         (tle(), "\n", 201_000, "200,000 lines or values"),
-        (omm_csv(OMM), "x\n", 250_001, "250,000 rows"),
+        (omm_csv(OMM), "x\n", 1_000_001, "1,000,000 rows"),
         ("CCSDS_OEM_VERS = 2.0\n", "x\n", 200_001, "200,000 lines"),
         ("<ndm><!--", "<>", 2**21, "1 MB"),
     ],

@@ -217,6 +217,7 @@ def test_a_required_extension_must_be_known(tmp_path, declared, is_read):
 )
 def test_counts_in_sigmf_are_limited(tmp_path, monkeypatch, limit, message):
     monkeypatch.setattr(sigmf_meta, limit, 30)
+    monkeypatch.setattr(sigmf_meta, "_CHARS_PER_VALUE", 100)
     path = sigmf_pair(tmp_path / "a", SHORTS, [core(sample_start=k) for k in range(31)])
     with pytest.raises(InputError, match=message):
         open_recording(path)

@@ -1,6 +1,7 @@
 """A result's folder is all old or all new."""
 
 import itertools
+import json
 import os
 import shutil
 from dataclasses import replace
@@ -8,6 +9,7 @@ from dataclasses import replace
 import pytest
 
 import pnt
+from pnt.io.fetch.occasions import read_occasions
 
 CHANGES = {"duration_s": 20}
 
@@ -79,3 +81,13 @@ def test_a_new_result_leaves_nothing_that_would_pass_for_its_own(writers, tmp_pa
     writers["fix"](tmp_path)
     assert "comparison.json: is from an earlier run" in caplog.text
     assert (tmp_path / "trials.csv").exists()
+
+
+def test_a_fix_of_very_many_tracks_reads_back(replayed, tmp_path):
+    fix = replayed.fix
+    content = fix.to_json()
+    content["tracks"] *= 50_000 // len(fix.tracks)
+    (tmp_path / "fix.json").write_text(json.dumps(content, indent=2))
+    (occasion,) = read_occasions(tmp_path)
+    assert (occasion.start_ns, occasion.stop_ns) == (fix.captures[0].start_ns, fix.time_ns)
+    assert occasion.satellites.keys() == {track.satellite for track in fix.tracks} - {None}
