@@ -1,6 +1,7 @@
 """Orbit Ephemeris Messages (CCSDS 502.0-B-3), in KVN or XML: tables of states, in km and km/s.
 
-Each segment becomes a table of its own, since the standard forbids interpolating across two.
+The standard forbids interpolating across two segments, since a manoeuvre may part them. So each
+becomes a table of its own, and only those that prove to be one smooth path are joined.
 """
 
 import logging
@@ -20,7 +21,7 @@ from pnt.ephem.catalogue import StateTable
 
 from . import state_tables
 from .element_sets import check_count, numbered_lines
-from .state_tables import MIN_RECORDS, check_states, covariances_m2
+from .state_tables import MIN_RECORDS, check_states, covariances_m2, joined
 from .tle import catalogue_number
 from .xml_walk import walk_xml
 
@@ -33,6 +34,8 @@ MAX_SEGMENTS, MAX_SPAN_DAYS = 2_000, 31
 STAND_IN_NUMBERS = range(900_000_000, 1_000_000_000)
 #: A covariance says nothing of a record further than this from its epoch.
 COVARIANCE_REACH_NS = HOUR_NS
+#: A long, thin covariance whose terms were rounded can come out this far below zero across it.
+ROUNDING_M2 = 1.0
 
 _TO_TEME: dict[str, Callable[[Ints], Floats]] = {
     "EME2000": state_tables.teme_from_eme2000,
@@ -42,7 +45,16 @@ _TO_TEME: dict[str, Callable[[Ints], Floats]] = {
     "ITRF": state_tables.teme_from_itrf,
     "TEME": lambda time_ns: np.tile(np.eye(3), (len(time_ns), 1, 1)),
 }
-_ORBIT_FRAMES = ("RTN", "RSW", "RIC", "UVW", "QSW")
+#: The x and y axes of the frames that move with a satellite: outwards (r), along the track (t) and
+#: the orbit's normal (n), or along the velocity (v) and outwards from that (o). Capitals are
+#: opposite. LVLH is as CCSDS defines it.
+_ORBIT_FRAMES = {
+    **dict.fromkeys(("RTN", "RSW", "RIC", "UVW", "QSW"), "rt"),
+    **dict.fromkeys(("LVLH", "VVLH"), "tN"),
+    **dict.fromkeys(("NTW", "TVN"), "ov"),
+    **dict.fromkeys(("VNC", "VNB"), "vn"),
+    "TNW": "vO",
+}
 #: How far each atomic time scale is ahead of TAI.
 _AHEAD_OF_TAI_NS = {"TAI": 0, "GPS": -19 * 10**9, "TT": 32_184 * 10**6}
 _KEYWORDS = frozenset({
@@ -96,6 +108,13 @@ def parse_oem(text: str, source: str) -> list[StateTable]:
     if len(tables) < len(segments):
         short = len(segments) - len(tables)
         log.warning("%s: skipped %d segments of under %d states.", source, short, MIN_RECORDS)
+    stated = {frame for segment in segments for frame in _covariance_frames(segment)}
+    if unknown := [frame for frame in stated if not _is_known(frame)]:
+        log.warning(
+            "%s: its covariances in the frame %r are not used. Export them in RTN.",
+            source,
+            min(unknown),
+        )
     if unnumbered := [table for table in tables if table.number in STAND_IN_NUMBERS]:
         log.warning(
             "%s: %s has no catalogue number, so it is matched to element sets by name, or else goes"
@@ -104,7 +123,7 @@ def parse_oem(text: str, source: str) -> list[StateTable]:
             unnumbered[0].name,
             unnumbered[0].number,
         )
-    return tables
+    return joined(tables)
 
 
 def _from_kvn(text: str, source: str) -> list[_OemSegment]:
@@ -213,20 +232,50 @@ def _covariances(
     epoch_ns = np.array([parse_utc(row[0]) for row in segment.covariances], np.int64)
     if np.any(np.diff(epoch_ns) < 0):
         raise ValueError("its covariances are out of order")
-    frames = np.array([row[1][:40] or segment.keywords["REF_FRAME"] for row in segment.covariances])
+    frames = np.array(_covariance_frames(segment))
     own = _nearest(own_time_ns, epoch_ns)  # the record at which each one is turned
-    radial = position_m / np.linalg.norm(position_m, axis=1, keepdims=True)
-    cross = np.cross(radial, np.gradient(position_m, axis=0))
-    cross /= np.linalg.norm(cross, axis=1, keepdims=True)
-    axes = np.stack([radial, np.cross(cross, radial), cross], axis=1)
-    for frame in np.unique(frames).tolist():
-        if not frame.upper().startswith(_ORBIT_FRAMES):
-            rows = frames == frame
-            turn = np.kron(np.eye(2), axes[own[rows]] @ _to_teme(frame, time_ns[own[rows]]))
-            matrices[rows] = turn @ matrices[rows] @ turn.mT
+    directions = _directions(time_ns, position_m)
+    to_rtn = np.stack([directions[axis] for axis in "rtn"], axis=1)
+    to_teme = np.full((len(frames), 3, 3), np.nan)
+    for frame in filter(_is_known, np.unique(frames).tolist()):
+        rows = frames == frame
+        if axes := _orbit_axes(frame):
+            x, y = (directions[axis][own[rows]] for axis in axes)
+            to_teme[rows] = np.stack([x, y, np.cross(x, y)], axis=2)
+        else:
+            to_teme[rows] = _to_teme(frame, time_ns[own[rows]])
+    turn = np.kron(np.eye(2), to_rtn[own] @ to_teme)
+    matrices = turn @ matrices @ turn.mT
+    if np.any(matrices.diagonal(0, 1, 2)[:, :3] < -ROUNDING_M2):
+        raise ValueError("a covariance has a negative variance in some direction")
     nearest = _nearest(epoch_ns, own_time_ns)
     near = np.abs(epoch_ns[nearest] - own_time_ns) <= COVARIANCE_REACH_NS
     return np.where(near[:, None, None], matrices[nearest], np.nan)
+
+
+def _covariance_frames(segment: _OemSegment) -> list[str]:
+    usual = segment.keywords.get("REF_FRAME", "")
+    return [(row[1] or usual)[:40].upper() for row in segment.covariances]
+
+
+def _is_known(frame: str) -> bool:
+    return bool(_orbit_axes(frame) or _rotations(frame))
+
+
+def _orbit_axes(frame: str) -> str | None:
+    """An ending such as _ROTATING bears only on the velocities' terms, which are not used."""
+    return _ORBIT_FRAMES.get(re.split("[_ ]", frame)[0])
+
+
+def _directions(time_ns: Ints, position_m: Floats) -> dict[str, Floats]:
+    """Unit vectors at each record, by their letters in `_ORBIT_FRAMES`."""
+    velocity = np.gradient(position_m, (time_ns - time_ns[0]) / 1e9, axis=0, edge_order=2)
+    normal = np.cross(position_m, velocity)
+    vectors = position_m, np.cross(normal, position_m), normal, velocity, np.cross(velocity, normal)
+    if not np.linalg.norm(normal, axis=1).all():
+        raise ValueError("its states are not those of an orbit")
+    units = [vector / np.linalg.norm(vector, axis=1, keepdims=True) for vector in vectors]
+    return dict(zip("rtnvoRTNVO", [*units, *(-unit for unit in units)], strict=True))
 
 
 def _nearest(ordered_ns: Ints, time_ns: Ints) -> Ints:
@@ -238,9 +287,13 @@ def _numbers(rows: list[list[str]]) -> Floats:
     return np.array([[float(word[:40].upper().replace("D", "E")) for word in row] for row in rows])
 
 
+def _rotations(frame: str) -> Callable[[Ints], Floats] | None:
+    """The realisations of a frame, such as ITRF2014 or ICRF3, differ by centimetres."""
+    return _TO_TEME.get(re.sub(r"^(I[TC]RF).*", r"\1", frame.upper()))
+
+
 def _to_teme(frame: str, time_ns: Ints) -> Floats:
-    """The ITRF's realisations, such as ITRF2014, differ by centimetres."""
-    if not (rotations := _TO_TEME.get(re.sub(r"^ITRF.*", "ITRF", frame.upper()))):
+    if not (rotations := _rotations(frame)):
         raise ValueError(f"its frame is {frame[:40]!r}. Export it in one of {', '.join(_TO_TEME)}")
     return rotations(time_ns)
 

@@ -1,5 +1,6 @@
-"""What the SpaceX and OEM readers share: the checks on a table of states, and its frame."""
+"""What the SpaceX and OEM readers share: checking tables of states, joining and rotating them."""
 
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from pnt.base.arrays import Floats, Ints
 from pnt.base.constants import HOUR_NS
+from pnt.ephem.catalogue import StateTable
 from pnt.ephem.geometry.earth import EarthOrientation
 
 #: Interpolating positions to a centimetre takes a polynomial of degree 7 ...
@@ -17,6 +19,10 @@ MAX_STEP_S = 300
 #: which is 1% at the longest step. More than this means a damaged record.
 MAX_SPEED_MISMATCH = 0.02
 MAX_VALUE = 1e12
+#: Two tables are one path if joining them moves it by no more than this. At a record a minute, a
+#: burn of 0.1 m/s at the join does.
+MAX_JOIN_ERROR_M = 0.5
+_COLUMNS = "time_ns", "position_teme_m", "covariance"
 
 
 def check_states(time_ns: Ints, states_km: Floats) -> None:
@@ -30,6 +36,59 @@ def check_states(time_ns: Ints, states_km: Floats) -> None:
     mismatch_km_s = np.linalg.norm(np.diff(states_km[:, :3], axis=0) / steps_s - mean_km_s, axis=1)
     if np.any(mismatch_km_s >= MAX_SPEED_MISMATCH * np.linalg.norm(mean_km_s, axis=1)):
         raise ValueError("its positions do not follow from its velocities")
+
+
+def joined(tables: list[StateTable]) -> list[StateTable]:
+    """With each run of a satellite's tables that continue one another smoothly made into one."""
+    runs: list[list[StateTable]] = []
+    for table in sorted(tables, key=lambda t: (t.number, t.created_ns, t.time_ns[0])):
+        if runs and (rest := _continuation(runs[-1][-1], table)):
+            runs[-1].append(rest)
+        else:
+            runs.append([table])
+    return [_end_to_end(run) for run in runs]
+
+
+def _continuation(table: StateTable, following: StateTable) -> StateTable | None:
+    """The records of one table that carry on from another, if the path is smooth through them."""
+    from scipy.interpolate import make_interp_spline
+
+    if (table.number, table.created_ns) != (following.number, following.created_ns):
+        return None
+    end_ns, step_ns = table.time_ns[-1], np.diff(following.time_ns).max()
+    first = np.searchsorted(following.time_ns, end_ns + step_ns // 4, "right")
+    rest = _records(following, slice(first, None))
+    if len(rest.time_ns) < MIN_RECORDS - 1 or rest.time_ns[0] - end_ns > 2 * step_ns:
+        return None
+
+    def path_m(records: StateTable, time_ns: Ints) -> Floats:
+        nodes_s, degree = (
+            (records.time_ns - end_ns) / 1e9,
+            min(MIN_RECORDS, len(records.time_ns)) - 1,
+        )
+        spline = make_interp_spline(nodes_s, records.position_teme_m, degree)
+        return np.asarray(spline((time_ns - end_ns) / 1e9))
+
+    before = _records(table, slice(-MIN_RECORDS, None))
+    after = _records(following, slice(max(first - 1, 0), first + MIN_RECORDS))
+    whole = _end_to_end([before, _records(rest, slice(MIN_RECORDS))])
+    for own in before, after:
+        between_ns = own.time_ns[:-1] + np.diff(own.time_ns) // 2
+        moved_m = path_m(whole, between_ns) - path_m(own, between_ns)
+        if np.linalg.norm(moved_m, axis=1).max() > MAX_JOIN_ERROR_M:
+            return None
+    return rest
+
+
+def _records(table: StateTable, rows: slice) -> StateTable:
+    return replace(table, **{name: getattr(table, name)[rows] for name in _COLUMNS})
+
+
+def _end_to_end(tables: list[StateTable]) -> StateTable:
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(table, name) for table in tables]) for name in _COLUMNS
+    }
+    return replace(tables[0], **columns)
 
 
 def covariances_m2(triangles_km2: Floats) -> Floats:

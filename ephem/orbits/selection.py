@@ -60,6 +60,10 @@ class _CaptureSpan:
     def within(self, first_ns: int, last_ns: int) -> bool:
         return covers(first_ns, last_ns, self.start_ns, self.stop_ns)
 
+    def meets(self, first_ns: int, last_ns: int) -> bool:
+        reach_ns = TABLE_SLACK_NS
+        return first_ns <= self.stop_ns + reach_ns and self.start_ns - reach_ns <= last_ns
+
 
 def covers(first_ns: int, last_ns: int, start_ns: int, stop_ns: int) -> bool:
     """Whether a table with these first and last records serves a capture."""
@@ -81,6 +85,7 @@ def select_orbits(catalogue: Catalogue, epoch_ns: int, span_s: float = 0.0) -> C
     flying = _in_orbit(_timely(best, catalogue, capture), capture)
     if not flying:
         raise InputError(_why_none(catalogue, capture))
+    _warn_of_near_misses(catalogue.orbits, capture)
     return Constellation(flying, capture.start_ns)
 
 
@@ -235,20 +240,55 @@ def _why_none(catalogue: Catalogue, capture: _CaptureSpan) -> str:
     spans_ns += [
         (o.time_ns[0], o.time_ns[-1]) for o in catalogue.orbits if isinstance(o, StateTable)
     ]
+    cure = "Give a catalogue from the day of the capture."
     if any(isinstance(orbit, Elements) for orbit in catalogue.orbits):
-        cause = "Every satellite in it had decayed by then."
+        cause = f"Every satellite in it had decayed by then. {cure}"
+    elif any(capture.within(*span_ns) for span_ns in spans_ns):
+        cause = "The files that cover it cannot be read. Download them again."
+    elif near_ns := [span_ns for span_ns in spans_ns if capture.meets(*span_ns)]:
+        cause = f"{_near_miss(near_ns, capture)} Add element sets, or a longer ephemeris."
     elif spans_ns:
-        first_ns, last_ns = int(np.min(spans_ns)), int(np.max(spans_ns))
+        first_ns, last_ns = min(spans_ns, key=lambda s: min(abs(t - capture.middle_ns) for t in s))
         cause = (
-            "One sound SpaceX file or OEM segment must cover the whole capture, and these run"
-            f" from {format_utc(first_ns, 0)} to {format_utc(last_ns, 0)}."
+            "One SpaceX file or OEM segment must cover the whole capture, and the nearest runs"
+            f" from {format_utc(first_ns, 0)} to {format_utc(last_ns, 0)}. {cure}"
         )
     else:
-        cause = "It is empty."
+        cause = f"It is empty. {cure}"
     return (
         f"{_name(catalogue)}: has no orbit for the capture at {format_utc(capture.start_ns, 0)}."
-        f" {cause} Give a catalogue from the day of the capture."
+        f" {cause}"
     )
+
+
+def _near_miss(spans_ns: Sequence[tuple[int, int]], capture: _CaptureSpan) -> str:
+    """Why tables that each hold a part of a capture do not serve it."""
+    ends_ns = [last for _, last in spans_ns if last < capture.stop_ns + TABLE_SLACK_NS]
+    starts_ns = [first for first, _ in spans_ns if first > capture.start_ns - TABLE_SLACK_NS]
+    if ends_ns and starts_ns and len(spans_ns) > 1:
+        return (
+            f"It falls on the join of two segments or files, at {format_utc(max(ends_ns), 0)},"
+            " across which the orbit cannot be interpolated."
+        )
+    edge = f"ends at {format_utc(max(ends_ns), 0)}" if ends_ns else ""
+    return (
+        f"An ephemeris must reach {TABLE_SLACK_NS // 10**9} s past both ends of a capture, and this"
+        f" one {edge or f'begins at {format_utc(min(starts_ns), 0)}'}."
+    )
+
+
+def _warn_of_near_misses(orbits: Sequence[Orbit], capture: _CaptureSpan) -> None:
+    spans_ns: dict[int, list[tuple[int, int]]] = defaultdict(list)
+    for orbit in orbits:
+        if isinstance(orbit, StateTable) and capture.meets(orbit.time_ns[0], orbit.time_ns[-1]):
+            spans_ns[orbit.number].append((orbit.time_ns[0], orbit.time_ns[-1]))
+    if missed := [near for near in spans_ns.values() if not any(capture.within(*s) for s in near)]:
+        log.warning(
+            "The ephemerides of %d satellites were not used for the capture at %s. %s",
+            len(missed),
+            format_utc(capture.start_ns, 0),
+            _near_miss(missed[0], capture),
+        )
 
 
 def _name(catalogue: Catalogue) -> str:

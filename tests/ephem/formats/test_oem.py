@@ -11,7 +11,7 @@ from skyfield.api import load
 from skyfield.framelib import ICRS, ICRS_to_J2000, itrs
 from skyfield.sgp4lib import TEME
 
-from pnt import InputError, load_catalogue
+from pnt import InputError, load_catalogue, visible_satellites
 from pnt.ephem.catalogue import StateTable
 from pnt.ephem.orbits.constellation import Constellation
 from pnt.ephem.orbits.error import orbit_error
@@ -23,6 +23,9 @@ TIMES = [EPOCH + timedelta(minutes=n) for n in range(21)]
 SEEN = skyfield_satellite().at(load.timescale().from_datetimes(TIMES))
 INSIDE_NS = EPOCH_NS + 600 * 10**9
 SIGMAS_M = np.array([3.0, 50.0, 7.0])  # radial, along, cross
+#: Which of those lie along x, y and z, by SANA's registry of orbit-relative frames.
+ORDERS = {"RTN": [0, 1, 2], "TNW": [1, 0, 2], "TNW_INERTIAL": [1, 0, 2], "NTW": [0, 1, 2]}
+ORDERS |= {"VNC_ROTATING": [1, 2, 0], "LVLH": [1, 2, 0]}
 AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 
 
@@ -38,7 +41,9 @@ def states(frame="EME2000", ahead_s=0.0):
 def triangle(frame):
     """At the middle record."""
     matrix = np.diag([*SIGMAS_M**2 / 1e6, 1e-12, 1e-12, 1e-12])
-    if frame != "RTN":
+    if order := ORDERS.get(frame):
+        matrix[:3, :3] = np.diag(SIGMAS_M[order] ** 2 / 1e6)
+    else:
         position, velocity = SEEN.position.km[:, 10], SEEN.velocity.km_per_s[:, 10]
         axes = np.array([position, velocity, np.cross(position, velocity)])
         axes /= np.linalg.norm(axes, axis=1, keepdims=True)
@@ -105,7 +110,7 @@ def test_each_frame_and_time_system_gives_the_same_orbit(read, caplog, text, wit
 
 
 @pytest.mark.parametrize(
-    "text", [kvn(covariance="RTN"), kvn(covariance="GCRF"), xml()], ids=range(3)
+    "text", [*(kvn(covariance=frame) for frame in (*ORDERS, "GCRF")), xml()], ids=range(8)
 )
 def test_a_covariance_becomes_a_heavy_tailed_prior(read, text):
     error = orbit_error(*read(text), INSIDE_NS)
@@ -130,6 +135,51 @@ def test_without_a_number_it_says_how_to_give_one_and_is_matched_by_name(read, t
 def test_segments_stay_apart_and_keep_to_their_useable_span(read):
     second = kvn(meta=f"USEABLE_START_TIME = {TIMES[5]:%FT%T}").partition("\n\n")[2]
     assert [len(table.time_ns) for table in read(kvn() + second)] == [21, 16]
+
+
+def test_a_covariance_in_an_unknown_frame_costs_only_itself(read, caplog):
+    assert 400 < orbit_error(*read(kvn(covariance="PQW")), INSIDE_NS).along_m < 500
+    assert "frame 'PQW' are not used" in caplog.text
+
+
+def in_two(second_from=10, burn_km_s=0.0, jump_km=0.0):
+    """The first segment ends at the middle record."""
+    head, rows = kvn().partition("COMMENT")[0], states()
+    later = [list(row) for row in rows]
+    for minutes, row in enumerate(later, -10):
+        row[1] = str(float(row[1]) + jump_km + 60 * minutes * burn_km_s)
+    parts = rows[:11], later[second_from:]
+    return "".join(head + "".join(" ".join(row) + "\n" for row in part) for part in parts)
+
+
+@pytest.mark.parametrize("second_from", [7, 10, 11])
+def test_segments_of_one_path_serve_a_capture_on_their_join(read, second_from):
+    (table,) = read(in_two(second_from))
+    np.testing.assert_array_equal(table.position_teme_m, read(kvn())[0].position_teme_m)
+
+
+@pytest.mark.parametrize("break_", [{"burn_km_s": 2e-4}, {"jump_km": 0.005}])
+def test_a_join_that_is_not_smooth_is_named(read, tmp_path, caplog, break_):
+    assert len(read(in_two(**break_))) == 2
+    with pytest.raises(InputError, match="join of two segments or files, at 2026-05-04T12:10:00"):
+        select_orbits(load_catalogue(tmp_path), INSIDE_NS)
+    with pytest.raises(InputError, match=r"10 s past both ends.* ends at 2026-05-04T12:20:00"):
+        select_orbits(load_catalogue(tmp_path), INSIDE_NS + 595 * 10**9)
+    (tmp_path / "sky.tle").write_text(tle())
+    assert select_orbits(load_catalogue(tmp_path), INSIDE_NS).orbits == (ELEMENTS,)
+    assert "join of two segments" in caplog.text
+
+
+def test_the_reported_files(data):
+    seen = visible_satellites(
+        load_catalogue(data / "field/two_segments.oem"),
+        at=(47.65, -122.31),
+        time="2026-05-04T22:47:00Z",
+    ).satellites[0]
+    assert (seen.satellite, round(seen.elevation_deg, 2)) == (53968, 48.13)
+    assert seen.range_m == pytest.approx(709_728, abs=1)
+    (table,) = load_catalogue(data / "field/tnw.oem").orbits
+    assert np.diag(table.covariance[10])[:3] == pytest.approx([1, 100, 1], rel=1e-3)
 
 
 @pytest.mark.parametrize(

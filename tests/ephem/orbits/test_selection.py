@@ -142,7 +142,7 @@ def test_a_table_wins_only_where_it_covers_the_whole_capture(folder, caplog):
     assert not caplog.text
     assert select_orbits(catalogue, INSIDE_NS, 3700).orbits == (ELEMENTS,)
     assert "do not cover" in caplog.text
-    with pytest.raises(InputError, match="run from 2026-05-04T12:00:00Z to 2026-05-04T13:30"):
+    with pytest.raises(InputError, match="runs from 2026-05-04T12:00:00Z to 2026-05-04T13:30"):
         select_orbits(load_catalogue(folder / SPACEX_NAME), EPOCH_NS + DAY_NS)
 
 
