@@ -210,8 +210,11 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def loopback_only(cache):
-    """A private cache, no proxy, no default address, and no connection but to loopback."""
+def loopback_only(cache, in_orbit=0):
+    """A private cache, no proxy, no default address, and no connection but to loopback.
+
+    A whole catalogue has about `in_orbit` satellites.
+    """
     connect = socket.create_connection
 
     def checked(address, *rest):
@@ -223,13 +226,14 @@ def loopback_only(cache):
         for name in DEFAULT_ADDRESSES:
             patch.setattr(f"pnt.io.fetch.{name}", "nowhere:")
         patch.setenv("no_proxy", "*")
+        patch.setattr("pnt.ephem.orbits.census.IN_ORBIT", {"2019-05-24": in_orbit})
         patch.setenv("XDG_CACHE_HOME", str(cache))
         yield
 
 
 @contextmanager
-def serving(cache):
-    with loopback_only(cache), Services() as services:
+def serving(cache, in_orbit=0):
+    with loopback_only(cache, in_orbit), Services() as services:
         threading.Thread(target=services.serve_forever, args=[0.01], daemon=True).start()
         try:
             yield services

@@ -20,7 +20,7 @@ from .positioning.gathering import gather
 from .positioning.inputs import Input
 from .positioning.job import Job, Sources
 from .positioning.judging import judge
-from .positioning.refusal import attempting
+from .positioning.refusal import attempting, minding_thin
 from .positioning.solving import solve
 
 
@@ -92,7 +92,10 @@ def locate(sources: Sources, settings: Settings, job: Job) -> Fix:
     """The stages of a fix, in order."""
     with job.batch.resumable():
         heard = gather(sources, settings, job)
-        with attempting(lambda: heard.provenance, heard.warnings):
+        with (
+            attempting(lambda: heard.provenance, heard.warnings),
+            minding_thin(heard.catalogue, heard.provenance.rover.observables),
+        ):
             named = associate(heard, job)
             namings = fetch_ephemerides(named, heard, job)
             return solve(judge(namings, job), settings.use, job)

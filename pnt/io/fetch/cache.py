@@ -3,15 +3,18 @@
 import logging
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Literal
 
 from pnt.base.errors import InputError
 from pnt.base.utc import format_utc, parse_utc
 from pnt.ephem.catalogue import Catalogue
 from pnt.ephem.formats.loading import read_catalogue
+from pnt.ephem.orbits.census import Census, census
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +27,27 @@ class Snapshot:
     catalogue: Catalogue
     fetched_ns: int
     from_cache: bool
+    time_ns: int  #: which it is of
+    source: Literal["celestrak", "archive"] = "celestrak"
+
+    @cached_property
+    def census(self) -> Census:
+        """A service can answer in good form with a part of the constellation."""
+        return census(self.catalogue, self.time_ns)
+
+
+def any_whole(snapshots: Iterable[Snapshot]) -> bool:
+    return any(snapshot.census.is_whole for snapshot in snapshots)
+
+
+def best_of(snapshots: Iterable[Snapshot]) -> Snapshot | None:
+    """The first that is whole, and failing that the fullest."""
+    short = []
+    for snapshot in snapshots:
+        if snapshot.census.is_whole:
+            return snapshot
+        short.append(snapshot)
+    return max(short, key=lambda snapshot: snapshot.census.count, default=None)
 
 
 def cache_folder(cache_dir: str | os.PathLike[str] | None) -> Path:

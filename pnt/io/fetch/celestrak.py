@@ -7,7 +7,7 @@ suits that day's recordings.
 
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -21,7 +21,7 @@ from pnt.base.utc import format_utc, parse_utc
 from pnt.ephem.catalogue import Catalogue
 from pnt.ephem.formats.loading import parse_elements
 
-from .cache import Snapshot, dated_files, dated_path, make_writable, read_cached
+from .cache import Snapshot, best_of, dated_files, dated_path, make_writable, read_cached
 from .web import Client, ServerRefusedError, is_outdated
 
 log = logging.getLogger(__name__)
@@ -47,24 +47,25 @@ class Celestrak:
 
     def current(self, client: Client, progress: Progress) -> Snapshot:
         """From the cache if it is recent, or with a warning if the download fails."""
-        cached = self.newest()
-        if cached and _is_recent(cached.fetched_ns):
+        cached = next(self.downloads(), None)
+        if cached and _is_recent(cached.fetched_ns):  # a short one too: the rule has no exception
             return cached
         try:
             return self.download(client, progress)
         except InputError as problem:
-            if cached is None:
+            if (cached := best_of(self.downloads())) is None:
                 raise
             log.warning("%s Using the download of %s.", problem, format_utc(cached.fetched_ns, 0))
             return cached
 
-    def newest(self) -> Snapshot | None:
+    def downloads(self) -> Iterator[Snapshot]:
+        """Newest first."""
         latest_ns = time.time_ns() + INTERVAL_NS  # after which the clock was wrong then
-        return _first_sound(f for f in dated_files(self.folder, self.stem) if f[0] <= latest_ns)
+        return _sound(f for f in dated_files(self.folder, self.stem) if f[0] <= latest_ns)
 
     def nearest(self, time_ns: int, within_ns: int) -> Snapshot | None:
         near = (f for f in dated_files(self.folder, self.stem) if abs(f[0] - time_ns) < within_ns)
-        return _first_sound(sorted(near, key=lambda file: abs(file[0] - time_ns)))
+        return best_of(_sound(sorted(near, key=lambda file: abs(file[0] - time_ns))))
 
     def download(self, client: Client, progress: Progress) -> Snapshot:
         """Ask the server, unless it refused this same request in the last two hours."""
@@ -87,14 +88,13 @@ class Celestrak:
             write_text(note, f"{format_utc(now_ns, 0)}\n{reason}\n")
             raise InputError(reason) from refusal
         write_text(path := dated_path(self.folder, self.stem, now_ns), text)
-        return Snapshot(path, Catalogue(tuple(sets), (str(path),)), now_ns, from_cache=False)
+        return Snapshot(path, Catalogue(tuple(sets), (str(path),)), now_ns, False, now_ns)
 
 
-def _first_sound(files: Iterable[tuple[int, Path]]) -> Snapshot | None:
+def _sound(files: Iterable[tuple[int, Path]]) -> Iterator[Snapshot]:
     for fetched_ns, path in files:
         if catalogue := read_cached(path):
-            return Snapshot(path, catalogue, fetched_ns, from_cache=True)
-    return None
+            yield Snapshot(path, catalogue, fetched_ns, from_cache=True, time_ns=fetched_ns)
 
 
 def _check_not_refused(note: Path, url: str) -> None:

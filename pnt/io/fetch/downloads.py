@@ -6,6 +6,7 @@ import shutil
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal
 
@@ -22,9 +23,9 @@ from pnt.ephem.orbits.selection import select_orbits
 from pnt.ephem.orbits.visible import passing
 from pnt.records.settings import site_of
 
-from .cache import Snapshot, cache_folder
+from .cache import Snapshot, best_of, cache_folder
 from .celestrak import Celestrak
-from .fetcher import Fetcher
+from .fetcher import Fetcher, warn_of_short
 from .occasions import Occasion, read_occasions
 
 log = logging.getLogger(__name__)
@@ -123,27 +124,30 @@ def fetch_catalogue(
         return _copied(result, target) if target else result
     if dated:
         times_ns = fetcher.unserved(occasion.start_ns for occasion in occasions)
-        snapshots = [snapshot for time_ns in times_ns for snapshot in fetcher.archived(time_ns)]
-        return _archived(list({each.path: each for each in snapshots}.values()), target)
+        found = (fetcher.made_whole(fetcher.archived(time_ns), time_ns) for time_ns in times_ns)
+        return _archived(list({each.path: each for each in chain(*found)}.values()), target)
     now = fetcher.current(supplemental)
+    if supplemental:
+        warn_of_short([now])
+    else:
+        now = best_of(fetcher.made_whole([now], start_ns)) or now
     if target:
         _copy(now.path, target := target / now.path.name if target.is_dir() else target)
     path = target or now.path
-    return Download(
-        path, len(now.catalogue), now.fetched_ns, now.from_cache, supplemental, files=(path,)
-    )
+    count = len(now.catalogue)
+    return Download(path, count, now.fetched_ns, now.from_cache, supplemental, now.source, (path,))
 
 
 def cached_catalogues() -> list[Path]:
     """The newest ordinary and supplemental downloads in the default cache, where there are any."""
-    newest = (Celestrak(cache_folder(None), kind).newest() for kind in (False, True))
+    newest = (best_of(Celestrak(cache_folder(None), kind).downloads()) for kind in (False, True))
     return [snapshot.path for snapshot in newest if snapshot]
 
 
 def _archived(snapshots: list[Snapshot], target: Path | None) -> Download:
     catalogue = merged([snapshot.catalogue for snapshot in snapshots])
     result = Download(
-        snapshots[0].path.parent,
+        Path(os.path.commonpath([snapshot.path.parent for snapshot in snapshots])),
         len(catalogue),
         max(snapshot.fetched_ns for snapshot in snapshots),
         all(snapshot.from_cache for snapshot in snapshots),

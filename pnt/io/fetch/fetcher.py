@@ -4,13 +4,14 @@ import logging
 import os
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 
 from pnt.base.arrays import Progress
 from pnt.base.constants import DAY_NS, HOUR_NS
 from pnt.base.errors import InputError
 from pnt.base.utc import format_utc, parse_utc
 
-from .cache import Snapshot, cache_folder
+from .cache import Snapshot, any_whole, cache_folder
 from .celestrak import Celestrak
 from .occasions import Occasion
 from .satchecker import Archive
@@ -73,16 +74,17 @@ class Fetcher:
         sources = [self._current_for, self.archived]
         if age_ns > CURRENT_NS:
             sources = sources[::-1] if age_ns < LAST_RESORT_NS else [self.archived]
-        found, problems = [], []
+        found: list[Snapshot] = []
+        problems = []
         for source in sources:
             try:
-                found = source(time_ns)
-                break
+                found += source(time_ns)
             except InputError as problem:
                 problems.append(str(problem))
-        if age_ns > CURRENT_NS or not found:
-            kinds = (Celestrak(self.client.folder, supplemental) for supplemental in (False, True))
-            found += filter(None, (kind.nearest(time_ns, KEPT_NS) for kind in kinds))
+            if any_whole(found):
+                break
+        if age_ns > CURRENT_NS or not any_whole(found):
+            found += self._kept(time_ns)
         found = list({snapshot.path: snapshot for snapshot in found}.values())
         if not found:
             raise InputError(
@@ -92,18 +94,53 @@ class Fetcher:
         if problems:
             names = " and ".join(snapshot.path.name for snapshot in found)
             log.warning("%s Using %s.", " ".join(problems), names)
+        warn_of_short(found)
         return found
 
+    def made_whole(self, found: list[Snapshot], time_ns: int) -> list[Snapshot]:
+        """One service's snapshots. If they are all short, the other's too, where it is whole."""
+        others: list[Snapshot] = []
+        if not any_whole(found):
+            with suppress(InputError):  # the warning of the shortfall says enough
+                if found[0].source == "celestrak":
+                    others = self.archived(time_ns)
+                elif abs(time.time_ns() - time_ns) < LAST_RESORT_NS:
+                    others = [self.current(supplemental=False)]
+            if not any_whole(others):
+                others = self._kept(time_ns, kinds=[False])
+        found = [*found, *(snapshot for snapshot in others if snapshot.census.is_whole)]
+        warn_of_short(found)
+        return found
+
+    def _kept(self, time_ns: int, kinds: Iterable[bool] = (False, True)) -> list[Snapshot]:
+        kept = (Celestrak(self.client.folder, kind).nearest(time_ns, KEPT_NS) for kind in kinds)
+        return list(filter(None, kept))
+
     def _current_for(self, time_ns: int) -> list[Snapshot]:
-        """Both of CelesTrak's kinds. A download made since the capture is never made again."""
+        """Both of CelesTrak's kinds. A whole download since the capture is never made again."""
         found = []
         for supplemental in False, True:
             kept = Celestrak(self.client.folder, supplemental).nearest(time_ns, KEPT_NS)
             try:
-                since = kept is not None and kept.fetched_ns >= time_ns
+                since = kept is not None and kept.fetched_ns >= time_ns and kept.census.is_whole
                 found.append(kept if kept and since else self.current(supplemental))
             except InputError as problem:
                 if not supplemental:
                     raise
                 log.warning("%s Going on without the supplemental sets.", problem)
         return found
+
+
+def warn_of_short(snapshots: list[Snapshot]) -> None:
+    short = [snapshot for snapshot in snapshots if not snapshot.census.is_whole]
+    whole = [snapshot.path.name for snapshot in snapshots if snapshot.census.is_whole]
+    if short:
+        fullest = max(short, key=lambda snapshot: snapshot.census.count)
+        log.warning(
+            "%s: the download is short, with %s. %s",
+            fullest.path,
+            fullest.census,
+            f"{whole[0]} is whole, and makes up for it."
+            if whole
+            else "A fix may fail for want of the rest. Try later, and it will be asked for again.",
+        )

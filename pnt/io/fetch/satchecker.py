@@ -11,7 +11,7 @@ import shutil
 import time
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from http import HTTPStatus
@@ -25,13 +25,14 @@ from pnt.base.notices import silenced
 from pnt.base.output import write_text
 from pnt.base.text import decode_text
 from pnt.base.utc import format_utc, parse_utc
-from pnt.ephem.catalogue import Catalogue, Elements
+from pnt.ephem.catalogue import Catalogue, Elements, Orbit
 from pnt.ephem.formats import element_sets
 from pnt.ephem.formats.element_sets import MAX_SETS, MAX_VALUES
 from pnt.ephem.formats.loading import parse_elements
 from pnt.ephem.formats.omm import format_omm_csv
+from pnt.ephem.orbits.census import may_be_starlink
 
-from .cache import Snapshot, dated_files, dated_path, make_writable, read_cached
+from .cache import Snapshot, best_of, dated_files, dated_path, make_writable, read_cached
 from .web import Answer, Client, DownloadError, ServerRefusedError, means_stop
 
 log = logging.getLogger(__name__)
@@ -71,10 +72,11 @@ class Archive:
         found: dict[Path, Snapshot] = {}
         problems: list[InputError] = []
         for epoch_ns in min(time_ns, later_ns), later_ns:
-            snapshot, settled = self._cached(epoch_ns)
-            if not settled and not any(map(means_stop, problems)):
+            snapshot = best_of(self._cached(epoch_ns))
+            is_settled = snapshot and (snapshot.path in found or _is_settled(snapshot))
+            if not is_settled and not any(map(means_stop, problems)):
                 try:
-                    snapshot = self._download(epoch_ns // HOUR_NS * HOUR_NS)
+                    snapshot = self._download(epoch_ns // HOUR_NS * HOUR_NS, snapshot, problems)
                 except InputError as problem:
                     problems.append(problem)
             if snapshot:
@@ -85,60 +87,96 @@ class Archive:
             log.warning("%s Using %s.", problems[0], " and ".join(path.name for path in found))
         return list(found.values())
 
-    def _cached(self, wanted_ns: int) -> tuple[Snapshot | None, bool]:
-        """A snapshot that will do, and whether there is no call to ask for a better."""
+    def _cached(self, wanted_ns: int) -> Iterator[Snapshot]:
+        """Each snapshot that will do, latest first."""
         for epoch_ns, path in dated_files(self.folder, "starlink"):
             if 0 <= wanted_ns - epoch_ns < SLACK_NS and (catalogue := read_cached(path)):
-                fetched_ns = path.stat().st_mtime_ns
-                settled = fetched_ns - epoch_ns > SETTLED_NS
-                recent = time.time_ns() - fetched_ns < REFRESH_NS
-                return Snapshot(path, catalogue, fetched_ns, from_cache=True), settled or recent
-        return None, False
+                snapshot = Snapshot(
+                    path, catalogue, path.stat().st_mtime_ns, True, epoch_ns, "archive"
+                )
+                if snapshot.census.count:
+                    yield snapshot
 
-    def _download(self, epoch_ns: int) -> Snapshot:
+    def _download(
+        self, epoch_ns: int, kept: Snapshot | None, problems: list[InputError]
+    ) -> Snapshot:
+        """A short answer adds to what was `kept`. A demand to stop after one joins `problems`."""
         make_writable(self.folder)
-        path, when = dated_path(self.folder, "starlink", epoch_ns), format_utc(epoch_ns, 0)
+        path = dated_path(self.folder, "starlink", epoch_ns)
+        sets: dict[int, Elements] = {}
+
+        def snapshot() -> Snapshot:
+            catalogue = Catalogue(tuple(sets.values()), (str(path),))
+            return Snapshot(path, catalogue, time.time_ns(), False, epoch_ns, "archive")
+
+        def add(orbits: Iterable[Orbit]) -> None:
+            for each in orbits:
+                if isinstance(each, Elements) and may_be_starlink(each):
+                    sets[each.number] = max(
+                        sets.get(each.number, each), each, key=lambda one: one.epoch_ns
+                    )
+
+        try:
+            # Debris has its oddities, and only the Starlinks are wanted.
+            with silenced(element_sets.log):
+                for answer in self._answers(epoch_ns, self.folder / f".{path.stem}"):
+                    add(answer)
+                    if snapshot().census.is_whole:
+                        break
+        except DownloadError as problem:
+            if not sets:
+                raise
+            if means_stop(problem):
+                problems.append(problem)
+        if kept and not snapshot().census.is_whole:
+            add(kept.catalogue.orbits)
+        write_text(path, format_omm_csv(sets.values()))
+        return snapshot()
+
+    def _answers(self, epoch_ns: int, pages: Path) -> Iterator[list[Elements]]:
+        """The archive's answer to each way of asking in turn. After the last, it raises."""
+        when = format_utc(epoch_ns, 0)
         report = partial(self.progress, f"Downloading the element sets of {when}")
         usual, other = (
             self.client.url(SATCHECKER, f"{query}?epoch={UNIX_EPOCH_JD + epoch_ns / DAY_NS:.6f}")
             for query in (TLE_QUERY, OMM_QUERY)[:: 1 if epoch_ns < FIRST_OMM_NS else -1]
         )
-        pages = self.folder / f".{path.stem}"
         problem: InputError = ServerRefusedError(
             f"{usual}: the archive has no element sets from the two weeks before {when}. Check the"
-            " date."
+            " date, or try again later."
         )
         for url in usual, other:  # the day of the change has been moved before
             try:
-                # Debris has its oddities, and only the Starlinks are wanted.
-                with silenced(element_sets.log):
-                    sets = self._zipped_or_paged(url, pages, report)
+                for sets in self._zipped_then_paged(url, pages, report):
+                    if sets:
+                        problem = ServerRefusedError(
+                            f"{url}: the archive sent {len(sets):,} objects, and no Starlink among"
+                            " them. The fault is the service's, and may pass."
+                        )
+                    yield sets
             except ServerRefusedError as refusal:
                 if refusal.status != HTTPStatus.NOT_FOUND:
                     raise
                 problem = refusal if url == usual else problem
-                continue
-            if sets:
-                # A mirror that names no Starlink is taken to have made its own choice.
-                sets = [each for each in sets if each.name.upper().startswith("STARLINK")] or sets
-                write_text(path, format_omm_csv(sets))
-                catalogue = Catalogue(tuple(sets), (str(path),))
-                return Snapshot(path, catalogue, time.time_ns(), from_cache=False)
         raise problem
 
-    def _zipped_or_paged(
+    def _zipped_then_paged(
         self, url: str, pages: Path, report: Callable[[float], None]
-    ) -> list[Elements]:
+    ) -> Iterator[list[Elements]]:
         """The zip is one request, and the heavier for the server. Pages may pass where it fails."""
         try:
-            answer = self.client.get(f"{url}&format=zip", MAX_DOWNLOAD_BYTES, report)
-            sets = _unzipped(answer)
+            sets = _unzipped(self.client.get(f"{url}&format=zip", MAX_DOWNLOAD_BYTES, report))
         except DownloadError as problem:
             if means_stop(problem):
                 raise
-            sets = self._paged(url, pages, report)
+        else:
+            shutil.rmtree(pages, ignore_errors=True)
+            yield sets
+            if not sets:
+                return
+        sets = self._paged(url, pages, report)
         shutil.rmtree(pages, ignore_errors=True)
-        return sets
+        yield sets
 
     def _paged(self, url: str, folder: Path, report: Callable[[float], None]) -> list[Elements]:
         """Whole pages are kept in `folder` until all have come, so that the next try resumes."""
@@ -171,6 +209,13 @@ class Archive:
             if seen >= first.total:
                 break
         return sets
+
+
+def _is_settled(snapshot: Snapshot) -> bool:
+    """Whether there is no call to ask for a better."""
+    is_final = snapshot.fetched_ns - snapshot.time_ns > SETTLED_NS
+    is_recent = time.time_ns() - snapshot.fetched_ns < REFRESH_NS
+    return snapshot.census.is_whole and (is_final or is_recent)
 
 
 @dataclass(frozen=True)
