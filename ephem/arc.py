@@ -26,6 +26,8 @@ class Arc:
     pseudorange_sigma_m: Floats
     satellite: int | None = None  #: the catalogue number that the user gave
     lnb: str = ""  #: which of the receiver's LNBs heard it, where it has several
+    #: Its frequency may be off by whole steps of this size: a comb's teeth, or the pilots' aliases.
+    step_hz: float = 0.0
 
     def select(self, rows: Mask) -> Arc:
         columns: dict[str, Any] = {k: v[rows] for k, v in vars(self).items() if np.ndim(v)}

@@ -9,14 +9,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pnt.base.errors import RefusedError
-from pnt.records.fix import History
+from pnt.records.fix import History, joined
 
 from . import summary
 from .filtering.solver import Solver
 from .problem import Problem
 from .summary import Solution
 from .uncertainty.consider import consider_covariance
-from .uncertainty.validation import carriers_are_biased, validate, warn
+from .uncertainty.validation import carriers_are_biased, check_sigma, validate, warn
 
 #: A static receiver's history is solved anew at these times from its first measurement, and then
 #: at each doubling. Together they cost little more than the fix itself.
@@ -31,11 +31,14 @@ def estimate(
     """Solve and validate. Without `history`, a static receiver's holds only its last row."""
     with threadpool_limits(1, "blas"):  # on matrices this small, threads only wait for each other
         solver = _solved(problem, progress)
+        answer = summary.solution(solver)
+        if problem.place_sigma_m is None:
+            check_sigma(answer.covariance_enu_m2, problem.assumed)
         warn(solver)
         earlier = (
             list(_earlier_rows(problem, progress)) if history and not problem.assumed.moving else []
         )
-        return summary.solution(solver, earlier[::-1])
+        return replace(answer, history=joined([*earlier[::-1], answer.history]))
 
 
 def _solved(problem: Problem, progress: Callable[[str, float], None] | None = None) -> Solver:
@@ -71,7 +74,9 @@ def _earlier_rows(
         previous, refusals = part.rover.span_s[1], refusals + 1
         with suppress(RefusedError):
             solver = _solved(part)
-            yield summary.history(solver, consider_covariance(solver))[0]
+            row, covariance_m2 = summary.history(solver, consider_covariance(solver))
+            check_sigma(covariance_m2, problem.assumed)
+            yield row
             refusals = 0
         if refusals == 2:  # still less data will do no better
             break

@@ -16,6 +16,7 @@ import numpy as np
 
 from pnt.base.arrays import Floats, Ints
 from pnt.base.uncertainty import SIGMAS_95, radius_95_m
+from pnt.ephem.assumptions import Assumptions
 from pnt.ephem.geometry.geodesy import geodetic_from_ecef
 from pnt.records.fix import History, joined
 
@@ -44,7 +45,7 @@ class Fusion:
 
 
 def fuse(
-    parts: Sequence[Solution], stated_s: Sequence[float | None], origin_ecef_m: Floats
+    parts: Sequence[Solution], assumed: Sequence[Assumptions], origin_ecef_m: Floats
 ) -> Fusion:
     """`parts` are in order of time, and were all solved from the same origin."""
     frame, rows = LocalFrame(origin_ecef_m), []
@@ -55,12 +56,12 @@ def fuse(
         if count == len(parts) or np.trace(place_m2[:2, :2]) < WIDEST_SIGMA_M**2:
             clock_s = _clock(parts, count - 1, mean, covariance)
             rows.append(_row(parts[count - 1].history, frame, mean, place_m2, clock_s))
-    check_sigma(place_m2)
+    check_sigma(place_m2, assumed[0])
 
     clocks_s = [_clock(parts, index, mean, covariance) for index in range(len(parts))]
     told = tuple(
-        clock_s if part.clock.resolved or is_informed(clock_s[1], sigma_s) else None
-        for part, clock_s, sigma_s in zip(parts, clocks_s, stated_s, strict=True)
+        clock_s if part.clock.resolved or is_informed(clock_s[1], own.time_sigma_s) else None
+        for part, clock_s, own in zip(parts, clocks_s, assumed, strict=True)
     )
     bias_s, bias_sigma_s = told[-1] or (None, None)
     inliers = [part.residuals.used.sum() for part in parts]

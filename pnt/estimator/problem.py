@@ -35,6 +35,10 @@ class Link:
     satellite: int
     along_track_s: float = 0.0  #: a first guess of how far the satellite is ahead of its orbit
     probability: float = 1.0  #: that it is this satellite
+    steps_hz: float = 0.0  #: the whole teeth or aliases that its Doppler holds
+    apart: bool = False  #: its frequency offset has nothing to do with the other tracks'
+    capture: int = 0  #: which of the rover's. Each has a clock error and LNBs of its own
+    clock_lead_s: float = 0.0  #: a first guess of how far its capture's clock is ahead of the first
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +73,8 @@ class Problem:
     carriers: Literal["free", "disciplined", "steady"] = "free"
     #: Makes the rover's place a prior, which `fusion` takes out again.
     place_sigma_m: float | None = None
+    #: What is known of the reference, where its clock is not as the rover's.
+    reference_assumed: Assumptions | None = None
 
     @property
     def stations(self) -> tuple[Station, ...]:

@@ -1,7 +1,6 @@
 """From the filter's variables to the quantities that users ask for."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +11,7 @@ from pnt.base.constants import FRAME_S, LIGHT_M_S
 from pnt.base.uncertainty import SIGMAS_95, radius_95_m
 from pnt.ephem.error_budget import STAMP_SIGMA_S
 from pnt.ephem.geometry.geodesy import geodetic_from_ecef, local_axes
-from pnt.records.fix import Dop, Fix, History, Limits, Residuals, joined
+from pnt.records.fix import Dop, Fix, History, Limits, Residuals
 from pnt.records.settings import Settings
 
 from .filtering.ekf import CoreTrack, influence_of
@@ -21,6 +20,7 @@ from .model.measurements import Observable
 from .model.state import NO_VARIABLE
 from .uncertainty.consider import consider_covariance
 from .uncertainty.limits import limits
+from .uncertainty.stated import Unstated, unstated
 
 #: The data have told something when they leave less than this share of its prior variance.
 INFORMED_SHARE = 0.5
@@ -61,6 +61,7 @@ class Solution:
     consistency: float
     marginal: Marginal
     limits: Limits
+    unstated: Unstated
 
     def as_fix(self, settings: Settings, **context: Any) -> Fix:
         """`context` holds the fields of a `Fix` that the estimator knows nothing of."""
@@ -91,13 +92,13 @@ class Solution:
         )
 
 
-def solution(solver: Solver, earlier: Sequence[History]) -> Solution:
+def solution(solver: Solver) -> Solution:
     influence = influence_of(solver.layout, solver.result)
     considered = consider_covariance(solver, influence)
     last, covariance_m2 = history(solver, considered)
     inliers = ~solver.noises.jumped[-len(solver.data) :]
     return Solution(
-        joined([*earlier, last]),
+        last,
         covariance_m2,
         clock(solver, last),
         residuals(solver),
@@ -105,6 +106,7 @@ def solution(solver: Solver, earlier: Sequence[History]) -> Solution:
         float(solver.result.normalised_innovation[inliers].mean()),
         _marginal(solver, considered),
         limits(solver, influence, considered),
+        unstated(solver, considered),
     )
 
 
@@ -199,12 +201,13 @@ def residuals(solver: Solver) -> Residuals:
     data, evidence = solver.data, solver.result.evidence
     rows, offset = np.flatnonzero(data.station == 0), len(solver.layout.cell_epoch)
     east, north, up = _directions_enu(solver)[rows].T
+    steps_hz = np.array([k.steps_hz for k in data.links])[data.link] * data.of(Observable.DOPPLER)
     return Residuals(
         time_ns=_time_ns(solver, rows),
         track=np.array([link.arc.label for link in data.links])[data.link[rows]],
         satellite=np.array([link.satellite for link in data.links])[data.link[rows]],
         kind=np.array([kind.name.lower() for kind in Observable])[data.kind[rows]],
-        measured=data.value[rows],
+        measured=data.value[rows] + steps_hz[rows],
         residual=(evidence.variance * evidence.score)[offset + rows],
         sigma=np.sqrt(solver.noises.typical_variance[offset + rows]),
         used=~solver.noises.jumped[offset + rows],

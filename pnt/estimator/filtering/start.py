@@ -40,6 +40,9 @@ def first_estimate(model: Lineariser) -> Start:
     guess[unknowns.orbit[:, Mode.ALONG]] = along_s * NOMINAL_SPEED_M_S
     biases_s = [station.clock_bias_s for station in problem.stations]
     guess[[clock.time for clock in unknowns.clocks]] = np.diff(biases_s, prepend=0.0)
+    later = data.capture > 0
+    leads_s = np.array([link.clock_lead_s for link in data.links])[data.link]
+    guess[unknowns.clock_lead[later]] = leads_s[later]
     core = np.tile(guess[: unknowns.layout.core_size], (len(data.epochs_s), 1))
 
     residual = data.value - model.linearise(StateEstimate(core, guess), data.value).geometric

@@ -109,6 +109,9 @@ LNB_DRIFT = fixed("LNB drift, Hz/s", real.LNB_DRIFT_HZ_S.at(1))
 LNB_NOISE = learned("LNB frequency noise, Hz", 0.01, 3.0, 300.0)
 LNB_WANDER = drawn("LNB drift noise, Hz/s", real.LNB_WALK_HZ_S)
 
+# The stated carrier is taken as exact. The smoother still tells how the data would scale it.
+DOPPLER_SCALE = fixed("Doppler scale", 0.0)
+
 # The wet delay and the weather, as a share of the standard atmosphere's delay.
 TROPOSPHERE = fixed("troposphere", 0.08)
 
@@ -144,6 +147,7 @@ DATUM = fixed("datum", 0.0)  # where only a variable's changes can be seen
 TRACK_OFFSET = replace(
     learned("track frequency offset, Hz", 0.01, 100e3, 1e6), hyperprior_exponent=PREDICTIVE
 )
+OWN_OFFSET = fixed("frequency offset of a track apart, Hz", 1e6)
 # A tracker that hears copies can slip from one to the next, which lie some 100 Hz apart.
 TRACK_SLIPS = presumed_absent(learned("track frequency noise, Hz", 0.1, 0.1, 300.0))
 # Copies of one curve drift apart if they came through LNBs that nobody has told apart.

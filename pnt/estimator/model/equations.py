@@ -75,6 +75,7 @@ def doppler(data: Measurements, unknowns: Unknowns, at: Geometry) -> Partials:
         *_with_rate(unknowns.carrier, unknowns.carrier_drift, hz_per_m_s, at.sent_lag_s),
         *_with_rate(unknowns.oscillator[1], unknowns.oscillator[2], hz_per_m_s, at.sent_lag_s),
         *_with_rate(unknowns.track_offset, unknowns.track_drift, one, data.into_track_s),
+        (np.full(len(data), unknowns.doppler_scale), hz_per_m_s * sight.rate_m_s),
     ]
     value, scale = hz_per_m_s * sight.rate_m_s, hz_per_m_s[:, None]
     by_time = hz_per_m_s * sight.acceleration_m_s2

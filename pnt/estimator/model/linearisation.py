@@ -78,7 +78,8 @@ class Lineariser:
 
         #: The receiver clock's error, and its rate, as sums of variables times weights.
         self._time_terms: list[tuple[Ints, Floats]] = [
-            (unknowns.clock_phase, np.full(len(data), 1 / LIGHT_M_S))
+            (unknowns.clock_phase, np.full(len(data), 1 / LIGHT_M_S)),
+            (unknowns.clock_lead, np.ones(len(data))),
         ]
         self._rate_terms: list[tuple[Ints, Floats]] = [
             (unknowns.clock_drift, np.full(len(data), 1 / LIGHT_M_S))

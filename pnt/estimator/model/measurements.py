@@ -42,7 +42,8 @@ class Measurements:
     epochs_s: Floats
     link: Ints
     station: Ints
-    lnb: Ints  #: numbered over both stations
+    capture: Ints  #: as in `Link`
+    lnb: Ints  #: numbered over all stations and captures
     satellite_pass: Ints
     epoch: Ints
     time_s: Floats  #: the station's clock reading
@@ -70,7 +71,7 @@ def tabulate(problem: Problem) -> Measurements:
     links = tuple(link for station in problem.stations for link in station.links)
     station = np.repeat([0, 1], [len(problem.rover.links), len(links) - len(problem.rover.links)])
     times_s = [
-        link.arc.time_s - problem.stations[owner].clock_bias_s
+        link.arc.time_s - problem.stations[owner].clock_bias_s - link.clock_lead_s
         for link, owner in zip(links, station, strict=True)
     ]
     partner = _pair(links, station, times_s)
@@ -92,7 +93,8 @@ def tabulate(problem: Problem) -> Measurements:
     slot_s = np.concatenate(slots_s * kinds)
     rows = np.flatnonzero(present)[np.argsort(slot_s[present], kind="stable")]
     epoch, epochs_s = _epochs(slot_s[rows])
-    lnbs = [f"{owner} {arc.lnb}" for owner, arc in zip(station, arcs, strict=True)]
+    lnbs = [f"{owner} {k.capture} {k.arc.lnb}" for owner, k in zip(station, links, strict=True)]
+    value -= np.array([k.steps_hz for k in links])[link] * (kind == Observable.DOPPLER)
     return Measurements(
         links=links,
         partner=partner,
@@ -100,6 +102,7 @@ def tabulate(problem: Problem) -> Measurements:
         epochs_s=epochs_s,
         link=link[rows],
         station=station[link[rows]],
+        capture=np.array([k.capture for k in links])[link[rows]],
         lnb=np.unique(lnbs, return_inverse=True)[1][link[rows]],
         satellite_pass=_passes(links, times_s)[link[rows]],
         epoch=epoch,

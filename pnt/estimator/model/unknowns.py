@@ -1,5 +1,7 @@
 """Which variables a problem needs, and which of them each measurement depends on."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -7,6 +9,7 @@ import numpy as np
 
 from pnt.base.arrays import Ints, Mask, groups
 from pnt.base.constants import FRAME_S
+from pnt.ephem.assumptions import Assumptions
 from pnt.ephem.orbits.error import OrbitError
 from pnt.ephem.orbits.modes import Mode
 from pnt.estimator.problem import Problem
@@ -47,13 +50,14 @@ def _orbit_source(mode: Mode, error: OrbitError) -> Source:
     return budget.ORBIT if error.by_sgp4 else budget.TABLE
 
 
-def _time_source(problem: Problem, station: int, whole_frames: bool) -> Source:
-    """The reference's time is relative to the rover's, so it holds the errors of both."""
-    both = np.sqrt(1 + station)
-    if problem.assumed.time_sigma_s is None:
-        return replace(budget.STAMP, sigma=budget.STAMP.sigma * both)
+def _time_source(clocks: Sequence[Assumptions], whole_frames: bool) -> Source:
+    """Of one clock, or of the difference between two, which holds the errors of both."""
+    stated_s = [clock.time_sigma_s for clock in clocks]
+    scale_s = math.hypot(*(budget.STAMP.sigma if each is None else each for each in stated_s))
+    if None in stated_s:
+        return replace(budget.STAMP, sigma=scale_s)
     # Even a perfect clock's `time` must be free to show which frame count the data prefer.
-    sigma_s = max(problem.assumed.time_sigma_s * both, FRAME_S / 20 * whole_frames)
+    sigma_s = max(scale_s, FRAME_S / 20 * whole_frames)
     make = budget.flat if sigma_s > WIDEST_TIME_SIGMA_S else budget.fixed
     return make("time, s", min(sigma_s, WIDEST_TIME_SIGMA_S))
 
@@ -75,7 +79,15 @@ class Unknowns:
         self.lnb, self.lnb_drift = self._add_lnbs(problem, everything)
         self.troposphere = self._add("troposphere", everything, budget.TROPOSPHERE)
         self.common_lag = self._add("common lag", everything, budget.COMMON_LAG)
+        self.doppler_scale = self._add("Doppler scale", everything, budget.DOPPLER_SCALE)
         core_size = len(self._variables)
+        #: How far each later capture's clock is ahead of the first's.
+        (self.clock_lead,) = self._add_each(
+            "clock lead",
+            data.capture,
+            data.capture > 0,
+            (_time_source([problem.assumed] * 2, whole_frames=False), None),
+        )
 
         self.passes = groups(data.satellite_pass)
         self.orbit_errors = [
@@ -112,12 +124,15 @@ class Unknowns:
             (budget.FRAME_CLOCK, budget.FRAME_STEPS), (budget.FRAME_DRIFT, budget.FRAME_WANDER),
         )  # fmt: skip
         copied = data.has_copy[data.link]
-        self.track_offset = np.maximum(
-            self._add_each("offset", data.link, dopplers & ~copied, (own_offset, None)),
-            self._add_each(
-                "offset", data.link, dopplers & copied, (own_offset, budget.TRACK_SLIPS)
-            ),
-        )[0]
+        apart = np.array([link.apart for link in data.links])[data.link]
+        self.track_offset = np.max(
+            [
+                self._add_each("offset", data.link, dopplers & level & alike, (prior, slips))[0]
+                for level, prior in ((~apart, own_offset), (apart, budget.OWN_OFFSET))
+                for alike, slips in ((~copied, None), (copied, budget.TRACK_SLIPS))
+            ],
+            axis=0,
+        )
         (self.track_drift,) = self._add_each(
             "drift", data.link, dopplers & copied, (own_drift, None)
         )
@@ -152,7 +167,8 @@ class Unknowns:
         data, name = self._data, ("rover", "reference")[station]
         ranged = bool(data.of(Observable.PSEUDORANGE)[data.station == station].any())
         whole_frames = ranged and (problem.assumed.gps_clocks or station == 1)
-        time = self._add(f"{name} time", rows, _time_source(problem, station, whole_frames))
+        clocks = (problem.assumed, problem.reference_assumed or problem.assumed)[: station + 1]
+        time = self._add(f"{name} time", rows, _time_source(clocks, whole_frames))
         rate = NO_VARIABLE if whole_frames else self._add(f"{name} rate", rows, budget.TIME_RATE)
 
         phase = [NO_VARIABLE, NO_VARIABLE]

@@ -20,9 +20,8 @@ def consider_covariance(solver: Solver, influence: Floats | None = None) -> Floa
     if influence is None:
         influence = influence_of(solver.layout, solver.result)
     learning = solver.noises.learning_covariance(solver.result.evidence, influence)
-    return np.asarray(
-        learning + _small_sample_inflation(solver) + orbit_covariance(solver, influence)
-    )
+    inflation = _small_sample_inflation(solver) + _flat_prior(solver, influence)
+    return np.asarray(learning + inflation + orbit_covariance(solver, influence))
 
 
 def orbit_covariance(solver: Solver, influence: Floats) -> Floats:
@@ -40,6 +39,13 @@ def _small_sample_inflation(solver: Solver) -> Floats:
     """
     passes = max(len(solver.unknowns.passes), 2)
     return np.asarray(solver.result.filtered.covariance[-1] / (passes - 1))
+
+
+def _flat_prior(solver: Solver, influence: Floats) -> Floats:
+    """The place's prior stands for no knowledge, so what it took from the covariance goes back."""
+    cells = solver.layout.birth_cell[solver.unknowns.position[:2]]
+    variance = solver.result.evidence.variance[cells] * (solver.model.problem.place_sigma_m is None)
+    return np.asarray(influence[:, cells] * variance @ influence[:, cells].T)
 
 
 def _misassociation(solver: Solver) -> Floats:

@@ -88,6 +88,7 @@ def _causes(solver: Solver) -> Ints:
     for kind, variables in (
         (ORBITS, np.append(unknowns.orbit, unknowns.common_lag)),
         (CLOCK, np.array([(clock.time, clock.time_rate) for clock in unknowns.clocks])),
+        (CLOCK, unknowns.clock_lead),
         (NOISE, np.append(unknowns.range_bias, unknowns.troposphere)),
         (SITE, np.append(unknowns.velocity, unknowns.position[2])),
         (UNCOUNTED, unknowns.position[:2]),

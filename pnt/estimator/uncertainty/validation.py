@@ -6,6 +6,7 @@ import numpy as np
 
 from pnt.base.arrays import Floats, groups
 from pnt.base.errors import RefusedError
+from pnt.ephem.assumptions import Assumptions
 from pnt.estimator.filtering.solver import Solver
 from pnt.estimator.filtering.start import NOT_GPS
 from pnt.estimator.model import budget
@@ -13,8 +14,11 @@ from pnt.estimator.model.measurements import Observable
 
 log = logging.getLogger(__name__)
 
-#: Beyond this sigma the flat prior is no longer flat, nor the model linear.
+#: Beyond this sigma a place rests on so few satellites that others may fit as well.
 WIDEST_SIGMA_M = 8e3
+#: In an area that the user gave, all the others have been weighed. A sigma of this share of its
+#: radius leaves a third of it. Beyond the second limit the model is no longer linear.
+AREA_SHARE, WIDEST_NEAR_SIGMA_M = 0.3, 15e3
 MAX_OUTLIER_SHARE = 0.25
 #: The user's time is wrong when the data put it this many sigmas away.
 CONTRADICTION_SIGMAS = 4.5
@@ -35,15 +39,18 @@ def validate(solver: Solver) -> None:
     rows = slice(-len(solver.data), None)
     if (share := solver.noises.jumped[rows].mean()) > MAX_OUTLIER_SHARE:
         raise RefusedError(f"{share:.0%} of the measurements do not fit their satellites.")
-    if solver.model.problem.place_sigma_m is None:
-        check_sigma(solver.position_covariance_m2)
 
 
-def check_sigma(covariance_m2: Floats) -> None:
-    if (sigma_m := np.sqrt(np.trace(covariance_m2[:2, :2]))) > WIDEST_SIGMA_M:
+def check_sigma(covariance_m2: Floats, assumed: Assumptions) -> None:
+    """Refuse a total covariance that is too wide to be trusted, or to add to what the user knew."""
+    sigma_m, widest_m = np.sqrt(np.trace(covariance_m2[:2, :2])), WIDEST_SIGMA_M
+    if assumed.near is not None:
+        widest_m = np.clip(AREA_SHARE * assumed.near.radius_m, widest_m, WIDEST_NEAR_SIGMA_M)
+    if sigma_m > widest_m:
+        height = "; a known --height also helps" if assumed.height_m is None else ""
         raise RefusedError(
             f"The tracks place the receiver no better than {sigma_m / 1e3:.0f} km. Record for"
-            " longer or hear more satellites; a known --height also helps."
+            f" longer or hear more satellites{height}."
         )
 
 

@@ -10,6 +10,7 @@ from pnt.base.arrays import Floats, groups
 from pnt.base.constants import FRAME_M, LIGHT_M_S, MAD_TO_SIGMA
 from pnt.base.errors import RefusedError
 from pnt.ephem.arc import Arc
+from pnt.frontend import starlink
 from pnt.records.observables import UNKNOWN_SATELLITE, Observables
 from pnt.records.settings import Use
 
@@ -32,6 +33,14 @@ FREEDOM_PER_DEPARTURE = 0.38
 #: A track's scatter is pooled with one degree of freedom from the capture's noisier tracks, since
 #: a few points often scatter less than their noise.
 PRESUMED_FREEDOM, USUAL_QUANTILE = 1.0, 0.75
+#: A carrier within this of the tones' or the pilots' frequency is theirs.
+SITE_HZ = 2e6
+#: A Doppler from the phase between symbols is ambiguous by their rate.
+PILOT_ALIAS_HZ = starlink.BANDWIDTH_HZ / (starlink.FFT_SIZE + starlink.CP_SAMPLES)
+_PILOTS_HZ = np.add.outer(
+    starlink.CHANNELS_HZ,
+    np.fft.fftfreq(starlink.FFT_SIZE, 1 / starlink.BANDWIDTH_HZ)[list(starlink.PILOT_SUBCARRIERS)],
+)
 
 
 def screen(observables: Observables, epoch_ns: int) -> list[Arc]:
@@ -148,7 +157,18 @@ def _arc(rows: Observables, epoch_ns: int, usual_hz: float, usual_m: float) -> A
         ),
         satellite=int(named[0]) if named.size else None,
         lnb="" if rows.lnb is None else str(rows.lnb[0]),
+        step_hz=_step_hz(rows),
     )
+
+
+def _step_hz(rows: Observables) -> float:
+    """What a track's frequency is ambiguous by, which follows from where in the band it is."""
+    carrier_hz = rows.carrier_hz[0]
+    if np.abs(_PILOTS_HZ - carrier_hz).min() < SITE_HZ:
+        return PILOT_ALIAS_HZ
+    tones = np.isnan(rows.pseudorange_m).all()
+    at_site = np.abs(np.subtract(starlink.TONE_SITES_HZ, carrier_hz)).min() < SITE_HZ
+    return starlink.TONE_SPACING_HZ * bool(tones and at_site)
 
 
 def _sigmas(time_s: Floats, values: Floats, stated: Floats, usual: float, least: float) -> Floats:

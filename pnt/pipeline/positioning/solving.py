@@ -17,6 +17,7 @@ from pnt.ephem.catalogue import Elements, Orbit
 from pnt.ephem.geometry.geodesy import ecef_from_geodetic
 from pnt.ephem.orbits.identity import rivals
 from pnt.estimator.estimate import estimate
+from pnt.estimator.filtering.steps import without_steps
 from pnt.estimator.fusion import Fusion, fuse
 from pnt.estimator.orbits import CatalogueOrbits
 from pnt.estimator.problem import Link, Problem, Station
@@ -100,8 +101,8 @@ def _together(
                 solved.append(capture)
             if job.progress:
                 job.progress("Filtering", done / len(posed))
-    stated_s = [capture.assumed.time_sigma_s for capture in solved]
-    return solved, left_out, fuse(solutions, stated_s, place.position_ecef_m)
+    assumed = [capture.assumed for capture in solved]
+    return solved, left_out, fuse(solutions, assumed, place.position_ecef_m)
 
 
 def _problem(association: Association, capture: AssociatedCapture, use: Use) -> Problem:
@@ -119,14 +120,17 @@ def _problem(association: Association, capture: AssociatedCapture, use: Use) -> 
         reference = Station(_links(base, use), site_m, base.assignment.best.clock_bias_s)
         if not {link.satellite for link in reference.links} & {k.satellite for k in rover.links}:
             raise RefusedError("The reference and the rover heard no satellite in common.")
-        # The filter holds one doubt for both clocks, so it is the worse.
-        worse = max(assumed, base.assumed, key=lambda each: each.clock_sigma_s)
-        assumed = replace(assumed, time_sigma_s=worse.time_sigma_s)
     named = {link.satellite for link in (*rover.links, *(reference.links if reference else ()))}
     orbits = CatalogueOrbits(capture.constellation.only(named), assumed.orbit_sigma_m)
-    return Problem(
-        orbits, rover, assumed, reference, "disciplined" if assumed.gps_clocks else "free"
+    problem = Problem(
+        orbits,
+        rover,
+        assumed,
+        reference,
+        "disciplined" if assumed.gps_clocks else "free",
+        reference_assumed=base.assumed if base else None,
     )
+    return without_steps(problem)
 
 
 def _links(capture: AssociatedCapture, use: Use) -> tuple[Link, ...]:

@@ -62,8 +62,12 @@ def fix_facts(fix: Fix) -> list[tuple[str, str]]:
         ),
         ("Consistency", f"{fix.consistency:.2f} (1 is as modelled)"),
     ]
-    if fix.dop.horizontal is not None:
+    # A DOP is that of ranges, which a free frame clock gives only against a reference.
+    reference = fix.provenance and fix.provenance.settings.reference_at
+    if fix.dop.horizontal and "pseudorange" in kinds and (fix.sat_clock == "gps" or reference):
         facts.append(("Geometry", f"HDOP {fix.dop.horizontal:.1f}, VDOP {fix.dop.vertical:.1f}"))
+    if reference:
+        facts.insert(2, ("Relative to", "the reference: any error in --reference-at adds to these"))
     if kinds_of_orbit := _orbits(used):
         facts.append(("Orbits from", kinds_of_orbit))
     if fix.limits:
