@@ -1,5 +1,6 @@
 """Orbits as published: mean elements and tables of states, from any number of files."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, TypeAlias
@@ -73,3 +74,9 @@ class Catalogue:
         return len(
             {orbit.number for orbit in self.orbits} | {file.number for file in self.table_files}
         )
+
+
+def starlink_number(name: str) -> int | None:
+    """The n of STARLINK-n, which is what a satellite broadcasts. Simulated ones have one too."""
+    found = re.match(r"(?:0 )?(?:STARLINK|SIMULATED)[-_ ]?(\d{1,9})\b", name.upper(), re.ASCII)
+    return int(found[1]) if found else None

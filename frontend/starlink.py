@@ -6,7 +6,7 @@ Downlink", IEEE TAES 2023; for the pilots, Qin, Psiaki, Bowman and Humphreys, ar
 
 import numpy as np
 
-from pnt.base.arrays import Complex
+from pnt.base.arrays import Bits, Complex, Samples
 from pnt.base.constants import FRAME_RATE_HZ
 
 from .signal import Signal
@@ -52,29 +52,40 @@ def _sss() -> Complex:
     return np.pad(np.exp(0.5j * np.pi * digits), 2)
 
 
-def _pilots() -> Complex:
-    """The pilots in symbols 2 to 301, one column per pilot subcarrier.
+def shift_register(seed: str, count: int) -> Bits:
+    """The sequence m[n] = m[n - 14] xor m[n - 15], whose first 15 bits are `seed`."""
+    bits = [int(bit) for bit in seed]
+    while len(bits) < count:
+        bits.append(bits[-14] ^ bits[-15])
+    return np.array(bits, np.uint8)
 
-    One 15-stage shift register deals two bits to each loaded subcarrier of each symbol, in order
-    of rising frequency. Only on the pilots is its output sent as it is.
+
+def _scrambler() -> Samples:
+    """One register deals two bits to each loaded subcarrier of each symbol, by rising frequency.
+
+    They count the quarter turns by which its value is rotated.
     """
     period = 2**15 - 1
-    register = [0] * 13 + [1, 0]
-    while len(register) < period:
-        register.append(register[-14] ^ register[-15])
-    bits = np.array(register)
-    by_frequency = [k for k in np.fft.fftshift(np.arange(FFT_SIZE)) if k not in GUTTER]
-    rank = np.array([by_frequency.index(k) for k in PILOT_SUBCARRIERS])
+    bits = shift_register("000000000000010", period + 1)
     symbol = np.arange(2, SYMBOLS_PER_FRAME)[:, None]
-    first_bit = 2 * (len(by_frequency) * (symbol - 1) + rank)
-    digits = 2 * bits[first_bit % period] + bits[(first_bit + 1) % period]
-    return np.asarray(np.exp(0.5j * np.pi * (digits + 0.5)))
+    first_bit = 2 * (len(LOADED_BY_FREQUENCY) * (symbol - 1) + np.arange(len(LOADED_BY_FREQUENCY)))
+    turns = (2 * bits[:-1] + bits[1:])[first_bit % period]
+    values = np.zeros((SYMBOLS_PER_FRAME, FFT_SIZE), np.complex64)
+    values[2:, LOADED_BY_FREQUENCY] = np.array([1, 1j, -1, -1j], np.complex64)[turns]
+    return values
+
+
+#: The subcarriers that carry power, by rising frequency.
+LOADED_BY_FREQUENCY = np.r_[FFT_SIZE // 2 : FFT_SIZE - 2, 2 : FFT_SIZE // 2]
+#: The factor on each (symbol, subcarrier) after the SSS. A pilot is this times `PILOT_VALUE`.
+SCRAMBLER = _scrambler()
+PILOT_VALUE = np.exp(0.25j * np.pi)
 
 
 def _starlink() -> Signal:
     known = np.zeros((SYMBOLS_PER_FRAME, FFT_SIZE), np.complex128)
     known[1] = _sss()
-    known[2:, PILOT_SUBCARRIERS] = _pilots()
+    known[2:, PILOT_SUBCARRIERS] = PILOT_VALUE * SCRAMBLER[2:, PILOT_SUBCARRIERS]
     return Signal(
         bandwidth_hz=BANDWIDTH_HZ,
         fft_size=FFT_SIZE,

@@ -1,6 +1,7 @@
 """Changes that take a scenario's real oscillators away."""
 
-from pnt.sim.scenarios.scenario import REAL_OSCILLATORS, STEADY_CARRIER_PPM
+from pnt.sim.scenarios.clocks import STEADY_CARRIER_PPM
+from pnt.sim.scenarios.scenario import REAL_OSCILLATORS
 
 STEADY_OSCILLATORS: dict[str, float] = {
     **dict.fromkeys(REAL_OSCILLATORS, 0.0),

@@ -5,11 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pnt.frontend.broadcast.record import NavigationRecord
 from pnt.frontend.recording import Recording
 from pnt.frontend.starlink import CHANNELS_HZ
 from pnt.sim import draws
 from pnt.sim.samples.beams import Beam, TrueFrames
 from pnt.sim.samples.synthesis import SyntheticSource
+
+NUMBER, GPS_START_S = 34_567, 1_461_981_075
+ORBIT_RADIUS_M, ORBIT_RATE_RAD_S = 6.92e6, 1.0967e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +27,9 @@ class SteadyBeam:
     doppler_rate_hz_s: float = 0.0  #: the stretch changes with it, as the range's rate does
     #: At `first_arrival_s`. None locks the frame clock to the carrier: -doppler_hz / channel_hz.
     stretch: float | None = None
+    #: Frames leave later at this rate, and at this rate's rate. Their symbols are not stretched.
+    steering: float = 0.0
+    steering_rate: float = 0.0
     snr_db: float = 10.0  #: in band, during a frame
     power_sigma_db: float = 0.0  #: scatter from frame to frame
     occupancy: float = 1.0  #: the chance that a slot holds a frame
@@ -43,13 +50,14 @@ class SteadyBeam:
         end_s = min(end_s, self.end_s)
         stretch = -self.doppler_hz / self.channel_hz if self.stretch is None else self.stretch
         stretch_rate = -self.doppler_rate_hz_s / self.channel_hz
+        slope, bend = stretch + self.steering, stretch_rate + self.steering_rate
         bounds_s = np.array([begin_s - self._slack_s, end_s + self._slack_s]) - self.first_arrival_s
         sent_s = bounds_s
         for _ in range(3):
-            sent_s = bounds_s - sent_s * (stretch + stretch_rate * sent_s / 2)
+            sent_s = bounds_s - sent_s * (slope + bend * sent_s / 2)
         slot = np.arange(max(int(sent_s[0] / frame_s) - 1, 0), int(sent_s[1] / frame_s) + 2)
         sent_s = slot * frame_s
-        steady_s = self.first_arrival_s + sent_s * (1 + stretch + stretch_rate * sent_s / 2)
+        steady_s = self.first_arrival_s + sent_s * (1 + slope + bend * sent_s / 2)
 
         label = draws.key(self.seed, self.first_arrival_s, self.doppler_hz)
         arrival_s = steady_s + self.jitter_s * draws.normal(slot, label, "jitter")
@@ -67,6 +75,24 @@ class SteadyBeam:
         )
         sent = draws.uniform(slot, label, "occupancy") < self.occupancy
         return frames.select(sent & (arrival_s >= begin_s) & (arrival_s < end_s))
+
+    def record(self, slot: int) -> NavigationRecord:
+        """Of a satellite in a polar orbit, whose tags are exact."""
+        sent_s = slot / 750
+        late_s = sent_s * (self.steering + self.steering_rate * sent_s / 2)
+        angle = ORBIT_RATE_RAD_S * (sent_s + late_s) + 1 + self.seed
+        x, z = math.cos(angle), math.sin(angle)
+        position_m = ORBIT_RADIUS_M * np.array([0.6 * x, 0.8 * x, z])
+        velocity_m_s = ORBIT_RADIUS_M * ORBIT_RATE_RAD_S * np.float32([-0.6 * z, -0.8 * z, x])
+        intervals, within = divmod(slot, 11_250)
+        return NavigationRecord(
+            NUMBER + self.seed,
+            tuple(position_m.tolist()),
+            tuple(velocity_m_s.tolist()),
+            GPS_START_S + 15 * intervals,
+            within,
+            3_000_000 - round(540e6 * late_s),
+        )
 
 
 def true_frames(recording: Recording, beam: Beam) -> TrueFrames:

@@ -11,10 +11,10 @@ from scipy import fft
 
 from pnt.base.arrays import Floats, Ints, Mask, Samples
 from pnt.frontend.formats.samples.windows import read_runs
+from pnt.frontend.fourier import phasors
 from pnt.frontend.recording import Recording, Segment
 
 from .dsp import kernels
-from .dsp.fourier import phasors
 
 #: A tone is fitted anew over this long, or this many samples if that is longer. Its notch is then
 #: too narrow to harm the signal, and wide enough for the tone to drift.

@@ -11,6 +11,7 @@ Complex: TypeAlias = NDArray[np.complex128]
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
+Bits: TypeAlias = NDArray[np.uint8]  #: one bit in each element
 
 #: Called with a stage's name and the fraction of it that is done.
 Progress: TypeAlias = Callable[[str, float], None]

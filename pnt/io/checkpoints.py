@@ -17,6 +17,8 @@ import numpy as np
 
 from pnt.base.errors import InputError
 from pnt.base.output import atomic_path
+from pnt.frontend.broadcast.reading import ArcBroadcast
+from pnt.frontend.broadcast.readings import Readings
 from pnt.frontend.receiver.detections import Detections
 from pnt.frontend.receiver.tones.chunks import ToneChunk
 from pnt.frontend.receiver.tones.following import ToneScan
@@ -27,7 +29,7 @@ from pnt.frontend.receiver.tracking.scanning import Scan
 from pnt.frontend.receiver.tracking_filter import TrackingFilter
 from pnt.frontend.signal import Signal
 
-FORMAT = 3
+FORMAT = 4
 SUFFIX = ".chunk"
 CHECKSUM_BYTES = 4
 #: This many samples of a chunk go into its name, which tells apart the ways of reading one file.
@@ -150,11 +152,14 @@ def _tone_scan(arcs: list[Any]) -> ToneScan:
     return ToneScan(tuple(tuple(ToneRow(*row) for row in arc) for arc in arcs))
 
 
-def _arc(frames: Any, head: Any, tail: Any, symbols: list[str], **facts: Any) -> TrackArc:
+def _arc(
+    frames: Any, head: Any, tail: Any, symbols: list[str], broadcast: Any, **facts: Any
+) -> TrackArc:
     return TrackArc(
         frames=Detections(**frames),
         head=TrackingFilter(**head),
         tail=TrackingFilter(**tail),
         symbols=tuple(symbols),
+        broadcast=ArcBroadcast(Readings(**broadcast.pop("readings")), **broadcast),
         **facts,
     )

@@ -21,18 +21,22 @@ from pnt.records.settings import Motion, SatClock, Use
 
 from . import draws
 from .hardware.clocks import SatelliteClock, draw_carriers, draw_clock
+from .hardware.navigation import draw_navigation
 from .hardware.station import SimulatedStation, displaced, draw_place, draw_station, drive
 from .observables.combs import HeardComb, draw_combs, measure_comb
 from .observables.links import SimulatedLink, Transmission
 from .observables.measurement import measure
+from .samples.payload import Payload
+from .samples.real_frames import RealFrames
 from .samples.scanner import Scanner
 from .samples.synthesis import synthesise
 from .samples.tones import with_tones
+from .samples.waveform import FrameFill
 from .scenarios.scenario import Scenario
 from .sky.constellation import true_orbits
 from .sky.geometry import TrueGeometry, spline
 from .sky.published import published_catalogue
-from .sky.schedule import DWELL_S, Dwell, dwell_edges_s, schedule
+from .sky.schedule import DWELL_S, Dwell, dwell_edges_s, gps_seconds, schedule
 
 #: Payload in place of every known value after the SSS, as the paper's simulator sends.
 STARLINK_WITHOUT_PILOTS = replace(STARLINK, known=STARLINK.known.copy())
@@ -76,6 +80,13 @@ class Reception:
         """The station's reading at its first sample."""
         return self.epoch_ns + round(1e3 * self.station.first_reading_s) * 10**6
 
+    @property
+    def _payload(self) -> FrameFill:
+        if not (keys := self.scenario.broadcast).sent:
+            return Payload()
+        shares = keys.least_padding, keys.most_padding
+        return RealFrames(padding=keys.padding, padding_shares=shares)
+
     @cached_property
     def combs(self) -> list[HeardComb]:
         """At the observable level, track "t0" is combs[0]."""
@@ -100,6 +111,7 @@ class Reception:
             scenario.duration_s,
             scenario=scenario,
             signal=STARLINK if scenario.signal.pilots else STARLINK_WITHOUT_PILOTS,
+            payload=self._payload,
             seed=self.seed,
             start_ns=self.start_ns,
         )
@@ -120,6 +132,7 @@ class Reception:
             segments=segments,
             signal=STARLINK if scenario.signal.pilots else STARLINK_WITHOUT_PILOTS,
             radio=with_tones(self.station.radio, [heard.comb for heard in self.combs]),
+            payload=self._payload,
             seed=self.seed,
             start_ns=self.start_ns,
         )
@@ -214,7 +227,7 @@ def draw_trial(scenario: Scenario, number: int = 0) -> Trial:
         stations[0].geodetic(edges_s),
         draws.generator(seed, "schedule"),
     )
-    beams = _sky_beams(scenario, geometry, dwells, paths, seed)
+    beams = _sky_beams(scenario, geometry, dwells, paths, gps_seconds(epoch_ns), seed)
     clutter = _clutter(scenario, geometry.nodes_s, start_s, seed)
     rover, *others = (
         _receive(scenario, epoch_ns, station, heard + clutter * (n == 0), draws.key(seed, n))
@@ -224,13 +237,23 @@ def draw_trial(scenario: Scenario, number: int = 0) -> Trial:
 
 
 def _sky_beams(
-    scenario: Scenario, geometry: TrueGeometry, dwells: list[Dwell], paths: list[Floats], seed: int
+    scenario: Scenario,
+    geometry: TrueGeometry,
+    dwells: list[Dwell],
+    paths: list[Floats],
+    epoch_gps_s: int,
+    seed: int,
 ) -> list[list[tuple[Transmission, BSpline]]]:
     """For each path, every transmission with its delay."""
     antennas = [geometry.antenna(path) for path in paths]
     cell = geometry.antenna(displaced(paths[0][0], CELL_DISTANCE_M, draws.generator(seed, "cell")))
     positions_m = {e: geometry.satellite_m(e) for e in {dwell.elements for dwell in dwells}}
     carriers = draw_carriers(scenario.clocks, seed, dwells)
+    navigation = {
+        e: draw_navigation(scenario.broadcast, e, geometry.earth_fixed(at_m), epoch_gps_s, seed)
+        for e, at_m in positions_m.items()
+        if scenario.broadcast.sent and scenario.broadcast.readable
+    }
     beams: list[list[tuple[Transmission, BSpline]]] = [[] for _ in paths]
     for dwell in dwells:
         number, span_s = dwell.elements.number, (dwell.begin_s, dwell.end_s)
@@ -239,11 +262,31 @@ def _sky_beams(
         compensated = geometry.delay(position_m, cell, *span_s) if clock.precompensated else None
         label = draws.key(seed, number, dwell.begin_s)
         sent = Transmission(
-            number, *span_s, clock, scenario.signal, label, compensated, carriers[dwell]
+            *(number, *span_s, clock, scenario.signal, label, compensated, carriers[dwell]),
+            advance_s=_advance_s(scenario, geometry, position_m, dwell, paths[0][0], seed),
+            navigation=navigation.get(dwell.elements),
         )
         for heard, antenna in zip(beams, antennas, strict=True):
             heard.append((sent, geometry.delay(position_m, antenna, *span_s)))
     return beams
+
+
+def _advance_s(
+    scenario: Scenario,
+    geometry: TrueGeometry,
+    position_m: Floats,
+    dwell: Dwell,
+    place: Floats,
+    seed: int,
+) -> BSpline | None:
+    """The steering law. Each satellite aims at a point of its own, since none is known."""
+    clocks = scenario.clocks
+    if clocks.model == "gps" or clocks.steering is None:
+        return None
+    rng = draws.generator(seed, "steering", dwell.elements.number)
+    target = geometry.antenna(displaced(place, 1e3 * clocks.steering_km, rng))
+    delay_s = geometry.delay(position_m, target, dwell.begin_s, dwell.end_s)
+    return BSpline(delay_s.t, delay_s.c * (2 if clocks.steering == "round-trip" else 1), delay_s.k)
 
 
 def _clutter(

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pnt.base.arrays import Floats, Ints, Samples
-from pnt.frontend.receiver.dsp.fourier import phasors, zoom_dft
+from pnt.frontend.fourier import phasors, zoom_dft
 
 #: A radio that is this close to the channel's centre, as a share of its rate, was tuned to it.
 CENTRED_SHARE = 0.01

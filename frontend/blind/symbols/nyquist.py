@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from pnt.base.arrays import Complex, Floats, Ints, Samples
-from pnt.frontend.receiver.dsp.fourier import phasors
+from pnt.frontend.fourier import phasors
 
 from .constellation import fourth_power
 from .demodulation import Grid, Timing

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from pnt.base.arrays import Floats, Samples
-from pnt.frontend.receiver.dsp.fourier import CACHE_SAMPLES
+from pnt.frontend.fourier import CACHE_SAMPLES
 from pnt.frontend.receiver.span import Span
 
 OVERLAP = 8  #: blocks overlap by one part in this many

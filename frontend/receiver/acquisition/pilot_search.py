@@ -18,11 +18,11 @@ from scipy.special import log_ndtr, ndtri
 
 from pnt.base.arrays import Floats, Samples
 from pnt.base.constants import MEDIAN_ABSOLUTE
+from pnt.frontend.fourier import zoom_dft
 from pnt.frontend.jit import Singles
 from pnt.frontend.receiver.correlation.replica import Replica
 from pnt.frontend.receiver.correlation.symbols import MAX_DOPPLER_HZ, MAX_STRETCH
 from pnt.frontend.receiver.dsp import search_kernels
-from pnt.frontend.receiver.dsp.fourier import zoom_dft
 from pnt.frontend.receiver.dsp.lane_fft import plan_fft, work_array
 from pnt.frontend.receiver.dsp.lanes import LANES
 

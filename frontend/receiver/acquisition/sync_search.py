@@ -7,10 +7,10 @@ import numpy as np
 from scipy import fft
 
 from pnt.base.arrays import Floats, Samples
+from pnt.frontend.fourier import zoom_dft
 from pnt.frontend.receiver.correlation.replica import Replica
 from pnt.frontend.receiver.correlation.symbols import MAX_DOPPLER_HZ
 from pnt.frontend.receiver.dsp import search_kernels
-from pnt.frontend.receiver.dsp.fourier import zoom_dft
 from pnt.frontend.receiver.dsp.lane_fft import plan_fft, work_array
 from pnt.frontend.receiver.dsp.lanes import LANES
 

@@ -17,8 +17,8 @@ from functools import lru_cache
 import numpy as np
 
 from pnt.base.arrays import Complex, Floats, Ints, Samples
+from pnt.frontend.fourier import phasors
 from pnt.frontend.receiver.dsp import kernels
-from pnt.frontend.receiver.dsp.fourier import phasors
 from pnt.frontend.receiver.dsp.lane_fft import plan_fft, work_array
 from pnt.frontend.receiver.dsp.lanes import LANES
 from pnt.frontend.receiver.span import Span

@@ -15,9 +15,9 @@ import numpy as np
 from scipy import fft
 
 from pnt.base.arrays import Complex, Floats, Ints, Mask, Samples
+from pnt.frontend.fourier import phasors
 from pnt.frontend.receiver.detections import Detections
 from pnt.frontend.receiver.dsp import kernels
-from pnt.frontend.receiver.dsp.fourier import phasors
 from pnt.frontend.receiver.dsp.lane_fft import plan_fft, work_array
 from pnt.frontend.receiver.span import Span
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft
 
 from pnt.base.arrays import Floats
+from pnt.frontend.fourier import phasors, zoom_dft
 from pnt.frontend.frames import Frames
-from pnt.frontend.receiver.dsp.fourier import phasors, zoom_dft
 from pnt.frontend.receiver.span import Span
 from pnt.frontend.recording import Recording
 from pnt.frontend.signal import Signal

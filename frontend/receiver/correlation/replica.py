@@ -9,8 +9,8 @@ import numpy as np
 from scipy import fft
 
 from pnt.base.arrays import Floats, Ints, Samples
+from pnt.frontend.fourier import phasors, zoom_dft
 from pnt.frontend.jit import Singles
-from pnt.frontend.receiver.dsp.fourier import phasors, zoom_dft
 from pnt.frontend.receiver.dsp.lanes import LANES
 
 from .symbols import MAX_STRETCH, ChannelTuning, Symbols

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from pnt.base.arrays import Floats, Samples
-from pnt.frontend.receiver.dsp.fourier import phasors
+from pnt.frontend.fourier import phasors
 
 from .kernels import CLIMB_MASK, STEEPEST, Bits, best_lines
 from .spectra import block_powers, fast_count, in_lanes

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft
 
 from pnt.base.arrays import Ints, Samples
+from pnt.frontend.fourier import phasors
 from pnt.frontend.jit import Singles, kernel
-from pnt.frontend.receiver.dsp.fourier import phasors
 from pnt.frontend.receiver.dsp.lane_fft import FftPlan, plan_fft, transform, work_array
 from pnt.frontend.receiver.dsp.lanes import LANES, gather, load, powers, scatter, store
 

@@ -15,8 +15,8 @@ import numpy as np
 from scipy import fft
 
 from pnt.base.arrays import Samples
+from pnt.frontend.fourier import phasors
 from pnt.frontend.jit import Singles
-from pnt.frontend.receiver.dsp.fourier import phasors
 from pnt.frontend.recording import Recording, Segment
 
 from .kernels import scale_cells

@@ -1,8 +1,9 @@
 """A track's arc: the frames of one signal within one span."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
+from pnt.frontend.broadcast.reading import ArcBroadcast
 from pnt.frontend.receiver.detections import Detections
 from pnt.frontend.receiver.tracking_filter import TrackingFilter
 
@@ -19,6 +20,7 @@ class TrackArc:
     head: TrackingFilter  #: at the first frame
     tail: TrackingFilter  #: at the last
     segment_start_s: float  #: of the unbroken run of samples that holds it
+    broadcast: ArcBroadcast = field(default_factory=ArcBroadcast)
 
     @cached_property
     def begin_s(self) -> float:

@@ -21,9 +21,11 @@ from pnt.frontend.receiver.correlation.payload import with_payload_doppler
 from pnt.frontend.receiver.detections import Detections
 from pnt.frontend.receiver.span import Span
 from pnt.frontend.receiver.tracking_filter import DELAY, STRETCH, TrackingFilter
+from pnt.frontend.starlink import STARLINK
 
 from .arc import TrackArc
 from .loop import TrackingChannel
+from .navigation import with_broadcast
 from .schedule import dwells
 
 #: Candidates come in order of weight. After this many fail, the rest are not worth verifying.
@@ -110,8 +112,8 @@ def scan(span: Span, plans: tuple[Plan, ...], inverted: bool | None = None) -> S
         _Sense(replace(span, inverted=sense), [_RfChannel(p, p.searches, []) for p in plans])
         for sense in ((False, True) if inverted is None else (inverted,))
     ]
-    frame_s, searched_s = plans[0].full_replica.tuning.signal.frame_s, 0.0
-    for begin_s, end_s in dwells(span, frame_s, lambda: senses[0].arcs):
+    signal, searched_s = plans[0].full_replica.tuning.signal, 0.0
+    for begin_s, end_s in dwells(span, signal.frame_s, lambda: senses[0].arcs):
         searched_s += end_s - begin_s
         for sense in senses:
             if sense is senses[0]:
@@ -120,7 +122,10 @@ def scan(span: Span, plans: tuple[Plan, ...], inverted: bool | None = None) -> S
                 _search_dwell(sense, begin_s, end_s, IMAGE_SHARE * senses[0].best_snr)
         if any(sense.arcs for sense in senses):
             senses[:] = [max(senses, key=lambda sense: sense.best_snr)]
-    return Scan(tuple(senses[0].arcs), searched_s, 0 if span.tones is None else len(span.tones))
+    arcs = senses[0].arcs
+    if signal is STARLINK:  # a description of another signal says nothing of a record
+        arcs = [with_broadcast(senses[0].span, arc) for arc in arcs]
+    return Scan(tuple(arcs), searched_s, 0 if span.tones is None else len(span.tones))
 
 
 def _best_snr(span: Span, search: Acquirer, peaks: Peaks) -> float:

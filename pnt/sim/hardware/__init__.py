@@ -1,4 +1,4 @@
 """A scenario goes in, and the satellites' clocks and the receivers come out.
 
-Read in this order: `oscillators`, `clocks`, `radio`, `station`.
+Read in this order: `oscillators`, `clocks`, `navigation`, `radio`, `station`.
 """

@@ -14,7 +14,7 @@ import numpy as np
 from pnt.base.arrays import Floats
 from pnt.ephem.error_budget import Population
 from pnt.sim import draws
-from pnt.sim.scenarios.scenario import ClockKeys
+from pnt.sim.scenarios.clocks import ClockKeys
 from pnt.sim.sky.schedule import DWELL_S, Dwell
 
 from .oscillators import Wander, draw_sigma, draw_wander

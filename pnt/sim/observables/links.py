@@ -10,10 +10,15 @@ from scipy.interpolate import BSpline
 
 from pnt.base.arrays import Floats, Ints
 from pnt.base.constants import FRAME_S
+from pnt.frontend.broadcast.record import TICK_RATE_HZ, NavigationRecord
 from pnt.sim import draws
 from pnt.sim.hardware.clocks import PassCarrier, SatelliteClock
+from pnt.sim.hardware.navigation import OnboardNavigation
 from pnt.sim.samples.beams import TrueFrames
 from pnt.sim.scenarios.scenario import Downlink
+
+#: Steered departures move in steps of two ticks.
+STEERING_STEP_S = 2 / TICK_RATE_HZ
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +33,16 @@ class Transmission:
     label: int  #: seeds each frame's occupancy, power and jitter
     cell_delay_s: BSpline | None = None  #: the path delay that the frame clock compensates for
     carrier: PassCarrier = field(default_factory=PassCarrier)
+    #: How early frames are steered to leave, by true time. Their symbols keep the carrier's rate.
+    advance_s: BSpline | None = None
+    navigation: OnboardNavigation | None = None  #: None if the frames hold no readable record
 
     @property
     def slots(self) -> range:
         return range(round(self.begin_s / FRAME_S), round(self.end_s / FRAME_S))
 
     def sent_s(self, slot: Ints) -> tuple[Floats, Floats]:
-        """When slots leave, without jitter, and the frame clock's stretch at that time."""
+        """When slots leave, without jitter, and the symbol clock's stretch at that time."""
         due_s = slot * FRAME_S
         into_s = due_s - self.begin_s
         sent_s = due_s + self.clock.late_s(into_s) + self.clock.drift * into_s
@@ -47,10 +55,30 @@ class Transmission:
             carrier_hz = self.downlink.channel_hz
             stretch -= wander.frequency_hz(sent_s + FRAME_S / 2) / carrier_hz
             sent_s -= (wander.cycles(sent_s) - wander.cycles(self.begin_s)) / carrier_hz
+        if self.advance_s is not None:
+            sent_s -= self.advance_s(due_s) - self.advance_s(self.begin_s)
+            error_hz, _ = self.carrier.error(sent_s + FRAME_S / 2)
+            stretch = -self.clock.carrier_error(into_s) - error_hz / self.downlink.channel_hz
         return sent_s, stretch
 
     def jitter_s(self, slot: Ints) -> Floats:
         return self.clock.jitter_s(slot * FRAME_S - self.begin_s)
+
+    def departure_error_s(self, slot: Ints) -> Floats:
+        """How much later than `sent_s` each frame really leaves."""
+        error_s = self.jitter_s(slot) * draws.normal(slot, self.label, "jitter")
+        if self.advance_s is None:
+            return error_s
+        late_s = self.sent_s(slot)[0] - slot * FRAME_S
+        return np.asarray(np.rint((late_s + error_s) / STEERING_STEP_S) * STEERING_STEP_S - late_s)
+
+    def record(self, slot: int) -> NavigationRecord | None:
+        if self.navigation is None:
+            return None
+        own = np.array([slot])
+        own += self.navigation.slots_ahead(own, self.label)
+        sent_s = self.sent_s(own)[0] + self.departure_error_s(own)
+        return self.navigation.record(own, sent_s, self.label)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +131,11 @@ class SimulatedLink:
         slot = np.arange(first, last + 1)
         slot = slot[draws.uniform(slot, source.label, "occupancy") < source.downlink.occupancy]
         frames = self.smooth_frames(slot)
-        frames.arrival_s[:] += source.jitter_s(slot) * draws.normal(slot, source.label, "jitter")
+        frames.arrival_s[:] += source.departure_error_s(slot)
         frames.snr_db[:] += source.downlink.power_sigma_db * draws.normal(
             slot, source.label, "power"
         )
         return frames.select((frames.arrival_s >= begin_s) & (frames.arrival_s < end_s))
+
+    def record(self, slot: int) -> NavigationRecord | None:
+        return self.transmission.record(slot)

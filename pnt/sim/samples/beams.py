@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from pnt.base.arrays import Floats, Ints, Mask
+from pnt.frontend.broadcast.record import NavigationRecord
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +18,7 @@ class TrueFrames:
     channel_hz: float
     slot: Ints  #: the frame's number in its beam, counting the empty slots
     arrival_s: Floats  #: from the recording's first sample to the start of the PSS's prefix
-    stretch: Floats  #: the frame lasts 1 + stretch times its nominal length
+    stretch: Floats  #: its symbols last 1 + stretch times their nominal length
     doppler_hz: Floats  #: of the channel's centre, as the mean over the frame
     doppler_rate_hz_s: Floats
     snr_db: Floats
@@ -49,3 +50,6 @@ class Beam(Protocol):
 
     def frames(self, begin_s: float, end_s: float, frame_s: float) -> TrueFrames:
         """The frames that arrive in [begin_s, end_s). A frame is the same in every answer."""
+
+    def record(self, slot: int) -> NavigationRecord | None:
+        """What the frame in a slot broadcasts, if it is filled as real ones are."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pnt.base.arrays import Floats
+from pnt.frontend.broadcast.record import NavigationRecord
 from pnt.frontend.recording import Recording
 from pnt.frontend.signal import Signal
 from pnt.frontend.starlink import CHANNELS_HZ, PILOT_SUBCARRIERS, STARLINK
@@ -19,7 +20,8 @@ from pnt.sim.hardware.station import draw_lnb_walk
 from pnt.sim.scenarios.scenario import Scenario
 
 from .beams import Beam, TrueFrames
-from .synthesis import synthesise
+from .synthesis import USUAL_PAYLOAD, synthesise
+from .waveform import FrameFill
 
 _PILOTS_HZ = STARLINK.subcarriers_hz[list(PILOT_SUBCARRIERS)]
 #: The middles of the lower and the upper pilots, from a channel's centre.
@@ -49,6 +51,9 @@ class OnChannel:
             doppler_hz=scale * frames.doppler_hz,
             doppler_rate_hz_s=scale * frames.doppler_rate_hz_s,
         )
+
+    def record(self, slot: int) -> NavigationRecord | None:
+        return self.beam.record(slot)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,6 +98,7 @@ class Scanner:
         *,
         scenario: Scenario | None = None,
         signal: Signal = STARLINK,
+        payload: FrameFill = USUAL_PAYLOAD,
         seed: int = 0,
         start_ns: int | None = None,
     ) -> tuple[Recording, ...]:
@@ -116,6 +122,7 @@ class Scanner:
                 retunes_hz=retunes_hz,
                 segments=self.visits(duration_s),
                 signal=signal,
+                payload=payload,
                 radio=replace(each, fault_seed=seed),
                 seed=draws.key(seed, "lnb", number),
                 start_ns=start_ns,

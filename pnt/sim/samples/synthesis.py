@@ -16,7 +16,7 @@ from itertools import accumulate, cycle
 import numpy as np
 
 from pnt.base.arrays import Samples
-from pnt.frontend.receiver.dsp.fourier import phasors
+from pnt.frontend.fourier import phasors
 from pnt.frontend.recording import Recording, Segment
 from pnt.frontend.signal import Signal
 from pnt.frontend.starlink import STARLINK
@@ -25,7 +25,8 @@ from pnt.sim.hardware.radio import Radio
 
 from .beams import Beam, TrueFrames
 from .payload import Payload
-from .waveform import SPLINE_TAPS, Waveform, add_resampled, modulator, ringing_s
+from .real_frames import RealFrames
+from .waveform import SPLINE_TAPS, FrameFill, Waveform, add_resampled, modulator, ringing_s
 
 #: Samples are made in fixed blocks, so that no value depends on how they are asked for.
 BLOCK_SAMPLES = 1 << 16
@@ -47,7 +48,7 @@ def synthesise(
     segments: Sequence[tuple[float, float]] = (),
     retunes_hz: Sequence[float] = (),
     signal: Signal = STARLINK,
-    payload: Payload = USUAL_PAYLOAD,
+    payload: FrameFill = USUAL_PAYLOAD,
     radio: Radio = IDEAL_RADIO,
     seed: int = 0,
     start_ns: int | None = None,
@@ -77,7 +78,7 @@ class Scene:
     center_hz: float  #: of the first segment
     segments: tuple[Segment, ...]  #: at their true times
     signal: Signal
-    payload: Payload
+    payload: FrameFill
     radio: Radio
     seed: int
 
@@ -183,8 +184,10 @@ class SyntheticSource:
         if (plan := modulator(scene.signal, scene.rate_hz, scene.radio.passband, center)) is None:
             return None
         rng = draws.generator(scene.seed, "frame", beam, slot)
-        phase = rng.random()
-        return plan.waveform(scene.payload, offset_hz, rng), phase
+        phase, payload = rng.random(), scene.payload
+        if isinstance(payload, RealFrames):
+            payload = replace(payload, record=scene.beams[beam].record(slot))
+        return plan.waveform(payload, offset_hz, rng), phase
 
     def _add_frame(
         self,

@@ -12,7 +12,7 @@ from scipy.interpolate import PPoly
 from scipy.signal import lfilter
 
 from pnt.base.arrays import Complex, Floats, Samples
-from pnt.frontend.receiver.dsp.fourier import phasors
+from pnt.frontend.fourier import phasors
 from pnt.sim.hardware.radio import Radio
 
 #: A tone's phase is exact in the middle of each row of samples. Within a row it turns at the

@@ -14,6 +14,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 from scipy import fft
@@ -23,6 +24,9 @@ from pnt.frontend.jit import kernel
 from pnt.frontend.signal import Signal
 
 from .payload import Payload
+from .real_frames import RealFrames
+
+FrameFill: TypeAlias = Payload | RealFrames
 
 #: With a quintic spline, images are 57 dB down at the band's edge and 75 dB down on average.
 OVERSAMPLING = 2
@@ -65,7 +69,7 @@ class Modulator:
     shaping: Samples  #: delays each line by the lead, and undoes the spline's droop
     size: int  #: of a waveform
 
-    def waveform(self, payload: Payload, offset_hz: float, rng: np.random.Generator) -> Waveform:
+    def waveform(self, payload: FrameFill, offset_hz: float, rng: np.random.Generator) -> Waveform:
         """A new frame, through a filter that is centred `offset_hz` from the channel's centre."""
         period_s = self.blocks * self.signal.useful_symbol_s
         lines = self._payload_lines(payload, rng) * self.alignment + self.known
@@ -83,7 +87,7 @@ class Modulator:
             float(self.bins[middle]) / period_s,
         )
 
-    def _payload_lines(self, payload: Payload, rng: np.random.Generator) -> Samples:
+    def _payload_lines(self, payload: FrameFill, rng: np.random.Generator) -> Samples:
         symbols, width = self.weights.shape
         prefix = self.signal.cp_samples * width // self.signal.fft_size
         values = payload.draw(symbols, self.subcarriers, rng) * self.weights

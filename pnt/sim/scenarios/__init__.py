@@ -1,1 +1,4 @@
-"""A TOML file goes in, and a checked `Scenario` comes out. Read `scenario`, `files`, `keys`."""
+"""A TOML file goes in, and a checked `Scenario` comes out.
+
+Read `scenario`, with its longer tables in `clocks` and `broadcast`; then `files` and `keys`.
+"""

@@ -24,6 +24,7 @@ _OTHER_NAMES = {
 }
 _SAMPLE_KEYS = (
     "signal.power_sigma_db",
+    *(f"broadcast.{name}" for name in ("padding", "least_padding", "most_padding")),
     *(f"receiver.{name}" for name in ("bits", "tones", "gain_steps", "clip", "inverted")),
     *(f"receiver.{name}" for name in ("scan_channels", "second_lnb_hz", "ramp_hz_s")),
     *(f"receiver.{name}" for name in ("stamp_jitter_s", "ripple_db")),
@@ -92,6 +93,8 @@ def idle_keys(scenario: Scenario) -> dict[str, str]:
         ),
         (scenario.comb.cn0_db_hz is None, _in_table("comb")[1:], "without comb.cn0_db_hz"),
         (not scenario.signal.frames, _in_table("signal")[1:-1], "while signal.frames is false"),
+        (not scenario.broadcast.sent, _in_table("broadcast")[1:], "while broadcast.sent is false"),
+        (clocks.steering is None, ["clocks.steering_km"], "without clocks.steering"),
         (clocks.model == "gps", _in_table("clocks")[1:], "while clocks.model is gps"),
         (scenario.receiver.burst_s is None, ["receiver.period_s"], "without receiver.burst_s"),
         (orbits.sigma_m is not None, ["orbits.age_h"], "unless orbits.sigma_m is none"),

@@ -8,12 +8,16 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from pnt.base.utc import parse_utc
 from pnt.ephem import error_budget
 from pnt.frontend.starlink import CHANNELS_HZ, PILOT_SUBCARRIERS, STARLINK, TONE_COUNT
 from pnt.records.settings import MAX_ORBIT_SIGMA_M, MAX_TIME_SIGMA_S, Motion, SatClock, Use
+
+from .broadcast import BroadcastKeys
+from .clocks import ClockKeys
+from .table import Decibels, KeyTable, Share
 
 FORMAT_VERSION = 1
 MAX_DURATION_S = 12 * 3600  #: a night
@@ -22,7 +26,6 @@ MAX_SATELLITES = 50_000
 YEARS = range(2000, 2101)
 #: The fastest drift that is drawn for an LNB: that of one in the sun.
 MAX_LNB_DRIFT_HZ_S = 100.0
-STEADY_CARRIER_PPM = 0.2
 LEAST_FRAME_RATE_HZ = 2e6
 
 #: Changes that give a scenario the oscillators of the error budget, as measured on real tones.
@@ -35,18 +38,8 @@ REAL_OSCILLATORS: dict[str, float] = {
     "receiver.lnb_walk_hz_s": error_budget.LNB_WALK_HZ_S.median,
 }
 
-Share = Annotated[float, Field(ge=0, le=1)]
-Decibels = Annotated[float, Field(ge=-60, le=60)]
-TimingError = Annotated[float, Field(ge=0, le=10_000)]
 
-
-class _Keys(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, use_attribute_docstrings=True
-    )
-
-
-class Site(_Keys):
+class Site(KeyTable):
     """Where the receiver starts, and how it moves. A place of none is drawn for each trial."""
 
     lat_deg: float | None = Field(default=None, ge=-90, le=90)
@@ -63,7 +56,7 @@ class Site(_Keys):
     """Its RMS rate of turn."""
 
 
-class Shell(_Keys):
+class Shell(KeyTable):
     """A Walker shell."""
 
     altitude_km: float = Field(ge=250, le=2000)
@@ -84,7 +77,7 @@ STARLINK_SHELLS = (
 )
 
 
-class SkyKeys(_Keys):
+class SkyKeys(KeyTable):
     """The true orbits, and which satellites are heard."""
 
     catalogue: str | None = None
@@ -108,7 +101,7 @@ class SkyKeys(_Keys):
         return shells
 
 
-class OrbitKeys(_Keys):
+class OrbitKeys(KeyTable):
     """How the catalogue that the solver is given differs from the truth."""
 
     sigma_m: float | None = Field(default=None, ge=0, le=100_000)
@@ -125,7 +118,7 @@ class OrbitKeys(_Keys):
     """A second real catalogue for the solver, in place of drawn errors."""
 
 
-class Downlink(_Keys):
+class Downlink(KeyTable):
     """The signal at the antenna."""
 
     channel: int = Field(default=5, ge=1, le=len(CHANNELS_HZ))
@@ -152,7 +145,7 @@ class Downlink(_Keys):
         return self.channel_hz - STARLINK.spacing_hz / 2
 
 
-class CombKeys(_Keys):
+class CombKeys(KeyTable):
     """Unmodulated tones that each satellite leaks at the channel's midpoint."""
 
     cn0_db_hz: float | None = Field(default=None, ge=0, le=90)
@@ -167,52 +160,7 @@ class CombKeys(_Keys):
     """Phase noise, as the scatter of a tone's frequency over each second."""
 
 
-class ClockKeys(_Keys):
-    """The satellites' frame clocks and carriers."""
-
-    model: SatClock = "free"
-    """gps: frames leave on the GPS grid. free: reset every 15 s, with the errors below."""
-    offset_ms: float = Field(default=2.0, ge=0, le=100)
-    """The largest offset from GPS time."""
-    drift_ppm: float = Field(default=10.0, ge=0, le=100)
-    """Sigma of the frame rate's error."""
-    old_share: Share = 0.5
-    """Satellites that step once a second. The rest step about every 4 s."""
-    old_step_ns: TimingError = 100.0
-    """Sigma of an old satellite's steps."""
-    new_step_ns: TimingError = 10.0
-    """Sigma of a new satellite's steps."""
-    jitter_ns: TimingError = 1.0
-    """Sigma from frame to frame."""
-    noisy_share: Share = 0.05
-    """The share of seconds that have more jitter."""
-    noisy_jitter_ns: TimingError = 20.0
-    """The jitter in those."""
-    precompensated_share: Share = 0.0
-    """Satellites whose frame timing cancels the change in path delay."""
-    carrier_ppm: float = Field(default=STEADY_CARRIER_PPM, ge=0, le=10)
-    """Sigma of each satellite's carrier offset."""
-    carrier_step_hz: float = Field(default=0.0, ge=0, le=10_000)
-    """Sigma of the carrier's error in each second, as before 2024."""
-    carrier_drift_hz_s: float = Field(default=0.0, ge=0, le=100)
-    """Sigma of the carrier's drift, for the median satellite."""
-    carrier_walk_hz_s: float = Field(default=0.0, ge=0, le=100)
-    """Random walk of that drift, in one second, for the median satellite."""
-    carrier_spread: float = Field(default=error_budget.CARRIER_WALK_HZ_S.spread, ge=0, le=2)
-    """How those two differ between satellites: the sigma of their natural logarithms."""
-    carrier_jump_hz: float = Field(default=0.0, ge=0, le=10_000)
-    """Rare, lasting steps of the carrier, up or down by 0.6 to 1.4 times this."""
-    carrier_jump_interval_s: float = Field(default=error_budget.CARRIER_STEP_INTERVAL_S, ge=1)
-    """The mean wait for one."""
-    frames_follow_carrier: bool = False
-    """Whether the frame rate shares the carrier's drift and walk."""
-
-    @property
-    def carrier_wanders(self) -> bool:
-        return bool(self.carrier_drift_hz_s or self.carrier_walk_hz_s)
-
-
-class Receiver(_Keys):
+class Receiver(KeyTable):
     """The LNB, the radio and its clock."""
 
     rate_hz: float = Field(default=25e6, ge=0.2e6, le=480e6)
@@ -295,14 +243,14 @@ class Receiver(_Keys):
         return side * min(float(pilots_hz[pilots_hz > 0].mean()), filled_hz) + self.offset_hz
 
 
-class Reference(_Keys):
+class Reference(KeyTable):
     """A second receiver of the same kind, at a known place, that hears the same beams."""
 
     distance_km: float | None = Field(default=None, ge=0, le=500)
     """From the first receiver. With none, there is no reference."""
 
 
-class Solve(_Keys):
+class Solve(KeyTable):
     """What the solver is told: the options of pnt fix."""
 
     prior_error_km: float | None = Field(default=None, ge=0, le=5000)
@@ -325,7 +273,7 @@ class Solve(_Keys):
     """static or vehicle. With none, as site.speed_m_s implies."""
 
 
-class Scenario(_Keys):
+class Scenario(KeyTable):
     """A world to simulate. With a trial's number, it decides every sample."""
 
     format_version: int = Field(default=FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
@@ -350,6 +298,7 @@ class Scenario(_Keys):
     sky: SkyKeys = SkyKeys()
     orbits: OrbitKeys = OrbitKeys()
     signal: Downlink = Downlink()
+    broadcast: BroadcastKeys = BroadcastKeys()
     comb: CombKeys = CombKeys()
     clocks: ClockKeys = ClockKeys()
     receiver: Receiver = Receiver()

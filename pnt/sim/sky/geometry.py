@@ -94,6 +94,10 @@ class TrueGeometry:
         satellite = EarthSatellite.from_satrec(satrec(elements), timescale())
         return np.asarray(satellite.at(self._times).position.m.T)
 
+    def earth_fixed(self, satellite_m: Floats) -> BSpline:
+        """A satellite's Earth-fixed position over time, from its GCRS position at each node."""
+        return spline(self.nodes_s, np.einsum("ijn,nj->ni", self._to_ecef, satellite_m))
+
     def antenna(self, geodetic: Floats) -> BSpline:
         """GCRS position, GCRS zenith and height over time, from a place or from one per node."""
         path = np.broadcast_to(geodetic, (len(self.nodes_s), 3))

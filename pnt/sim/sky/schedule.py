@@ -18,6 +18,7 @@ from .geometry import JULIAN_DATE_OF_1970, east_north_up, ecef_m, skyfield_time
 #: Beams are dealt out afresh at GPS seconds divisible by this (Qin et al., arXiv:2501.05302).
 DWELL_S = 15
 GPS_BEHIND_TAI_S = 19
+UNIX_AT_GPS_EPOCH_S = 315_964_800
 TT_AHEAD_OF_TAI_S = 32.184
 #: The whole constellation is propagated only once in this many dwells, to see which are near.
 SCREEN_DWELLS = 8
@@ -36,11 +37,16 @@ class Dwell:
     end_s: float
 
 
-def dwell_edges_s(epoch_ns: int, begin_s: float, end_s: float) -> Floats:
-    """The boundaries of the dwells that cover an interval. The epoch is a whole second."""
+def gps_seconds(epoch_ns: int) -> int:
+    """GPS time at a whole second of UTC."""
     epoch = skyfield_time(epoch_ns, np.zeros(1))
     leap_s = round(float((epoch.delta_t + epoch.dut1)[0]) - TT_AHEAD_OF_TAI_S) - GPS_BEHIND_TAI_S
-    first_s = begin_s - (begin_s + (epoch_ns // 10**9 + leap_s) % DWELL_S) % DWELL_S
+    return epoch_ns // 10**9 - UNIX_AT_GPS_EPOCH_S + leap_s
+
+
+def dwell_edges_s(epoch_ns: int, begin_s: float, end_s: float) -> Floats:
+    """The boundaries of the dwells that cover an interval. The epoch is a whole second."""
+    first_s = begin_s - (begin_s + gps_seconds(epoch_ns) % DWELL_S) % DWELL_S
     return np.arange(round(first_s), end_s + DWELL_S, DWELL_S, dtype=np.float64)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pnt
-from pnt.frontend.receiver.dsp.fourier import zoom_dft
+from pnt.frontend.fourier import zoom_dft
 from pnt.frontend.starlink import STARLINK
 from tests.frontend.receiver.bench import CHANNEL_HZ, LOWER_PILOTS_HZ, rms
 

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from pnt.frontend.fourier import phasors, zoom_dft
 from pnt.frontend.receiver.acquisition.peaks import excess_tail
 from pnt.frontend.receiver.correlation.replica import make_replica
 from pnt.frontend.receiver.correlation.symbols import ChannelTuning, sync_symbols
 from pnt.frontend.receiver.dsp import kernels, search_kernels
-from pnt.frontend.receiver.dsp.fourier import phasors, zoom_dft
 from pnt.frontend.receiver.dsp.lane_fft import plan_fft, transform, work_array
 from pnt.frontend.receiver.dsp.lanes import LANES
 from pnt.frontend.starlink import CHANNELS_HZ, STARLINK
