@@ -35,6 +35,8 @@ LEAST_STEP_S = 0.005
 MAX_TAIL_S, LATE_END_S = 3.0, 0.1
 #: A small file can take this long to replay.
 LEAST_TIMED_S = 0.25
+#: So few deliveries show no loss. They date a stream if they keep its pace, to this share of it.
+LEAST_DELIVERIES, PACE_SHARE = 3, 0.1
 #: No driver holds a backlog this long while its reader starts.
 MAX_BACKLOG_S = 30.0
 #: In the last third of its time, a radio gains on the clock by no more than a scheduler's delay
@@ -65,9 +67,9 @@ class StreamTiming:
     dropouts: tuple[Dropout, ...]
     #: How far the stream fell behind besides, at no place that can be told. Negative if it gained.
     unplaced_s: float
-    late_end_s: (
-        float  #: how late the last blocks were, if very: too few to tell a loss from a stall
-    )
+    #: How late the last blocks were, if very: too few to tell a loss from a stall.
+    late_end_s: float
+    first_read_s: float  #: when the first block arrived
 
 
 class ArrivalLog:
@@ -104,6 +106,10 @@ class ArrivalLog:
         return deepcopy(self)
 
     @property
+    def deliveries(self) -> int:
+        return len(self._ends)
+
+    @property
     def elapsed_s(self) -> float:
         """From the first arrival to the last."""
         return self._last_s - self._first_s if self.samples else 0.0
@@ -116,15 +122,25 @@ class ArrivalLog:
     def timing(self) -> StreamTiming | None:
         """None unless the samples came at a radio's pace, or slower, for long enough to tell."""
         ends, lags_s = np.array(self._ends), np.array(self._lags_s)
-        if len(ends) < HELD_DELIVERIES or self.elapsed_s < LEAST_TIMED_S:
+        if len(ends) < LEAST_DELIVERIES or self.elapsed_s < LEAST_TIMED_S:
             return None
+        if len(ends) < HELD_DELIVERIES:
+            return self._brief_timing(lags_s)
         is_early = lags_s + ends / self.rate_hz <= self._last_s - self.elapsed_s / 3
         gain_s = lags_s[is_early].min(initial=math.inf) - lags_s[~is_early].min(initial=math.inf)
         if gain_s > MAX_GAIN_S + MAX_GAIN_SHARE * self.elapsed_s / 3:
             return None
         if self._first_s - lags_s.min() > MAX_BACKLOG_S + MAX_GAIN_SHARE * self.elapsed_s:
             return None
-        return _Lags(ends, lags_s, self.rate_hz).timing()
+        return _Lags(ends, lags_s, self.rate_hz).timing(self._first_s)
+
+    def _brief_timing(self, lags_s: Floats) -> StreamTiming | None:
+        """The last delivery is left out: a program cuts it short, and still waits for all of it."""
+        spread_s = float(np.ptp(lags_s[:-1]))
+        paced_s = (self._ends[-2] - self._ends[0]) / self.rate_hz
+        if max(spread_s, lags_s[:-1].min() - lags_s[-1]) > PACE_SHARE * paced_s:
+            return None
+        return StreamTiming(float(lags_s.min()), spread_s, (), 0.0, 0.0, self._first_s)
 
 
 class _Lags:
@@ -144,7 +160,7 @@ class _Lags:
         self.delay_s = float(np.median(groups_s.mean(axis=1) - groups_s.min(axis=1)))
         self.step_s = max(LEAST_STEP_S, STEP_DELAYS * self.delay_s)
 
-    def timing(self) -> StreamTiming:
+    def timing(self, first_read_s: float) -> StreamTiming:
         levels = self._levels()
         held = [levels[0], *filter(self._holds, levels[1:])]
         dropouts, variance_s2 = [], self._floor_variance_s2(held[0])
@@ -170,6 +186,7 @@ class _Lags:
             dropouts=tuple(dropouts),
             unplaced_s=unplaced_s,
             late_end_s=late_s if late_s > LATE_END_S + self.step_s and not unplaced_s else 0.0,
+            first_read_s=first_read_s,
         )
 
     def _floor_variance_s2(self, level: range) -> float:

@@ -1,4 +1,4 @@
 """Jobs go in, and their results come out, from local workers or a Dask cluster.
 
-Read in this order: `jobs`, `executor`, `cluster`, `replies`.
+Read in this order: `jobs`, `executor`, `cluster`, `replies`, `background`.
 """

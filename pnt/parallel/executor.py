@@ -28,7 +28,7 @@ MAX_WORKERS = 512
 ATTEMPTS = 3
 #: A worker whose caller was killed outright leaves after this long without a job.
 IDLE_S = 60.0
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 
 
 @contextmanager
@@ -122,6 +122,6 @@ class _Processes(Executor):
 
         # Ctrl-C is for the caller alone, which then ends its workers.
         deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-        pool = ProcessPoolExecutor(self.workers, timeout=IDLE_S, env=_ONE_THREAD, **deaf)
+        pool = ProcessPoolExecutor(self.workers, timeout=IDLE_S, env=ONE_THREAD, **deaf)
         self.stack.callback(pool.shutdown, kill_workers=True)
         return pool

@@ -1,4 +1,4 @@
-"""What a capture holds, before any search for a signal."""
+"""What a capture holds, and whether a quick listen hears Starlink in it."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from pnt.frontend.starlink import STARLINK
 from pnt.frontend.tuning import Coverage, coverage, tuning_problem
 from pnt.io.captures import Capture, PathName, open_recording
 from pnt.records.capture_options import CaptureOptions
+from pnt.records.hearing import Hearing
 
 if TYPE_CHECKING:
     from pnt.frontend.waterfall import Waterfall
@@ -48,6 +49,7 @@ class RecordingInfo:
     warnings: tuple[str, ...] = ()
     given: tuple[str, ...] = ()  #: the paths as typed; empty for an object in memory
     options: CaptureOptions = field(default_factory=CaptureOptions)
+    hearing: Hearing | None = None  #: None if it was not listened to, or is tuned elsewhere
 
     @property
     def recorded_s(self) -> float:
@@ -85,6 +87,8 @@ class RecordingInfo:
                 key: value if math.isfinite(value) else None
                 for key, value in asdict(self.levels).items()
             },
+            "heard": self.hearing and self.hearing.heard,
+            "hearing": self.hearing and self.hearing.to_json(),
             "tunings": [asdict(tuning) for tuning in self.tunings],
             "segments": [asdict(segment) for segment in recording.segments],
             "spectrum": {
@@ -99,15 +103,21 @@ def info(
     capture: Capture | Sequence[PathName],
     *,
     waterfall: bool = False,
+    listen: bool = True,
     **options: Unpack[CaptureOptions],
 ) -> RecordingInfo:
     """Describe a capture, and warn of what would spoil tracking.
 
     `waterfall` measures one too, in a few seconds at most, for `write_report` and `plot` to draw.
+    `listen` looks for Starlink in a few places, for about two seconds at most, to give `hearing`.
     `capture`, the options and the `InputError`s are those of `open_recording`.
     """
     with collected_warnings() as warnings:
         result = _inspect(open_recording(capture, **options))
+    if listen:
+        from .tracking import listening  # only this needs the receiver, and its compiler
+
+        result = replace(result, hearing=listening.listen(result.recording))
     if waterfall:
         from pnt.frontend.waterfall import measure_waterfalls  # only this needs SciPy
 

@@ -10,59 +10,38 @@ import math
 import os
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass
 from numbers import Real
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
-
-import numpy as np
+from typing import Any
 
 from pnt.base.errors import InputError, file_errors
+from pnt.base.radio_pipe import EarlyReader
 from pnt.base.utc import format_utc
 from pnt.frontend.arrivals import Dropout
 from pnt.frontend.formats.metadata.stored import MAX_RATE_HZ, MIN_RATE_HZ
-from pnt.frontend.formats.samples.encoding import Encoding, parse_encoding
+from pnt.frontend.formats.samples.encoding import parse_encoding
 from pnt.frontend.formats.sigmf.reader import DATA_SUFFIX, META_SUFFIX, sigmf_stem
-from pnt.frontend.formats.sigmf.writer import describe_stream
-from pnt.frontend.levels import Levels, level_problems, levels_of, measure_levels
+from pnt.frontend.levels import Levels, level_problems, measure_levels
 from pnt.frontend.recording import MAX_TIME_SIGMA_S, Recording
 from pnt.frontend.tuning import HIGHEST_IF_HZ
 from pnt.io.captures import PathName, open_recording
-from pnt.io.recorder.growing_sigmf import GrowingSigmf, Runs, extend_runs, is_full
+from pnt.io.recorder.growing_sigmf import GrowingSigmf
 from pnt.io.recorder.stream import BurstSchedule, Stream, StreamReader, open_stream, status_of
 from pnt.io.recorder.system_clock import HostClock, SystemClock
+from pnt.records.hearing import Hearing
 
-from .recording.dating import Dating, StreamDater
+from .recording.dating import StreamDater
+from .recording.listener import open_listener
+from .recording.recorder import Ending, Recorder, RecorderStatus
 
 log = logging.getLogger(__name__)
 
-Ending: TypeAlias = Literal["seconds", "input", "interrupt", "segments"]
-
-STATUS_S = 0.5
-#: Enough to measure a level to 0.1 dB as it runs, and in little memory at the end.
-_METER_SAMPLES, _LEVEL_BLOCKS = 2**14, 8
-#: The metadata is rewritten this often, and that much later again for so many segments, which
-#: keeps its cost to about 1% of the time.
-CHECKPOINT_S, CHECKPOINT_SEGMENTS = 2.0, 2000
-#: It lists the bursts of this many intervals ahead, so that it describes whatever a kill leaves.
-_PLANNED_CHECKPOINTS = 4
-#: A day of one burst a second, and within what a SigMF file may list.
-MAX_SEGMENTS = 90_000
+_LEVEL_BLOCKS = 8
 #: A burst shorter than this holds no known symbol, and is a slip of units.
 LEAST_BURST_S = 1e-4
-
-
-@dataclass(frozen=True)
-class RecorderStatus:
-    """How a recording stands while it is being made."""
-
-    stream_s: float  #: of samples that have arrived
-    kept_s: float
-    overrun_s: float
-    levels: Levels  #: of the latest block
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +58,7 @@ class Recorded:
     overruns: int  #: times that samples arrived and found the buffer full
     overrun_s: float
     levels: Levels
+    hearing: Hearing | None = None  #: None unless there was a look
 
     def to_json(self) -> dict[str, Any]:
         recording = self.recording
@@ -97,6 +77,7 @@ class Recorded:
             "overruns": self.overruns,
             "overrun_s": self.overrun_s,
             "levels": {k: v if math.isfinite(v) else None for k, v in asdict(self.levels).items()},
+            "hearing": self.hearing and self.hearing.to_json(),
         }
 
 
@@ -116,6 +97,7 @@ def record(
     overwrite: bool = False,
     monitor: Callable[[RecorderStatus], None] | None = None,
     clock: HostClock | None = None,
+    listen: bool = False,
 ) -> Recorded:
     """Save a radio's stream as a SigMF pair, dated by the arrival of its blocks.
 
@@ -126,8 +108,10 @@ def record(
         seconds: how much of the stream to take. By default, all until it ends or Ctrl-C.
         burst_s, every_s: keep only the first `burst_s` of each `every_s`.
         clock_sigma_s: the accuracy of the computer's clock, in place of what the system reports.
-        monitor: called twice a second with `stream_s`, `kept_s`, `overrun_s` and `levels`.
+        monitor: called twice a second with `stream_s`, `kept_s`, `overrun_s`, `levels` and
+            `hearing`.
         clock: in place of the system's, an object with `steady_s`, `origin_ns` and `sigma_s`.
+        listen: look for Starlink about once a second, from another process, to give `hearing`.
 
     Ctrl-C ends the recording, and is no error. Bad arguments and an empty stream raise
     `InputError`. So does a full disk, once all that came before is a valid recording.
@@ -142,11 +126,15 @@ def record(
     stem = sigmf_stem(Path(output).expanduser())
     files = GrowingSigmf(stem, encoding.sample_bytes, overwrite)
     clock = clock or SystemClock()
-    with open_stream(source) as stream, _interrupts() as interrupted:
+    with open_stream(source) as stream, _interrupts() as interrupted, ExitStack() as stack:
         _check_not_source(stem, stream)
         reader = StreamReader(stream, encoding.sample_bytes, rate_hz, schedule, clock)
         dater = StreamDater(clock, clock_sigma_s)
-        recorder = _Recorder(reader, files, dater, schedule, encoding, rate_hz, rf_hz)
+        reader.start()
+        stack.callback(reader.stop)
+        how = schedule, encoding, rate_hz, rf_hz
+        listener = stack.enter_context(open_listener(files, *how)) if listen else None
+        recorder = Recorder(reader, files, dater, *how, listener)
         ended, dating = recorder.run(interrupted, monitor)
     if not files.samples:
         raise InputError("No samples arrived. Look for the radio's own message above.")
@@ -157,112 +145,8 @@ def record(
         log.warning("%s: %s", files.meta, problem)
     return Recorded(
         files.meta, recording, ended, dating.start is not None, dating.synchronised,
-        dating.dropouts, dating.lost_s, reader.overruns, overrun_s, levels,
+        dating.dropouts, dating.lost_s, reader.overruns, overrun_s, levels, recorder.hearing,
     )  # fmt: skip
-
-
-@dataclass(frozen=True)
-class _Recorder:
-    """The writer's side of the buffer."""
-
-    reader: StreamReader
-    files: GrowingSigmf
-    dater: StreamDater
-    schedule: BurstSchedule
-    encoding: Encoding
-    rate_hz: float
-    center_hz: float
-
-    def run(
-        self, interrupted: threading.Event, monitor: Callable[[RecorderStatus], None] | None
-    ) -> tuple[Ending, Dating]:
-        """Record to the end. However that comes, the files are left valid."""
-        failure: Exception | None = None
-        self.reader.start()
-        try:
-            ended = self._copy(interrupted, monitor)
-        except OSError as error:
-            failure = error
-        finally:
-            self.reader.stop()
-            dating = self._dating()
-            self.files.close(lambda runs: self._metadata(runs, dating))
-        if self.files.samples:
-            self._warn(dating)
-        if failure := failure or self.reader.error:
-            if not isinstance(failure, OSError):
-                raise failure
-            raise InputError(self._cut_short(failure)) from failure
-        return ended, dating
-
-    def _copy(
-        self, interrupted: threading.Event, monitor: Callable[[RecorderStatus], None] | None
-    ) -> Ending:
-        status_due_s = checkpoint_due_s = 0.0
-        while not self.reader.is_drained:
-            if interrupted.is_set():
-                self.reader.stop()
-            if piece := self.reader.take():
-                if len(self.files.runs) >= MAX_SEGMENTS and piece[0] != sum(self.files.runs[-1]):
-                    log.warning("The recording stops at %d segments, its limit.", MAX_SEGMENTS)
-                    return "segments"
-                self.files.append(*piece)
-            if not self.files.samples:
-                continue
-            if (now_s := time.monotonic()) >= checkpoint_due_s:
-                checkpoint_due_s = now_s + self._checkpoint()
-            if monitor and now_s >= status_due_s:
-                status_due_s = now_s + STATUS_S
-                monitor(self._status())
-        if self.reader.is_complete:
-            return "seconds"
-        return "interrupt" if interrupted.is_set() else "input"
-
-    def _checkpoint(self) -> float:
-        """Return the seconds until the next."""
-        runs = list(self.files.runs)
-        interval_s = CHECKPOINT_S * (1 + len(runs) / CHECKPOINT_SEGMENTS)
-        written, ahead = sum(runs[-1]), round(_PLANNED_CHECKPOINTS * interval_s * self.rate_hz)
-        for run in self.schedule.kept(written, written + ahead):
-            extend_runs(runs, *run)
-        self.files.checkpoint(self._metadata(runs, self._dating()))
-        return interval_s
-
-    def _dating(self) -> Dating:
-        return self.dater.date(self.reader.timing(), self.reader.samples)
-
-    def _metadata(self, runs: Runs, dating: Dating) -> dict[str, Any]:
-        return describe_stream(
-            runs, dating.dropouts, self.encoding, self.rate_hz, self.center_hz, dating.start
-        )
-
-    def _status(self) -> RecorderStatus:
-        reader, encoding = self.reader, self.encoding
-        stored = reader.latest[-_METER_SAMPLES * encoding.sample_bytes :]
-        samples = np.nan_to_num(encoding.decode(np.frombuffer(stored, encoding.component).copy()))
-        counts = reader.samples, self.files.samples, reader.overrun_samples
-        stream_s, kept_s, overrun_s = (count / self.rate_hz for count in counts)
-        return RecorderStatus(stream_s, kept_s, overrun_s, levels_of(samples, encoding.is_complex))
-
-    def _warn(self, dating: Dating) -> None:
-        for warning in dating.warnings(self.rate_hz):
-            log.warning("%s", warning)
-        if self.reader.overruns:
-            log.warning(
-                "Overrun: the disk fell behind %d time(s), and %.3f s of samples were dropped. The"
-                " gaps are counted exactly. Use a faster disk, a lower rate, or --burst.",
-                self.reader.overruns,
-                self.reader.overrun_samples / self.rate_hz,
-            )
-
-    def _cut_short(self, error: OSError) -> str:
-        cause = "the disk is full" if is_full(error) else "the recording failed"
-        kept_s = self.files.samples / self.rate_hz
-        kept = f"The {kept_s:.3f} s before that are a valid recording."
-        return (
-            f"{self.files.meta}: {cause} ({error.strerror or error})."
-            f" {kept if self.files.samples else 'Nothing was recorded.'}"
-        )
 
 
 @contextmanager
@@ -276,6 +160,7 @@ def _interrupts() -> Iterator[threading.Event]:
     wanted = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
     before = {number: signal.signal(number, lambda *_: event.set()) for number in wanted}
     try:
+        EarlyReader.allow_interrupts()
         yield event
     finally:
         for number, handler in before.items():

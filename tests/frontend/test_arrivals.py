@@ -87,6 +87,12 @@ def test_a_replay_has_no_time(speed):
     assert timing(arrival_times(0, 60, stalls=[(20, 10)]) / speed) is None
 
 
+@pytest.mark.parametrize(("speed", "is_dated"), [(1, True), (1.5, False), (0.7, False)])
+def test_four_blocks_date_a_stream_only_at_a_radios_pace(speed, is_dated):
+    found = timing(arrival_times(0, 2.2, block=10 * BLOCK) / speed, block=10 * BLOCK)
+    assert (found is not None) == is_dated
+
+
 def test_a_long_log_stays_small_and_right(monkeypatch):
     monkeypatch.setattr(arrivals, "_MAX_DELIVERIES", 512)
     log = ArrivalLog(RATE_HZ)

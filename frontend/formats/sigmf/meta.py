@@ -21,8 +21,10 @@ MAX_JSON_VALUES, _CHARS_PER_VALUE = 3_000_000, 12
 #: A scan of sixteen tunings a second for a night, or a burst each second for eleven days.
 MAX_CAPTURES = 1_000_000
 SIGMF_MAJOR_VERSION = 1
-#: Our SigMF extension, and its one key: the accuracy of `core:datetime`, one sigma, in seconds.
+#: Our SigMF extension, and its key for the accuracy of `core:datetime`, one sigma, in seconds.
 EXTENSION, SIGMA_KEY = "pnt", "datetime_sigma_s"
+#: True until the recorder has finished. Till then the captures may run ahead of the data.
+PROGRESS_KEY = "in_progress"
 #: SigMF's own extensions that describe a recording, and have no bearing on how it is read.
 _DESCRIPTIVE_EXTENSIONS = ("antenna", "capture_details", "signal", "spatial", "traceability")
 _LARGEST = 2**63
@@ -53,6 +55,7 @@ class Metadata:
     recorder: str
     unread_extensions: tuple[str, ...]  #: those that it requires, though they only describe
     captures: tuple[SigmfCapture, ...]
+    in_progress: bool
 
 
 @dataclass(frozen=True)
@@ -124,6 +127,7 @@ def parse_metadata(name: str, extent: Extent, parse_utc: Callable[[str], int]) -
         recorder=str(header.values.get("core:recorder", "")),
         unread_extensions=_required_extensions(header),
         captures=_captures(name, document.get("captures") or [{}], parse_utc, _sigma_s(header)),
+        in_progress=header.values.get(f"{EXTENSION}:{PROGRESS_KEY}") is True,
     )
 
 

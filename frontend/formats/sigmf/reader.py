@@ -22,11 +22,11 @@ from pnt.frontend.formats.metadata.stored import (
 from pnt.frontend.formats.samples.encoding import FORMAT_CHOICES, find_encoding
 from pnt.frontend.formats.samples.storage import Extent, PlainFile, coalesced
 
-from .meta import Metadata, SigmfCapture, parse_metadata
+from .meta import EXTENSION, PROGRESS_KEY, Metadata, SigmfCapture, parse_metadata
 
 META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
 COLLECTION_SUFFIX = ".sigmf-collection"
-_HASH_STEP_BYTES = 2**22
+_HASH_STEP_BYTES, _HEADER_BYTES = 2**22, 2**12
 #: The sigmf package's, which writes I and Q as two real channels, and dates them by the file.
 _WAV_CONVERTER = "Official SigMF WAV converter"
 
@@ -59,6 +59,12 @@ def find_naming_metadata(path: Path, options: ReadOptions) -> Path | None:
         if sidecar.is_file() and _metadata_in(sidecar, options).dataset == path.name:
             return sidecar
     return None
+
+
+def is_in_progress(path: Path) -> bool:
+    """Whether a metadata file says that its recorder has yet to finish. Only its head is read."""
+    with path.open("rb") as file:
+        return f'"{EXTENSION}:{PROGRESS_KEY}": true'.encode() in file.read(_HEADER_BYTES)
 
 
 def _metadata_in(path: Path, options: ReadOptions) -> Metadata:
@@ -100,7 +106,9 @@ def read_dataset(name: str, metadata: Metadata, data: Extent, options: ReadOptio
     source = replace(source, extents=_extents(captures, body, source.stride))
     runs = _runs(captures, [extent.size // source.stride for extent in source.extents])
     source = replace(source, extents=coalesced(source.extents))
-    if lost := sum(capture.sample_start >= source.sample_count for capture in captures[1:]):
+    if metadata.in_progress:
+        notes += ("it is still being recorded, or its recorder was killed. It is read so far.",)
+    elif lost := sum(capture.sample_start >= source.sample_count for capture in captures[1:]):
         notes += (
             f"the data ends before the last {lost} of its {len(captures)} segments, which are left "
             "out. It was cut short, or core:datatype is wrong.",
@@ -128,7 +136,7 @@ def read_dataset(name: str, metadata: Metadata, data: Extent, options: ReadOptio
         probe=source,
         is_start_zoned=not zoneless,
         start_doubt=doubt,
-        notes=notes + cut_sample_note(source),
+        notes=notes + (() if metadata.in_progress else cut_sample_note(source)),
     )
 
 

@@ -17,10 +17,11 @@ from pnt.frontend.formats.metadata.timeline import MAX_SPAN_NS, NS, PC_JITTER_NS
 from pnt.frontend.formats.samples.encoding import Encoding
 from pnt.frontend.recording import MAX_TIME_SIGMA_S, Recording, Segment
 
-from .meta import EXTENSION, MAX_CAPTURES, SIGMA_KEY
+from .meta import EXTENSION, MAX_CAPTURES, PROGRESS_KEY, SIGMA_KEY
 
 SIGMF_VERSION = "1.2.0"
 EXTENSION_VERSION = "1.0.0"
+_DECLARED = {"name": EXTENSION, "version": EXTENSION_VERSION, "optional": True}
 _BLOCK_SAMPLES = 2**20
 #: Full scale in standard deviations of I, by bytes per number. With 8 bits, 5 sigma clips one
 #: number in two million and quantises 39 dB down. Wider types can spare 24 dB for a louder burst.
@@ -117,6 +118,7 @@ def describe_stream(
     rate_hz: float,
     center_hz: float,
     start: tuple[int, float] | None,
+    in_progress: bool = False,
 ) -> dict[str, Any]:
     """The metadata of what was kept of a stream: `runs` of (first sample in the stream, count).
 
@@ -149,6 +151,8 @@ def describe_stream(
         place = {"core:sample_start": first, "core:sample_count": stop - first}
         annotations.append({**place, "core:label": "lost samples", "core:comment": comment})
     header = _header(encoding, rate_hz, None, start[1] if start else None)
+    if in_progress:
+        header |= {"core:extensions": [_DECLARED], f"{EXTENSION}:{PROGRESS_KEY}": True}
     return {"global": header, "captures": captures, "annotations": annotations}
 
 
@@ -164,8 +168,7 @@ def _header(
     if description:
         header["core:description"] = description
     if start_sigma_s is not None:
-        declared = {"name": EXTENSION, "version": EXTENSION_VERSION, "optional": True}
-        header["core:extensions"] = [declared]
+        header["core:extensions"] = [_DECLARED]
         header[f"{EXTENSION}:{SIGMA_KEY}"] = float(start_sigma_s)
     return header
 

@@ -9,6 +9,7 @@ import typer
 
 from pnt.cli.flags.capture import CaptureFlags
 from pnt.cli.terminal import JsonFlag, show, table
+from pnt.report.text.hearing_words import describe_listen
 
 if TYPE_CHECKING:
     from pnt.frontend.levels import Spectrum
@@ -28,12 +29,17 @@ def info(
         Path | None,
         typer.Option("-o", "--output", metavar="DIR", help="Draw a waterfall, in a report here."),
     ] = None,
+    no_listen: Annotated[
+        bool, typer.Option("--no-listen", help="Skip the quick search for Starlink.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show a capture's format, tuning, segments, levels and spectrum."""
+    """Show a capture's format, tuning, segments, levels and spectrum, and what it hears."""
     import pnt
 
-    result = pnt.info(capture, waterfall=output is not None, **flags.options())
+    result = pnt.info(
+        capture, waterfall=output is not None, listen=not no_listen, **flags.options()
+    )
     summary = result.to_json()
     rows = list(_rows(result, summary["start_utc"]))
     if output is not None:
@@ -65,6 +71,8 @@ def _rows(result: "RecordingInfo", start_utc: str | None) -> Iterator[tuple[str,
     if math.isfinite(levels.rms_dbfs):
         yield "Level", f"{levels.rms_dbfs:.1f} dBFS RMS, {levels.peak_dbfs:.1f} dBFS peak"
     yield "Clipped", f"{levels.clipped_share:.3%} of values"
+    if result.hearing:
+        yield "Starlink", describe_listen(result.hearing)
 
 
 def _segments(result: "RecordingInfo") -> str:

@@ -1,20 +1,18 @@
 """`pnt record`: from a radio's stream to a dated recording."""
 
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from pnt.cli.flags.capture import parse_frequency
+from pnt.cli.live import Meter, live_screen
 from pnt.cli.terminal import JsonFlag, show, table
+from pnt.report.text.hearing_words import describe_count
 
 if TYPE_CHECKING:
-    from pnt.pipeline.record import Recorded, RecorderStatus
+    from pnt.pipeline.record import Recorded
 
-#: Off a terminal, the status is a line of a log, for each this much of the stream.
-_LOGGED_EVERY_S = 10.0
 _ENDINGS = {
     "seconds": "after --seconds",
     "input": "at the end of the input",
@@ -51,12 +49,15 @@ def record(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace a recording of the same name.")
     ] = False,
+    no_listen: Annotated[
+        bool, typer.Option("--no-listen", help="Only record, with no search for Starlink.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Save a radio's stream as SigMF, with the time of its first sample."""
+    """Save a radio's stream as SigMF, dated, and show what it hears."""
     import pnt
 
-    with _meter() as monitor:
+    with live_screen() as screen:
         result = pnt.record(
             source,
             output,
@@ -69,39 +70,11 @@ def record(
             every_s=every,
             clock_sigma_s=clock_sigma,
             overwrite=overwrite,
-            monitor=monitor,
+            monitor=Meter(screen).show,
+            listen=not no_listen,
         )
     summary = result.to_json()
     show(summary, as_json, table(_rows(result, summary["start_utc"])))
-
-
-@contextmanager
-def _meter() -> Iterator[Callable[["RecorderStatus"], None]]:
-    """One line on stderr, which a terminal rewrites in place."""
-    on_terminal, due_s = sys.stderr.isatty(), 0.0
-
-    def report(status: "RecorderStatus") -> None:
-        nonlocal due_s
-        levels = status.levels
-        line = (
-            f"{status.stream_s:7.1f} s  level {levels.rms_dbfs:5.1f} dBFS"
-            f"  clipped {levels.clipped_share:6.2%}  kept {status.kept_s:.2f} s"
-        )
-        if status.overrun_s:
-            line += f"  OVERRUN {status.overrun_s:.2f} s"
-        with suppress(OSError):  # a terminal that has gone is no reason to stop
-            if on_terminal:  # the cursor goes back, so that any message replaces the line
-                print(line, end="\r", file=sys.stderr, flush=True)
-            elif status.stream_s >= due_s:
-                due_s = status.stream_s + _LOGGED_EVERY_S
-                print(line, file=sys.stderr, flush=True)
-
-    try:
-        yield report
-    finally:
-        if on_terminal:
-            with suppress(OSError):
-                print(" " * 79, end="\r", file=sys.stderr, flush=True)
 
 
 def _rows(result: "Recorded", start_utc: str | None) -> Iterator[tuple[str, str]]:
@@ -114,5 +87,7 @@ def _rows(result: "Recorded", start_utc: str | None) -> Iterator[tuple[str, str]
     yield "Length", f"{recording.sample_count:,} samples, {kept_s:.6g} s{parts}"
     yield "Ended", _ENDINGS[result.ended]
     yield "Level", f"{levels.rms_dbfs:.1f} dBFS RMS, {levels.clipped_share:.3%} clipped"
+    if result.hearing:
+        yield "Starlink", describe_count(result.hearing)
     if result.live:
         yield "Lost", f"{result.lost_s:.3f} s before pnt, {result.overrun_s:.3f} s in overruns"

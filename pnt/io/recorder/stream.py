@@ -9,13 +9,14 @@ import stat
 import threading
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
 from pnt.base.errors import InputError
-from pnt.frontend.arrivals import MAX_BACKLOG_S, ArrivalLog, StreamTiming
+from pnt.base.radio_pipe import READ_BYTES, EarlyReader, widen_pipe
+from pnt.frontend.arrivals import HELD_DELIVERIES, MAX_BACKLOG_S, ArrivalLog, StreamTiming
 
 from .system_clock import HostClock
 
@@ -23,12 +24,11 @@ Stream: TypeAlias = BinaryIO | io.RawIOBase | io.BufferedIOBase
 
 #: It rides out 2.5 s of a stalled disk at 20 MS/s and 16 bits, and 42 s of an RTL-SDR.
 BUFFER_BYTES = 192 * 2**20
-#: Linux lets anyone widen a pipe to this, from 64 KiB.
-READ_BYTES = 2**20
 #: What Python spends on keeping one piece, so that tiny reads are bounded too.
 _PIECE_BYTES = 256
-#: A recording that is over sooner listens on for this long, only to date the stream.
-LISTEN_S = 1.5
+#: A recording that is over sooner listens on for this long, only to date the stream. Blocks
+#: that come seldom, as an RTL-SDR's do at a low rate, are awaited for longer.
+LISTEN_S, LONGEST_LISTEN_S = 1.5, 5.0
 POLL_S = 0.1
 
 
@@ -106,15 +106,12 @@ class StreamReader:
         self._may_wait: bool | None = None  # decided when the buffer first fills
         self._dropping = self._stopping = self._ended = False
         self.overruns = self.overrun_samples = 0
+        self.kept_radio_waiting = False  #: whether the pipe was full when reading began
         self.latest = b""  #: whole samples, kept or not, for the level meter
         self.error: Exception | None = None
         self._thread = threading.Thread(target=self._run, name="pnt-record", daemon=True)
 
     def start(self) -> None:
-        with suppress(ImportError, AttributeError, OSError):  # only a pipe, and only on Linux
-            import fcntl
-
-            fcntl.fcntl(self._stream.fileno(), fcntl.F_SETPIPE_SZ, READ_BYTES)
         self._thread.start()
 
     def stop(self) -> None:
@@ -165,8 +162,7 @@ class StreamReader:
     def _run(self) -> None:
         try:
             partial = b""
-            for block in self._blocks():
-                now_s = self._clock.steady_s()
+            for block, now_s in self._timed_blocks():
                 block = partial + block
                 whole = len(block) - len(block) % self._sample_bytes
                 block, partial = block[:whole], block[whole:]
@@ -181,6 +177,17 @@ class StreamReader:
             with self._changed:
                 self._ended = True
                 self._changed.notify_all()
+
+    def _timed_blocks(self) -> Iterator[tuple[bytes, float]]:
+        descriptor = self._stream.fileno() if status_of(self._stream) else None
+        if descriptor == 0 and (early := EarlyReader.hand_over()):
+            self.kept_radio_waiting = early.was_full
+            while early.blocks:
+                yield early.blocks.pop(0)
+        elif descriptor is not None:
+            self.kept_radio_waiting = widen_pipe(descriptor)
+        for block in self._blocks():
+            yield block, self._clock.steady_s()
 
     def _blocks(self) -> Iterator[bytes]:
         read = getattr(self._stream, "read1", self._stream.read)
@@ -198,7 +205,8 @@ class StreamReader:
 
     def _has_listened(self) -> bool:
         log = self._log
-        return self._is_file or log.elapsed_s >= LISTEN_S or log.lead_s > MAX_BACKLOG_S
+        enough_s = LISTEN_S if log.deliveries > HELD_DELIVERIES else LONGEST_LISTEN_S
+        return self._is_file or log.elapsed_s >= enough_s or log.lead_s > MAX_BACKLOG_S
 
     def _accept(self, block: bytes, now_s: float) -> None:
         first, size = self._log.samples, self._sample_bytes

@@ -7,19 +7,23 @@ import sys
 import time
 from typing import Protocol
 
+from pnt.base.radio_pipe import steady_ns
+
 #: NTP over a home connection is off by half of the difference between its two paths, which the
 #: kernel's own estimate cannot see.
 LEAST_SYNCHRONISED_SIGMA_S = 0.02
 #: The kernel's maximum error is a bound, which is read as this many sigmas.
 _BOUND_SIGMAS = 3.0
-_TIME_ERROR, _STA_UNSYNC = 5, 0x40  # from <sys/timex.h>
+#: The maximum error grows to this by itself, unless a daemon keeps setting it.
+_UNKEPT_ERROR_US = 16_000_000
+_STA_PLL, _STA_UNSYNC = 0x1, 0x40  # from <sys/timex.h>
 
 
 class HostClock(Protocol):
     """What a recorder asks of the computer's clock."""
 
     def steady_s(self) -> float:
-        """Seconds from any origin, on a clock that is never set."""
+        """Seconds from any origin, on a clock that is never set or slewed."""
 
     def origin_ns(self) -> int:
         """That origin, in Unix nanoseconds, as the computer believes now."""
@@ -30,11 +34,11 @@ class HostClock(Protocol):
 
 class SystemClock:
     def steady_s(self) -> float:
-        return time.perf_counter()
+        return steady_ns() / 1e9
 
     def origin_ns(self) -> int:
         # Of three readings, one that no other thread came between.
-        readings = sorted(time.time_ns() - time.perf_counter_ns() for _ in range(3))
+        readings = sorted(time.time_ns() - steady_ns() for _ in range(3))
         return readings[1]
 
     def sigma_s(self) -> float | None:
@@ -49,8 +53,13 @@ class SystemClock:
 
 
 def kernel_sigma_s(state: int, flags: int, max_error_us: int, error_us: int) -> float | None:
-    """The accuracy that adjtimex(2) reports, as chrony, ntpd and systemd-timesyncd keep it."""
-    if not 0 <= state < _TIME_ERROR or flags & _STA_UNSYNC:
+    """The accuracy that adjtimex(2) reports, as chrony, ntpd and systemd-timesyncd keep it.
+
+    chrony leaves the clock marked unsynchronised unless it has `rtcsync`, and keeps the errors all
+    the same. The others steer by the kernel's PLL, and their mark is meant.
+    """
+    is_marked = flags & _STA_UNSYNC and flags & _STA_PLL
+    if state < 0 or is_marked or max_error_us >= _UNKEPT_ERROR_US:
         return None
     return max(LEAST_SYNCHRONISED_SIGMA_S, max_error_us / 1e6 / _BOUND_SIGMAS, error_us / 1e6)
 

@@ -1,4 +1,4 @@
-"""The page of a capture, before any search for a signal."""
+"""The page of a capture, before it is tracked."""
 
 from pathlib import Path
 
@@ -8,6 +8,7 @@ from pnt.report.charts import signal as signal_charts
 from pnt.report.charts.waterfalls import waterfalls
 from pnt.report.core import style
 from pnt.report.core.page import Headline, Page, Recipe, Section
+from pnt.report.text.hearing_words import describe_listen
 from pnt.report.text.recipes import MAX_LISTED, command_line, describe_recording, origin_of
 
 
@@ -21,6 +22,8 @@ def info_page(info: RecordingInfo) -> Page:
         start += f", sigma {recording.start_sigma_s:g} s"
     in_band = [str(part) for tuning in tunings[:MAX_LISTED] for part in tuning.channels]
     facts = [("Start", start), ("In band", "\n".join(in_band) or "no Starlink channel")]
+    if info.hearing:
+        facts.append(("Starlink", describe_listen(info.hearing)))
     if 0 < len(info.waterfalls) < len(tunings):
         facts.append(("Drawn", f"{len(info.waterfalls)} of {len(tunings)} tunings, the longest"))
     charts = [

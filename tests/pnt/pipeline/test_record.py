@@ -19,10 +19,12 @@ from hypothesis import strategies as st
 from sigmf.validate import validate
 
 import pnt
+from pnt.frontend.arrivals import StreamTiming
 from pnt.io.recorder import stream as streaming
 from pnt.io.recorder.growing_sigmf import GrowingSigmf
 from pnt.io.recorder.stream import BurstSchedule
 from pnt.io.recorder.system_clock import kernel_sigma_s
+from pnt.pipeline.recording.dating import StreamDater
 from tests.test_layout import modules_after
 
 RATE_HZ, START_NS = 100e3, 1_778_000_000_123_456_789
@@ -199,7 +201,7 @@ def test_a_full_disk_leaves_all_that_fitted(tmp_path, monkeypatch, robbed):
     assert_dated(recording)
 
 
-def test_a_killed_recorder_leaves_its_bursts_in_their_places(tmp_path, monkeypatch):
+def test_a_killed_recorder_leaves_its_bursts_in_their_places(tmp_path, monkeypatch, caplog):
     def kill(files, describe):
         files._file.close()
         (tmp_path / "left").mkdir()
@@ -209,6 +211,8 @@ def test_a_killed_recorder_leaves_its_bursts_in_their_places(tmp_path, monkeypat
     monkeypatch.setattr(GrowingSigmf, "close", kill)
     record(tmp_path, burst_s=0.03, every_s=1)
     assert [segment.start_s for segment in stored(tmp_path / "left").segments] == [0, 1, 2, 3, 4]
+    assert "still being recorded" in caplog.text
+    assert "cut short" not in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -224,8 +228,83 @@ def test_no_more_is_claimed_than_the_clock_allows(tmp_path, radio, options, sigm
     assert recording.start_sigma_s == pytest.approx(sigma_s, rel=0.01)
 
 
+class SlewedSystem:
+    """Linux's clocks, while NTP moves all but the raw one by `slew_s(t)`."""
+
+    CLOCK_MONOTONIC_RAW = 4
+
+    def __init__(self, radio, slew_s):
+        self.radio, self.slew_s = radio, slew_s
+
+    def clock_gettime_ns(self, clock):
+        return round(1e9 * self.radio.now_s) if clock == 4 else self.perf_counter_ns()
+
+    def perf_counter_ns(self):
+        return round(1e9 * (self.radio.now_s + self.slew_s(self.radio.now_s)))
+
+    def time_ns(self):
+        return START_NS + self.perf_counter_ns()
+
+
+@pytest.mark.parametrize("size_s", [-1, 0.3, 1])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        lambda t, size_s: np.clip(t / 12 / abs(size_s), 0, 1),  # chrony, at its 83,333 ppm
+        lambda t, size_s: 1 - np.exp(-max(t, 0) / 4),  # the kernel's PLL, under timesyncd
+    ],
+)
+def test_a_slew_is_no_loss(tmp_path, monkeypatch, shape, size_s):
+    radio = Radio(4 * SAMPLES, block=2**15)
+    system = SlewedSystem(radio, lambda t: size_s * shape(t - 4, size_s))
+    monkeypatch.setattr("pnt.base.radio_pipe.time", system)
+    monkeypatch.setattr("pnt.io.recorder.system_clock.time", system)
+    result = pnt.record(radio, tmp_path / "a", **TUNING, clock_sigma_s=0.02)
+    assert (result.lost_s, len(result.recording.segments)) == (0, 1)
+    # The slew corrected the clock, and so the date too.
+    late_s = (result.recording.start_ns - START_NS) / 1e9
+    assert late_s == pytest.approx(size_s, abs=0.03)
+
+
+def test_a_nights_drift_of_the_computers_crystal_does_not_move_the_start():
+    radio = Radio()
+    dater = StreamDater(radio, None)
+    for radio.now_s in range(0, 30_000, 10):
+        radio.start_ns = START_NS + 60_000 * radio.now_s  # 60 ppm
+        dating = dater.date(StreamTiming(0.0, 0.001, (), 0.0, 0.0, 0.0), 1, False)
+    assert (dating.start[0], dating.clock_step_s) == (START_NS, 0)
+
+
+@pytest.mark.parametrize("options", [{}, {"seconds": 0.5}])
+def test_two_seconds_in_an_rtl_sdrs_long_blocks_are_dated(tmp_path, options):
+    radio = Radio(
+        SAMPLES if options else SAMPLES[:800_000], block=210_000
+    )  # 0.52 s each, as at 250 kS/s
+    recording = record(tmp_path, radio, **options).recording
+    assert abs(recording.start_ns - START_NS) < 1e9 * recording.start_sigma_s < 1e8
+
+
+def test_samples_that_were_written_as_text_are_noticed(tmp_path, caplog):
+    record(tmp_path, Radio(SAMPLES.replace(b"\n", b"\r\n")))
+    assert "Windows" in caplog.text
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells how full a pipe is")
+@pytest.mark.parametrize("queued", [1000, 2**16])
+def test_a_radio_that_was_kept_waiting_is_reported(tmp_path, caplog, queued):
+    radio = Radio(events={0: advance("now_s", 0.3)})
+    out, into = os.pipe()
+    os.write(into, bytes(queued))
+    radio.fileno = lambda: out
+    record(tmp_path, radio)
+    os.close(out), os.close(into)
+    assert ("before pnt could read, and 0.3" in caplog.text) == (queued == 2**16)
+
+
 def test_the_kernels_word_on_its_clock():
     assert kernel_sigma_s(5, 0x40, 16_000_000, 16_000_000) is None
+    assert kernel_sigma_s(5, 0x40, 90_000, 200) == pytest.approx(0.03)  # chrony, with no rtcsync
+    assert kernel_sigma_s(5, 0x41, 16, 16) is None  # ntpd, before it has a server
     assert kernel_sigma_s(-1, 0, 0, 0) is None
     assert kernel_sigma_s(0, 0x2001, 3000, 200) == 0.02
     assert kernel_sigma_s(0, 0x2001, 600_000, 0) == pytest.approx(0.2)
@@ -267,7 +346,7 @@ def test_a_recording_is_replaced_only_on_request_and_never_by_nothing_or_itself(
 def test_the_command_reads_a_named_pipe(tmp_path, command):
     os.mkfifo(pipe := tmp_path / "pipe")
     threading.Thread(target=pipe.write_bytes, args=[SAMPLES], daemon=True).start()
-    outcome = command("record", pipe, "-o", tmp_path / "out/a", *FLAGS)
+    outcome = command("record", pipe, "-o", tmp_path / "out/a", *FLAGS, "--no-listen")
     assert (outcome.code, stored(tmp_path / "out").sample_count) == (0, 500_000)
     assert "dBFS  clipped" in outcome.err
 
