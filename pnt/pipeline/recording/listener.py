@@ -24,7 +24,7 @@ from pnt.io.recorder.stream import BurstSchedule
 from pnt.parallel.background import Background, Pending, open_background
 from pnt.records.hearing import HeardSignal, Hearing
 
-from .tally import Tally
+from .tally import SatelliteTally
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ class Listener:
         self.hearing: Hearing | None = None  #: None until a look has ended
         self._background, self._files, self._schedule = background, files, schedule
         self._encoding, self._rate_hz, self._center_hz = encoding, rate_hz, center_hz
-        self._tally, self._looked_s, self._has_failed = Tally(), 0.0, False
+        self._tally, self._looked_s, self._has_failed = SatelliteTally(), 0.0, False
         self._pending: Pending[tuple[HeardSignal, ...]] | None = background.submit(_signals, None)
 
     def poll(self) -> None:

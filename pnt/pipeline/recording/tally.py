@@ -52,7 +52,7 @@ class _Followed:
         return _Followed(signal, time_s, rate_hz_s, (time_s, signal.doppler_hz))
 
 
-class Tally:
+class SatelliteTally:
     def __init__(self) -> None:
         self._followed: list[_Followed] = []
         self._counts: Counter[str] = Counter()

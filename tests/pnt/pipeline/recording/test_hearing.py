@@ -9,7 +9,7 @@ import pytest
 import pnt
 from pnt.cli.live import Meter, Screen
 from pnt.frontend.formats.samples.encoding import parse_encoding
-from pnt.pipeline.recording.tally import Tally
+from pnt.pipeline.recording.tally import SatelliteTally
 from pnt.records.hearing import HeardSignal
 from tests.frontend.chirps import Chirp, recording_of
 from tests.pnt.pipeline.test_record import Radio
@@ -42,7 +42,7 @@ def test_a_comb_that_comes_late_is_heard_as_one_satellite():
 
 
 def test_satellites_are_counted_once_through_gaps_resets_and_crossings():
-    tally = Tally()
+    tally = SatelliteTally()
     for time_s in range(60):
         dopplers_hz = [50e3 - 3500 * time_s + 4e3 * (time_s // 15 % 2), -1200.0 * time_s]
         dopplers_hz = dopplers_hz[: 1 if 30 < time_s < 45 else 2] + [2e5] * (time_s > 50)
