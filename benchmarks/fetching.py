@@ -2,7 +2,6 @@
 
 python -m benchmarks.fetching simulated DATA [SITES [CASE...]]
 python -m benchmarks.fetching real DATA
-python -m benchmarks.fetching manoeuvres DATA
 
 DATA is the folder of reference data.
 """
@@ -10,7 +9,6 @@ DATA is the folder of reference data.
 import logging
 import sys
 import tempfile
-from collections import defaultdict
 from dataclasses import replace
 from datetime import timedelta
 from functools import cache
@@ -18,13 +16,8 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from scipy import stats
 
 import pnt
-from pnt.ephem.orbits.constellation import Constellation
-from pnt.ephem.orbits.discord import offsets_m
-from pnt.ephem.orbits.error import ALONG_TRACK_DOF, orbit_error
-from pnt.ephem.orbits.selection import SAME_FIT_S, select_orbits
 from pnt.report.text.fix_words import format_metres
 from tests.reference import (
     OLDER_CATALOGUE,
@@ -144,34 +137,7 @@ def real(data):
         row(name, *cells)
 
 
-def manoeuvres(data):
-    """Of three successive sets, the middle one is left out and taken for the truth."""
-    paths = sorted((data / "catalogues").glob("starlink_202605*.tle"))
-    first, middle, last = ({o.number: o for o in pnt.load_catalogue(p).orbits} for p in paths)
-    limit, inside = stats.t.ppf(0.975, ALONG_TRACK_DOF), defaultdict(list)
-    for number in first.keys() & middle.keys() & last.keys():
-        before, truth, after = first[number], middle[number], last[number]
-        time_ns = truth.epoch_ns
-        if min(time_ns - before.epoch_ns, after.epoch_ns - time_ns) < SAME_FIT_S * 1e9:
-            continue
-        try:
-            (chosen,) = select_orbits(pnt.Catalogue((before, after)), time_ns).orbits
-        except pnt.InputError:
-            continue
-        states = Constellation([truth, chosen, before, after], time_ns).states_teme(0.0)
-        along_m = offsets_m(states[0][0], states[1][0], states[0][1:, 0])[:, 0]
-        joint_m = np.hypot(*(orbit_error(each, time_ns).along_m for each in (before, after)))
-        kind = np.digitize(abs(along_m[1] - along_m[2]) / joint_m, [3, 10])
-        priors = replace(chosen, discord_m=(0.0, 0.0, 0.0)), chosen
-        inside[kind].append(
-            [abs(along_m[0]) < limit * orbit_error(each, time_ns).along_m for each in priors]
-        )
-    row("Gap, in joint scales", "Satellites", "Inside 95%, by age alone", "Widened")
-    for kind, label in enumerate(("Under 3", "3 to 10", "Over 10")):
-        row(label, len(inside[kind]), *(f"{share:.0%}" for share in np.mean(inside[kind], axis=0)))
-
-
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    job = {"simulated": simulated, "real": real, "manoeuvres": manoeuvres}[sys.argv[1]]
+    job = {"simulated": simulated, "real": real}[sys.argv[1]]
     job(Path(sys.argv[2]), *sys.argv[3:])

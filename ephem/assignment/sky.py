@@ -93,10 +93,10 @@ class SkyView:
     """A constellation, with the results that are asked for again and again kept."""
 
     def __init__(self, constellation: Constellation, orbit_sigma_m: float | None) -> None:
-        self.constellation = constellation
+        self.constellation = constellation.expected(orbit_sigma_m)
         self._orbit_sigma_m = orbit_sigma_m
         self._snapshots: dict[int, _SkyState] = {}
-        self._along_m = np.zeros(len(constellation))
+        self._common_m = np.zeros((len(constellation), 2))
         self._widths = np.full((len(constellation), len(KIND_CHANCES), 3), np.nan)
 
     def within(self, centre_m: Floats, radius_m: float, time_s: float) -> Ints:
@@ -160,13 +160,13 @@ class SkyView:
             scales_m = (error.along_m, error.radial_m, error.cross_m)
             widths_m = _width_factors(error.heavy_tailed) * scales_m
             self._widths[row] = np.hypot(widths_m, ORBIT_FLOOR_M)
-            self._along_m[row] = error.along_m * error.heavy_tailed
+            self._common_m[row] = error.common_m
         return self._widths[index]
 
     def lag_scale_m(self, index: Ints, time_s: float) -> Floats:
-        """How far each satellite is moved by one unit of the error that all of them share."""
+        """(satellites, 2): how far one sigma of each error that they all share moves them."""
         self.error_widths_m(index, time_s)
-        return self._along_m[index]
+        return self._common_m[index]
 
 
 def sin_elevation(satellite_m: Floats, receiver_m: Floats) -> Floats:

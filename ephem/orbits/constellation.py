@@ -12,9 +12,11 @@ from scipy.interpolate import make_interp_spline
 from sgp4.api import WGS72, Satrec, SatrecArray
 
 from pnt.base.arrays import Floats, Ints
-from pnt.base.constants import DAY_NS, DAY_S, UNIX_EPOCH_JD
+from pnt.base.constants import DAY_NS, DAY_S, EARTH_GM_M3_S2, UNIX_EPOCH_JD
 from pnt.ephem.catalogue import Elements, Orbit, StateTable
 from pnt.ephem.geometry.earth import EarthOrientation
+
+from .error import forecast_m
 
 SGP4_EPOCH_UNIX_DAY = -7306  # 1949-12-31
 #: SGP4 can report success for a decayed orbit that it has put far out in space.
@@ -24,10 +26,12 @@ PLAUSIBLE_RADIUS_RATIO = 1.1
 class Constellation:
     """Satellites by index. Times are true UTC, in seconds from `epoch_ns`.
 
-    States are NaN wherever an orbit cannot be propagated.
+    States are NaN wherever an orbit cannot be propagated. With `forecast`, each element set is
+    moved back along its orbit by the error that is expected of it at `epoch_ns`.
     """
 
-    def __init__(self, orbits: Sequence[Orbit], epoch_ns: int) -> None:
+    def __init__(self, orbits: Sequence[Orbit], epoch_ns: int, *, forecast: bool = False) -> None:
+        self._forecast = forecast
         self.orbits = tuple(orbits)
         self.epoch_ns = epoch_ns
         self.numbers: Ints = np.array([orbit.number for orbit in orbits], np.int64)
@@ -41,7 +45,12 @@ class Constellation:
         return int(found[0]) if found.size else None
 
     def only(self, numbers: Container[int | None]) -> Constellation:
-        return Constellation([o for o in self.orbits if o.number in numbers], self.epoch_ns)
+        kept = [orbit for orbit in self.orbits if orbit.number in numbers]
+        return Constellation(kept, self.epoch_ns, forecast=self._forecast)
+
+    def expected(self, orbit_sigma_m: float | None) -> Constellation:
+        """Where the satellites are expected to be. A stated sigma is about the orbits as given."""
+        return Constellation(self.orbits, self.epoch_ns, forecast=orbit_sigma_m is None)
 
     def states_ecef(self, time_s: ArrayLike, indices: Ints | None = None) -> tuple[Floats, Floats]:
         """Earth-fixed positions and velocities, each (satellites, times, 3)."""
@@ -66,7 +75,12 @@ class Constellation:
 
     @cached_property
     def _satrecs(self) -> list[Satrec | None]:
-        return [_satrec(orbit) if isinstance(orbit, Elements) else None for orbit in self.orbits]
+        return [
+            _satrec(orbit, forecast_m(orbit, self.epoch_ns) if self._forecast else 0.0)
+            if isinstance(orbit, Elements)
+            else None
+            for orbit in self.orbits
+        ]
 
     @cached_property
     def _apogee_km(self) -> Floats:
@@ -92,7 +106,8 @@ class Constellation:
         return np.array([spline(times_s, nu=order, extrapolate=False) for order in (0, 1)])
 
 
-def _satrec(elements: Elements) -> Satrec:
+def _satrec(elements: Elements, back_m: float = 0.0) -> Satrec:
+    radius_m = (EARTH_GM_M3_S2 * (DAY_S / tau / elements.mean_motion_rev_day) ** 2) ** (1 / 3)
     day, day_ns = divmod(elements.epoch_ns, DAY_NS)
     satrec = Satrec()
     satrec.sgp4init(
@@ -106,7 +121,7 @@ def _satrec(elements: Elements) -> Satrec:
         elements.eccentricity,
         radians(elements.arg_perigee_deg),
         radians(elements.inclination_deg),
-        radians(elements.mean_anomaly_deg),
+        radians(elements.mean_anomaly_deg) - back_m / radius_m,
         elements.mean_motion_rev_day * tau / 1440,
         radians(elements.raan_deg),
     )

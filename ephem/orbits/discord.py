@@ -1,11 +1,14 @@
 """Two element sets of one satellite, held against each other: a manoeuvre shows as their gap.
 
-With the chosen set's expected error e, its rival's e', and their gap g on one axis, the chosen
-set's scale on that axis is at least
+With the chosen set's expected error e, its rival's e', and their gap g on one axis, let
+z = g / hypot(e, e'). The chosen set's radial and cross-track scales are at least k z e, so a fresh
+set takes little of the blame for a stale one. Along the track, its scale is at least
 
-    k g e / hypot(e, e')
+    e ((v + z^2) / (v + 1))^p
 
-so a fresh set takes little of the blame for a stale one.
+With p = 1/2 that is the posterior of a Student-t of v degrees of freedom, if one manoeuvre spoils
+both sets. It does when they lie either side of the time. Of two from one side, the nearer has
+often seen the manoeuvre already. The gap says nothing of the error's sign.
 """
 
 from collections.abc import Sequence
@@ -17,11 +20,11 @@ from pnt.base.arrays import Floats
 from pnt.ephem.catalogue import Elements
 
 from .constellation import Constellation
-from .error import orbit_error
+from .error import ALONG_TRACK_DOF, orbit_error
 
-#: k, along, radial and cross. Fitted to 5,000 real satellites with three successive sets each,
-#: leaving one out; `python -m benchmarks.fetching manoeuvres` checks it.
-GAP_SHARES = np.array([0.6, 1.6, 1.0])
+#: k, radial and cross; and p for sets from one side. Fitted to 5,000 real satellites with three
+#: successive sets each, leaving one out.
+GAP_SHARES, ONE_SIDED_POWER = np.array([1.6, 1.0]), 0.25
 
 
 def offsets_m(position_m: Floats, velocity_m_s: Floats, other_m: Floats) -> Floats:
@@ -41,10 +44,15 @@ def with_discord(pairs: Sequence[tuple[Elements, Elements]], time_ns: int) -> li
     if not pairs:
         return []
     both = [elements for pair in pairs for elements in pair]
-    position_m, velocity_m_s = (x[:, 0] for x in Constellation(both, time_ns).states_teme(0.0))
+    states = Constellation(both, time_ns, forecast=True).states_teme(0.0)
+    position_m, velocity_m_s = (x[:, 0] for x in states)
     gap_m = np.abs(offsets_m(position_m[::2], velocity_m_s[::2], position_m[1::2]))
     own_m, rival_m = np.reshape([orbit_error(each, time_ns).along_m for each in both], (-1, 2)).T
-    least_m = np.nan_to_num(GAP_SHARES * gap_m * (own_m / np.hypot(own_m, rival_m))[:, None])
+    z = np.nan_to_num(gap_m / np.hypot(own_m, rival_m)[:, None])
+    across = np.diff([each.epoch_ns > time_ns for each in both])[::2]
+    widening = (ALONG_TRACK_DOF + z[:, 0] ** 2) / (ALONG_TRACK_DOF + 1)
+    widening **= np.where(across, 0.5, ONE_SIDED_POWER)
+    least_m = own_m[:, None] * np.column_stack([widening, GAP_SHARES * z[:, 1:]])
     return [
         replace(chosen, discord_m=tuple(scales_m))
         for (chosen, _), scales_m in zip(pairs, least_m.tolist(), strict=True)

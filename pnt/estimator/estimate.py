@@ -13,6 +13,7 @@ from pnt.records.fix import History, joined
 
 from . import summary
 from .filtering.solver import Solver
+from .filtering.steps import without_steps
 from .problem import Problem
 from .summary import Solution
 from .uncertainty.consider import consider_covariance
@@ -30,6 +31,7 @@ def estimate(
 ) -> Solution:
     """Solve and validate. Without `history`, a static receiver's holds only its last row."""
     with threadpool_limits(1, "blas"):  # on matrices this small, threads only wait for each other
+        problem = without_steps(problem)
         solver = _solved(problem, progress)
         answer = summary.solution(solver)
         if problem.place_sigma_m is None:

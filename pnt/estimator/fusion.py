@@ -27,7 +27,8 @@ from .uncertainty.limits import fused_limits
 from .uncertainty.validation import WIDEST_SIGMA_M, check_sigma
 
 #: The places of a `Marginal`'s variables.
-PLACE, HEIGHT, TIME, LAG = 3, 2, 3, 4
+PLACE, HEIGHT, TIME, LAGS = 3, 2, 3, (4, 5)
+OWN = 1 + len(LAGS)
 #: A computer's clock keeps part of its error from one capture to the next, and the recorder adds a
 #: delay of its own each time. A catalogue keeps nearly all of its lag.
 STAMP_CORRELATION, LAG_CORRELATION, CORRELATION_S = 0.5, 0.9, 12 * 3600.0
@@ -78,8 +79,8 @@ def fuse(
 
 
 def _slots(index: int) -> Ints:
-    """Where a capture's variables are among them all: the place, then each one's time and lag."""
-    return np.array([*range(PLACE), TIME + 2 * index, LAG + 2 * index])
+    """Where a capture's variables are among them all: the place, then each one's time and lags."""
+    return np.append(np.arange(PLACE), TIME + OWN * index + np.arange(OWN))
 
 
 def _combine(parts: Sequence[Solution]) -> tuple[Floats, Floats, Floats]:
@@ -130,8 +131,9 @@ def _joint_prior(marginals: Sequence[Marginal], time_s: Floats) -> tuple[Floats,
     memory = np.exp(-np.abs(time_s[:, None] - time_s) / CORRELATION_S)
     stamped = np.array([marginal.stamped for marginal in marginals])
     correlation = np.zeros((len(mean), len(mean)))
-    correlation[TIME::2, TIME::2] = STAMP_CORRELATION * memory * np.outer(stamped, stamped)
-    correlation[LAG::2, LAG::2] = LAG_CORRELATION * memory
+    correlation[TIME::OWN, TIME::OWN] = STAMP_CORRELATION * memory * np.outer(stamped, stamped)
+    for lag in LAGS:
+        correlation[lag::OWN, lag::OWN] = LAG_CORRELATION * memory
     np.fill_diagonal(correlation, 1.0)
     return mean, correlation * np.outer(sigma, sigma)
 

@@ -16,7 +16,7 @@ DIFFERENCE_S = 0.1
 
 class CatalogueOrbits:
     def __init__(self, constellation: Constellation, sigma_m: float | None = None) -> None:
-        self._constellation, self._sigma_m = constellation, sigma_m
+        self._constellation, self._sigma_m = constellation.expected(sigma_m), sigma_m
         self._index = {number: i for i, number in enumerate(constellation.numbers.tolist())}
         self.epoch_ns, self.earth = constellation.epoch_ns, constellation.earth
 

@@ -39,7 +39,7 @@ class ClockSummary:
 
 @dataclass(frozen=True, eq=False)
 class Marginal:
-    """A capture's part in a fix: its east, north, height, time and the catalogue's lag."""
+    """A capture's part in a fix: its east, north, height, time and the catalogue's lags."""
 
     mean: Floats
     covariance: Floats
@@ -113,7 +113,7 @@ def solution(solver: Solver) -> Solution:
 def _marginal(solver: Solver, considered: Floats) -> Marginal:
     unknowns, track = solver.unknowns, solver.result.filtered
     time = unknowns.clocks[0].time
-    variables = np.array([*unknowns.position, time, unknowns.common_lag])
+    variables = np.array([*unknowns.position, time, *unknowns.common_lag])
     square = np.ix_(variables, variables)
     return Marginal(
         track.mean[-1, variables],

@@ -68,7 +68,7 @@ class Candidates:
     satellite: Ints  #: (visits,): index in the constellation
     #: (visits, 2, kinds, SATELLITE_VARIABLES): prior sigmas, as CATALOGUED and as UNCATALOGUED.
     sigmas: Floats
-    lag_scale_m: Floats  #: (visits,): along the track, for each unit of the shared lag
+    lag_scale_m: Floats  #: (visits, 2): along the track, for each unit of the shared lags
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,7 +218,7 @@ def _linearise(
     weights = curve.weights.sum(axis=1)
     since_s = curve.nodes_s - origin_s[:, None]
     by_carrier = curve.weights[:, CARRIER] @ np.stack([since_s, since_s**2 / 2], axis=-1)
-    by_lag = by_mode[..., Mode.ALONG] * sky.lag_scale_m(satellite, time_s[-1])[:, None]
+    by_lag = by_mode[..., [Mode.ALONG]] * sky.lag_scale_m(satellite, time_s[-1])[:, None]
     design = [
         shared.design(curve, direction[:, :-1], rate_m_s[:, :-1], by_lag),
         weights @ by_mode,

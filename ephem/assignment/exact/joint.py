@@ -151,7 +151,7 @@ class JointAssociation:
             orbit_prior = self._orbit_prior[visit, CATALOGUED, group.kind]
             information = group.information[self._size :, self._size :] + orbit_prior
             information[:-1, -1] -= group.information[self._size : -1, : self._size] @ mean
-            lag_m = mean[LAG] * self.candidates.lag_scale_m[visit]
+            lag_m = mean[LAG] @ self.candidates.lag_scale_m[visit]
             along_m = posterior(information)[0][Mode.ALONG] + lag_m
             shift_s[visit] = float(along_m) / NOMINAL_SPEED_M_S
         return mean, covariance, shift_s

@@ -11,11 +11,10 @@ from pnt.ephem.assignment.prior import WIDEST_S, Prior
 from pnt.ephem.assignment.tracks import disturbance
 from pnt.ephem.assignment.tracks.curves import CARRIER, FRAMES, Curve
 from pnt.ephem.geometry.geodesy import ecef_from_geodetic, geodetic_from_ecef, local_axes
-from pnt.ephem.orbits.error import COMMON_ALONG_SIGMA
 
 from .information import prior_information
 
-HORIZONTAL, HEIGHT, BIAS, LAG = slice(0, 2), 2, 3, 4
+HORIZONTAL, HEIGHT, BIAS, LAG = slice(0, 2), 2, 3, slice(4, 6)
 BUMP_WIDTH = 0.8  #: of the spacing, so that neighbours overlap
 
 
@@ -47,7 +46,7 @@ class Shared:
         self._clock_from = 0 if any(curve.arrival for curve in curves) else 2
         self._lnbs = np.unique([curve.lnb for curve in curves])
         self._nuisance_sigmas = np.array([self._sigmas(*w) for w in disturbance.LNB_WANDERS_HZ_S])
-        self.size = LAG + 1 + self._nuisance_sigmas.shape[1]
+        self.size = LAG.stop + self._nuisance_sigmas.shape[1]
 
     def _sigmas(self, slow_hz_s: float, fast_hz_s: float) -> list[float]:
         """In the order of `design`."""
@@ -62,7 +61,7 @@ class Shared:
         """The prior for each amount of LNB wander, with a chosen sigma for the clock."""
         prior, estimate = self.prior, self.estimate
         place = (prior.sigma_m, prior.sigma_m, prior.height_sigma_m)
-        first = (*place, min(bias_sigma_s, WIDEST_S), COMMON_ALONG_SIGMA)
+        first = (*place, min(bias_sigma_s, WIDEST_S), 1.0, 1.0)
         sigma = np.hstack([np.tile(first, (len(self._nuisance_sigmas), 1)), self._nuisance_sigmas])
         mean, log_weight = np.zeros(self.size), 0.0
         mean[HEIGHT] = prior.height_m - self.height_m
@@ -83,7 +82,7 @@ class Shared:
         """(candidates, numbers, size), from the lines of sight and range rates at the nodes."""
         time_s = curve.nodes_s - self.middle_s
         by_place = -direction @ self.axes.T
-        path = [by_place, -rate_m_s[..., None], by_lag[..., None]]
+        path = [by_place, -rate_m_s[..., None], by_lag]
         if self.prior.moving:
             path.append(by_place[..., HORIZONTAL] * time_s[:, None])
         slow = _bumps(time_s, self._slow_s, disturbance.SLOW_S)

@@ -137,7 +137,7 @@ class Solver:
         """The priors that depend on the estimate."""
         base, born = self.noises.base, self.layout.birth_cell
         along_m = self.estimate.final[self.orbit[:, [Mode.ALONG]]]
-        along_m += self.estimate.final[self.unknowns.common_lag] * self._common_lag_m
+        along_m += self._common_lag_m @ self.estimate.final[self.unknowns.common_lag]
         base[born[self.orbit]] = self._orbit_variance + (MANOEUVRE_SHARE * along_m) ** 2
         # The user's time sigma is about the whole error, of which `phase` is a part.
         phase_before_s = 0.0

@@ -9,7 +9,7 @@ from enum import Enum, auto
 
 from pnt.ephem import error_budget as real
 from pnt.ephem.error_budget import Population
-from pnt.ephem.orbits.error import ALONG_TRACK_DOF, COMMON_ALONG_SIGMA, TRANSVERSE_DOF
+from pnt.ephem.orbits.error import ALONG_TRACK_DOF, TRANSVERSE_DOF
 
 #: Exponents of the hyperpriors on learned sigmas. See `Source.hyperprior_exponent`.
 FAVOURS_LARGE, FAVOURS_SMALL = 0.5, -1.0
@@ -126,7 +126,7 @@ ORBIT = replace(
 TABLE_ALONG = replace(ORBIT_ALONG, name="table, along track", bounds=(1.0, 1e3))
 TABLE = replace(ORBIT, name="table, otherwise", bounds=(1.0, 1e3))
 STATED_ORBIT = Source("stated orbit", 1.0, (1.0, 1e5), hyperprior_exponent=FAVOURS_SMALL)
-COMMON_LAG = fixed("common along-track error", COMMON_ALONG_SIGMA)  # much like a clock error
+COMMON_LAG = fixed("common along-track error", 1.0)  # much like a clock error
 CARRIER_OFFSET = learned("satellite carrier offset, m/s", 0.001, 3e3, 1e4)
 CARRIER_NOISE = learned("satellite carrier noise, m/s", 1e-4, 0.05, 10.0)  # its jumps are steps
 CARRIER_WALK = drawn("carrier walk, m/s^2", real.CARRIER_WALK_HZ_S, real.WAVELENGTH_M)

@@ -98,7 +98,7 @@ class Lineariser:
         )
         true_s = data.time_s - clock_error_s
         modes_m = estimate.final[unknowns.orbit]
-        modes_m[:, Mode.ALONG] += estimate.final[unknowns.common_lag] * unknowns.common_lag_m
+        modes_m[:, Mode.ALONG] += unknowns.common_lag_m @ estimate.final[unknowns.common_lag]
         position_m, velocity_m_s, mode_m, mode_m_s = self._satellites(true_s, modes_m)
         observer, axes = self._observers(estimate)
         sight = line_of_sight(
@@ -116,7 +116,8 @@ class Lineariser:
         )
         for variable, slope in zip(unknowns.orbit.T, by_mode, strict=True):
             terms.expand(variable, slope)
-        terms.expand(unknowns.common_lag, by_mode[Mode.ALONG] * unknowns.common_lag_m)
+        for variable, lag_m in zip(unknowns.common_lag, unknowns.common_lag_m.T, strict=True):
+            terms.expand(variable, by_mode[Mode.ALONG] * lag_m)
         # A receiver that is moved is also carried round by the Earth at another velocity.
         by_carrying = np.cross(by_velocity, self.problem.orbits.earth.spin_ecef_rad_s)
         by_speed = by_velocity + by_position * data.lag_s[:, None]

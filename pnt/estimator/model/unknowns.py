@@ -78,7 +78,9 @@ class Unknowns:
         self.clock_phase, self.clock_drift = by_station[data.station].T
         self.lnb, self.lnb_drift = self._add_lnbs(problem, everything)
         self.troposphere = self._add("troposphere", everything, budget.TROPOSPHERE)
-        self.common_lag = self._add("common lag", everything, budget.COMMON_LAG)
+        self.common_lag = np.array(
+            [self._add(label, everything, budget.COMMON_LAG) for label in ("lag", "drag")]
+        )
         self.doppler_scale = self._add("Doppler scale", everything, budget.DOPPLER_SCALE)
         core_size = len(self._variables)
         #: How far each later capture's clock is ahead of the first's.
@@ -95,10 +97,10 @@ class Unknowns:
             for rows in self.passes
         ]
         self.orbit = np.empty((len(data), len(Mode)), np.int64)
-        #: How far along its orbit one unit of `common_lag` moves each row's satellite.
-        self.common_lag_m = np.empty(len(data))
+        #: How far along its orbit one unit of each `common_lag` moves each row's satellite.
+        self.common_lag_m = np.empty((len(data), len(self.common_lag)))
         for rows, error in zip(self.passes, self.orbit_errors, strict=True):
-            self.common_lag_m[rows] = error.along_m * error.heavy_tailed
+            self.common_lag_m[rows] = error.common_m
             self.orbit[rows] = [
                 self._add(f"orbit {mode.name.lower()}", rows, _orbit_source(mode, error))
                 for mode in Mode

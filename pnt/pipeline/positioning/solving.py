@@ -17,7 +17,6 @@ from pnt.ephem.catalogue import Elements, Orbit
 from pnt.ephem.geometry.geodesy import ecef_from_geodetic
 from pnt.ephem.orbits.identity import rivals
 from pnt.estimator.estimate import estimate
-from pnt.estimator.filtering.steps import without_steps
 from pnt.estimator.fusion import Fusion, fuse
 from pnt.estimator.orbits import CatalogueOrbits
 from pnt.estimator.problem import Link, Problem, Station
@@ -122,7 +121,7 @@ def _problem(association: Association, capture: AssociatedCapture, use: Use) -> 
             raise RefusedError("The reference and the rover heard no satellite in common.")
     named = {link.satellite for link in (*rover.links, *(reference.links if reference else ()))}
     orbits = CatalogueOrbits(capture.constellation.only(named), assumed.orbit_sigma_m)
-    problem = Problem(
+    return Problem(
         orbits,
         rover,
         assumed,
@@ -130,7 +129,6 @@ def _problem(association: Association, capture: AssociatedCapture, use: Use) -> 
         "disciplined" if assumed.gps_clocks else "free",
         reference_assumed=base.assumed if base else None,
     )
-    return without_steps(problem)
 
 
 def _links(capture: AssociatedCapture, use: Use) -> tuple[Link, ...]:

@@ -8,6 +8,7 @@ from pnt import Catalogue, load_catalogue
 from pnt.base.errors import InputError
 from pnt.ephem.catalogue import StateTable
 from pnt.ephem.orbits.constellation import Constellation
+from pnt.ephem.orbits.discord import offsets_m
 from pnt.ephem.orbits.error import orbit_error
 from pnt.ephem.orbits.identity import rivals
 from pnt.ephem.orbits.selection import REENTRY_RADIUS_M, select_orbits
@@ -70,6 +71,23 @@ def test_a_manoeuvre_between_two_sets_widens_the_prior():
     )
     assert calm_m == alone_m < 1500
     assert 25e3 < moved_m < 50e3
+
+
+def test_the_forecast_removes_most_of_the_bias_of_real_sets(data):
+    older, newer = (
+        {o.number: o for o in load_catalogue(data / f"catalogues/starlink_{day}.tle").orbits}
+        for day in ("20260503T2304Z", "20260504T1955Z")
+    )
+    plain_m, forecast_m, scale_m = [], [], []
+    for number in sorted(older.keys() & newer.keys())[::25]:
+        old, new = older[number], newer[number]
+        sky = Constellation([new, old], new.epoch_ns)
+        for found, each in (plain_m, sky.expected(1.0)), (forecast_m, sky.expected(None)):
+            position_m, velocity_m_s = each.states_teme(0.0)
+            found.append(offsets_m(position_m[0, 0], velocity_m_s[0, 0], position_m[1, 0])[0])
+        scale_m.append(orbit_error(old, new.epoch_ns).along_m)
+    assert np.nanmedian(plain_m) > 3 * abs(np.nanmedian(forecast_m))
+    assert np.nanmedian(np.abs(forecast_m) / scale_m) == pytest.approx(0.87, rel=0.3)
 
 
 @pytest.mark.parametrize(

@@ -196,7 +196,7 @@ def test_outliers_do_not_leak_into_the_consistency():
 def test_a_clock_of_which_nothing_is_stated_is_found():
     trial = trial_of("today", 1, duration_s=150, **{"receiver.clock_bias_s": 3.0})
     fix = solve(trial, "doppler", time_sigma_s=None)
-    assert abs(fix.clock_bias_s) > 1
+    assert abs(fix.clock_bias_s) > 2 * fix.clock_bias_sigma_s
     assert abs(clock_error_s(trial, fix)) < 2 * fix.clock_bias_sigma_s < 1.5
     assert_honest(trial, fix, 5000)
 

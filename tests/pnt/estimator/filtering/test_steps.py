@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pnt.estimator.estimate import estimate
-from pnt.estimator.filtering.steps import levels, without_steps
+from pnt.estimator.filtering.steps import levels
 from tests.pnt.estimator.known_identities import problem_of, trial_of
 
 TOOTH_HZ, ALIAS_HZ = 43_949.5, 227_273.0
@@ -41,7 +41,7 @@ def test_tones_on_any_tooth_give_the_fix_of_tones_on_one():
         problem = problem_of(trial_of("today", 1, duration_s=60), "doppler", **spoil)
         links = (replace(k, arc=replace(k.arc, step_hz=TOOTH_HZ)) for k in problem.rover.links)
         problem = replace(problem, rover=replace(problem.rover, links=tuple(links)))
-        return estimate(without_steps(problem), history=False)
+        return estimate(problem, history=False)
 
     plain, stepped = solved(), solved(spoil=on_teeth)
     assert stepped.covariance_enu_m2 == pytest.approx(plain.covariance_enu_m2, rel=0.01)
