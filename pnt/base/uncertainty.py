@@ -6,6 +6,8 @@ from scipy.special import ndtri
 from .arrays import Floats
 
 SIGMAS_95 = float(ndtri(0.975))
+#: An error ellipse this many times the one-sigma one holds 95%.
+ELLIPSE_SIGMAS_95 = float(np.sqrt(-2 * np.log(0.05)))
 _ANGLES = (np.arange(32) + 0.5) * np.pi / 64
 
 

@@ -1,25 +1,30 @@
-"""A fix on disk: the answer as JSON, its history and residuals as CSV, and a map as GeoJSON."""
+"""A fix on disk: the answer as JSON, its history and residuals as CSV, and its maps."""
 
 import json
 import os
 from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-from pyproj import Geod
 
 from pnt.base.csv_table import format_csv
 from pnt.base.output import all_or_none, check_not_input, is_input, remove, write_text
 from pnt.base.utc import format_utc
 from pnt.records.fix import FORMAT_VERSION, Fix, History, Residuals
 
+from .map_files import format_geojson, format_gpx, format_kml
+
 #: Every file that a fix may have. Those that one lacks are removed with the fix before it.
-FILE_NAMES = ("fix.json", "solution.csv", "residuals.csv", "fix.geojson", "replay.json")
+FILE_NAMES = (
+    "fix.json",
+    "solution.csv",
+    "residuals.csv",
+    "fix.geojson",
+    "fix.gpx",
+    "fix.kml",
+    "replay.json",
+)
 #: Our JSON files say what they are within this many bytes.
 _MARK_BYTES = 64
-_CIRCLE_DEG = np.linspace(360, 0, 73)  # GeoJSON's outer rings run anticlockwise
 
 
 @all_or_none
@@ -29,7 +34,9 @@ def write_fix_data(fix: Fix, folder: str | os.PathLike[str]) -> list[Path]:
         "fix.json": json.dumps(fix.to_json(), indent=2, allow_nan=False) + "\n",
         "solution.csv": _csv(fix.history, "solution"),
         "residuals.csv": _csv(fix.residuals, "residuals"),
-        "fix.geojson": json.dumps(_geojson(fix), allow_nan=False) + "\n",
+        "fix.geojson": format_geojson(fix),
+        "fix.gpx": format_gpx(fix),
+        "fix.kml": format_kml(fix),
     }
     remove_fix_data(root, inputs, but=list(texts))
     for name, text in texts.items():
@@ -66,30 +73,3 @@ def _csv(table: History | Residuals, kind: str) -> str:
                 columns[field.name.replace("enu", axis)] = column.tolist()
     rows = zip(*columns.values(), strict=True)
     return format_csv(list(columns), rows, kind=kind, version=FORMAT_VERSION)
-
-
-def _geojson(fix: Fix) -> dict[str, Any]:
-    count = len(_CIRCLE_DEG)
-    lon_deg, lat_deg, _ = Geod(ellps="WGS84").fwd(
-        np.full(count, fix.lon_deg),
-        np.full(count, fix.lat_deg),
-        _CIRCLE_DEG % 360,
-        np.full(count, fix.horizontal_95_m),
-    )
-    # Unwrapped longitudes keep a shape that straddles the antimeridian in one piece.
-    ring = np.column_stack([np.unwrap(lon_deg, period=360), lat_deg]).tolist()
-    summary = {key: getattr(fix, key) for key in ("time_utc", "horizontal_95_m", "vertical_95_m")}
-    features = [
-        _feature("fix", "Point", [fix.lon_deg, fix.lat_deg, fix.height_m], **summary),
-        _feature("95% radius", "Polygon", [[*ring[:-1], ring[0]]]),
-    ]
-    if fix.motion == "vehicle" and len(fix.history.time_ns) > 1:
-        path = fix.history
-        line = np.column_stack([np.unwrap(path.lon_deg, period=360), path.lat_deg, path.height_m])
-        features.append(_feature("trajectory", "LineString", line.tolist()))
-    return {"type": "FeatureCollection", "format_version": FORMAT_VERSION, "features": features}
-
-
-def _feature(name: str, shape: str, coordinates: object, **properties: object) -> dict[str, Any]:
-    geometry = {"type": shape, "coordinates": coordinates}
-    return {"type": "Feature", "geometry": geometry, "properties": {"name": name, **properties}}

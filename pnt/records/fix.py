@@ -177,6 +177,17 @@ class Fix:
     def time_utc(self) -> str:
         return format_utc(self.time_ns)
 
+    @property
+    def error_ellipse(self) -> tuple[float, float, float]:
+        """One sigma: the semi-axes in metres, and the major one's azimuth in degrees."""
+        variances_m2, axes = np.linalg.eigh(self.covariance_enu_m2[:2, :2])
+        minor_m, major_m = np.sqrt(np.abs(variances_m2)).tolist()
+        return major_m, minor_m, float(np.degrees(np.arctan2(*axes[:, 1])) % 180)
+
+    def true_time_ns(self, reading_ns: int) -> int:
+        """A reading of the receiver's clock, less the clock's error if the data tell it."""
+        return reading_ns - round(1e9 * (self.clock_bias_s or 0.0))
+
     def to_json(self) -> dict[str, Any]:
         """The fix without its history and residuals, as `pnt fix --json` prints it."""
         return {

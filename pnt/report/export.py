@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 @file_errors()
 @all_or_none
 def write_fix(fix: Fix, folder: str | os.PathLike[str]) -> list[Path]:
-    """Write fix.json, fix.geojson, solution.csv, residuals.csv and the report into a folder.
+    """Write fix.json, solution.csv, residuals.csv, the maps and the report into a folder.
 
     Returns their paths. Raises `InputError` if one is an input or cannot be written.
     """

@@ -48,6 +48,7 @@ class Headline:
     label: str
     value: str
     note: str
+    map_url: str | None = None
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pnt.io.map_files import openstreetmap_url
 from pnt.records.fix import Fix
 from pnt.records.provenance import Provenance
 from pnt.report.charts import position as position_charts
@@ -42,6 +43,7 @@ def fix_page(fix: Fix, errors: Errors | None = None) -> Page:
     source = fix.provenance
     simulated, origin = origin_of(source.rover.recordings if source else ())
     within = f"within {format_metres(fix.horizontal_95_m)} (95%)"
+    place = Headline("Latitude, longitude", format_place(fix), within, openstreetmap_url(fix))
     unrepeatable = Recipe(None, [("Input", "Dopplers with their satellites' states")], ())
     return Page(
         title="Position and time",
@@ -49,7 +51,7 @@ def fix_page(fix: Fix, errors: Errors | None = None) -> Page:
         simulated=simulated,
         origin=origin,
         summary=f"{format_place(fix)}, {within}",
-        headlines=[Headline("Latitude, longitude", format_place(fix), within), _clock(fix)],
+        headlines=[place, _clock(fix)],
         facts=[fact for fact in fix_facts(fix) if fact[0] != "Position"],
         warnings=fix.warnings,
         sections=_sections(fix, errors),

@@ -73,7 +73,9 @@ def test_the_figures_of_an_identification():
 
 def test_the_page_needs_no_other_file_and_names_stay_text(reported):
     page = (reported[1] / "report.html").read_text()
-    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    (link,) = re.findall(r'(?:src|href)="(?!data:)([^"]*)', page)
+    assert f'<a href="{link}" rel="noreferrer">OpenStreetMap' in page
+    assert f"/?mlat={reported[0].lat_deg:.6f}&mlon={reported[0].lon_deg:.6f}#" in unescape(link)
     assert "<img src=x" not in page
     assert MARKUP in unescape(page)
 
