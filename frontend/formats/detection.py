@@ -10,7 +10,8 @@ from typing import TypeAlias
 
 from pnt.base.errors import InputError
 
-from .metadata.names import fill_from_name, read_name
+from .metadata.name_tunings import type_of_extension
+from .metadata.names import fill_from_name
 from .metadata.sidecars import samples_beside
 from .metadata.stored import ReadOptions, Stored
 from .readers.digital_rf import find_channels, read_digital_rf
@@ -20,6 +21,7 @@ from .readers.matlab import MAT_MAGIC, read_mat
 from .readers.matrices import NPY_MAGIC, read_npy
 from .readers.raw import read_raw
 from .readers.sdrangel import SDRIQ_SUFFIX, is_sdriq, read_sdriq
+from .readers.uff import UFF_SUFFIX, is_uff, read_uff
 from .readers.wav import is_wav, read_wav
 from .sigmf.archive import is_archive, read_archive
 from .sigmf.reader import COLLECTION_SUFFIX, find_metadata, find_naming_metadata, read_pair
@@ -27,7 +29,7 @@ from .sigmf.reader import COLLECTION_SUFFIX, find_metadata, find_naming_metadata
 _Reader: TypeAlias = Callable[[Path, ReadOptions], Stored]
 
 _HEAD_BYTES = 4096
-_HEADED_SUFFIXES = (".wav", ".rf64", ".npy", ".mat", ".sigmf")
+_HEADED_SUFFIXES = (".wav", ".rf64", ".npy", ".mat", ".sigmf", UFF_SUFFIX)
 _CAPTURE_SUFFIXES = (
     *_HEADED_SUFFIXES,
     SDRIQ_SUFFIX,
@@ -69,7 +71,7 @@ def looks_like_capture(path: Path) -> bool:
     suffixes = [suffix.lower() for suffix in path.suffixes if suffix.lower() != ".gz"]
     if suffixes and suffixes[-1] in _TABLE_SUFFIXES:
         return False
-    if set(suffixes) & set(_CAPTURE_SUFFIXES) or read_name(path).encoding:
+    if set(suffixes) & set(_CAPTURE_SUFFIXES) or type_of_extension(path.name):
         return True
     head = _head(path) if path.is_file() else b""
     return bool(head) and not as_text(head) and not (is_archive(head) and path.suffix == ".gz")
@@ -89,7 +91,7 @@ def read_path(path: Path, options: ReadOptions) -> Stored:
         stored = _choose_reader(path, options)(path, options)
     if not stored.sample_count:
         raise InputError(f"{path}: is empty: it holds no samples. Check the recorder.")
-    return fill_from_name(stored, path)
+    return fill_from_name(stored, path, options)
 
 
 def _choose_reader(path: Path, options: ReadOptions) -> _Reader:
@@ -100,6 +102,7 @@ def _choose_reader(path: Path, options: ReadOptions) -> _Reader:
         (is_wav(head), read_wav),
         (is_gnu_radio(head), read_inline),
         (is_sdriq(head) or path.suffix.lower() == SDRIQ_SUFFIX, read_sdriq),
+        (is_uff(head), read_uff),
         (head.startswith(NPY_MAGIC), read_npy),
         (head.startswith(MAT_MAGIC), read_mat),
         (is_archive(head), read_archive),

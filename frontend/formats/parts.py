@@ -122,7 +122,8 @@ def _repeats_stamp(previous: Stored, part: Stored) -> bool:
     if not (before and after and before.series == after.series):
         return False
     later_ns = (part.start_ns or 0) - (previous.start_ns or 0)
-    return later_ns == 0 or (after.number == before.number + 1 and later_ns == NS // 1000)
+    is_next = after.number == before.number + 1
+    return later_ns == 0 or (is_next and later_ns in (NS // 1000, after.number * NS // 1000))
 
 
 def _same_series(previous: Stored, part: Stored) -> bool:

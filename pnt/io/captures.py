@@ -24,6 +24,7 @@ from pnt.base.utc import parse_utc
 from pnt.frontend.formats import opening
 from pnt.frontend.formats.detection import looks_like_capture
 from pnt.frontend.formats.metadata.stored import MAX_CHANNELS, ReadOptions
+from pnt.frontend.formats.samples.contents import examine
 from pnt.frontend.formats.samples.encoding import parse_encoding
 from pnt.frontend.formats.samples.plausibility import suspect_encoding
 from pnt.frontend.formats.samples.sources import PackedSource
@@ -72,7 +73,7 @@ def open_recording(
 def open_recordings(
     sources: Capture | Sequence[Capture], **options: Unpack[CaptureOptions]
 ) -> list[Recording]:
-    """Open captures, joining the files that are parts of one recording and no others."""
+    """Open captures to look for signals in. Files are joined only if they are parts of one."""
     if isinstance(sources, str | os.PathLike | Recording | np.ndarray):
         sources = [sources]
     if len(channels := str(options.get("rx_channel")).split(",")) > 1:  # such as two LNBs
@@ -81,7 +82,15 @@ def open_recordings(
     held = [source for source in sources if isinstance(source, Recording | np.ndarray)]
     paths = [_path(source) for source in sources if not isinstance(source, Recording | np.ndarray)]
     recordings = [open_recording(source, **options) for source in held]
-    return recordings + opening.open_paths(paths, _check(options))
+    recordings += opening.open_paths(paths, _check(options))
+    for recording in recordings:
+        if recording.files or recording.name == "array":  # the simulator's samples cost time
+            contents = examine(recording)
+            if contents.mirrored:
+                raise InputError(f"{recording.name}: {contents.mirrored}")
+            if contents.one_signed:
+                opening.log.warning("%s: %s", recording.name, contents.one_signed)
+    return recordings
 
 
 @file_errors()

@@ -7,13 +7,14 @@ import math
 import os
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, astuple, dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Unpack
 
 from pnt.base.errors import file_errors
 from pnt.base.notices import collected_warnings
 from pnt.base.utc import format_utc
+from pnt.frontend.formats.samples.contents import examine
 from pnt.frontend.levels import Levels, Spectrum, level_problems, measure_levels, measure_spectrum
 from pnt.frontend.recording import Recording
 from pnt.frontend.starlink import STARLINK
@@ -135,7 +136,7 @@ def _inspect(recording: Recording) -> RecordingInfo:
     )
     alike = tuple(part for part in recording.segments if part.center_hz == tunings[0].center_hz)
     levels = measure_levels(recording)
-    problems = level_problems(levels)
+    problems = [*filter(None, astuple(examine(recording))), *level_problems(levels)]
     if not any(tuning.channels for tuning in tunings):
         problems.append(tuning_problem(tunings[0].center_hz, recording.rate_hz, STARLINK) or "")
     for problem in problems:

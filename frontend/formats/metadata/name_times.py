@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import re
 from datetime import UTC, datetime, timedelta
 
-from pnt.base.utc import fraction_ns
+from pnt.base.utc import MONTHS, fraction_ns
 
 from .stored import PC_SLACK_S
 
@@ -17,17 +18,33 @@ _WIDEST_ZONE_NS = 14 * 3600 * _NS
 
 _OFFSET = r"[-+](?:0\d|1[0-4])[-_:.]?(?:00|30|45)"
 _ZONE = rf"(?:Z|[_ -]?(?:UTC|GMT))(?![a-z])|{_OFFSET}(?![\da-z])"
+_CLOCK = r"(?P<h>\d\d)[-_:.h]?(?P<mi>\d\d)(?P<mark>[-_:.m]?)(?P<s>\d\d)(?:s(?![a-z]))?"
+_MONTH_NAMES = [name[:3] for name in MONTHS]
+_MONTH = rf"(?P<mo>(?a:{'|'.join(_MONTH_NAMES)}))[a-z]{{0,6}}"
 _TIMES = tuple(
     re.compile(rf"(?<!\d){pattern}", re.I)
     for pattern in (
         # Most recorders: 20260505_010512, 2026-05-05T01_05_12 or 2026-05-05_01h05m12s
-        r"(?P<y>20\d\d)[-_.]?(?P<mo>\d\d)[-_.]?(?P<d>\d\d)(?P<joint>[-_T .]|[-_]T|__)"
-        r"(?P<h>\d\d)[-_:.h]?(?P<mi>\d\d)(?P<mark>[-_:.m]?)(?P<s>\d\d)(?:s(?![a-z]))?",
+        r"(?P<y>20\d\d)[-_.]?(?P<mo>\d\d)[-_.]?(?P<d>\d\d)(?P<joint>[-_T .]|[-_]T|__)" + _CLOCK,
         r"(?P<y>20\d\d)(?P<mo>\d\d)(?P<d>\d\d)(?P<h>\d\d)(?P<mi>\d\d)(?P<s>\d\d)(?![\d.]*\s?hz)",
+        # SDR Console: 05-May-2026 010512.750
+        rf"(?P<d>\d\d?)[-_ ]?{_MONTH}[-_ ]?(?P<y>20\d\d)[-_T ]{_CLOCK}",
+        rf"(?P<y>20\d\d)[-_ ]?{_MONTH}[-_ ]?(?P<d>\d\d)[-_T ]{_CLOCK}",
         # SDR++: 01-05-12_05-05-2026, day before month
         r"(?P<h>\d\d)-(?P<mi>\d\d)-(?P<s>\d\d)_(?P<d>\d\d)-(?P<mo>\d\d)-(?P<y>20\d\d)(?!\d)",
     )
 )
+#: Unix seconds from 2017 to 2039, with a fraction, or as milli-, micro- or nanoseconds.
+_UNIX = re.compile(
+    r"(?P<label>[a-z]*)[-_ =]?(?<!\d)(?<!\d\.)(?P<whole>(?:1[5-9]|2[01])\d{8})"
+    r"(?:(?P<units>(?:\d{3}){1,3})|[.,](?P<fraction>\d{1,9}))?(?!\d|\.\d| ?[kmg]?hz|sps)",
+    re.I | re.ASCII,
+)
+_TIME_LABELS = ("t", "ts", "time", "timestamp", "unix", "epoch", "utc", "start")
+_FREQUENCY_LABELS = ("f", "fc", "cf", "if", "freq", "frequency", "center", "centre")
+#: Those ten digits are also an LNB's output in hertz. People tune to round figures, or to
+#: Starlink's subcarriers, which lie on the second grid.
+_TUNING_GRIDS_HZ = 100, 7812.5
 #: Recorders that write UTC and do not say so: GQRX, SatDump and SDRangel.
 _UNMARKED_UTC = re.compile(
     r"gqrx_\d{8}_\d{6}_|_\d\d-\d\d-\d\d(?:-\d{3,4})?_\d+SPS_\d+Hz|T\d\d_\d\d_\d\d_\d{3}\.(?:wav|sdriq)"
@@ -69,13 +86,45 @@ def zone_between(one_ns: int, other_ns: int) -> int | None:
 
 def time_in(name: str) -> tuple[int | None, bool]:
     """The time in a name, and whether its zone is known. If it is not, it is read as UTC."""
-    name = _COLONS.sub(":", name)
+    calendar_ns, is_zoned = _calendar_time(_COLONS.sub(":", name))
+    for match in _UNIX.finditer(name):
+        time_ns = int(match["whole"]) * _NS + fraction_ns(match["units"] or match["fraction"] or "")
+        if calendar_ns is None:
+            is_start = _is_unix_time(match)
+        else:  # one that agrees with the calendar settles its zone, and may have its fraction
+            zone_ns = zone_between(calendar_ns, time_ns)
+            is_start = zone_ns == 0 or (zone_ns is not None and not is_zoned)
+            if is_start and not time_ns % _NS:
+                time_ns = calendar_ns - (zone_ns or 0)
+        if is_start:
+            return time_ns, True
+    return calendar_ns, is_zoned
+
+
+def _is_unix_time(match: re.Match[str]) -> bool:
+    if (label := match["label"].lower()) in _FREQUENCY_LABELS:
+        return False
+    if match["units"]:  # unless it is a date's digits, such as 2026050501051
+        return match["whole"][:3] not in ("201", "202", "203")
+    if label in _TIME_LABELS or re.search(r"\dk?hz", match.string, re.I):
+        return True
+    value = float(f"{match['whole']}.{match['fraction'] or 0}")
+    is_fine = len((match["fraction"] or "").rstrip("0")) > 1
+    is_round = any(abs(math.remainder(value, step)) <= 0.5 for step in _TUNING_GRIDS_HZ)
+    return is_fine or not (is_round or match["whole"].startswith("202"))  # as in 2026050501
+
+
+def _calendar_time(name: str) -> tuple[int | None, bool]:
     for match in (match for pattern in _TIMES for match in pattern.finditer(name)):
-        whole_ns = unix_ns(*map(int, match.group("y", "mo", "d", "h", "mi", "s")))
         fields = match.groupdict()
+        if fields["mo"].isalpha():
+            fields["mo"] = 1 + _MONTH_NAMES.index(fields["mo"].lower())
+        whole_ns = unix_ns(*(int(fields[key]) for key in ("y", "mo", "d", "h", "mi", "s")))
         part_ns, rest = _fraction(name[match.end() :], fields.get("mark", ""))
         if whole_ns is None or rest[:1].isdigit():
             continue
+        if name.lower().startswith("gqrx_"):  # what follows is its frequency
+            part_ns = 0
         east_ns = _zone_ns(rest, is_dashed=fields.get("joint") == "-")
         is_zoned = east_ns is not None or _UNMARKED_UTC.search(name) is not None
         return whole_ns + part_ns - (east_ns or 0), is_zoned and not _FALSE_Z.search(name)
@@ -90,10 +139,13 @@ def _fraction(rest: str, mark: str) -> tuple[int, str]:
     if full := _FULL_SECOND.match(rest):
         return _NS, rest[full.end() :]
     for pattern in (
-        rf"[.,](\d{{1,9}})(?={_ZONE}|[-_ ]|\.[a-z])",
+        rf"[.,p](\d{{1,12}})s?(?={_ZONE}|[-_ ]|\.[a-z])",
+        r"[.,](\d\d?|[1-9]\d\d|\d{4,9})$",
         rf"[-_]?(\d{{3}}|\d{{6}}|\d{{9}})(?={_ZONE})",
         rf"(?:{re.escape(mark)})?(\d{{3}}|\d{{6}})(?=[-_ ]|\.[a-z])",
         r"[-_](\d{3})ms(?![a-z])",
+        r"[-_](\d{6})us(?![a-z])",
+        r"_([1-9]\d\d|(?!000)\d{6})(?=[-_ ]|\.[a-z])",  # a counter starts with zeros
     ):
         if match := re.match(pattern, rest, re.I):
             return fraction_ns(match[1]), rest[match.end() :]

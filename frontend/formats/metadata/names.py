@@ -8,22 +8,21 @@ from pathlib import Path
 from string import ascii_lowercase
 
 from pnt.base.utc import format_utc
-from pnt.frontend.formats.samples.encoding import Encoding, find_encoding
+from pnt.frontend.formats.samples.encoding import Encoding
+from pnt.frontend.tuning import HIGHEST_IF_HZ
 
-from .name_times import is_near, time_in, zone_between
-from .stored import PC_SLACK_S, Stored
+from .name_times import time_in, zone_between
+from .name_tunings import BARE_EXTENSIONS, NamedHertz, tuning_in, type_in, type_of_extension
+from .stored import PC_SLACK_S, ReadOptions, Stored
 
-#: GQRX: gqrx_20260505_010512_1709687500_2500000_fc.raw
-_GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(?P<center>\d{1,12})_(?P<rate>\d{1,12})_fc", re.I)
-_CENTER = re.compile(r"(?<![^_ -])(\d{1,12}(?:\.\d{1,9})?)([kmg]?)hz(?![a-z])", re.I)
-#: Only a rate in whole hertz is believed. People write 62.5 MS/s as "62msps".
-_RATE = re.compile(r"(?<![^_ -])(\d{4,12})sps(?![a-z])", re.I)
-#: Extensions of GNU Radio, Universal Radio Hacker, PortaPack and bladeRF that name no type.
-_EXTENSIONS = {
-    "cfile": "cf32", "complex": "cf32", "complex16s": "ci8", "complex16u": "cu8",
-    "complex32s": "ci16", "complex32u": "cu16", "c16": "ci16", "c8": "ci8", "sc16q11": "ci16",
-    "sc8q7": "ci8",
-}  # fmt: skip
+_NS = 10**9
+#: Two stamps that both have fractions agree within a tenth, which is the coarsest, and a little.
+_FINE_SLACK_S = 0.15
+#: ka9q-radio's header keeps only the last digit of its milliseconds.
+_LOST_FRACTION_NS = 10**7
+#: A last digit this fine needs no warning. The first is lost in an LNB's error, and most rates
+#: are whole kilohertz.
+_FINE_CENTER_HZ, _FINE_RATE_HZ = 1e4, 1e3
 _COUNTER_BEFORE_EXTENSION = re.compile(r"(.*?)(\d{1,6})(\.[a-z][\w-]*)", re.I)  # a_001.cf32
 _COUNTERS = (
     re.compile(r"(.*?)(\d{1,6})()"),  # a.cf32.001
@@ -35,35 +34,17 @@ _PART_WORD = re.compile(r"(?:part|chunk|split)[._ -]?$", re.I)
 
 @dataclass(frozen=True)
 class NameHints:
-    center_hz: float | None
-    rate_hz: float | None
+    center: NamedHertz | None
+    rate: NamedHertz | None
     encoding: Encoding | None
     start_ns: int | None
     is_zoned: bool  #: whether the time is known not to be a local one taken for UTC
 
 
 def read_name(path: Path) -> NameHints:
-    name = path.name
-    start_ns, is_zoned = time_in(name)
-    encoding = _encoding_in(path)
-    if gqrx := _GQRX.search(name):
-        encoding = encoding or find_encoding("cf32")
-        return NameHints(float(gqrx["center"]), float(gqrx["rate"]), encoding, start_ns, True)
-    center_hz = None
-    if len(centers := _CENTER.findall(name)) == 1:
-        digits, prefix = centers[0]
-        # In a name that a person typed, "20MHz" may as well be the bandwidth.
-        if start_ns is not None or prefix.lower() in ("", "k"):
-            center_hz = float(f"{digits}e{3 * ' kmg'.index(prefix.lower() or ' ')}")
-    rate = _RATE.search(name)
-    return NameHints(center_hz, float(rate[1]) if rate else None, encoding, start_ns, is_zoned)
-
-
-def _encoding_in(path: Path) -> Encoding | None:
-    for extension in reversed(path.name.lower().split(".")[1:]):
-        if encoding := find_encoding(_EXTENSIONS.get(extension, extension)):
-            return encoding
-    return None
+    start_ns, is_zoned = time_in(path.name)
+    center, rate = tuning_in(path.name, start_ns is not None)
+    return NameHints(center, rate, type_in(path.name), start_ns, is_zoned)
 
 
 def doubt_about(origin: str, is_zoned: bool) -> str:
@@ -79,34 +60,85 @@ def doubt_about(origin: str, is_zoned: bool) -> str:
     )
 
 
-def fill_from_name(stored: Stored, path: Path) -> Stored:
-    """Take from the name what the contents left unsaid."""
+def fill_from_name(stored: Stored, path: Path, options: ReadOptions) -> Stored:
+    """Take from the name what the contents left unsaid, and warn where the two differ."""
     hints = read_name(path)
-    runs = stored.runs
-    if all(run.center_hz is None for run in runs):
-        runs = tuple(replace(run, center_hz=hints.center_hz) for run in runs)
-    if runs and hints.start_ns is not None and all(run.start_ns is None for run in runs):
-        runs = (replace(runs[0], start_ns=hints.start_ns), *runs[1:])
-        doubt = doubt_about("the file's name", hints.is_zoned)
-        stored = replace(stored, start_slack_s=PC_SLACK_S, start_doubt=doubt)
-    elif conflict := _conflict(stored, hints):
-        stored = replace(stored, start_doubt=f"{conflict} {stored.start_doubt or ''}".strip())
-    return replace(stored, runs=runs, rate_hz=stored.rate_hz or hints.rate_hz)
+    if hints.center:
+        tuned = _with_center(stored, hints.center)
+        stored = tuned if options.center_hz is None else replace(tuned, notes=stored.notes)
+    if hints.rate and options.rate_hz is None:
+        stored = _with_rate(stored, hints.rate)
+    if hints.start_ns is not None:
+        stored = _with_start(stored, hints.start_ns, hints.is_zoned)
+    return stored
 
 
-def _conflict(stored: Stored, hints: NameHints) -> str | None:
-    inside_ns, named_ns = stored.start_ns, hints.start_ns
-    if inside_ns is None or named_ns is None or is_near(inside_ns, named_ns):
-        return None
-    if stored.is_start_zoned and not hints.is_zoned and zone_between(inside_ns, named_ns):
-        return None  # the name is in local time
-    apart_s = abs(inside_ns - named_ns) / 1e9
-    apart = f"{apart_s:.0f} s" if apart_s < 3600 else f"{apart_s / 3600:.4g} h"
-    return (
+def _with_center(stored: Stored, named: NamedHertz) -> Stored:
+    inside_hz = [run.center_hz for run in stored.runs if run.center_hz is not None]
+    if not inside_hz:
+        runs = tuple(replace(run, center_hz=named.hz) for run in stored.runs)
+        notes = _rounding_note("centre", named, _FINE_CENTER_HZ, "--center")
+        return replace(stored, runs=runs, notes=stored.notes + notes)
+    # One may be at IF and the other at RF, and a figure below the band is a bandwidth.
+    is_alike = (inside_hz[0] > HIGHEST_IF_HZ) == (named.hz > HIGHEST_IF_HZ)
+    is_comparable = is_alike and named.hz > inside_hz[0] / 4 and not stored.is_center_checked
+    if not is_comparable or any(map(named.agrees_with, inside_hz)):
+        return stored
+    return _noted(stored, "centre", inside_hz[0], named, "--center")
+
+
+def _with_rate(stored: Stored, named: NamedHertz) -> Stored:
+    if not stored.rate_hz:
+        notes = _rounding_note("rate", named, _FINE_RATE_HZ, "--rate")
+        return replace(stored, rate_hz=named.hz, notes=stored.notes + notes)
+    if named.agrees_with(stored.rate_hz):
+        return stored
+    return _noted(stored, "rate", stored.rate_hz, named, "--rate")
+
+
+def _rounding_note(what: str, named: NamedHertz, fine_hz: float, flag: str) -> tuple[str, ...]:
+    note = f"its {what}, {named.hz / 1e6:.9g} MHz, comes from its name. If that is rounded, give"
+    return (f"{note} {flag}.",) if named.step_hz > fine_hz else ()
+
+
+def _noted(stored: Stored, what: str, inside_hz: float, named: NamedHertz, flag: str) -> Stored:
+    note = (
+        f"its contents put the {what} at {inside_hz:.0f} Hz, and its name at {named.hz:.0f} Hz. "
+        f"The first is used. Settle it with {flag}."
+    )
+    return replace(stored, notes=(*stored.notes, note))
+
+
+def _with_start(stored: Stored, named_ns: int, is_zoned: bool) -> Stored:
+    def starting(start_ns: int) -> Stored:
+        return replace(stored, runs=(replace(stored.runs[0], start_ns=start_ns), *stored.runs[1:]))
+
+    if all(run.start_ns is None for run in stored.runs):
+        doubt = doubt_about("the file's name", is_zoned)
+        return replace(starting(named_ns), start_slack_s=PC_SLACK_S, start_doubt=doubt)
+    if (inside_ns := stored.start_ns) is None:
+        return stored
+    local_ns = 0  # how far a name in local time is behind
+    if stored.is_start_zoned and not is_zoned:
+        local_ns = zone_between(inside_ns, named_ns) or 0
+    meant_ns = named_ns + local_ns
+    is_cut = inside_ns % _NS < _LOST_FRACTION_NS <= meant_ns % _NS
+    if is_cut and stored.start_slack_s and inside_ns // _NS == meant_ns // _NS:
+        return starting(meant_ns)
+    apart_s = abs(inside_ns - meant_ns) / 1e9
+    if apart_s <= (_FINE_SLACK_S if inside_ns % _NS and meant_ns % _NS else PC_SLACK_S):
+        return stored
+    apart = (
+        f"{round(apart_s, 0 if apart_s > 10 else 1):g} s"
+        if apart_s < 3600
+        else f"{apart_s / 3600:.4g} h"
+    )
+    conflict = (
         f"its contents start at {format_utc(inside_ns, 3)}, and its name at "
-        f"{format_utc(named_ns, 3)}. They differ by {apart}, and the first is used: settle it "
+        f"{format_utc(meant_ns, 3)}. They differ by {apart}, and the first is used: settle it "
         "with --start."
     )
+    return replace(stored, start_doubt=f"{conflict} {stored.start_doubt or ''}".strip())
 
 
 @dataclass(frozen=True)
@@ -124,7 +156,8 @@ class Place:
 
 
 def find_place(path: Path) -> Place | None:
-    is_typed = _encoding_in(Path(f"a{path.suffix}")) is not None  # the 32 of .cf32 counts nothing
+    # The 32 of .cf32 counts nothing.
+    is_typed = type_of_extension(path.suffix) or path.suffix[1:].lower() in BARE_EXTENSIONS
     for pattern in [_COUNTER_BEFORE_EXTENSION] if is_typed else _COUNTERS:
         if match := pattern.fullmatch(path.name):
             before, counter, after = match.groups()

@@ -63,6 +63,7 @@ class Stored:
     probe: PackedSource | None = None
     #: How well the start is known where it comes from a name or a PC's clock; 0 for sample times.
     start_slack_s: float = 0.0
+    is_center_checked: bool = False  #: whether its reader has held it against the name's
     is_start_zoned: bool = True  #: False where it may be local time
     start_doubt: str | None = None  #: a warning about the start, moot if the user gives one
     notes: tuple[str, ...] = ()  #: other warnings

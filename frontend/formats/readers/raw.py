@@ -20,6 +20,8 @@ from pnt.frontend.formats.samples.encoding import find_encoding
 from pnt.frontend.formats.samples.sources import PackedSource
 from pnt.frontend.formats.samples.storage import Extent, PlainFile
 
+from .foreign import header_note
+
 RAW = "raw"
 #: A saved rtl_tcp stream begins so, and then has the tuner's type and its number of gains.
 _RTL_TCP, _RTL_TCP_BYTES = b"RTL0\0\0\0", 12
@@ -46,7 +48,7 @@ def read_raw(path: Path, options: ReadOptions) -> Stored:
     else:
         source, notes = interleaved(path, (data,), encoding, 1, options)
     stored = describe_raw(str(path), source)
-    stored = replace(stored, notes=notes + stored.notes)
+    stored = replace(stored, notes=notes + header_note(data) + stored.notes)
     return _with_sidecar(stored, sidecar) if sidecar else stored
 
 

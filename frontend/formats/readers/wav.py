@@ -91,6 +91,7 @@ def read_wav(path: Path, options: ReadOptions) -> Stored:
         files=(path.absolute(),),
         probe=source,
         start_slack_s=PC_SLACK_S,
+        is_center_checked=True,
         is_start_zoned=is_zoned,
         start_doubt=doubt_about("its header", is_zoned) if start_ns else None,
         notes=notes + channel_note + center_note + cut_sample_note(source),
@@ -221,7 +222,7 @@ def _length_note(auxiliary: _Auxiliary, length_s: float) -> tuple[str, ...]:
 def _center(
     auxiliary: _Auxiliary, hints: NameHints, options: ReadOptions
 ) -> tuple[float | None, tuple[str, ...]]:
-    inside_hz, named_hz = auxiliary.center_hz, hints.center_hz
+    inside_hz, named_hz = auxiliary.center_hz, hints.center.hz if hints.center else None
     if inside_hz is None or named_hz is None or options.center_hz is not None:
         return inside_hz, ()
     # With the LNB's oscillator entered as an offset, the frequency overflows its 32 bits.

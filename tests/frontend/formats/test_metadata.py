@@ -238,6 +238,18 @@ FOREIGN = {
     "a.pcapng": (struct.pack("<III", 0x0A0D0D0A, 28, 0x1A2B3C4D) + SHORTS, "network packets"),
     "kraken.iq": (struct.pack("<I1020x", 0x2BF7B95A) + SHORTS, "KrakenSDR's packets"),
     "kiwi.wav": (wav(SHORTS, before=chunk(b"kiwi", bytes(10))), "many packets"),
+    "wf.dat": (
+        struct.pack(">32s3if", b"2026-05-05T01:05:12.250000Z", 1024, 48000, 10, 1e9) + SHORTS,
+        "SatNOGS waterfall",
+    ),
+    "old.dat": (
+        np.r_[64, np.arange(-32, 32) * 750.0, [-85] * 999].astype("<f4").tobytes(),
+        "SatNOGS waterfall",
+    ),
+    "wf.png": (b"\x89PNG\r\n\x1a\n" + SHORTS, "a picture"),
+    "a.dada": (b"HDR_VERSION  1.0\nHDR_SIZE  8192\n".ljust(8192, b"\0") + SHORTS, "headed by text"),
+    "xml.iq": (b'<?xml version="1.0"?><Capture Rate="2500000"/>' + SHORTS, "headed by text"),
+    "json.iq": (b'{"rate": 2500000, "type": "ci16"}\n' + SHORTS, "headed by text"),
     "a.siq": (b"RSASIQHT:1024,1\r\n".ljust(1024) + SHORTS, "Tektronix"),
     "a.csv": (ROWS.encode(), "samples as text"),
     "b.csv": (f"I,Q\n{ROWS}".encode("utf-16"), "samples as text"),

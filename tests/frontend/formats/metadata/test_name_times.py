@@ -48,6 +48,20 @@ SHORTS = stored_as(noise(), "<i2")
         ("AirSpy_20260505_010512Z_1459687kHz_IQ.wav", 0, False),
         ("SDRSharp_20260505_010512Z_1459687kHz.wav", 0, False),
         ("SDRSharp_20260505_010512Z_1459687kHz_IQ.wav", 0, True),
+        ("05-May-2026 010512.750 1459.688MHz.wav", 750, False),
+        ("2026-may-05_01-05-12Z.cs16", 0, True),
+        ("20260505_010512_250.cs16", 250, False),
+        ("20260505_010512_025000.cs16", 25, False),
+        ("2026-05-05_01h05m12.25s.cs16", 250, False),
+        ("2026-05-05T01:05:12.25", 250, False),
+        ("pass_1777943112.cu8", 0, True),
+        ("pass_1777943112.25_1709687500Hz.cu8", 250, True),
+        ("1709687500_1777943112250.cu8", 250, True),
+        ("rx1777943112250000000.dat", 250, True),
+        ("2026-05-05_01-05-12-1777943112.250000_2500000SPS_1459687500Hz.f32", 250, True),
+        ("20260504_180512_1777943112.cs16", 0, True),
+        ("gqrx_20260505_010512_145900_250000_fc.raw", 0, True),
+        ("20260505_010512_1709687512.cs16", 0, False),
         # Counters and frequencies are neither fractions nor zones.
         ("20260505_010512_001.cs16", 0, False),
         ("20260505-010512-0100.cs16", 0, False),
@@ -59,6 +73,13 @@ SHORTS = stored_as(noise(), "<i2")
 )
 def test_times_in_names(name, late_ms, is_zoned):
     assert time_in(name) == (START_NS + late_ms * 10**6, is_zoned)
+
+
+@pytest.mark.parametrize(
+    "stem", ["1709687500", "1575117187.5", "1777943112Hz", "fc_1777943112", "2026050501", "a_1"]
+)
+def test_frequencies_and_dates_are_not_unix_times(stem):
+    assert time_in(f"pass_{stem}.cu8") == (None, False)
 
 
 @given(
@@ -73,9 +94,12 @@ def test_any_time_that_python_writes(late_us, quarter_hours, form):
     assert time_in(f"pass_{stamp}_2500000sps.cu8") == (START_NS + 1000 * late_us, True)
 
 
-def test_parts_whose_counter_passes_for_milliseconds_are_still_joined(tmp_path):
-    for number in range(3):
-        write(tmp_path / f"2026-05-05_01-05-12-00{number}.cs16", SHORTS)
+@pytest.mark.parametrize(
+    ("stamp", "first"), [("2026-05-05_01-05-12-", 0), ("20260505_010512_", 99)]
+)
+def test_parts_whose_counter_passes_for_milliseconds_are_still_joined(tmp_path, stamp, first):
+    for number in range(first, first + 3):
+        write(tmp_path / f"{stamp}{number:03}.cs16", SHORTS)
     assert [s.sample_count for s in open_recording(tmp_path, rate_hz=RATE_HZ).segments] == [
         3 * 4096
     ]
@@ -86,6 +110,8 @@ def test_parts_whose_counter_passes_for_milliseconds_are_still_joined(tmp_path):
     [
         ("rec_2026-05-05T01_05_12_250.wav", 8, 12, 0, "PC's clock"),
         ("a_20260505_010512Z.wav", 1, 42, 30, "differ by 30 s"),
+        ("a_20260505_010512.7Z.wav", 1, 12, 0, "differ by 0.5 s"),
+        ("a_20260505_010512Z.wav", 1, 14, 2, "differ by 2.2 s"),
         ("a_20260505_010512.wav", 8, 12, 7 * 3600, "differ by 7 h"),
     ],
 )
