@@ -23,7 +23,9 @@ class Timeline:
     def label(self, axes: Axes) -> None:
         end = float(self.of(np.array(self.last_ns))) or 1.0
         axes.set_xlim(-0.02 * end, 1.02 * end)
-        axes.set_xlabel(f"Time from {format_utc(self._zero_ns, 0)[11:-1]} UTC ({self._unit[1]})")
+        day, clock = format_utc(self._zero_ns, 0)[:-1].split("T")
+        zero = f"{day} {clock[:5]}" if self._unit[0] >= 3600 else clock
+        axes.set_xlabel(f"Time from {zero} UTC ({self._unit[1]})")
 
     @property
     def _zero_ns(self) -> int:

@@ -62,7 +62,8 @@ Units = Sequence[tuple[float, str]]
 METRES: Units = ((1e3, "km"), (1.0, "m"), (1e-2, "cm"), (1e-3, "mm"))
 SECONDS: Units = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"))
 HERTZ: Units = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"), (1.0, "Hz"))
-ELAPSED: Units = ((60.0, "min"), (1.0, "s"))
+#: Each with how many of it the shortest span that is drawn in it has.
+ELAPSED = ((86_400.0, "days", 3), (3600.0, "h", 3), (60.0, "min", 10), (1.0, "s", 0))
 
 
 def unit_for(size: float, units: Units) -> tuple[float, str]:
@@ -77,8 +78,8 @@ def in_units(value: float, units: Units, digits: int = 4) -> str:
 
 
 def elapsed_unit(span_s: float) -> tuple[float, str]:
-    """Seconds, up to ten minutes."""
-    return unit_for(span_s / 10, ELAPSED)
+    """Seconds up to ten minutes, then minutes, hours and days."""
+    return next((size, name) for size, name, least in ELAPSED if abs(span_s) >= least * size)
 
 
 def log_ticks(axis: Axis, units: Units | None) -> None:
