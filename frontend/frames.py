@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pnt.base.arrays import Floats, Ints, Mask
+from pnt.base.tabular import Tabular
 
 
 class FramePages(mmap.mmap):
@@ -22,7 +23,7 @@ class FramePages(mmap.mmap):
 
 
 @dataclass(frozen=True, eq=False)
-class Frames:
+class Frames(Tabular):
     """Per-frame measurements as columns of equal length, in order of arrival."""
 
     track: Ints  #: one unbroken arc of one signal, numbered from 0

@@ -1,10 +1,15 @@
 """The description of a framed OFDM signal: all that a correlator needs to know about it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from pnt.base.arrays import Complex, Floats, Mask
+from pnt.base.arrays import Complex, Floats, Mask, Samples
+from pnt.base.errors import InputError
+
+#: A waveform's rate is within these multiples of the bandwidth.
+WAVEFORM_RATES = (1e-4, 10.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +60,35 @@ class Signal:
     def subcarriers_hz(self) -> Floats:
         """Each subcarrier's offset from the channel centre."""
         return np.asarray(np.fft.fftfreq(self.fft_size, 1 / self.bandwidth_hz), np.float64)
+
+    def waveform(self, rate_hz: float | None = None, offset_hz: float = 0.0) -> Samples:
+        """One frame's known symbols, with no Doppler: a replica to correlate with.
+
+        It is as a radio with an ideal filter would sample it, `offset_hz` above the channel's
+        centre. Sample 0 is the start of the PSS's prefix. The rate is by default the bandwidth, at
+        which the PSS has unit power.
+        """
+        from .fourier import zoom_dft
+
+        rate_hz = self.bandwidth_hz if rate_hz is None else rate_hz
+        low_hz, high_hz = (share * self.bandwidth_hz for share in WAVEFORM_RATES)
+        if not low_hz <= rate_hz <= high_hz:
+            raise InputError(f"rate_hz is {rate_hz:g}. Give from {low_hz:g} to {high_hz:g}.")
+        useful = np.fft.ifft(self.known, norm="ortho")
+        symbols = np.hstack([useful[:, self.fft_size - self.cp_samples :], useful])
+        symbols[0] = self.pss
+        size = 2 ** math.ceil(math.log2(1.25 * symbols.size))  # with room for the filter to ring
+        lines = np.fft.fftshift(np.fft.fft(symbols.ravel(), size, norm="forward"))
+        lines_hz = (np.arange(size) - size // 2) * self.bandwidth_hz / size - offset_hz
+        heard = np.flatnonzero((-rate_hz / 2 <= lines_hz) & (lines_hz < rate_hz / 2))
+        if not heard.size:
+            raise InputError(f"offset_hz is {offset_hz:g}, which is outside the channel.")
+        count = round(self.frame_s * rate_hz)
+        sums = zoom_dft(
+            lines[heard].astype(np.complex64), 0.0, -self.bandwidth_hz / size / rate_hz, count
+        )
+        turns = lines_hz[heard[0]] / rate_hz * np.arange(count)
+        return np.asarray(sums * np.exp(2j * np.pi * turns), np.complex64)
 
     def channels_in(self, center_hz: float, rate_hz: float) -> tuple[float, ...]:
         """The centres of the channels that overlap a captured band."""

@@ -18,6 +18,10 @@ from .pipeline.fix import fix as fix
 from .pipeline.given_states import fix_from_states as fix_from_states
 from .pipeline.info import RecordingInfo as RecordingInfo
 from .pipeline.info import info as info
+from .pipeline.name import NamedTracks as NamedTracks
+from .pipeline.name import name_tracks as name_tracks
+from .pipeline.predict import predict as predict
+from .pipeline.predict import satellite_states as satellite_states
 from .pipeline.record import Recorded as Recorded
 from .pipeline.record import record as record
 from .pipeline.track import Tracking as Tracking

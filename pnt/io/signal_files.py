@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from copy import deepcopy
 from pathlib import Path
 
 from pnt.base.errors import InputError, file_errors
@@ -10,6 +11,7 @@ from pnt.base.text import check_size, read_text
 from pnt.frontend import signal_file
 from pnt.frontend.recording import Recording
 from pnt.frontend.signal import Signal
+from pnt.frontend.starlink import STARLINK
 
 from .captures import PathName
 
@@ -18,8 +20,13 @@ SIGNAL_NAME, RESULT_NAME = "signal.json", "identification.json"
 
 @file_errors()
 def load_signal(path: PathName) -> Signal:
-    """Read a description that `identify` saved, from its file or folder, or raise `InputError`."""
+    """Read a description that `identify` saved, from its file or folder, or raise `InputError`.
+
+    "starlink" gives the published signal, unless a description here has that name.
+    """
     file = Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises on an unknown user)
+    if path == "starlink" and not (file.is_file() or (file / SIGNAL_NAME).exists()):
+        return deepcopy(STARLINK)
     if file.is_dir():
         file /= SIGNAL_NAME
     expected = "a signal's description from `pnt identify -o`"

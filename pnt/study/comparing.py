@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from operator import attrgetter
 from pathlib import Path
@@ -26,6 +27,7 @@ from pnt.sim.scenarios.files import ScenarioSource, load_scenario
 from pnt.sim.scenarios.keys import full_key
 from pnt.sim.scenarios.scenario import Scenario, Solve
 
+from .estimators import Estimators, checked_estimators
 from .outcomes import Outcome, SurveyedData, simulated_trial, surveyed_trial
 from .results import Case, Comparison
 
@@ -42,9 +44,10 @@ class _Runner:
     workers: int | None
     scheduler: str | None
     progress: Progress | None
+    estimators: Estimators
 
     def run(
-        self, task: Callable[[Item], list[Outcome]], jobs: Sequence[Item]
+        self, task: Callable[[Estimators, Item], list[Outcome]], jobs: Sequence[Item]
     ) -> list[list[Outcome]]:
         """Results in the order of the jobs, whatever the order in which they finish."""
         results: dict[int, list[Outcome]] = {}
@@ -52,7 +55,7 @@ class _Runner:
         workers = 1 if len(jobs) == 1 else self.workers
         with open_executor(workers=workers, scheduler=self.scheduler, processes=True) as executor:
             report("Running trials", 0.0)
-            for index, outcomes in executor.run(task, jobs):
+            for index, outcomes in executor.run(partial(task, self.estimators), jobs):
                 results[index] = outcomes
                 report("Running trials", len(results) / len(jobs))
         return [results[index] for index in range(len(jobs))]
@@ -68,6 +71,7 @@ def compare(
     sweep: tuple[str, Sequence[object]] | None = None,
     truth: Sequence[float] | None = None,
     accuracy_m: float | None = None,
+    estimators: Estimators | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -83,6 +87,9 @@ def compare(
         sweep: a scenario key and the values to give it. Every value gets the same trials.
         truth: where one's own data were recorded: latitude and longitude in degrees, height in m.
         accuracy_m: the horizontal error that is timed. By default the scenario's, or 1 km.
+        estimators: one's own, by name, to run on the same trials. Each takes a `NamedTracks`, and
+            returns the Earth-fixed position in metres at the last measurement, or a tuple of that
+            and its covariance. One that returns None or raises has failed on that trial.
         workers: local processes, one for each core by default. The result does not depend on it.
         scheduler: the address of a Dask scheduler, in place of local processes.
         progress: as for `fix`.
@@ -96,7 +103,7 @@ def compare(
         raise InputError(f"--trials is {trials}. Give from 1 to {MAX_JOBS:,}, sweep included.")
     if accuracy_m is not None and not 0 < accuracy_m < math.inf:
         raise InputError(f"--accuracy is {accuracy_m:g}. Give a distance in metres, above 0.")
-    runner = _Runner(workers, scheduler, progress)
+    runner = _Runner(workers, scheduler, progress, checked_estimators(estimators))
     options = {
         name: value for name, value in options.items() if value is not None and value is not False
     }

@@ -1,13 +1,15 @@
 """One trial of a comparison: the same observables, solved by each method."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import get_args
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
+from pnt.base.arrays import Floats
 from pnt.base.errors import InputError, RefusedError
 from pnt.ephem.catalogue import Catalogue
 from pnt.frontend.recording import Recording
@@ -21,7 +23,8 @@ from pnt.records.settings import Settings, Use
 from pnt.sim.scenarios.scenario import Scenario
 from pnt.sim.simulation import simulate
 
-from .scoring import Score, score_simulated, score_surveyed
+from .estimators import Estimators, located
+from .scoring import Score, score_position, score_simulated, score_surveyed
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +36,7 @@ class Outcome:
     """One method on one trial: a score, or the reason that there is none."""
 
     trial: int
-    method: Use
+    method: str  #: one of `METHODS`, or the name of a user's estimator
     score: Score | None
     failure: str | None = None
 
@@ -49,7 +52,7 @@ class SurveyedData:
     site: tuple[float, float, float]
 
 
-def simulated_trial(job: tuple[Scenario, int]) -> list[Outcome]:
+def simulated_trial(estimators: Estimators, job: tuple[Scenario, int]) -> list[Outcome]:
     scenario, trial = job
     with threadpool_limits(1, "blas"):  # or the sums' order would depend on the number of workers
         try:
@@ -59,21 +62,28 @@ def simulated_trial(job: tuple[Scenario, int]) -> list[Outcome]:
             sources = Sources(_observables(given.inputs), given.catalogue, reference)
             named = associate(gather(sources, settings))
         except Exception as error:
-            return _failed(trial, METHODS, error)
-        return _each_method(trial, named, partial(score_simulated, simulation=given))
+            return _failed(trial, (*METHODS, *estimators), error)
+        ours = _each_method(trial, named, partial(score_simulated, simulation=given))
+        truth, last_ns = given.truth, named.provenance.rover.observables.time_ns[-1:]
+        ending = truth.geodetic(last_ns)[0], float(last_ns[0] - truth.start_ns) / 1e9
+        return ours + _each_estimator(trial, named, estimators, *ending)
 
 
-def surveyed_trial(job: tuple[SurveyedData, int]) -> list[Outcome]:
+def surveyed_trial(estimators: Estimators, job: tuple[SurveyedData, int]) -> list[Outcome]:
     data, trial = job
     if not len(rows := data.observables):
-        return _failed(trial, METHODS, RefusedError("There are no observables in this span."))
+        empty = RefusedError("There are no observables in this span.")
+        return _failed(trial, (*METHODS, *estimators), empty)
     with threadpool_limits(1, "blas"):
         try:
             named = associate(gather(Sources(rows, data.catalogue, data.reference), data.settings))
         except Exception as error:
-            return _failed(trial, METHODS, error)
+            return _failed(trial, (*METHODS, *estimators), error)
         score = partial(score_surveyed, site=data.site, start_ns=int(rows.time_ns[0]))
-        return _each_method(trial, named, score)
+        ending = np.array(data.site), float(np.ptp(rows.time_ns)) / 1e9
+        return _each_method(trial, named, score) + _each_estimator(
+            trial, named, estimators, *ending
+        )
 
 
 def _observables(heard: list[Recording | Observables]) -> Observables:
@@ -94,7 +104,21 @@ def _each_method(trial: int, named: Association, score: Callable[[Fix], Score]) 
     return outcomes
 
 
-def _failed(trial: int, methods: tuple[Use, ...], error: Exception) -> list[Outcome]:
+def _each_estimator(
+    trial: int, named: Association, estimators: Estimators, place: Floats, elapsed_s: float
+) -> list[Outcome]:
+    """The user's are scored as ours are: against the place at the last measurement."""
+    outcomes = []
+    for name, estimator in estimators.items():
+        try:
+            score = score_position(*located(name, estimator, named), place, elapsed_s)
+            outcomes.append(Outcome(trial, name, score))
+        except RefusedError as refusal:
+            outcomes += _failed(trial, (name,), refusal)
+    return outcomes
+
+
+def _failed(trial: int, methods: Iterable[str], error: Exception) -> list[Outcome]:
     """One trial's fault must not cost a night's study. Bad input would fail them all alike."""
     if isinstance(error, InputError):
         raise error

@@ -1,20 +1,25 @@
 """The result of a comparison, and its files."""
 
-from dataclasses import astuple, dataclass
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pnt.base.arrays import Floats
 from pnt.base.csv_table import format_csv
+from pnt.base.tabular import require_pandas
 from pnt.records.provenance import Provenance
-from pnt.records.settings import Use
 from pnt.sim.scenarios.scenario import Scenario
 
-from .outcomes import METHODS, Outcome
+from .outcomes import Outcome
 from .statistics import Summary, finite, summarise
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 FORMAT_VERSION = 1
 _SCORE_COLUMNS = (
@@ -22,7 +27,10 @@ _SCORE_COLUMNS = (
     "trajectory_rms_m", "clock_error_s", "clock_sigma_s", "clock_resolved",
     "clock_phase_error_s", "clock_phase_sigma_s", "consistency", "lat_deg", "lon_deg", "height_m",
 )  # fmt: skip
-_OTHER_COLUMNS = ("time_to_accuracy_s", "tracks_right", "tracks_wrong", "tracks_unnamed")
+_COLUMNS = (
+    "trial", "method", *_SCORE_COLUMNS, "time_to_accuracy_s", "tracks_right", "tracks_wrong",
+    "tracks_unnamed", "failure", "east_error_m", "north_error_m",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +43,15 @@ class Case:
     outcomes: tuple[Outcome, ...]  #: by trial, then by method
 
     @cached_property
-    def methods(self) -> dict[Use, Summary]:
+    def methods(self) -> dict[str, Summary]:
         return {
             method: summarise(
                 [o.score for o in self.outcomes if o.method == method], self.accuracy_m
             )
-            for method in METHODS
+            for method in dict.fromkeys(outcome.method for outcome in self.outcomes)
         }
 
-    def horizontal_errors_m(self, method: Use, elapsed_s: Floats) -> Floats:
+    def horizontal_errors_m(self, method: str, elapsed_s: Floats) -> Floats:
         """(trials, times): the latest estimate's error. Infinite before the first, or if failed."""
         curves = []
         for outcome in (o for o in self.outcomes if o.method == method):
@@ -60,7 +68,7 @@ class Case:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Pseudorange, Doppler and both, side by side."""
+    """Pseudorange, Doppler, both, and any estimators of the user's, side by side."""
 
     name: str  #: of the scenario or the data
     trials: int  #: in each case
@@ -78,7 +86,7 @@ class Comparison:
         return tuple(dict.fromkeys(path for each in scenarios for path in each.catalogue_paths))
 
     @property
-    def methods(self) -> dict[Use, Summary]:
+    def methods(self) -> dict[str, Summary]:
         """The summaries of the first case, which without a sweep is the only one."""
         return self.cases[0].methods
 
@@ -98,28 +106,31 @@ class Comparison:
 
     def to_csv(self) -> str:
         """One row for each method on each trial, failed or not."""
+        return format_csv(*self._table(), kind="trials", version=FORMAT_VERSION)
+
+    def to_pandas(self) -> DataFrame:
+        """The same rows as a `DataFrame`."""
+        header, rows = self._table()
+        return require_pandas().DataFrame(rows, columns=header)
+
+    def _table(self) -> tuple[list[str], list[list[object]]]:
         swept = [self.swept_key] if self.swept_key else []
-        header = [*swept, "trial", "method", *_SCORE_COLUMNS, *_OTHER_COLUMNS, "failure"]
         rows = [
-            [
-                *[case.value] * len(swept),
-                o.trial,
-                o.method,
-                *_numbers(o, case.accuracy_m),
-                o.failure,
-            ]
+            [*[case.value] * len(swept), *map(_cells(outcome, case.accuracy_m).get, _COLUMNS)]
             for case in self.cases
-            for o in case.outcomes
+            for outcome in case.outcomes
         ]
-        return format_csv(header, rows, kind="trials", version=FORMAT_VERSION)
+        return [*swept, *_COLUMNS], rows
 
 
-def _numbers(outcome: Outcome, accuracy_m: float) -> list[object]:
-    if (score := outcome.score) is None:
-        return [None] * (len(_SCORE_COLUMNS) + len(_OTHER_COLUMNS))
-    values = (getattr(score, name) for name in _SCORE_COLUMNS)
-    return [
-        *(int(value) if isinstance(value, bool) else value for value in values),
-        finite(score.errors.time_to_reach_s(accuracy_m)),
-        *(astuple(score.naming) if score.naming else [None] * 3),
-    ]
+def _cells(outcome: Outcome, accuracy_m: float) -> dict[str, object]:
+    cells: dict[str, object] = {
+        name: getattr(outcome, name) for name in ("trial", "method", "failure")
+    }
+    if (score := outcome.score) is not None:
+        for name in (*_SCORE_COLUMNS, "east_error_m", "north_error_m"):
+            cells[name] = int(value) if isinstance(value := getattr(score, name), bool) else value
+        cells["time_to_accuracy_s"] = finite(score.errors.time_to_reach_s(accuracy_m))
+        if score.naming:
+            cells |= {f"tracks_{kind}": count for kind, count in asdict(score.naming).items()}
+    return cells

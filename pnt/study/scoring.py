@@ -9,7 +9,8 @@ import numpy as np
 
 from pnt.base.arrays import Floats, Mask
 from pnt.base.constants import FRAME_S
-from pnt.ephem.geometry.geodesy import ecef_from_geodetic, local_offset_m
+from pnt.base.uncertainty import SIGMAS_95, radius_95_m
+from pnt.ephem.geometry.geodesy import ecef_from_geodetic, local_axes, local_offset_m
 from pnt.records.fix import Fix
 from pnt.sim.simulation import Simulation
 
@@ -52,7 +53,10 @@ class Naming:
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """The errors of a fix at its end, and on the way. None stands for what is not known."""
+    """The errors of a fix at its end, and on the way. None stands for what is not known.
+
+    The radii and covariance are NaN for a user's estimator that states none.
+    """
 
     lat_deg: float  #: of the truth
     lon_deg: float
@@ -62,24 +66,36 @@ class Score:
     horizontal_95_m: float
     vertical_95_m: float
     covariance_enu_m2: Floats
-    trajectory_rms_m: float | None  #: a vehicle's horizontal error over its whole path
-    clock_error_s: float | None
-    clock_sigma_s: float | None
-    clock_resolved: bool
-    clock_phase_error_s: float | None  #: the clock's error less its whole frames
-    clock_phase_sigma_s: float | None
-    consistency: float
-    naming: Naming | None
     errors: Errors
+    trajectory_rms_m: float | None = None  #: a vehicle's horizontal error over its whole path
+    clock_error_s: float | None = None
+    clock_sigma_s: float | None = None
+    clock_resolved: bool = False
+    clock_phase_error_s: float | None = None  #: the clock's error less its whole frames
+    clock_phase_sigma_s: float | None = None
+    consistency: float = math.nan
+    naming: Naming | None = None
 
     @property
-    def covered(self) -> bool:
-        """Whether the 95% radius holds the truth."""
+    def east_error_m(self) -> float:
+        return float(self.errors.enu_m[-1, 0])
+
+    @property
+    def north_error_m(self) -> float:
+        return float(self.errors.enu_m[-1, 1])
+
+    @property
+    def covered(self) -> bool | None:
+        """Whether the 95% radius holds the truth, if there is one."""
+        if math.isnan(self.horizontal_95_m):
+            return None
         return self.horizontal_error_m <= self.horizontal_95_m
 
     def to_json(self) -> dict[str, Any]:
         return {
             "horizontal_error_m": self.horizontal_error_m,
+            "east_error_m": self.east_error_m,
+            "north_error_m": self.north_error_m,
             "vertical_error_m": self.vertical_error_m,
             "within_95": self.covered,
             "trajectory_rms_m": self.trajectory_rms_m,
@@ -102,6 +118,31 @@ def score_surveyed(fix: Fix, site: tuple[float, float, float], start_ns: int) ->
     """Against a known place, with the true clock and identities unknown."""
     rows = len(fix.history.time_ns)
     return _score(fix, start_ns, np.tile(site, (rows, 1)), np.full(rows, np.nan), None)
+
+
+def score_position(
+    position_ecef_m: Floats, covariance_ecef_m2: Floats, place: Floats, elapsed_s: float
+) -> Score:
+    """A bare position against the true latitude, longitude and height."""
+    lat_deg, lon_deg, height_m = place.tolist()
+    axes, unknown = local_axes(lat_deg, lon_deg), np.full(1, np.nan)
+    covariance_m2 = axes @ covariance_ecef_m2 @ axes.T
+    radius_m = (
+        radius_95_m(covariance_m2[None, :2, :2]) if np.isfinite(covariance_m2).all() else unknown
+    )
+    enu_m = local_offset_m(position_ecef_m, ecef_from_geodetic(*place))
+    errors = Errors(np.array([elapsed_s]), enu_m[None], radius_m, unknown, unknown)
+    return Score(
+        lat_deg=lat_deg,
+        lon_deg=lon_deg,
+        height_m=height_m,
+        horizontal_error_m=float(errors.horizontal_m[0]),
+        vertical_error_m=float(enu_m[2]),
+        horizontal_95_m=float(radius_m[0]),
+        vertical_95_m=SIGMAS_95 * math.sqrt(abs(covariance_m2[2, 2])),
+        covariance_enu_m2=covariance_m2,
+        errors=errors,
+    )
 
 
 def _score(

@@ -76,12 +76,11 @@ def summarise(scores: Sequence[Score | None], accuracy_m: float) -> Summary:
 
     horizontal_m = [fix.horizontal_error_m for fix in fixes]
     clock_s = [fix.clock_error_s for fix in fixes]
-    variances_m2 = np.linalg.eigvalsh(
-        np.reshape([f.covariance_enu_m2[:2, :2] for f in fixes], (-1, 2, 2))
-    )
+    stated = [fix for fix in fixes if fix.covered is not None]
+    variances_m2 = _principal([fix.covariance_enu_m2 for fix in stated])
     clock_variances_s2 = _on_a_line([fix.clock_sigma_s for fix in fixes])
     phase_variances_s2 = _on_a_line([fix.clock_phase_sigma_s for fix in fixes])
-    vertical_variances_m2 = _on_a_line([abs(fix.covariance_enu_m2[2, 2]) ** 0.5 for fix in fixes])
+    vertical_variances_m2 = _on_a_line([abs(fix.covariance_enu_m2[2, 2]) ** 0.5 for fix in stated])
     return Summary(
         trials=len(scores),
         failed_trials=len(scores) - len(fixes),
@@ -91,7 +90,7 @@ def summarise(scores: Sequence[Score | None], accuracy_m: float) -> Summary:
         bound_95_m=predicted_percentile(variances_m2, 0.95),
         vertical_median_m=over_trials([fix.vertical_error_m for fix in fixes]),
         bound_vertical_median_m=predicted_percentile(vertical_variances_m2, 0.5),
-        coverage_95=proportion(sum(fix.covered for fix in fixes), len(fixes)),
+        coverage_95=proportion(sum(bool(fix.covered) for fix in stated), len(stated)),
         time_to_accuracy_s=over_trials([fix.errors.time_to_reach_s(accuracy_m) for fix in fixes]),
         bound_time_to_accuracy_s=over_trials(
             [f.errors.time_to_claim_s(accuracy_m) for f in fixes]
@@ -104,6 +103,11 @@ def summarise(scores: Sequence[Score | None], accuracy_m: float) -> Summary:
         bound_clock_phase_median_s=predicted_percentile(phase_variances_s2, 0.5),
         clock_resolved_trials=sum(fix.clock_resolved for fix in fixes),
     )
+
+
+def _principal(covariances_enu_m2: Sequence[Floats]) -> Floats:
+    """The principal variances of horizontal errors."""
+    return np.asarray(np.linalg.eigvalsh(np.reshape(covariances_enu_m2, (-1, 3, 3))[:, :2, :2]))
 
 
 def _on_a_line(sigmas: Sequence[float | None]) -> Floats:

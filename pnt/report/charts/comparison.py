@@ -1,24 +1,50 @@
 """The methods side by side, at one setting: how large their errors are, how soon, how honest."""
 
+from dataclasses import dataclass
+from itertools import cycle
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
 from pnt.base.arrays import Floats
-from pnt.records.settings import Use
 from pnt.report.core import style
-from pnt.report.core.page import Chart
+from pnt.report.core.page import Chart, printable
 from pnt.report.core.style import GREY, INK
 from pnt.report.text.fix_words import format_metres
 from pnt.study.results import Case
 from pnt.study.scoring import Score
 
-NAMES: dict[Use, str] = {"pseudorange": "Pseudorange", "doppler": "Doppler", "both": "Both"}
-COLOURS: dict[Use, str] = {"pseudorange": style.SKY, "doppler": style.VERMILION, "both": INK}
-MARKERS: dict[Use, str] = {"pseudorange": "s", "doppler": "^", "both": "o"}
+
+@dataclass(frozen=True)
+class Look:
+    """How one method is drawn."""
+
+    name: str
+    colour: str
+    marker: str
+    width_pt: float
+    size_pt: float = 4.5
+
+
 #: Fusion often lies exactly on the better method, so it is drawn thin, over the others.
-WIDTHS_PT: dict[Use, float] = {"pseudorange": 2.6, "doppler": 1.7, "both": 0.9}
+LOOKS = {
+    "pseudorange": Look("Pseudorange", style.SKY, "s", 2.6),
+    "doppler": Look("Doppler", style.VERMILION, "^", 1.7),
+    "both": Look("Both", INK, "o", 0.9, 2.5),
+}
+#: Of a user's own estimators, in turn.
+_OTHERS = (style.GREEN, "D"), (style.PURPLE, "v"), (style.ORANGE, "P"), (style.BLUE, "X")
+MAX_NAME_CHARACTERS = 20
 TIME_POINTS = 240
+
+
+def looks(case: Case) -> dict[str, Look]:
+    others = cycle(_OTHERS)
+    return {
+        use: LOOKS.get(use) or Look(printable(use)[:MAX_NAME_CHARACTERS], *next(others), 1.3)
+        for use in case.methods
+    }
 
 
 def horizontal_errors(case: Case) -> Chart:
@@ -55,7 +81,7 @@ def clock_errors(case: Case) -> Chart | None:
 
 
 def convergence(case: Case) -> Chart | None:
-    ends_s = [score.errors.elapsed_s[-1] for use in NAMES for score in _scores(case, use)]
+    ends_s = [score.errors.elapsed_s[-1] for use in case.methods for score in _scores(case, use)]
     if not ends_s:
         return None
 
@@ -63,14 +89,31 @@ def convergence(case: Case) -> Chart | None:
         elapsed_s = np.linspace(0, max(*ends_s, 1.0), TIME_POINTS)
         scale, unit = style.elapsed_unit(elapsed_s[-1])
         axes = figure.add_subplot(yscale="log", xlabel=f"Time from the start ({unit})")
-        bands_m = {use: quartiles(case.horizontal_errors_m(use, elapsed_s)) for use in NAMES}
-        limits_m = style.log_limits([*bands_m.values(), np.array(case.accuracy_m)])
+        bands_m = {use: quartiles(case.horizontal_errors_m(use, elapsed_s)) for use in case.methods}
+        limits_m, look = (
+            style.log_limits([*bands_m.values(), np.array(case.accuracy_m)]),
+            looks(case),
+        )
         for use, (low_m, median_m, high_m) in bands_m.items():
             shade = elapsed_s / scale, low_m, np.minimum(high_m, limits_m[1])
-            axes.fill_between(*shade, np.isfinite(median_m), color=COLOURS[use], alpha=0.13, lw=0)
-            axes.plot(
-                elapsed_s / scale, median_m, c=COLOURS[use], lw=WIDTHS_PT[use], label=NAMES[use]
+            axes.fill_between(
+                *shade, np.isfinite(median_m), color=look[use].colour, alpha=0.13, lw=0
             )
+            axes.plot(
+                elapsed_s / scale,
+                median_m,
+                c=look[use].colour,
+                lw=look[use].width_pt,
+                label=look[use].name,
+            )
+            if use not in LOOKS:  # which gives only a last position
+                axes.plot(
+                    elapsed_s[-1] / scale,
+                    median_m[-1],
+                    look[use].marker,
+                    c=look[use].colour,
+                    clip_on=False,
+                )
         axes.axhline(case.accuracy_m, color=GREY, ls=":", lw=1)
         axes.set(xlim=(0, elapsed_s[-1] / scale), ylim=limits_m, ylabel="Horizontal error")
         style.log_ticks(axes.yaxis, style.METRES)
@@ -85,20 +128,26 @@ def convergence(case: Case) -> Chart | None:
 
 
 def coverage(case: Case) -> Chart | None:
-    if not any(outcome.score for outcome in case.outcomes):
+    if not any(o.score and o.score.covered is not None for o in case.outcomes):
         return None
 
     def draw(figure: FigureBase) -> None:
-        axes = figure.add_subplot(xscale="log", yscale="log")
+        axes, look = figure.add_subplot(xscale="log", yscale="log"), looks(case)
         pairs_m = {
             use: np.array([(s.horizontal_95_m, s.horizontal_error_m) for s in scores]).T
-            for use in NAMES
-            if (scores := _scores(case, use))
+            for use in case.methods
+            if (scores := [score for score in _scores(case, use) if score.covered is not None])
         }
         for use, pair_m in pairs_m.items():
-            inside = f"{NAMES[use]}, {np.mean(pair_m[1] <= pair_m[0]):.0%}"
-            size_pt = 2.5 if use == "both" else 4.5
-            axes.plot(*pair_m, MARKERS[use], c=COLOURS[use], ms=size_pt, mew=0, label=inside)
+            inside = f"{look[use].name}, {np.mean(pair_m[1] <= pair_m[0]):.0%}"
+            axes.plot(
+                *pair_m,
+                look[use].marker,
+                c=look[use].colour,
+                ms=look[use].size_pt,
+                mew=0,
+                label=inside,
+            )
         claims_m = style.log_limits(pair_m[0] for pair_m in pairs_m.values())
         errors_m = style.log_limits(pairs_m.values())
         axes.fill_between(claims_m, claims_m, errors_m[1], color=GREY, alpha=0.15, lw=0)
@@ -119,29 +168,31 @@ def quartiles(errors_m: Floats) -> Floats:
     return np.quantile(errors_m, [0.25, 0.5, 0.75], axis=0, method="inverted_cdf")
 
 
-def _scores(case: Case, use: Use) -> list[Score]:
+def _scores(case: Case, use: str) -> list[Score]:
     return [each.score for each in case.outcomes if each.method == use and each.score]
 
 
-def _sizes(case: Case, field: str) -> dict[Use, Floats]:
+def _sizes(case: Case, field: str) -> dict[str, Floats]:
     """Each method's errors of one kind, in rising order, from the trials that have one."""
-    errors = {use: [getattr(score, field) for score in _scores(case, use)] for use in NAMES}
-    return {use: np.sort([abs(e) for e in errors[use] if e is not None]) for use in NAMES}
+    errors = {use: [getattr(score, field) for score in _scores(case, use)] for use in case.methods}
+    return {use: np.sort([abs(e) for e in errors[use] if e is not None]) for use in case.methods}
 
 
 def _cumulative(axes: Axes, case: Case, units: style.Units, field: str, dotted: str = "") -> None:
     """The distribution of a field of the scores, and perhaps of a second, over all the trials."""
     solid, second = _sizes(case, field), _sizes(case, dotted) if dotted else {}
     low, high = style.log_limits([*solid.values(), *second.values()])
-    trials = len(case.outcomes) / len(NAMES)
+    trials, look = len(case.outcomes) / len(case.methods), looks(case)
 
-    def curve(use: Use, ranked: Floats, line: str, label: str) -> None:
+    def curve(use: str, ranked: Floats, line: str, label: str) -> None:
         percent = 100 * np.r_[0 : len(ranked) + 1, len(ranked)] / trials
         steps = np.r_[low, np.maximum(ranked, low), high], percent
-        axes.step(*steps, line, where="post", color=COLOURS[use], lw=WIDTHS_PT[use], label=label)
+        axes.step(
+            *steps, line, where="post", color=look[use].colour, lw=look[use].width_pt, label=label
+        )
 
-    for use in NAMES:
-        curve(use, solid[use], "-", NAMES[use])
+    for use in case.methods:
+        curve(use, solid[use], "-", look[use].name)
         if len(second.get(use, ())):
             curve(use, second[use], ":", "")
     if any(map(len, second.values())):

@@ -10,35 +10,23 @@ from matplotlib.figure import FigureBase
 from matplotlib.transforms import ScaledTranslation, Transform
 
 from pnt.base.arrays import Floats
-from pnt.records.settings import Use
 from pnt.report.core import style
 from pnt.report.core.page import Chart, printable
 from pnt.report.text.fix_words import format_metres
-from pnt.report.text.scenario_recipes import typed_value
+from pnt.report.text.key_words import key_label, value_text
 from pnt.study.results import Comparison
 from pnt.study.statistics import Summary
 
-from .comparison import COLOURS, MARKERS, NAMES, WIDTHS_PT
+from .comparison import looks
 
 #: Values that span more than this ratio go on a log axis.
 LOG_RATIO = 15
 MAX_TICKS, MAX_TICK_CHARACTERS = 8, 14
-_ASIDE_PT: dict[Use, float] = {"pseudorange": -2, "doppler": 2, "both": 0}
+_ASIDE_PT = {"pseudorange": -2, "doppler": 2, "both": 0}
 _HOW_TO_READ = (
     " Bars are 95% confidence intervals, and dashed lines what the solver's covariance predicts."
     " A point is missing where too many trials gave no answer, and a bar where they set no limit."
 )
-
-
-def value_text(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value / 1e6:g}M" if abs(value) >= 1e6 else f"{value:g}"
-    return value if isinstance(value, str) else typed_value(value)
-
-
-def _aside(axes: Axes, use: Use) -> Transform:
-    """Moves a method's bars a little sideways, so that they hide no other's."""
-    return axes.transData + ScaledTranslation(_ASIDE_PT[use] / 72, 0, axes.figure.dpi_scale_trans)
 
 
 class Sweep:
@@ -50,8 +38,11 @@ class Sweep:
         self._numeric = len(numbers) == len(values)
         places = np.array(numbers if self._numeric else range(len(values)), np.float64)
         order = np.argsort(places, kind="stable")
-        self._key, self._places = comparison.swept_key, places[order]
-        self._labels = [printable(value_text(values[n]))[-MAX_TICK_CHARACTERS:] for n in order]
+        self._key, self._places = comparison.swept_key or "", places[order]
+        self._looks = looks(comparison.cases[0])
+        self._labels = [
+            printable(value_text(self._key, values[n]))[-MAX_TICK_CHARACTERS:] for n in order
+        ]
         self._summaries = [comparison.cases[n].methods for n in order]
         self._accuracies_m = {case.accuracy_m for case in comparison.cases}
 
@@ -85,8 +76,10 @@ class Sweep:
             for use, (value, least, most) in estimates.items():
                 known = np.isfinite(most)
                 bars = self._places[known], least[known], np.minimum(most[known], high)
-                axes.vlines(*bars, COLOURS[use], lw=1).set_transform(_aside(axes, use))
-                axes.plot(self._places, bounds[use], "--", color=COLOURS[use], lw=0.7)
+                axes.vlines(*bars, self._looks[use].colour, lw=1).set_transform(
+                    self._aside(axes, use)
+                )
+                axes.plot(self._places, bounds[use], "--", color=self._looks[use].colour, lw=0.7)
                 self._line(axes, use, value)
             if name == "time":
                 axes.set(ylim=(0, high / 1.3), ylabel=f"{title} (s)")
@@ -112,14 +105,22 @@ class Sweep:
         self._label(below)
         style.legend_above(above)
 
-    def _columns(self, read: Callable[[Summary], float | Sequence[float]]) -> dict[Use, Floats]:
-        return {use: np.array([read(each[use]) for each in self._summaries]).T for use in NAMES}
+    def _columns(self, read: Callable[[Summary], float | Sequence[float]]) -> dict[str, Floats]:
+        return {
+            use: np.array([read(each[use]) for each in self._summaries]).T for use in self._looks
+        }
 
-    def _line(self, axes: Axes, use: Use, values: Floats) -> None:
+    def _line(self, axes: Axes, use: str, values: Floats) -> None:
+        look = self._looks[use]
         axes.plot(
-            self._places, values, marker=MARKERS[use], color=COLOURS[use], label=NAMES[use],
-            lw=WIDTHS_PT[use] if self._numeric else 0, ms=3.5 if use == "both" else 6.5, mew=0,
+            self._places, values, marker=look.marker, color=look.colour, label=look.name,
+            lw=look.width_pt if self._numeric else 0, ms=1.4 * look.size_pt, mew=0,
         )  # fmt: skip
+
+    def _aside(self, axes: Axes, use: str) -> Transform:
+        """Moves a method's bars a little sideways, so that they hide no other's."""
+        aside_pt = _ASIDE_PT.get(use, 2 * list(self._looks).index(use) - 2)
+        return axes.transData + ScaledTranslation(aside_pt / 72, 0, axes.figure.dpi_scale_trans)
 
     def _label(self, axes: Axes) -> None:
         places = self._places
@@ -128,11 +129,11 @@ class Sweep:
             axes.minorticks_off()
         if len(places) <= MAX_TICKS or not self._numeric:
             axes.set_xticks(places, self._labels)
-        elif axes.get_xscale() == "log":
-            style.log_ticks(axes.xaxis, None)
+        else:
+            axes.xaxis.set_major_formatter(lambda value, _: value_text(self._key, float(value)))
         if self._numeric:  # a value at which every trial failed keeps its place
             axes.update_datalim(np.column_stack([places, places]), updatey=False)
             axes.autoscale(axis="x")
         else:
             axes.set_xlim(-0.5, len(places) - 0.5)
-        axes.set_xlabel(self._key or "")
+        axes.set_xlabel(key_label(self._key))

@@ -3,12 +3,15 @@
 import math
 from dataclasses import replace
 
-from pnt.records.settings import Use
+from matplotlib.figure import FigureBase
+
 from pnt.report.charts import comparison as comparison_charts
-from pnt.report.charts.comparison import NAMES
-from pnt.report.charts.sweep import Sweep, value_text
-from pnt.report.core.page import Headline, Page, Recipe, Section, Table
+from pnt.report.charts.comparison import looks
+from pnt.report.charts.sweep import Sweep
+from pnt.report.core import style
+from pnt.report.core.page import Chart, Headline, Page, Recipe, Section, Table, printable
 from pnt.report.text.fix_words import format_metres
+from pnt.report.text.key_words import key_label, setting_text
 from pnt.report.text.recipes import data_recipe, origin_of
 from pnt.report.text.scenario_recipes import scenario_origin, scenario_recipe, typed_value
 from pnt.report.text.study_words import LEGEND, case_rows, failure_lines, sweep_rows
@@ -25,7 +28,7 @@ def comparison_page(result: Comparison) -> Page:
     first, key = result.cases[0], result.swept_key
     # A sweep's trials are shown at one value: the last of those at which the fewest failed.
     shown = min(reversed(result.cases), key=_failed)
-    at = f" at {key} = {value_text(shown.value)}" if key else ""
+    at = setting_text(key, shown.value) if key else ""
     charts = [
         comparison_charts.horizontal_errors(shown),
         comparison_charts.convergence(shown),
@@ -33,10 +36,15 @@ def comparison_page(result: Comparison) -> Page:
         comparison_charts.coverage(shown),
     ]
     tables = [_table(case, key, folded=case is not shown) for case in result.cases]
-    sections = [Section(f"The trials{at}", charts), Section("The numbers", tables=tables)]
+    sections = [
+        Section(
+            f"The trials at {at}" if at else "The trials", [_at(chart, at) for chart in charts]
+        ),
+        Section("The numbers", tables=tables),
+    ]
     if key:
         brief = Table("At each value", *sweep_rows(result), [_SWEEP_NOTE])
-        sections.insert(0, Section(f"Against {key}", Sweep(result).charts(), [brief]))
+        sections.insert(0, Section(f"Against {key_label(key)}", Sweep(result).charts(), [brief]))
     if first.scenario:
         simulated, origin = True, scenario_origin(first.scenario)
     else:
@@ -50,8 +58,8 @@ def comparison_page(result: Comparison) -> Page:
         origin=origin,
         summary=trials + " at each value" * bool(key),
         headlines=[
-            _range(use, result) if key else _median(use, summary)
-            for use, summary in first.methods.items()
+            _range(look.name, use, result) if key else _median(look.name, first.methods[use])
+            for use, look in looks(first).items()
         ],
         facts=[("Trials", f"{trials}{' at each value' * bool(key)}, the same for every method")],
         warnings=_failures(result),
@@ -61,11 +69,23 @@ def comparison_page(result: Comparison) -> Page:
     )
 
 
+def _at(chart: Chart | None, setting: str) -> Chart | None:
+    """A figure of one value of a sweep says which, since it may be printed alone."""
+    if chart is None or not setting:
+        return chart
+
+    def draw(figure: FigureBase) -> None:
+        chart.draw(figure)
+        figure.supxlabel(printable(setting), size=style.SMALL_PT, color=style.GREY)
+
+    return replace(chart, draw=draw)
+
+
 def _distance(length_m: float) -> str:
     return format_metres(length_m) if math.isfinite(length_m) else "no fix"
 
 
-def _median(use: Use, summary: Summary) -> Headline:
+def _median(name: str, summary: Summary) -> Headline:
     median = summary.horizontal_median_m
     if not math.isfinite(median.value):
         note = f"{summary.failed_trials} of {summary.trials} trials failed"
@@ -73,14 +93,14 @@ def _median(use: Use, summary: Summary) -> Headline:
         note = f"{format_metres(median.low)} to {format_metres(median.high)} (95% confidence)"
     else:
         note = "too few fixes for a confidence interval"
-    return Headline(f"{NAMES[use]}: median error", _distance(median.value), note)
+    return Headline(f"{name}: median error", _distance(median.value), note)
 
 
-def _range(use: Use, result: Comparison) -> Headline:
+def _range(name: str, use: str, result: Comparison) -> Headline:
     ends = result.cases[0], result.cases[-1]
     medians = (_distance(case.methods[use].horizontal_median_m.value) for case in ends)
-    values = " → ".join(value_text(case.value) for case in ends)
-    return Headline(f"{NAMES[use]}: median error", " → ".join(medians), f"at {values}")
+    values = setting_text(result.swept_key or "", *(case.value for case in ends))
+    return Headline(f"{name}: median error", " → ".join(medians), values)
 
 
 def _failed(case: Case) -> int:
@@ -99,7 +119,7 @@ def _failures(result: Comparison) -> list[str]:
 
 def _table(case: Case, key: str | None, folded: bool) -> Table:
     header, rows = case_rows(case)
-    title = f"{key} = {value_text(case.value)}" if key else "By method"
+    title = setting_text(key, case.value) if key else "By method"
     notes = [*failure_lines(case), LEGEND]
     return Table(title, [name.capitalize() for name in header], rows, notes, folded)
 

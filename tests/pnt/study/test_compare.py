@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pnt
+from pnt.ephem.geometry.geodesy import ecef_from_geodetic, local_axes
 from pnt.pipeline.positioning.solving import solve
 from tests.conftest import SHORT_HISTORY
 
@@ -159,3 +160,42 @@ def test_own_data_need_a_whole_truth_and_take_no_sweep(surveyed, command):
     assert "--truth LAT,LON,H" in command(*surveyed[:2]).err
     assert "LAT,LON,HEIGHT_M" in command(*surveyed[:-1], "1,2").err
     assert "are for scenarios" in command(*surveyed, "--sweep", "snr_db=1,2").err
+
+
+def test_a_users_estimators_are_scored_on_the_same_trials_in_other_processes(tmp_path):
+    def ours(named):
+        fix = pnt.fix(
+            named.observables, named.orbits, near=(0, 0), sat_clock="gps", orbit_sigma_m=1
+        )
+        axes = local_axes(fix.lat_deg, fix.lon_deg)
+        position_m = ecef_from_geodetic(fix.lat_deg, fix.lon_deg, fix.height_m)
+        return position_m + 300 * axes[0], axes.T @ np.diag([4e4, 1, 1]) @ axes
+
+    estimators = {
+        "east": ours,
+        "<start>": lambda named: named.position_ecef_m,
+        "bad": lambda _: 1 / 0,
+    }
+    changes = {"duration_s": 20, "lat_deg": 0, "lon_deg": 0}
+    result = pnt.compare("disciplined", trials=2, changes=changes, estimators=estimators, workers=2)
+    assert list(result.methods) == ["pseudorange", "doppler", "both", *estimators]
+    table = result.to_pandas().set_index(["method", "trial"])
+    moved = table.loc["east", "east_error_m":"north_error_m"]
+    moved -= table.loc["both", "east_error_m":"north_error_m"]
+    assert moved.to_numpy() == pytest.approx(np.array([[300, 0]] * 2), abs=3)
+    assert table.loc["east", "horizontal_95_m"].tolist() == pytest.approx([392] * 2, abs=1)
+    assert result.methods["east"].coverage_95.value == 1
+    start = result.to_json()["methods"]["<start>"]
+    assert (start["failed_trials"], start["coverage_95"]) == (0, None)
+    assert table.loc["bad", "failure"].str.contains("ZeroDivisionError").all()
+    pnt.write_comparison(result, tmp_path)
+    assert "&lt;start&gt;" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("estimators", "message"),
+    [({"both": print}, "name of its own"), (print, "names and"), ({"a": lambda _: [1, 2]}, "x, y")],
+)
+def test_an_unfit_estimator_is_explained(estimators, message):
+    with pytest.raises(pnt.InputError, match=message):
+        pnt.compare("disciplined", trials=1, changes={"duration_s": 10}, estimators=estimators)
