@@ -14,7 +14,7 @@ import pnt
 from pnt.base.errors import RefusedError
 from pnt.frontend.receiver.assembly.faults import BurstRamp, JitteredStamps, RepeatedLoss
 from pnt.frontend.starlink import STARLINK
-from pnt.pipeline.tracking.reduction import reduce_frames
+from pnt.pipeline.tracking.reduction import reduce_tracks
 from pnt.sim.hardware.radio import Radio
 from pnt.sim.hardware.station import ELLIPSOID
 from pnt.sim.samples.scanner import Scanner
@@ -145,7 +145,8 @@ def bursts(trials):
                 output = receiver_output(recording)
                 kinds = (named(output, kind) is not None for kind in (BurstRamp, JitteredStamps))
                 tally += [is_whole(output, recording, beams), *kinds]
-                errors.append(doppler_errors(reduce_frames(output.frames, STARLINK), beams))
+                tracks = {str(track.number): track for track in output.tracks}
+                errors.append(doppler_errors(reduce_tracks(tracks, output.timing, STARLINK), beams))
             error_hz, sigma_hz = np.hstack(errors)
             scores = f"{rms(error_hz):.0f}", f"{rms(error_hz / sigma_hz):.2f}"
             row(round(1e3 * burst_s), fault, count, *tally, *scores)

@@ -17,12 +17,18 @@ class Detections:
     slot: Ints  #: arrival is slot times the frame period, plus a delay that changes slowly
     arrival_s: Floats
     arrival_sigma_s: Floats
-    stretch: Floats  #: that the frame was taken to have
     doppler_hz: Floats  #: at the replica's reference frequency
     doppler_sigma_hz: Floats
     snr: Floats
     snr_spread: Floats  #: its sigma, over itself
     score: Floats  #: of the correlation; on noise it is exponential with a mean of 1
+    #: That the symbols were taken to have. The arrival, the Doppler and their sigmas suppose it.
+    symbol_stretch: Floats
+    stretch_error: Floats  #: how much more of it the frame itself shows
+    stretch_sigma: Floats
+    #: What each unit of further stretch would add to the arrival, and to the Doppler.
+    arrival_lever_s: Floats
+    doppler_lever_hz: Floats
 
     def __len__(self) -> int:
         return len(self.slot)

@@ -11,11 +11,14 @@ from pnt.base.arrays import Floats, Ints
 
 from .detections import Detections
 
-DELAY, STRETCH, STRETCH_RATE, DOPPLER, DOPPLER_RATE = range(5)
-#: What is known of any satellite: s, s/s, 1/s (90 m/s^2), Hz, Hz/s.
-PRIOR_SIGMAS = np.array([10e-6, 30e-6, 0.3e-6, 100e3, 3.5e3])
+STATES = 7
+DELAY, STRETCH, STRETCH_RATE, DOPPLER, DOPPLER_RATE, SYMBOL, SYMBOL_RATE = range(STATES)
+#: What is known of any satellite: s, s/s, 1/s (120 m/s^2), Hz, Hz/s, s/s, 1/s. The symbols' stretch
+#: is what the carrier's Doppler implies, but for the LNB's error or a free clock's.
+PRIOR_SIGMAS = np.array([10e-6, 30e-6, 0.4e-6, 100e3, 3.5e3, 30e-6, 0.3e-6])
 #: How far each state wanders in a second: orbital jerk, and the oscillators.
-WANDER_SIGMAS = np.array([2e-9, 0.01e-6, 0.02e-6, 30.0, 200.0])
+WANDER_SIGMAS = np.array([2e-9, 0.01e-6, 0.02e-6, 30.0, 200.0, 0.01e-6, 0.02e-6])
+ORBITAL_STRETCH = 27e-6  #: the most that a low orbit gives
 JITTER_S = 1e-9  #: of frame times about a smooth clock (Qin et al., arXiv:2501.05302)
 NOISY_JITTER_S = 20e-9  #: of the same in the satellites' noisy intervals
 #: Of the steps in a satellite's frame timing, which reach hundreds of nanoseconds.
@@ -33,8 +36,7 @@ class Prediction:
     slot: Ints
     arrival_s: Floats
     arrival_sigma_s: Floats
-    stretch: Floats
-    stretch_sigma: float
+    symbol_stretch: Floats
     doppler_hz: Floats  #: at the replica's reference frequency
     doppler_sigma_hz: float
 
@@ -43,55 +45,73 @@ class Prediction:
 class TrackingFilter:
     """One signal's state at one slot. It is immutable: each step returns a new filter.
 
-    State: delay d (s), stretch e (s/s), its rate a (1/s), Doppler f at the channel's centre (Hz),
-    and its rate r (Hz/s). The frame clock (d, e, a) and the carrier (f, r) are not tied together.
-    Transition over t seconds: d += e t + a t^2 / 2, e += a t, f += r t. The process noise is
-    diag(WANDER_SIGMAS^2) |t|, half added before the transition and half after.
-    Measurements of frame n, whose Doppler is read at F Hz from the channel's centre:
-    arrival (s) = n frame_s + d, and Doppler (Hz) = f - F e, with the state moved to slot n.
+    A signal has three clocks, and none is derived from another. The frames repeat with a delay
+    d (s), a stretch e and its rate a (1/s). The carrier has a Doppler f (Hz) at `carrier_hz`, with
+    a rate r. The symbols within a frame have a stretch s, with a rate b.
+    Transition over t seconds: d += e t + a t^2 / 2, e += a t, f += r t, s += b t. The process noise
+    is diag(WANDER_SIGMAS^2) |t|, half added before the transition and half after.
+    Frame n measures arrival = n frame_s + d, f and s, with the state moved to slot n. At F Hz above
+    `carrier_hz`, the Doppler is f - F s.
     """
 
     frame_s: float
+    carrier_hz: float
     slot: int
     state: Floats
     covariance: Floats
 
     @staticmethod
-    def from_line(
-        frame_s: float, slot: int, reference_hz: float, line: Floats, sigmas: Floats
+    def near(
+        frame_s: float, carrier_hz: float, slot: int, delay_s: float, doppler_hz: float
     ) -> TrackingFilter:
-        """From a delay, a stretch, and a Doppler at `reference_hz`, with independent errors."""
-        given = [DELAY, STRETCH, DOPPLER]
-        values, spread = np.zeros(5), PRIOR_SIGMAS.copy()
-        values[given], spread[given] = line, sigmas
-        to_center = np.eye(5)
-        to_center[DOPPLER, STRETCH] = reference_hz
-        return TrackingFilter(
-            frame_s, slot, to_center @ values, to_center * spread**2 @ to_center.T
-        )
+        """Knowing no more than roughly where a signal is."""
+        state = np.zeros(STATES)
+        orbital = min(abs(doppler_hz) / max(carrier_hz, 1.0), ORBITAL_STRETCH)
+        state[[DELAY, DOPPLER, SYMBOL]] = delay_s, doppler_hz, math.copysign(orbital, -doppler_hz)
+        return TrackingFilter(frame_s, carrier_hz, slot, state, np.diag(PRIOR_SIGMAS**2))
 
-    def expect(self, slots: Ints, reference_hz: float) -> Prediction:
-        delay, stretch, doppler = rows = self._rows(slots, reference_hz)
-        sigmas = np.sqrt(np.abs(np.sum(rows @ self.covariance * rows, axis=2)))
+    def on_line(self, line: Floats, sigmas: Floats) -> TrackingFilter:
+        """With a new delay, stretch and Doppler, of independent errors. The symbol clock stays."""
+        given = [DELAY, STRETCH, DOPPLER]
+        state, spread = self.state.copy(), PRIOR_SIGMAS.copy()
+        state[:SYMBOL] = 0
+        state[given], spread[given] = line, sigmas
+        covariance = np.diag(spread**2)
+        covariance[SYMBOL:, SYMBOL:] = self.covariance[SYMBOL:, SYMBOL:]
+        return replace(self, state=state, covariance=covariance)
+
+    def retuned(self, carrier_hz: float) -> TrackingFilter:
+        """With the Doppler of another frequency in the channel."""
+        if carrier_hz == self.carrier_hz:
+            return self
+        move = np.eye(STATES)
+        move[DOPPLER, SYMBOL] = move[DOPPLER_RATE, SYMBOL_RATE] = self.carrier_hz - carrier_hz
+        covariance = move @ self.covariance @ move.T
+        return TrackingFilter(self.frame_s, carrier_hz, self.slot, move @ self.state, covariance)
+
+    def expect(self, slots: Ints) -> Prediction:
+        rows = self._rows(slots)
+        delay_s, doppler_hz, symbol_stretch = rows @ self.state
+        sigmas = np.sqrt(np.abs(np.sum(rows[:2] @ self.covariance * rows[:2], axis=2)))
         return Prediction(
             slot=slots,
-            arrival_s=slots * self.frame_s + delay @ self.state,
+            arrival_s=slots * self.frame_s + delay_s,
             arrival_sigma_s=sigmas[0],
-            stretch=stretch @ self.state,
-            stretch_sigma=float(sigmas[1].max(initial=0)),
-            doppler_hz=doppler @ self.state,
-            doppler_sigma_hz=float(sigmas[2].max(initial=0)),
+            symbol_stretch=symbol_stretch,
+            doppler_hz=doppler_hz,
+            doppler_sigma_hz=float(sigmas[1].max(initial=0)),
         )
 
     def predict(self, slot: int) -> TrackingFilter:
         """The prediction for another slot, earlier or later."""
         time_s = (slot - self.slot) * self.frame_s
-        move = np.eye(5)
-        move[DELAY, STRETCH] = move[STRETCH, STRETCH_RATE] = move[DOPPLER, DOPPLER_RATE] = time_s
+        move = np.eye(STATES)
+        move[DELAY, STRETCH] = move[STRETCH, STRETCH_RATE] = time_s
+        move[DOPPLER, DOPPLER_RATE] = move[SYMBOL, SYMBOL_RATE] = time_s
         move[DELAY, STRETCH_RATE] = time_s**2 / 2
         half = np.diag(WANDER_SIGMAS**2 * abs(time_s) / 2)
         covariance = move @ (self.covariance + half) @ move.T + half
-        return TrackingFilter(self.frame_s, slot, move @ self.state, covariance)
+        return TrackingFilter(self.frame_s, self.carrier_hz, slot, move @ self.state, covariance)
 
     def renumbered(self, slots: int) -> TrackingFilter:
         """The same arrivals, with `slots` added to their slot numbers."""
@@ -105,15 +125,14 @@ class TrackingFilter:
 
     def inflated(self, delay_s: float = STEP_SIGMA_S, doppler_hz: float = 0.0) -> TrackingFilter:
         """Allow for a step in the timing or the carrier."""
-        added = np.zeros(5)
+        added = np.zeros(STATES)
         added[[DELAY, DOPPLER]] = delay_s, doppler_hz
         return replace(self, covariance=self.covariance + np.diag(added**2))
 
     def reset(self) -> TrackingFilter:
         """Knowing no more than roughly where the signal is."""
-        state = np.zeros(5)
-        state[[DELAY, DOPPLER]] = self.state[[DELAY, DOPPLER]]
-        return TrackingFilter(self.frame_s, self.slot, state, np.diag(PRIOR_SIGMAS**2))
+        delay_s, doppler_hz = self.state[[DELAY, DOPPLER]]
+        return TrackingFilter.near(self.frame_s, self.carrier_hz, self.slot, delay_s, doppler_hz)
 
     def update(self, rows: Floats, values: Floats, sigmas: Floats) -> TrackingFilter:
         """The update by independent measurements of `rows @ state`, in information form."""
@@ -123,12 +142,12 @@ class TrackingFilter:
         covariance = np.linalg.inv(information + whitened.T @ whitened)
         change = covariance @ (whitened.T @ ((values - rows @ self.state) / sigmas))
         covariance = (covariance + covariance.T) / 2 * np.outer(scale, scale)
-        return TrackingFilter(self.frame_s, self.slot, self.state + scale * change, covariance)
+        return replace(self, state=self.state + scale * change, covariance=covariance)
 
-    def update_from(self, frames: Detections, reference_hz: float) -> TrackingFilter:
+    def update_from(self, frames: Detections) -> TrackingFilter:
         """The state at the last of some frames, which may run forwards or backwards in time."""
         prior = self.predict(int(frames.slot[-1]))
-        fitted, residuals = prior._fitted(frames, reference_hz, 1.0)
+        fitted, residuals = prior._fitted(frames, 1.0)
         misfit = math.sqrt(np.mean(residuals**2))
         # A few frames cannot tell a step from jitter, which is the commoner.
         few = len(frames) < STEP_FRAMES
@@ -136,31 +155,33 @@ class TrackingFilter:
         inflation = max(float(scatter), 1.0)
         if misfit <= STEP_MISFIT * inflation:
             noisy = inflation > STEP_MISFIT
-            return prior._fitted(frames, reference_hz, inflation)[0] if noisy else fitted
+            return prior._fitted(frames, inflation)[0] if noisy else fitted
         # The timing stepped within the batch, so only its last third is trusted (by trial).
         newest = frames.select(slice(-max(len(frames) // 3, 2), None))
-        return prior.inflated()._fitted(newest, reference_hz, inflation)[0]
+        return prior.inflated()._fitted(newest, inflation)[0]
 
-    def _fitted(
-        self, frames: Detections, reference_hz: float, inflation: float
-    ) -> tuple[TrackingFilter, Floats]:
+    def _fitted(self, frames: Detections, inflation: float) -> tuple[TrackingFilter, Floats]:
         """The update, and the arrivals' residuals after it over their sigmas."""
-        delay, _, doppler = self._rows(frames.slot, reference_hz)
-        delays_s = frames.arrival_s - frames.slot * self.frame_s
+        delay, doppler, symbol = rows = self._rows(frames.slot)
+        # Each frame's arrival and Doppler are off by its levers times the error of its stretch.
+        delay -= frames.arrival_lever_s[:, None] * symbol
+        doppler -= frames.doppler_lever_hz[:, None] * symbol
+        taken = frames.symbol_stretch
+        delays_s = frames.arrival_s - frames.slot * self.frame_s - frames.arrival_lever_s * taken
+        dopplers_hz = frames.doppler_hz - frames.doppler_lever_hz * taken
         sigmas_s = inflation * np.hypot(frames.arrival_sigma_s, JITTER_S)
         fitted = self.update(
-            np.vstack([delay, doppler]),
-            np.concatenate([delays_s, frames.doppler_hz]),
-            np.concatenate([sigmas_s, frames.doppler_sigma_hz]),
+            rows.reshape(-1, STATES),
+            np.concatenate([delays_s, dopplers_hz, taken + frames.stretch_error]),
+            np.concatenate([sigmas_s, frames.doppler_sigma_hz, frames.stretch_sigma]),
         )
         return fitted, (delays_s - delay @ fitted.state) / sigmas_s
 
-    def _rows(self, slots: Ints, reference_hz: float) -> Floats:
-        """Delay, stretch, and Doppler at `reference_hz`, as (3, slots, states) linear maps."""
+    def _rows(self, slots: Ints) -> Floats:
+        """Delay, Doppler and the symbols' stretch, as (3, slots, states) linear maps."""
         time_s = (slots - self.slot) * self.frame_s
-        delay, stretch, doppler = rows = np.zeros((3, len(slots), 5))
-        delay[:, DELAY] = stretch[:, STRETCH] = doppler[:, DOPPLER] = 1
-        delay[:, STRETCH] = stretch[:, STRETCH_RATE] = doppler[:, DOPPLER_RATE] = time_s
+        delay, doppler, symbol = rows = np.zeros((3, len(slots), STATES))
+        delay[:, DELAY] = doppler[:, DOPPLER] = symbol[:, SYMBOL] = 1
+        delay[:, STRETCH] = doppler[:, DOPPLER_RATE] = symbol[:, SYMBOL_RATE] = time_s
         delay[:, STRETCH_RATE] = time_s**2 / 2
-        doppler -= reference_hz * stretch
         return rows

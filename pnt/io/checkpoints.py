@@ -29,7 +29,7 @@ from pnt.frontend.receiver.tracking.scanning import Scan
 from pnt.frontend.receiver.tracking_filter import TrackingFilter
 from pnt.frontend.signal import Signal
 
-FORMAT = 4
+FORMAT = 5
 SUFFIX = ".chunk"
 CHECKSUM_BYTES = 4
 #: This many samples of a chunk go into its name, which tells apart the ways of reading one file.

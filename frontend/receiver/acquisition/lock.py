@@ -13,7 +13,14 @@ from pnt.frontend.receiver.correlation.replica import Replica
 from pnt.frontend.receiver.correlation.symbols import MAX_DOPPLER_HZ, MAX_STRETCH
 from pnt.frontend.receiver.detections import Detections
 from pnt.frontend.receiver.span import Span
-from pnt.frontend.receiver.tracking_filter import DELAY, DOPPLER, STRETCH, TrackingFilter
+from pnt.frontend.receiver.tracking_filter import (
+    DELAY,
+    DOPPLER,
+    STATES,
+    STRETCH,
+    SYMBOL,
+    TrackingFilter,
+)
 
 from .peaks import FLOOR, excess_tail
 from .plan import Plan
@@ -31,8 +38,10 @@ AMBIENT_DELAYS, CONTRAST = 24, 3.0
 KEPT_SCORE = 0.85
 #: Pilots that score this much, at about -8 dB, give the Doppler to 20 Hz from the lean replica.
 LEAN_SCORE = 350.0
-#: Pull-in ends after this many rounds, or once a frame's end moves by under a tenth of a step.
+#: Pull-in ends after this many rounds, or once the symbols' stretch has settled.
 PULL_IN_ROUNDS = 3
+#: The symbols' stretch is searched for in this many frames, over a fringe of two bands' delay.
+STRETCH_FRAMES, STRETCH_DELAY_STEPS = 8, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +67,13 @@ class BestLine(NamedTuple):
 
 def held_slots(span: Span, replica: Replica, tracker: TrackingFilter, slots: Ints) -> Ints:
     """Those of the slots whose known symbols the span holds."""
-    return slots[span.holds(tracker.expect(slots, 0).arrival_s, replica.end_s)]
+    return slots[span.holds(tracker.expect(slots).arrival_s, replica.end_s)]
 
 
 def refine(span: Span, replica: Replica, tracker: TrackingFilter, slots: Ints) -> BestLine:
     """The best line within a filter's uncertainty."""
     tracker = tracker.predict(int(slots[len(slots) // 2]))
-    pred = tracker.expect(slots, replica.reference_hz)
+    pred = tracker.expect(slots)
     step_s = replica.delay_step_s
     since_s = (slots - tracker.slot) * tracker.frame_s
     stretch_step = step_s / max(np.abs(since_s).max(), tracker.frame_s)
@@ -84,12 +93,10 @@ def refine(span: Span, replica: Replica, tracker: TrackingFilter, slots: Ints) -
     line = [
         tracker.state[DELAY] + offsets[offset] * step_s,
         tracker.state[STRETCH] + stretches[slope],
-        tracker.state[DOPPLER] - replica.reference_hz * tracker.state[STRETCH] + dopplers_hz[row],
+        tracker.state[DOPPLER] + dopplers_hz[row],
     ]
     sigmas = np.array([step_s, stretch_step, replica.doppler_step_hz]) / GATE_SIGMAS
-    refined = TrackingFilter.from_line(
-        tracker.frame_s, tracker.slot, replica.reference_hz, np.array(line), sigmas
-    )
+    refined = tracker.on_line(np.array(line), sigmas)
     return BestLine(refined, along[slope, :, offset], totals.size * len(dopplers_hz))
 
 
@@ -115,24 +122,25 @@ def confirm_lock(
     span: Span, replica: Replica, line: TrackingFilter, slots: Ints, usual: float
 ) -> Lock | None:
     """Measure the frames along a line. None if they are no more than a pattern that repeats."""
-    frames = measure(span, replica, line.expect(slots, replica.reference_hz), usual)
+    frames = measure(span, replica, line.expect(slots), usual)
     if not len(frames):
         return None
-    lock = Lock(replica, line.reset().update_from(frames, replica.reference_hz), frames)
+    lock = Lock(replica, line.reset().update_from(frames), frames)
     return None if _is_cross_correlation(span, lock) or _is_interference(span, lock) else lock
 
 
 def pull_in(span: Span, lock: Lock, replica: Replica, slots: Ints) -> Lock | None:
     """Measure the slots again with a replica, until the filter and the frames agree."""
     slots = held_slots(span, replica, lock.tracker, slots)
+    lock = replace(lock, tracker=lock.tracker.retuned(replica.carrier_hz))
     for _ in range(PULL_IN_ROUNDS):
-        before = lock.tracker.expect(slots, replica.reference_hz)
+        before = lock.tracker.expect(slots)
         if not len(frames := measure(span, replica, before, lock.usual_score)):
             return None
-        lock = Lock(replica, lock.tracker.reset().update_from(frames, replica.reference_hz), frames)
-        after = lock.tracker.expect(slots, replica.reference_hz)
-        slip_s = np.abs(after.stretch - before.stretch).max() * replica.end_s
-        if slip_s < replica.delay_step_s / 10:
+        lock = Lock(replica, lock.tracker.reset().update_from(frames), frames)
+        after = lock.tracker.expect(slots)
+        slip = np.abs(after.symbol_stretch - before.symbol_stretch).max()
+        if slip < replica.stretch_step / 30:
             break
     return lock
 
@@ -141,12 +149,35 @@ def extend_replica(span: Span, lock: Lock, plan: Plan, slots: Ints) -> Lock | No
     """The lock with the other known symbols if they are really there, else with those it has."""
     strong = lock.replica.has_pilots and lock.usual_score > LEAN_SCORE
     replica = plan.lean if plan.lean and strong and span.is_budgeted else plan.full_replica
-    if replica is not lock.replica and (wider := pull_in(span, lock, replica, slots)):
+    if replica is not lock.replica and (
+        wider := pull_in(span, _with_stretch_for(span, lock, plan.full_replica), replica, slots)
+    ):
         whole = np.isin(lock.frames.slot, held_slots(span, replica, lock.tracker, slots))
         expected = min(replica.energy / lock.replica.energy, 1) * lock.frames.score[whole].sum()
         if wider.frames.score.sum() >= KEPT_SCORE * expected:
             return wider
     return pull_in(span, lock, lock.replica, slots)
+
+
+def _with_stretch_for(span: Span, lock: Lock, replica: Replica) -> Lock:
+    """The lock with its symbols' stretch searched for, if a wider replica needs it better known.
+
+    Both bands of pilots stay in step only if it is right to about 1 ppm.
+    """
+    tracker, step = lock.tracker, replica.stretch_step
+    stretches = grid(GATE_SIGMAS * math.sqrt(tracker.covariance[SYMBOL, SYMBOL]), step)
+    if len(stretches) == 1 or not lock.replica.has_pilots:
+        return lock
+    slots = np.sort(lock.frames.slot[np.argsort(-lock.frames.score)[:STRETCH_FRAMES]])
+    pred = tracker.retuned(replica.carrier_hz).expect(slots)
+    scores = correlate(span, replica, pred).stretch_scores(
+        stretches,
+        tracker.carrier_hz - replica.carrier_hz,
+        grid(STRETCH_DELAY_STEPS * replica.delay_step_s, replica.delay_step_s),
+    )
+    found = tracker.state[[SYMBOL]] + stretches[scores.argmax()]
+    row = np.eye(STATES)[[SYMBOL]]
+    return replace(lock, tracker=tracker.update(row, found, np.array([step / GATE_SIGMAS])))
 
 
 def _is_cross_correlation(span: Span, lock: Lock) -> bool:
@@ -160,7 +191,7 @@ def _is_cross_correlation(span: Span, lock: Lock) -> bool:
     if score >= bar or len(lock.frames) == 1:  # coherence is at most 1, as one frame's is
         return bool(score < bar)
     strongest = np.sort(lock.frames.slot[np.argsort(-lock.frames.score)[:COHERENCE_FRAMES]])
-    pred = lock.tracker.expect(strongest, replica.reference_hz)
+    pred = lock.tracker.expect(strongest)
     return bool(score < correlate(span, replica, pred).coherence() * bar)
 
 
@@ -173,7 +204,7 @@ def _is_interference(span: Span, lock: Lock) -> bool:
     if replica.has_pilots:
         return False
     slots = np.resize(lock.frames.slot, AMBIENT_DELAYS)
-    pred = lock.tracker.expect(slots, replica.reference_hz)
+    pred = lock.tracker.expect(slots)
     later = replace(
         pred, arrival_s=pred.arrival_s + replica.end_s * (1 + np.arange(AMBIENT_DELAYS))
     )

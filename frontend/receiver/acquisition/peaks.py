@@ -59,7 +59,7 @@ class Peaks:
             score=self.score[kept],
         )
 
-    def best_line(self, frame_s: float, reference_hz: float) -> TrackingFilter | None:
+    def best_line(self, frame_s: float, carrier_hz: float) -> TrackingFilter | None:
         """The heaviest line, unless noise would often make one as heavy."""
         slot = round((self.begin_s + self.end_s) / 2 / frame_s)
         since_s = self.arrival_s - slot * frame_s
@@ -84,4 +84,5 @@ class Peaks:
         line = np.array([delay_s, stretches[slope], self.dopplers_hz[doppler_bin]])
         stretch_sigma = min(step / 2 if count else math.inf, PRIOR_SIGMAS[STRETCH])
         sigmas = np.array([self.cell_s / 2, stretch_sigma, self.doppler_sigma_hz])
-        return TrackingFilter.from_line(frame_s, slot, reference_hz, line, sigmas)
+        near = TrackingFilter.near(frame_s, carrier_hz, slot, delay_s, line[-1])
+        return near.on_line(line, sigmas)

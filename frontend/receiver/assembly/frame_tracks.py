@@ -1,7 +1,7 @@
 """A stitched track's frames, a column at a time; and all the tracks' frames, a block at a time."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,20 +33,34 @@ class FrameTrack:
 
     @property
     def arrival_s(self) -> Floats:
-        return self._gathered("arrival_s")
+        return self._restretched("arrival_s", "arrival_lever_s")
 
     @property
     def arrival_sigma_s(self) -> Floats:
-        return self._gathered("arrival_sigma_s")
+        return np.hypot(self._gathered("arrival_sigma_s"), self.shared_sigma_s)
+
+    @property
+    def shared_sigma_s(self) -> Floats:
+        """The part of each arrival's sigma that is the symbol clock's, and does not average out."""
+        return self._joined(
+            np.abs(arc.frames.arrival_lever_s) * (arc.clock.sigma if arc.clock else 0.0)
+            for arc in self.arcs
+        )
+
+    @property
+    def steering_sigma(self) -> float | None:
+        """None if the frames are steered, so that their rate says nothing of their symbols'."""
+        clock = self.arcs[0].clock
+        return clock.steering_sigma if clock else None
 
     @property
     def carrier_hz(self) -> Floats:
-        carriers_hz = [arc.channel_hz + arc.reference_hz for arc in self.arcs]
+        carriers_hz = [arc.carrier_hz for arc in self.arcs]
         return np.repeat(carriers_hz, [len(arc.frames) for arc in self.arcs])
 
     @property
     def doppler_hz(self) -> Floats:
-        return self._gathered("doppler_hz")
+        return self._restretched("doppler_hz", "doppler_lever_hz")
 
     @property
     def doppler_sigma_hz(self) -> Floats:
@@ -61,10 +75,19 @@ class FrameTrack:
         return DECIBELS * self._gathered("snr_spread")
 
     def _gathered(self, name: str) -> Floats:
+        return self._joined(getattr(arc.frames, name) for arc in self.arcs)
+
+    def _restretched(self, name: str, lever: str) -> Floats:
+        return self._joined(
+            getattr(arc.frames, name) + getattr(arc.frames, lever) * arc.further_stretch()
+            for arc in self.arcs
+        )
+
+    def _joined(self, parts: Iterable[Floats]) -> Floats:
         column, row = np.empty(len(self)), 0
-        for arc in self.arcs:
-            column[row : row + len(arc.frames)] = getattr(arc.frames, name)
-            row += len(arc.frames)
+        for part in parts:
+            column[row : row + len(part)] = part
+            row += len(part)
         return column
 
 

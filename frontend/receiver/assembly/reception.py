@@ -22,6 +22,7 @@ from .feeds import Feed, split_feeds
 from .frame_tracks import FrameTrack, frames_in_order, no_frames
 from .losses import Loss, find_losses
 from .steps import MAX_GAP_S
+from .symbol_clocks import with_symbol_clocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +54,13 @@ def assemble(
     followed = [feed.follow() for feed in feeds]
     numbered = [(track, lnb) for lnb, each in enumerate(followed) for track in each.tracks]
     numbered.sort(key=lambda pair: pair[0][0].begin_s)
-    tracks = [track for track, _ in numbered]
+    tracks = with_symbol_clocks([track for track, _ in numbered])
     starts_s = sorted({span.segment.start_s for span in spans})
-    losses = _distinct([_losses(each.tracks, starts_s, signal.frame_s) for each in followed])
+    by_feed = [
+        [track for track, (_, lnb) in zip(tracks, numbered, strict=True) if lnb == number]
+        for number in range(len(feeds))
+    ]
+    losses = _distinct([_losses(each, starts_s, signal.frame_s) for each in by_feed])
     faults = [fault for each in followed for fault in each.faults]
     for feed, each in zip(feeds, followed, strict=True):
         faults += _faults_within_segments(feed, each.tracks, losses, start_ns)

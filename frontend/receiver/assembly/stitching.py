@@ -55,6 +55,7 @@ class Mismatch:
 
     @staticmethod
     def between(earlier: TrackingFilter, later: TrackingFilter) -> Mismatch:
+        later = later.retuned(earlier.carrier_hz)
         apart_s = later.state[DELAY] - earlier.predict(later.slot).state[DELAY]
         slots = round(apart_s / later.frame_s)
         predicted, found = earlier.predict(later.slot + slots), later.renumbered(slots)
@@ -111,7 +112,7 @@ class _OpenTrack:
             expected = self.expecting(arc)
             slots = arc.frames.slot + Mismatch.between(expected, arc.head).slots
             frames = replace(_loosened(arc, self.tolerances), slot=slots)
-            self.tracker = expected.update_from(frames, arc.reference_hz)
+            self.tracker = expected.retuned(arc.head.carrier_hz).update_from(frames)
         self.arcs.append(arc)
 
 
@@ -143,7 +144,7 @@ def _refitted(arc: TrackArc, tolerances: StitchingTolerances) -> TrackArc:
     """A short arc cannot tell whether it fell in a noisy interval, so its filter allows for one."""
     if _is_self_sufficient(arc, tolerances):
         return arc
-    tail = arc.tail.reset().update_from(_loosened(arc, tolerances), arc.reference_hz)
+    tail = arc.tail.reset().update_from(_loosened(arc, tolerances))
     return replace(arc, head=tail.predict(int(arc.frames.slot[0])), tail=tail)
 
 

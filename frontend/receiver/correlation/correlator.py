@@ -66,6 +66,18 @@ class Cells:
         power = total.real**2 + total.imag**2
         return self.score(power / (self.variance * self.freedom)[:, None, None])
 
+    def stretch_scores(self, stretches: Floats, pivot_hz: float, delays_s: Floats) -> Floats:
+        """The last part's power at further stretches, summed over each frame's best delay.
+
+        The Doppler stays as predicted at `pivot_hz` from the reference, and so does the part's
+        middle in time.
+        """
+        part, values = self.replica.parts[-1], self.values[-1]
+        turns = np.outer(part.frequencies_hz - pivot_hz, part.times_s - part.times_s.mean())
+        by_bin = phasors(stretches[:, None] * turns[:, None, :]) @ values.transpose(2, 1, 0)
+        power = np.abs(part.over_delays(by_bin.transpose(1, 2, 0), delays_s)) ** 2
+        return np.asarray(power.max(axis=2) @ (1 / self.variance))
+
     def moments(self, rows: Ints, offsets: Floats) -> Complex:
         """The correlation times t^m f^n, as (rows, m, n) up to 2.
 
@@ -95,7 +107,9 @@ def correlate(span: Span, replica: Replica, pred: Prediction) -> Cells:
     baseband_hz = replica.reference_hz - replica.tuning.offset_hz + pred.doppler_hz
     arrivals, steps = span.sample_at(pred.arrival_s), -baseband_hz / rate_hz
     # Where each part begins and ends in each frame, in samples, as (2, parts, frames).
-    begins, ends = extents = arrivals + rate_hz * replica.extents_s[..., None] * (1 + pred.stretch)
+    begins, ends = extents = arrivals + rate_hz * replica.extents_s[..., None] * (
+        1 + pred.symbol_stretch
+    )
     starts, stops = np.ceil(extents).astype(np.int64)
     lengths, middle_hz = stops - starts, float(baseband_hz.mean())
     filters = [_matched_filter(part, rate_hz, middle_hz) for part in replica.parts]

@@ -1,8 +1,11 @@
 """The delay and Doppler discriminator: maximum likelihood, by Newton's method on the power.
 
-A frame has four unknowns: delay, Doppler, a stretch that has a prior, and phase. The phase of a
+A frame has four unknowns: delay, Doppler, the stretch of its symbols, and phase. The phase of a
 cell has the gradient (-f, t, -f t, 1) in them, so the power's slopes and curvatures are moments of
 the cells in t and f.
+
+A track knows the stretch far better than one frame does. So it is held at its prediction, and the
+fit says what the frame shows of it and how the delay and Doppler would move with it.
 """
 
 import math
@@ -26,13 +29,17 @@ SETTLED_SIGMAS = 0.2
 UNKNOWNS = 4
 DELAY, DOPPLER, STRETCH, PHASE = range(UNKNOWNS)
 T_POWERS, F_POWERS = (0, 1, 1, 0), (1, 0, 1, 0)  #: of each unknown's gradient
+FITTED = (DELAY, DOPPLER, PHASE)
+LEAST_CURVATURE = 1e-3  #: in stretch, for a grid step. It is 0.4 where noise has not flattened it
 
 
 class Fit(NamedTuple):
     """A row for each frame."""
 
-    offsets: Floats  #: in delay, Doppler and stretch, from the prediction
-    sigmas: Floats  #: of the same, from the Fisher information
+    offsets: Floats  #: in delay, Doppler and stretch, from the prediction. The last stays 0
+    sigmas: Floats  #: from the Fisher information. The first two hold if the stretch is known
+    levers: Floats  #: the slopes of the best delay and Doppler in the stretch
+    stretch: Floats  #: the offset that would fit best
     share: Floats  #: of the frame's power that the replica explains there
     ratio: Floats  #: E/N0 of its known symbols
 
@@ -43,21 +50,18 @@ class _Model(NamedTuple):
     #: A grid step of delay, Doppler and stretch, in which the information is well conditioned.
     units: Floats
     expected: Floats  #: the moments of the replica's own energy, as (t^m, f^n)
-    stretch_sigma: float
     freedom: float
     max_share: float
 
 
-def discriminate(
-    cells: Cells, rows: Ints, delay_s: Floats, doppler_hz: Floats, stretch_sigma: float
-) -> Fit:
+def discriminate(cells: Cells, rows: Ints, delay_s: Floats, doppler_hz: Floats) -> Fit:
     """Climb from a point near each frame's peak, for the frames in `rows`."""
     replica, count = cells.replica, len(delay_s)
-    steps = replica.delay_step_s, replica.doppler_step_hz, replica.delay_step_s / replica.end_s
+    steps = replica.delay_step_s, replica.doppler_step_hz, replica.stretch_step
     expected = replica.time_powers @ cells.energy
     expected /= expected[0, 0]
-    model = _Model(np.array(steps), expected, stretch_sigma, cells.freedom, cells.max_share)
-    fit = Fit(*np.zeros((2, count, len(steps))), *np.zeros((2, count)))
+    model = _Model(np.array(steps), expected, cells.freedom, cells.max_share)
+    fit = Fit(*np.zeros((3, count, len(steps))), *np.zeros((3, count)))
     fit.offsets[:, DELAY], fit.offsets[:, DOPPLER] = delay_s, doppler_hz
     climbing = rows.copy()
     for _ in range(NEWTON_STEPS):
@@ -71,7 +75,7 @@ def discriminate(
 @kernel
 def _newton_step(moments: Complex, variance: Floats, model: _Model, rows: Ints, fit: Fit) -> int:
     """Move each of `rows`. Those that have not settled are put first, and their count returned."""
-    units, expected, stretch_sigma, freedom, max_share = model
+    units, expected, freedom, max_share = model
     scale, slope, step = np.empty(UNKNOWNS), np.empty(UNKNOWNS), np.empty(UNKNOWNS)
     matrix, unsettled = np.empty((UNKNOWNS, UNKNOWNS)), 0
     for i in range(UNKNOWNS):
@@ -88,18 +92,16 @@ def _newton_step(moments: Complex, variance: Floats, model: _Model, rows: Ints, 
                 m, n = T_POWERS[i] + T_POWERS[j], F_POWERS[i] + F_POWERS[j]
                 seen = (moments[place, m, n] * inverse).real
                 matrix[i, j] = (trust * seen + (1 - trust) * expected[m, n]) * scale[i] * scale[j]
-        prior = (units[STRETCH] / stretch_sigma) ** 2 / (2 * ratio)
-        matrix[STRETCH, STRETCH] += prior
-        slope[STRETCH] -= prior * fit.offsets[row, STRETCH] / units[STRETCH]
 
-        _invert(matrix)
-        rise = 0.0
-        for i in range(UNKNOWNS):
+        _sweep(matrix)
+        rise, left = 0.0, slope[STRETCH]
+        for i in FITTED:
             step[i] = 0
-            for j in range(UNKNOWNS):
+            for j in FITTED:
                 step[i] += matrix[i, j] * slope[j]
             rise += slope[i] * step[i] / 2
-        longest = max(abs(step[DELAY]), abs(step[DOPPLER]), abs(step[STRETCH]))
+            left -= matrix[i, STRETCH] * slope[i]
+        longest = max(abs(step[DELAY]), abs(step[DOPPLER]))
         least_spread = min(abs(matrix[DELAY, DELAY]), abs(matrix[DOPPLER, DOPPLER]))
         least_sigma = math.sqrt(least_spread / (2 * ratio))
         if ratio > CURVATURE_SCORE and longest**3 < SETTLED_SIGMAS * least_sigma:
@@ -110,9 +112,13 @@ def _newton_step(moments: Complex, variance: Floats, model: _Model, rows: Ints, 
 
         fit.share[row] = min(share, max_share)
         fit.ratio[row] = ratio = _signal_to_noise(fit.share[row], freedom)
-        for i in range(len(units)):
+        for i in (DELAY, DOPPLER):
             fit.offsets[row, i] += min(max(step[i], -1.0), 1.0) * units[i]
             fit.sigmas[row, i] = math.sqrt(abs(matrix[i, i]) / (2 * ratio)) * units[i]
+            fit.levers[row, i] = -matrix[i, STRETCH] * units[i] / units[STRETCH]
+        curvature = max(matrix[STRETCH, STRETCH], LEAST_CURVATURE)
+        fit.stretch[row] = left / curvature * units[STRETCH]
+        fit.sigmas[row, STRETCH] = units[STRETCH] / math.sqrt(2 * ratio * curvature)
     return unsettled
 
 
@@ -123,9 +129,13 @@ def _signal_to_noise(share: float, freedom: float) -> float:
 
 
 @kernel
-def _invert(matrix: Floats) -> None:
-    """Gauss-Jordan, in place. A curvature at a peak needs no pivoting."""
-    for pivot in range(UNKNOWNS):
+def _sweep(matrix: Floats) -> None:
+    """Gauss-Jordan on the fitted unknowns, in place. A curvature at a peak needs no pivoting.
+
+    Their block becomes its inverse. The stretch's column becomes its regression on them, and its
+    corner the curvature that they leave (Goodnight 1979).
+    """
+    for pivot in FITTED:
         factor, matrix[pivot, pivot] = 1 / matrix[pivot, pivot], 1.0
         for j in range(UNKNOWNS):
             matrix[pivot, j] *= factor

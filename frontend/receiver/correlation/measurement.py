@@ -10,7 +10,7 @@ from pnt.frontend.receiver.span import Span
 from pnt.frontend.receiver.tracking_filter import NOISY_JITTER_S, Prediction
 
 from .correlator import Cells, correlate
-from .discriminator import DELAY, DOPPLER, discriminate
+from .discriminator import DELAY, DOPPLER, STRETCH, discriminate
 from .replica import Replica
 
 GATE_SIGMAS = 3.5  #: a normal error falls outside 1 time in 2,000
@@ -53,17 +53,21 @@ def measure(span: Span, replica: Replica, pred: Prediction, usual_score: float) 
     score, delay_s, doppler_hz = _peaks(cells, 0.0, gate_s, dopplers_hz)
     if not len(present := np.flatnonzero(score > threshold)):
         return NO_DETECTIONS
-    fit = discriminate(cells, present, delay_s, doppler_hz, pred.stretch_sigma)
+    fit = discriminate(cells, present, delay_s, doppler_hz)
     return Detections(
         slot=pred.slot[present],
         arrival_s=pred.arrival_s[present] + fit.offsets[:, DELAY],
         arrival_sigma_s=fit.sigmas[:, DELAY],
-        stretch=pred.stretch[present],
         doppler_hz=pred.doppler_hz[present] + fit.offsets[:, DOPPLER],
         doppler_sigma_hz=fit.sigmas[:, DOPPLER],
         snr=fit.ratio / cells.energy[:, 0].sum(),
         snr_spread=np.sqrt(2 / fit.ratio + 1 / cells.freedom),
         score=cells.score(fit.share),
+        symbol_stretch=pred.symbol_stretch[present],
+        stretch_error=fit.stretch,
+        stretch_sigma=fit.sigmas[:, STRETCH],
+        arrival_lever_s=fit.levers[:, DELAY],
+        doppler_lever_hz=fit.levers[:, DOPPLER],
     )
 
 

@@ -25,7 +25,7 @@ from .correlator import GROUP_SAMPLES, TINY
 from .discriminator import NEWTON_STEPS
 from .measurement import GATE_SIGMAS, grid
 from .replica import Replica
-from .symbols import MAX_DOPPLER_HZ
+from .symbols import MAX_DOPPLER_HZ, MAX_STRETCH
 
 POWER = 8
 #: How many subcarriers are demodulated: the first number that will do.
@@ -47,6 +47,11 @@ MIN_FRAMES = 8
 BATCH_SLOTS = 128
 PAYLOAD_PFA = 1e-5  #: the chance that a frame's Doppler comes from a peak of noise
 MAX_DOPPLER_RATE_HZ_S = 8e3
+#: The symbols' stretch is searched for in this many frames. A step of the search turns the fourth
+#: powers at the band's edges this far apart by the frame's end.
+STRETCH_FRAMES, STRETCH_STEP_TURNS = 4, 0.6
+STRETCH_SIGMAS = 5.0  #: by which its peak must stand over the noise
+PARABOLA_STEPS = 0.05  #: the error of a parabola through three steps
 PATTERN_TRIES = 64  #: random choices of symbols, of which the one with the lowest alias is kept
 
 
@@ -73,6 +78,7 @@ def with_payload_doppler(span: Span, replica: Replica, frames: Detections) -> De
     whole = np.flatnonzero(span.holds(frames.arrival_s, signal.symbols_per_frame * signal.symbol_s))
     if not len(whole):
         return None
+    frames = _with_payload_stretch(span, replica, frames, whole)
     doppler_hz, sigma_hz = frames.doppler_hz.copy(), frames.doppler_sigma_hz.copy()
     slots = frames.slot[whole] - frames.slot[0]
     batch = slots * math.ceil((slots[-1] + 1) / BATCH_SLOTS) // (slots[-1] + 1)
@@ -81,8 +87,65 @@ def with_payload_doppler(span: Span, replica: Replica, frames: Detections) -> De
         doppler_hz[rows[measured]], sigma_hz[rows[measured]] = values_hz, sigmas_hz
     if np.array_equal(sigma_hz, frames.doppler_sigma_hz):
         return None
-    frames = replace(frames, doppler_hz=doppler_hz, doppler_sigma_hz=sigma_hz)
+    lever_hz = np.where(sigma_hz == frames.doppler_sigma_hz, frames.doppler_lever_hz, 0.0)
+    frames = replace(
+        frames, doppler_hz=doppler_hz, doppler_sigma_hz=sigma_hz, doppler_lever_hz=lever_hz
+    )
     return frames.select(whole) if len(whole) >= MIN_FRAMES else frames
+
+
+def _with_payload_stretch(
+    span: Span, replica: Replica, frames: Detections, whole: Ints
+) -> Detections:
+    """The frames with the symbols' stretch that their payload shows, if it shows one.
+
+    It is found at each end of the arc, and follows the carrier in between.
+    """
+    carriers = frames.doppler_hz / replica.carrier_hz
+    ends = [whole[:STRETCH_FRAMES], whole[-STRETCH_FRAMES:]][: 1 + (len(whole) > BATCH_SLOTS)]
+    error, sigma = frames.symbol_stretch + frames.stretch_error, frames.stretch_sigma.copy()
+    found = []
+    for rows in ends:
+        if seen := _search_stretch(span, replica, frames.select(rows)):
+            error[rows], sigma[rows] = seen[0], seen[1] * math.sqrt(len(rows))
+            found.append((frames.arrival_s[rows].mean(), seen[0] + carriers[rows].mean()))
+    if not found:
+        return frames
+    stretch = np.interp(frames.arrival_s, *np.transpose(found)) - carriers
+    further = stretch - frames.symbol_stretch
+    return replace(
+        frames,
+        arrival_s=frames.arrival_s + frames.arrival_lever_s * further,
+        doppler_hz=frames.doppler_hz + frames.doppler_lever_hz * further,
+        symbol_stretch=stretch,
+        stretch_error=error - stretch,
+        stretch_sigma=sigma,
+    )
+
+
+def _search_stretch(span: Span, replica: Replica, frames: Detections) -> tuple[float, float] | None:
+    """The stretch at which the subcarriers' fourth powers add up best, and its sigma."""
+    signal = replica.tuning.signal
+    doppler_hz = float(np.average(frames.doppler_hz, weights=frames.doppler_sigma_hz**-2))
+    taken = float(frames.symbol_stretch.mean())
+    frames = replace(frames, symbol_stretch=np.full(len(frames), taken))
+    for demodulator, symbols in _efforts(replica, float(np.median(frames.snr))):
+        values, delays_s = _demodulated(span, replica, frames, doppler_hz, demodulator, symbols)
+        since_s = np.tile(symbols * signal.symbol_s, len(frames))
+        step = STRETCH_STEP_TURNS / (4 * np.ptp(demodulator.frequencies_hz) * signal.frame_s)
+        trials = grid(MAX_STRETCH + abs(taken), step)
+        sums = [_fourth_powers(values, demodulator, delays_s + e * since_s) for e in trials]
+        powers = np.abs(sums).astype(np.float64) ** 2
+        totals = powers.mean(axis=1)
+        best = int(totals[1:-1].argmax()) + 1
+        floor = np.quantile(totals, 0.25)
+        if totals[best] > floor * (1 + STRETCH_SIGMAS / math.sqrt(len(since_s))):
+            below, peak, above = powers[best - 1 : best + 2]
+            slopes, curvature = (above - below) / 2, np.sum(2 * peak - below - above)
+            scatter = math.sqrt(len(slopes)) * slopes.std() / curvature
+            offset = trials[best] + step * np.clip(slopes.sum() / curvature, -1, 1)
+            return taken + float(offset), step * math.hypot(scatter, PARABOLA_STEPS)
+    return None
 
 
 def _measure_batch(span: Span, replica: Replica, frames: Detections) -> tuple[Ints, Floats, Floats]:
@@ -190,9 +253,34 @@ def _tone(
     symbols: Ints,
 ) -> Complex:
     """Each symbol with its modulation removed, as (frames, symbols)."""
+    signal = replica.tuning.signal
+    values, delays_s = _demodulated(span, replica, frames, doppler_hz, demodulator, symbols)
+    sums = _fourth_powers(values, demodulator, delays_s).reshape(len(frames), -1)
+    # Subcarriers have phase zero where the prefix ends, but the reference was mixed off from the
+    # start of the frame.
+    zero_s = symbols * signal.symbol_s + signal.cp_s
+    turned = sums * phasors(4 * replica.reference_hz * zero_s)
+    return np.asarray(turned.astype(np.complex128) ** 2)
+
+
+def _fourth_powers(values: Samples, demodulator: _Demodulator, delays_s: Floats) -> Samples:
+    sums, frequencies_hz = np.empty(len(values), np.complex64), demodulator.frequencies_hz
+    kernels.fourth_powers(values, frequencies_hz.astype("f4"), delays_s.astype("f4"), sums)
+    return sums
+
+
+def _demodulated(
+    span: Span,
+    replica: Replica,
+    frames: Detections,
+    doppler_hz: float,
+    demodulator: _Demodulator,
+    symbols: Ints,
+) -> tuple[Samples, Floats]:
+    """A row of subcarriers for each symbol of each frame, and the delay that each row has."""
     tuning, signal = replica.tuning, replica.tuning.signal
     length = len(demodulator.before)
-    scale = 1 + frames.stretch[:, None]
+    scale = 1 + frames.symbol_stretch[:, None]
     middles = span.sample_at(frames.arrival_s[:, None] + scale * (symbols + 0.5) * signal.symbol_s)
     starts = np.rint(middles - (length - 1) / 2).astype(np.int64)
     lengths, size = np.full(starts.size, length), len(demodulator.response)
@@ -212,19 +300,8 @@ def _tone(
         work_array(size),
         subcarriers,
     )
-    # Subcarriers have phase zero where the prefix ends, but the reference was mixed off from the
-    # start of the frame.
-    zero_s = symbols * signal.symbol_s + signal.cp_s
     late_s = (starts + (length - 1) / 2 - middles) / tuning.rate_hz + signal.symbol_s / 2
-    sums = np.empty(starts.size, np.complex64)
-    kernels.fourth_powers(
-        subcarriers,
-        demodulator.frequencies_hz.astype(np.float32),
-        (signal.cp_s - late_s).astype(np.float32).ravel(),
-        sums,
-    )
-    turned = sums.reshape(starts.shape) * phasors(4 * replica.reference_hz * zero_s)
-    return np.asarray(turned.astype(np.complex128) ** 2)
+    return subcarriers, (signal.cp_s - late_s).ravel()
 
 
 def _frequency(tones: Complex, times_s: Floats, reach_hz: float) -> tuple[Mask, Floats, Floats]:

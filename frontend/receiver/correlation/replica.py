@@ -82,6 +82,10 @@ class Replica:
     parts: tuple[Part, ...]
 
     @property
+    def carrier_hz(self) -> float:
+        return self.tuning.channel_hz + self.reference_hz
+
+    @property
     def has_pilots(self) -> bool:
         return not self.symbols[-1].is_sync
 
@@ -122,6 +126,13 @@ class Replica:
         """A third of the correlation peak's width in Doppler."""
         energy = np.concatenate([part.energy.sum(axis=1) for part in self.parts])
         return 1 / (STEPS_PER_RMS * _width(self.times_s, energy))
+
+    @cached_property
+    def stretch_step(self) -> float:
+        """A third of the peak's width in the symbols' stretch, which shows in the last part."""
+        part = self.parts[-1]
+        band_hz = _width(part.frequencies_hz.astype(np.float64), part.energy.sum(axis=0))
+        return 1 / (STEPS_PER_RMS * band_hz * _width(part.times_s, part.energy.sum(axis=1)))
 
     @cached_property
     def sidelobe(self) -> float:

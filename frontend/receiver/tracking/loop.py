@@ -67,7 +67,7 @@ class TrackingChannel:
     def __init__(self, span: Span, lock: Lock, direction: int) -> None:
         self.span, self.lock, self.direction = span, lock, direction
         seen = lock.frames.select(slice(None, None, direction))
-        self.tracker = lock.tracker.reset().update_from(seen, lock.replica.reference_hz)
+        self.tracker = lock.tracker.reset().update_from(seen)
         self.count, self.first, self.last = len(seen), int(seen.slot[0]), int(seen.slot[-1])
         self.searched, self.slips, self.batches = self.last, 0, [NO_DETECTIONS]
         self.state = ChannelState.TRACK
@@ -101,8 +101,7 @@ class TrackingChannel:
         span, lock, tracker, direction = self.span, self.lock, self.tracker, self.direction
         if not len(slots := _next_batch(span, lock, tracker, self.searched, direction)):
             return ChannelState.LOST
-        reference_hz = lock.replica.reference_hz
-        frames = measure(span, lock.replica, tracker.expect(slots, reference_hz), lock.usual_score)
+        frames = measure(span, lock.replica, tracker.expect(slots), lock.usual_score)
         if slip := self._check_peak(slots, frames):
             frames = frames.select(direction * frames.slot < direction * slip.slot)
         self.searched = slip.slot - direction if slip else int(slots[-1])
@@ -115,7 +114,7 @@ class TrackingChannel:
         self.slips = self.slips + 1 if slip and not len(frames) else 0
         if len(frames):
             self.batches.append(frames)
-            tracker = tracker.update_from(frames, reference_hz)
+            tracker = tracker.update_from(frames)
             self.count, self.last = self.count + len(frames), int(frames.slot[-1])
         self.tracker = slip or tracker
         return ChannelState.TRACK if len(frames) else self.state
@@ -138,7 +137,7 @@ def _next_batch(
 ) -> Ints:
     least, most = BATCH_SLOTS
     slots = searched + direction * np.arange(1, most + 1)
-    pred = tracker.predict(searched).expect(slots, lock.replica.reference_hz)
+    pred = tracker.predict(searched).expect(slots)
     gate_s = delay_gate_s(pred)
     widest_s = max(GATE_GROWTH * gate_s[least - 1], PEAK_STEPS / 2 * lock.replica.delay_step_s)
     usable = (gate_s <= min(widest_s, MAX_GATE_S)) & span.holds(pred.arrival_s, lock.replica.end_s)
@@ -167,11 +166,11 @@ def _slip(
     """The filter from the slot of a step, if that left the last frames measured on a sidelobe."""
     replica, last = lock.replica, frames.select(slice(-SLIP_FRAMES, None))
     line = refine(span, replica, tracker.inflated(), last.slot).line
-    apart_s = np.abs(line.expect(last.slot, 0).arrival_s - last.arrival_s)
+    apart_s = np.abs(line.expect(last.slot).arrival_s - last.arrival_s)
     if apart_s.min() < PEAK_REACH_STEPS * replica.delay_step_s:
         return None
     stepped = _moved_onto(line, tracker, replica)
-    rivals = measure(span, replica, stepped.expect(slots, replica.reference_hz), lock.usual_score)
+    rivals = measure(span, replica, stepped.expect(slots), lock.usual_score)
     gains = np.zeros(len(slots))
     gains[np.abs(rivals.slot - slots[0])] += rivals.score
     gains[np.abs(frames.slot - slots[0])] -= frames.score
@@ -184,7 +183,7 @@ def _slip(
 
 def _moved_onto(line: TrackingFilter, tracker: TrackingFilter, replica: Replica) -> TrackingFilter:
     middle = np.array([line.slot])
-    now, was = (each.expect(middle, replica.reference_hz) for each in (line, tracker))
+    now, was = (each.expect(middle) for each in (line, tracker))
     stepped = tracker.stepped(
         now.arrival_s[0] - was.arrival_s[0], now.doppler_hz[0] - was.doppler_hz[0]
     )

@@ -132,7 +132,7 @@ def _best_snr(span: Span, search: Acquirer, peaks: Peaks) -> float:
     """Roughly, the SNR of the best frame on the heaviest line among some peaks. 0 if none."""
     replica = search.replica
     frame_s = replica.tuning.signal.frame_s
-    if (line := peaks.best_line(frame_s, replica.reference_hz)) is None:
+    if (line := peaks.best_line(frame_s, replica.carrier_hz)) is None:
         return 0.0
     if not len(slots := held_slots(span, replica, line, _slots_of(peaks, frame_s))):
         return 0.0
@@ -164,7 +164,7 @@ def _take_arcs(
     before, failures = len(known), 0
     while failures < MAX_FAILURES:
         peaks = peaks.select(_clear(search, known, peaks.arrival_s, peaks.score) > FLOOR)
-        if (line := peaks.best_line(replica.tuning.signal.frame_s, replica.reference_hz)) is None:
+        if (line := peaks.best_line(replica.tuning.signal.frame_s, replica.carrier_hz)) is None:
             break
         lock = _acquire(span, channel.plan, search, peaks, line, known)
         peaks = _without(peaks, line)
@@ -195,7 +195,7 @@ def _acquire(
     if not len(held := np.intersect1d(held, held_slots(inner, replica, line, slots))):
         return None
     line, scores, _ = acquisition.refine(span, replica, line, held)
-    scores = _clear(search, known, line.expect(held, 0).arrival_s, scores)
+    scores = _clear(search, known, line.expect(held).arrival_s, scores)
     if line_pfa(scores) * search_cells(replica, len(held)) > ACQUISITION_PFA:
         return None
     lock = acquisition.confirm_lock(span, replica, line, held, acquisition.usual_score(scores))
@@ -210,7 +210,7 @@ def _arc(span: Span, search: Acquirer, lock: Lock, known: list[TrackArc]) -> Tra
     for rival in known:
         nearest = _nearest(rival, frames.arrival_s)
         apart_hz = rival.frames.doppler_hz[nearest] - frames.doppler_hz
-        apart_hz += (rival.reference_hz - replica.reference_hz) * frames.stretch
+        apart_hz += (rival.reference_hz - replica.reference_hz) * frames.symbol_stretch
         distinct = np.abs(apart_hz) > SAME_DOPPLER_STEPS * replica.doppler_step_hz
         scores = search.replica.energy * np.log1p(frames.snr)
         clear = _clear(search, [rival], frames.arrival_s, scores) >= np.minimum(scores, CLEAR_SCORE)
@@ -228,7 +228,7 @@ def _is_echo(lock: Lock, arc: TrackArc) -> bool:
     """Whether most of a lock's frames are an arc's, a moment apart and at the same Doppler."""
     frames, others = lock.frames, arc.frames.select(_nearest(arc, lock.frames.arrival_s))
     apart_hz = others.doppler_hz - frames.doppler_hz
-    apart_hz += (arc.reference_hz - lock.replica.reference_hz) * frames.stretch
+    apart_hz += (arc.reference_hz - lock.replica.reference_hz) * frames.symbol_stretch
     alike = np.abs(apart_hz) < ECHO_SIGMAS * np.hypot(
         frames.doppler_sigma_hz, others.doppler_sigma_hz
     )
@@ -247,7 +247,7 @@ def _clear(search: Acquirer, arcs: list[TrackArc], arrival_s: Floats, scores: Fl
     for arc in arcs:
         nearest = _nearest(arc, arrival_s)
         apart_s = arrival_s - arc.frames.arrival_s[nearest]
-        period_s = frame_s * (1 + arc.frames.stretch[nearest])
+        period_s = frame_s * (1 + arc.frame_stretch(arrival_s))
         slots = np.rint(apart_s / period_s)
         cast = search.sidelobes(apart_s - slots * period_s, arc.frames.snr[nearest])
         shadow += np.where(np.abs(slots) <= SIDELOBE_SLOTS, cast, 0)

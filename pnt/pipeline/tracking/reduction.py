@@ -3,6 +3,10 @@
 Each observable belongs to one frame slot. Its time is that slot's fitted arrival, and its
 pseudorange and Doppler are fits at that same instant. Where the recording's time stamps are too
 coarse for the frames' timing, there is only Doppler.
+
+Steered frames keep the Doppler of the frequency at which it was measured, since their symbols and
+carrier both follow the range rate. Symbols that run on a free frame clock do not, so their Doppler
+is moved to the channel's centre.
 """
 
 from __future__ import annotations
@@ -11,7 +15,6 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from itertools import pairwise
-from typing import TypeAlias
 
 import numpy as np
 
@@ -24,9 +27,6 @@ from pnt.frontend.receiver.dsp.robust import LocalFit, local_fit
 from pnt.frontend.receiver.tracking_filter import JITTER_S
 from pnt.frontend.signal import Signal
 from pnt.records.observables import UNKNOWN_SATELLITE, Observables
-
-#: One track's frames. A column may be read from disk at each use, so few are held at once.
-TrackColumns: TypeAlias = Frames | FrameTrack
 
 INTERVAL_S = 1.0
 #: Frames further apart than this are reduced separately, as those of a duty-cycled recording are.
@@ -46,6 +46,8 @@ CURVATURE_LIMIT = 3e-8
 SNAP = 0.1 / LIGHT_M_S
 #: A reset that changes the stretch by much more than this ends a track, even with no timing.
 HIDDEN_RESET_STRETCH = 3e-6
+#: A PC's time stamps are presumed this far off, with the weight of this many observables.
+STAMP_SIGMA_S, STAMP_PRIOR_POINTS = 5e-3, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,15 +65,8 @@ class _Points:
     snr_db: Floats
 
 
-def reduce_frames(frames: Frames, signal: Signal) -> Observables:
-    """Observables whose Doppler is the carrier's, at the centre of its channel."""
-    return reduce_tracks({str(each.track[0]): each for each in frames.by_track()}, frames, signal)
-
-
-def reduce_tracks(
-    tracks: Mapping[str, TrackColumns], timing: Frames, signal: Signal
-) -> Observables:
-    """As `reduce_frames`, one labelled track at a time. The rows of `timing` are not used."""
+def reduce_tracks(tracks: Mapping[str, FrameTrack], timing: Frames, signal: Signal) -> Observables:
+    """The observables of some labelled tracks. The rows of `timing` are not used."""
     frame_s, breaks_s = timing.frame_s, np.array(timing.timing_breaks_s)
     if abs(frame_s * FRAME_RATE_HZ - 1) < SAME_PERIOD:
         frame_s = 1 / FRAME_RATE_HZ
@@ -104,7 +99,7 @@ def reduce_tracks(
     return observables.select(np.argsort(observables.time_ns, kind="stable"))
 
 
-def _reduce_track(frames: TrackColumns, frame_s: float, signal: Signal) -> _Points:
+def _reduce_track(frames: FrameTrack, frame_s: float, signal: Signal) -> _Points:
     groups, carrier_hz = _groups(frames)
     steps = find_steps(frames.arrival_s, frames.arrival_sigma_s, frame_s)
     slots = count_slots(frames.arrival_s, frame_s)
@@ -135,7 +130,11 @@ def _reduce_track(frames: TrackColumns, frame_s: float, signal: Signal) -> _Poin
         doppler_sigma_hz=np.array([fit.sigma for fit in dopplers]),
         snr_db=_medians(frames.snr_db, groups),
     )
-    return _at_channel_center(_with_averaged_stretch(_widened_for_steps(points)), signal)
+    points = _widened_for_steps(points)
+    if (doubt := frames.steering_sigma) is not None:
+        points = _at_channel_center(_with_averaged_stretch(points), doubt, signal)
+    shared_s = _medians(frames.shared_sigma_s, groups)
+    return replace(points, delay_sigma_s=np.hypot(points.delay_sigma_s, shared_s))
 
 
 def _delays_s(arrival_s: Floats, slots: Ints, steps: list[TimingStep], frame_s: float) -> Floats:
@@ -156,7 +155,7 @@ def _medians(values: Floats, groups: list[slice]) -> Floats:
 
 
 def _reduce_untimed_track(
-    frames: TrackColumns, breaks_s: Floats, frame_s: float, signal: Signal
+    frames: FrameTrack, breaks_s: Floats, frame_s: float, signal: Signal
 ) -> _Points:
     """Doppler alone. The stretch, which moves it to the channel's centre, is seen within segments.
 
@@ -192,7 +191,8 @@ def _reduce_untimed_track(
         doppler_sigma_hz=np.hypot(sigma_hz, _excess_scatter(arrival_s, doppler_hz, sigma_hz)),
         snr_db=_medians(frames.snr_db, groups),
     )
-    return _at_channel_center(points, signal)
+    doubt = frames.steering_sigma
+    return points if doubt is None else _at_channel_center(points, doubt, signal)
 
 
 def _stretch(
@@ -214,12 +214,14 @@ def _stretch(
 
 def _excess_scatter(time_s: Floats, doppler_hz: Floats, sigma_hz: Floats) -> float:
     """What errors of the stamps add to the Dopplers' sigmas: the Doppler's rate times them."""
+    presumed = (STAMP_SIGMA_S * np.ptp(doppler_hz) / max(np.ptp(time_s), INTERVAL_S)) ** 2
     if len(time_s) < 5:
-        return 0.0
+        return math.sqrt(presumed)
     weights, values_hz, sigmas_hz = _fourth_differences(time_s, doppler_hz, sigma_hz)
     gain = np.sum(weights**2, axis=1)
     noise = np.sum((weights * sigmas_hz) ** 2, axis=1)
-    return math.sqrt(max(np.mean((values_hz**2 - noise) / gain), 0))
+    seen = max(np.sum((values_hz**2 - noise) / gain), 0)
+    return math.sqrt((seen + STAMP_PRIOR_POINTS * presumed) / (len(gain) + STAMP_PRIOR_POINTS))
 
 
 def _fourth_differences(
@@ -233,7 +235,7 @@ def _fourth_differences(
     return weights, np.sum(weights * (values - values[:, :1]), axis=1), sigmas
 
 
-def _groups(frames: TrackColumns) -> tuple[list[slice], Floats]:
+def _groups(frames: FrameTrack) -> tuple[list[slice], Floats]:
     """The rows that make each observable, and their carrier. They last about a second."""
     arrival_s, carrier_hz = frames.arrival_s, frames.carrier_hz
     breaks = (np.diff(arrival_s) > BURST_GAP_S) | (carrier_hz[1:] != carrier_hz[:-1])
@@ -272,7 +274,7 @@ def _fit_delays(
 def _fit_dopplers(
     since_s: Callable[[int], Floats],
     groups: list[slice],
-    frames: TrackColumns,
+    frames: FrameTrack,
     arrival_s: Floats,
     carriers_hz: Floats,
 ) -> list[LocalFit]:
@@ -330,18 +332,19 @@ def _with_averaged_stretch(points: _Points) -> _Points:
     return replace(points, stretch=stretch, stretch_sigma=sigma)
 
 
-def _at_channel_center(points: _Points, signal: Signal) -> _Points:
+def _at_channel_center(points: _Points, steering_sigma: float, signal: Signal) -> _Points:
     """Move the Doppler to the channel's centre, where the frame clock does not touch it.
 
     A stretch e moves the frequency measured at an offset f by -f e.
     """
     channel_hz = min(signal.channels_hz, key=lambda hz: abs(hz - points.carrier_hz[0]))
     offset_hz, stretch = points.carrier_hz - channel_hz, points.stretch
+    sigma = np.hypot(points.stretch_sigma, steering_sigma)
     return replace(
         points,
         carrier_hz=np.full(len(offset_hz), channel_hz),
         doppler_hz=points.doppler_hz + offset_hz * stretch / (1 + stretch),
-        doppler_sigma_hz=np.hypot(points.doppler_sigma_hz, offset_hz * points.stretch_sigma),
+        doppler_sigma_hz=np.hypot(points.doppler_sigma_hz, offset_hz * sigma),
     )
 
 

@@ -135,11 +135,18 @@ def bounds(station: Station, snr_db: float, *, pilots: bool = True) -> tuple[flo
     return float(arrival_s), float(doppler_hz)
 
 
+def true_doppler_hz(beam: SteadyBeam, time_s: Floats, carrier_hz: Floats) -> Floats:
+    moved_hz = beam.doppler_rate_hz_s * (time_s - beam.first_arrival_s)
+    stretch = -beam.doppler_hz / beam.channel_hz if beam.stretch is None else beam.stretch
+    stretch = stretch - moved_hz / beam.channel_hz
+    return beam.doppler_hz + moved_hz - (carrier_hz - beam.channel_hz) * stretch / (1 + stretch)
+
+
 def doppler_errors(observables: Observables, beams: Sequence[SteadyBeam]) -> Floats:
     """Each row's error from the nearest beam, and its sigma. The recording must be undated."""
     time_s = observables.time_ns / 1e9
     errors_hz = observables.doppler_hz - np.array(
-        [b.doppler_hz + b.doppler_rate_hz_s * (time_s - b.first_arrival_s) for b in beams]
+        [true_doppler_hz(beam, time_s, observables.carrier_hz) for beam in beams]
     )
     nearest = np.abs(errors_hz).argmin(axis=0), np.arange(len(time_s))
     return np.array([errors_hz[nearest], observables.doppler_sigma_hz])

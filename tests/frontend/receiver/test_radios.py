@@ -124,9 +124,8 @@ def test_the_false_alarms_of_a_reacquisition_count_every_line_that_it_tries():
     replica = make_plans(STARLINK, LNB.rate_hz, LNB.center_hz)[0].full_replica
     sigmas, chances = np.array([STEP_SIGMA_S, 1e-7, 300.0]), []
     for slot in range(0, 72, 3):
-        line = TrackingFilter.from_line(
-            STARLINK.frame_s, slot, replica.reference_hz, np.array([1e-4, 0, 0]), sigmas
-        )
+        line = TrackingFilter.near(STARLINK.frame_s, replica.carrier_hz, slot, 1e-4, 0)
+        line = line.on_line(np.array([1e-4, 0, 0]), sigmas)
         best = refine(span, replica, line, slot + np.arange(3))
         chances.append((line_pfa(best.scores), best.tried))
     one_line, tried = np.transpose(chances)

@@ -9,7 +9,7 @@ from pnt.base.constants import LIGHT_M_S
 from pnt.frontend.frames import Frames
 from pnt.frontend.receiver.assembly.steps import count_slots
 from pnt.frontend.starlink import STARLINK
-from pnt.pipeline.tracking.reduction import reduce_frames
+from pnt.pipeline.tracking.reduction import reduce_tracks
 from tests.frontend.receiver.bench import CHANNEL_HZ, LOWER_PILOTS_HZ, rms
 from tests.steady_beams import SteadyBeam
 
@@ -18,11 +18,19 @@ START_NS = 1_777_939_200_250_000_123
 BEAM = SteadyBeam(doppler_hz=150e3, doppler_rate_hz_s=-3e3, stretch=8e-6)
 
 
+class Unsteered(Frames):
+    steering_sigma = 0.0
+
+    @property
+    def shared_sigma_s(self):
+        return np.zeros(len(self))
+
+
 def measured(beam, duration_s, *, burst_s=1.0, sigma_s=2e-9, carrier_hz=CHANNEL_HZ, seed=0):
     true = beam.frames(0, duration_s, FRAME_S)
     true = true.select(true.arrival_s % 1 < burst_s)
     rng, ones = np.random.default_rng(seed), np.ones(len(true))
-    return Frames(
+    return Unsteered(
         track=np.zeros(len(true), np.int64),
         arrival_s=rng.normal(true.arrival_s, sigma_s),
         arrival_sigma_s=sigma_s * ones,
@@ -38,7 +46,7 @@ def measured(beam, duration_s, *, burst_s=1.0, sigma_s=2e-9, carrier_hz=CHANNEL_
 
 def reduced(frames, beam=BEAM):
     """The observables, and their errors in metres and hertz against a beam with a smooth clock."""
-    observables = reduce_frames(frames, STARLINK)
+    observables = reduce_tracks({"0": frames}, frames, STARLINK)
     time_s = (observables.time_ns - START_NS) / 1e9
     true = beam.frames(0, time_s[-1] + 1, FRAME_S)
     true = true.select(true.arrival_s.searchsorted(time_s - FRAME_S / 2))
