@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from pnt.io.strf_file import parse_strf
-from tests.pnt.io.waterfalls import match, random_passes, waterfall
+from tests.pnt.io.waterfalls import marked_by_hand, match, random_passes, waterfall
 
 #: A track with a point this far from its pass holds another signal.
 MIXED_HZ = 1000
@@ -18,6 +18,9 @@ CONDITIONS = {
     "500 kS/s, with aliases": {"rate_hz": 500e3},
     "half the points missed, 3 strays a second": {"seen": 0.5, "strays": 1800},
     "150 Hz of scatter": {"noise_hz": 150},
+    "one tone, marked every 5 s": {"marked_s": 5},
+    "one tone, marked every 9 s": {"marked_s": 9},
+    "one tone, marked every 14 s": {"marked_s": 14},
 }
 
 
@@ -29,7 +32,10 @@ def main(trials: int) -> None:
         for seed in range(trials):
             rng = np.random.default_rng(1000 + seed)
             passes = random_passes(rng, 10, 300)
-            text = waterfall(passes, rng, spurs_hz=(0, 131e3), **condition)
+            if step_s := condition.get("marked_s"):
+                text = marked_by_hand(passes, rng, step_s)
+            else:
+                text = waterfall(passes, rng, spurs_hz=(0, 131e3), **condition)
             found = match(parse_strf(text, Path("a.dat"), None), passes)
             tracks = Counter(best for best, _, worst_hz in found if worst_hz < MIXED_HZ)
             tally["passes"] += len(passes)

@@ -6,6 +6,7 @@ and site number. The file has neither tracks nor a nominal carrier, so both are 
 
 import logging
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,11 @@ from pnt.base.arrays import Floats, Ints
 from pnt.base.constants import DAY_NS, UNIX_EPOCH_MJD
 from pnt.base.errors import InputError
 from pnt.base.utc import fraction_ns
+from pnt.frontend.combs.linker import is_mostly_noise, link_marked
+from pnt.frontend.combs.middle import distances_hz, moved_hz
+from pnt.frontend.combs.points import ToneGroup
+from pnt.frontend.combs.sparse import LEAST_POINTS
 from pnt.records.observables import UNKNOWN_SATELLITE, Observables
-
-from .linking.combs import LinkedComb, find_combs, is_mostly_noise
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +32,8 @@ BAND_GAP_HZ = 2e6
 MAX_POINTS = 200_000
 MAX_POINTS_AT_ONCE = 200
 LISTED_SPURS = 5
+#: With more than this share of its points on no curve, a file may have been marked too sparsely.
+SPARSE_SHARE = 0.1
 #: The step of an MJD with four decimals, as a spreadsheet may leave it.
 ROUNDED_STEP_NS = DAY_NS // 10**4
 
@@ -50,6 +55,18 @@ _POINT = re.compile(
     re.ASCII | re.MULTILINE,
 )
 _CALENDAR_POINT = re.compile(r"[ \t]*\d\d/\d\d/\d\d[ \t]+\d\d:\d\d:\d\d\.\d+[ \t]+\d", re.ASCII)
+
+
+@dataclass(frozen=True)
+class _MarkedComb:
+    """One signal: at each time, the mean of its tones as measures of the middle one."""
+
+    time_ns: Ints
+    carrier_hz: float
+    doppler_hz: Floats
+    point_count: int
+    falls: bool  #: as a satellite's does
+    is_steady: bool  #: as a spur is
 
 
 def is_strf(text: str) -> bool:
@@ -76,53 +93,77 @@ def parse_strf(text: str, path: Path, lo_hz: float | None) -> Observables:
             f"{path}: its points are mostly noise: over {MAX_POINTS_AT_ONCE} share a time, or"
             " hardly any are on curves. Select the curves in rffit, and save those."
         )
-    combs = [comb for band in _bands(frequency_hz) for comb in _combs(time_ns, frequency_hz, band)]
-    falling = sorted((comb for comb in combs if not comb.is_steady), key=lambda c: c.time_ns[0])
-    left_out = _left_out(combs, len(time_ns))
+    combs = _combs(time_ns, frequency_hz)
+    falling = sorted((comb for comb in combs if comb.falls), key=lambda comb: comb.time_ns[0])
     if not falling:
-        raise InputError(
-            f"{path}: has no falling curve, as a satellite gives, only {left_out}. If its curves"
-            " rise, the spectrum is inverted: mirror them in rffit, with M."
-        )
-    if left_out:
+        raise InputError(f"{path}: {_why_no_track(combs, time_ns, frequency_hz)}")
+    if left_out := _left_out(combs, time_ns):
         log.warning("%s: left out %s.", path, left_out)
     return Observables.join([_track(comb, f"{path.stem}-{n}") for n, comb in enumerate(falling)])
 
 
-def _bands(frequency_hz: Floats) -> list[Ints]:
-    """The points of each tuning, still in order of time."""
-    order = np.argsort(frequency_hz)
-    breaks = np.flatnonzero(np.diff(frequency_hz[order]) > BAND_GAP_HZ) + 1
-    return [np.sort(band) for band in np.split(order, breaks)]
-
-
-def _combs(time_ns: Ints, frequency_hz: Floats, band: Ints) -> list[LinkedComb]:
+def _combs(time_ns: Ints, frequency_hz: Floats) -> list[_MarkedComb]:
     # A time is rounded to the last decimal that any MJD uses.
     steps_ns = (DAY_NS // 10**decimals for decimals in range(6, 10))
     step_ns = next((step for step in steps_ns if not np.any(time_ns % step)), 0)
-    return find_combs(time_ns[band], frequency_hz[band], step_ns / 1e9)
+    order = np.argsort(frequency_hz)
+    breaks = np.flatnonzero(np.diff(frequency_hz[order]) > BAND_GAP_HZ) + 1
+    combs = []
+    for tuning in np.split(order, breaks):
+        points = tuning[np.lexsort((frequency_hz[tuning], time_ns[tuning]))]
+        carrier_hz = round(float(frequency_hz[points].mean()) / CARRIER_GRID_HZ) * CARRIER_GRID_HZ
+        time_s, hz = (time_ns[points] - time_ns[0]) / 1e9, frequency_hz[points] - carrier_hz
+        groups = link_marked(time_s, hz, step_ns / 1e9, carrier_hz)
+        combs += [_comb(group, time_ns[points[group.points]], carrier_hz) for group in groups]
+    return combs
 
 
-def _left_out(combs: list[LinkedComb], point_count: int) -> str:
-    spurs_hz = sorted(float(np.median(comb.frequency_hz)) for comb in combs if comb.is_steady)
+def _comb(group: ToneGroup, time_ns: Ints, carrier_hz: float) -> _MarkedComb:
+    aliases_hz, shares = np.unique(group.alias_hz, return_counts=True)
+    # Most of it is where it was seen.
+    hz = group.band.hz[group.points] - group.alias_hz + aliases_hz[shares.argmax()]
+    sigma_hz = np.full(len(hz), group.sigma_hz)
+    hz = moved_hz(hz, distances_hz(group.time_s, hz, sigma_hz, group.tones, carrier_hz), carrier_hz)
+    times_ns, index, counts = np.unique(time_ns, return_inverse=True, return_counts=True)
+    falls = group.rate_hz_s < 0 and not group.is_steady
+    doppler_hz = np.bincount(index, hz) / counts
+    return _MarkedComb(times_ns, carrier_hz, doppler_hz, len(hz), falls, group.is_steady)
+
+
+def _why_no_track(combs: list[_MarkedComb], time_ns: Ints, frequency_hz: Floats) -> str:
+    if len(time_ns) < LEAST_POINTS:
+        return f"has {len(time_ns)} point(s), and a curve takes {LEAST_POINTS}. Mark more of it."
+    mirrored = _combs(time_ns, frequency_hz.min() + frequency_hz.max() - frequency_hz)
+    if any(comb.falls for comb in mirrored):
+        return (
+            "its curves rise, and a satellite's fall, so the spectrum is inverted. Mirror them in"
+            " rffit, with M."
+        )
+    return f"has no falling curve, as a satellite gives, only {_left_out(combs, time_ns)}."
+
+
+def _left_out(combs: list[_MarkedComb], time_ns: Ints) -> str:
+    spurs_hz = sorted(c.carrier_hz + float(np.median(c.doppler_hz)) for c in combs if c.is_steady)
     listed = ", ".join(f"{hz / 1e6:.4f}" for hz in spurs_hz[:LISTED_SPURS])
     listed += ", ..." * (len(spurs_hz) > LISTED_SPURS)
-    strays = point_count - sum(comb.point_count for comb in combs)
-    parts = (
-        (len(spurs_hz), f"{len(spurs_hz)} steady spur(s), at {listed} MHz"),
-        (strays, f"{strays} stray point(s) on no curve"),
-    )
+    loose = len(time_ns) - sum(c.point_count for c in combs if c.falls or c.is_steady)
+    strays = f"{loose} stray point(s) on no curve"
+    if loose > SPARSE_SHARE * len(time_ns):
+        strays = (
+            f"{loose} of {len(time_ns)} points, which are strays or too sparse to group. Mark each"
+            " curve every 3 s or closer, or save each to a file of its own"
+        )
+    parts = (len(spurs_hz), f"{len(spurs_hz)} steady spur(s), at {listed} MHz"), (loose, strays)
     return ", and ".join(part for count, part in parts if count)
 
 
-def _track(comb: LinkedComb, label: str) -> Observables:
+def _track(comb: _MarkedComb, label: str) -> Observables:
     count = len(comb.time_ns)
-    carrier_hz = round(float(comb.frequency_hz.mean()) / CARRIER_GRID_HZ) * CARRIER_GRID_HZ
     return Observables(
         time_ns=comb.time_ns,
         track=np.full(count, label),
-        carrier_hz=np.full(count, carrier_hz),
-        doppler_hz=comb.frequency_hz - carrier_hz,
+        carrier_hz=np.full(count, comb.carrier_hz),
+        doppler_hz=comb.doppler_hz,
         doppler_sigma_hz=np.full(count, np.nan),
         pseudorange_m=np.full(count, np.nan),
         pseudorange_sigma_m=np.full(count, np.nan),

@@ -1,184 +1,117 @@
-"""From the lines of single tones to one curve for each satellite.
-
-Two tones of a comb differ by c (1 + f / F): their spacing as sent, stretched by the Doppler f of
-the carrier F. Any constant c will do, so a comb need not have the published spacing.
-"""
-
-from __future__ import annotations
+"""The receiver's rows, through the linker, to one row for each satellite in each window."""
 
 import math
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
 from statistics import median
 
 import numpy as np
 
-from pnt.frontend.receiver.dsp.robust import local_fit
-from pnt.frontend.starlink import TONE_COUNT, TONE_SPACING_HZ
+from pnt.base.arrays import Floats
+from pnt.frontend.combs.linker import link_followed
+from pnt.frontend.combs.middle import distances_hz, moved_hz
+from pnt.frontend.combs.points import TonePoints, whole_wraps_hz
 
 from .following import SIDEBAND_HZ
-from .linking import Line, shifted, whole_wraps_hz
-from .rows import GATE_SIGMAS, WANDER_HZ_S, ToneRow
+from .pieces import tone_pieces
+from .rows import (
+    GATE_SIGMAS,
+    JERK_HZ_S2,
+    RECENT_ROWS,
+    WANDER_HZ,
+    WANDER_HZ_S,
+    Line,
+    ToneRow,
+    apart_hz,
+    roughness,
+)
+from .scatter import instantaneous
 
-#: Doppler and a sample clock, each 30 ppm off, move the furthest tone this far from its place.
-SPACING_TOLERANCE_HZ = 40.0
-#: Two satellites' rates spread over 3,000 Hz/s. Lines whose difference drifts by no more than its
-#: noise are one satellite's if that noise is under this, or if they are whole spacings apart.
-SURE_DRIFT_HZ_S = 1.0
-LEAST_SHARED_ROWS = 3
 #: Rows of one window differ by this even without noise, where they cover different parts of it.
 LEAST_DIFFERENCE_HZ = 0.1
-#: An imbalance of I and Q mirrors a tone about the tuning, at least this much weaker.
-IMAGE_RATIO, IMAGE_HZ = 10.0, 50.0
+WHOLE_COMB_TONES = 4
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class ToneComb:
-    """Tones of one satellite, moved onto the first of them."""
+    """One satellite's tones, or a spur."""
 
-    center_hz: float  #: the tuning
-    wrap_hz: float | None  #: the sample rate, if tones can alias
-    offsets_hz: list[float] = field(default_factory=list)  #: c, of each line
-    _windows: defaultdict[float, Line] = field(default_factory=lambda: defaultdict(list))
-    _merged: dict[float, ToneRow] = field(default_factory=dict)
-    _first_s: float = math.inf
-    _last_s: float = -math.inf
-
-    def add(self, line: Line, offset_hz: float) -> None:
-        self.offsets_hz.append(offset_hz)
-        self._first_s = min(self._first_s, line[0].window_s)
-        self._last_s = max(self._last_s, line[-1].window_s)
-        for row in line:
-            self._windows[row.window_s].append(self._moved(row, offset_hz))
-            self._merged[row.window_s] = _merge(self._windows[row.window_s])
-
-    def take(self, line: Line) -> bool:
-        """Add a line if it is one of this comb's tones."""
-        if line[0].window_s > self._last_s or line[-1].window_s < self._first_s:
-            return False
-        pairs = [(row, self._merged[row.window_s]) for row in line if row.window_s in self._merged]
-        if not pairs or not _have_one_rate(pairs):
-            return False
-        apart_hz = median(_apart_hz(*pair) for pair in pairs)
-        offset_hz = self._as_spacings_hz(apart_hz)
-        is_spaced = offset_hz is not None
-        if offset_hz is None:
-            offset_hz = apart_hz - whole_wraps_hz(apart_hz, self.wrap_hz)
-        alias_hz = whole_wraps_hz(offset_hz - apart_hz, self.wrap_hz)
-        time_s = np.array([row.time_s for row, _ in pairs])
-        left_hz = [_apart_hz(self._moved(row, offset_hz, alias_hz), own) for row, own in pairs]
-        sigma_hz = [math.hypot(a.sigma_hz, b.sigma_hz, LEAST_DIFFERENCE_HZ) for a, b in pairs]
-        fit = local_fit(
-            time_s - time_s.mean(), np.array(left_hz), np.array(sigma_hz), np.array([WANDER_HZ_S])
-        )
-        is_steady = abs(fit.slope) < GATE_SIGMAS * fit.slope_sigma
-        is_steady &= fit.chi_squared < GATE_SIGMAS**2 * (fit.freedom + 1)
-        is_sure = len(pairs) >= LEAST_SHARED_ROWS and fit.slope_sigma < SURE_DRIFT_HZ_S
-        if not (is_steady and (is_spaced or is_sure)):
-            return False
-        self.add(shifted(line, alias_hz), offset_hz + fit.value)
-        return True
+    #: The rows of each, free of aliases, by its published spacings above one of them.
+    lines: dict[float, Line]
 
     @property
-    def tones(self) -> int:
-        return 1 + int(np.sum(np.diff(np.sort(self.offsets_hz)) > SIDEBAND_HZ))
+    def longest(self) -> Line:
+        return max(self.lines.values(), key=len)
 
-    def rows(self) -> Line:
-        """The rows of the tone that is nearest to the middle of those heard, mostly in band."""
-        middle_hz = (min(self.offsets_hz) + max(self.offsets_hz)) / 2
-        offset_hz = min(self.offsets_hz, key=lambda hz: abs(hz - middle_hz))
-        if all(map(_is_whole_spacings, self.offsets_hz)):  # the middle one may be missing
-            teeth = np.rint(np.sort(self.offsets_hz) / TONE_SPACING_HZ)
-            offset_hz = float(
-                np.interp((teeth[0] + teeth[-1]) // 2, teeth, sorted(self.offsets_hz))
-            )
-        back_hz = -offset_hz / (1 + offset_hz / self.center_hz)  # the move that undoes c
-        rows = [self._moved(self._merged[key], back_hz) for key in sorted(self._merged)]
-        usual_hz = float(np.median([row.frequency_hz for row in rows]))
-        return shifted(rows, -whole_wraps_hz(usual_hz, self.wrap_hz))
-
-    def _moved(self, row: ToneRow, offset_hz: float, alias_hz: float = 0.0) -> ToneRow:
-        scale = 1 + offset_hz / self.center_hz
-        return row._replace(
-            frequency_hz=(row.frequency_hz + alias_hz - offset_hz) / scale,
-            rate_hz_s=row.rate_hz_s / scale,
-        )
-
-    def _as_spacings_hz(self, apart_hz: float) -> float | None:
-        """A difference, freed of any alias, if it is a whole number of the published spacings."""
-        for teeth in sorted(range(1 - TONE_COUNT, TONE_COUNT), key=abs):
-            miss_hz = apart_hz - teeth * TONE_SPACING_HZ
-            alias_hz = whole_wraps_hz(miss_hz, self.wrap_hz)
-            if abs(miss_hz - alias_hz) < SPACING_TOLERANCE_HZ:
-                return apart_hz - alias_hz
-        return None
+    def merged(self, center_hz: float, wrap_hz: float) -> tuple[Line, int]:
+        """The rows of the middle tone, mostly in band, and how many tones they are from."""
+        rows = [row for line in self.lines.values() for row in instantaneous(line)]
+        tones = np.repeat(list(self.lines), [len(line) for line in self.lines.values()])
+        distance_hz = distances_hz(*_in_windows(rows, np.zeros(len(rows)))[:3], tones, center_hz)
+        hz = moved_hz(np.array([row.frequency_hz for row in rows]), distance_hz, center_hz)
+        hz -= whole_wraps_hz(np.median(hz, keepdims=True), wrap_hz)
+        rows = [
+            row._replace(frequency_hz=each_hz, rate_hz_s=row.rate_hz_s / (1 + c / center_hz))
+            for row, each_hz, c in zip(rows, hz.tolist(), distance_hz.tolist(), strict=True)
+        ]
+        rows.sort(key=lambda row: row.window_s)
+        windows = [list(same) for _, same in groupby(rows, lambda row: row.window_s)]
+        # One tone that outlasts a whole comb by a row has strayed onto another satellite's.
+        if median(map(len, windows)) >= WHOLE_COMB_TONES:
+            windows = windows[len(windows[0]) == 1 : len(windows) - (len(windows[-1]) == 1)]
+        merged = [_merge(same) for same in windows]
+        return merged, 1 + int(np.sum(np.diff(np.sort(distance_hz)) > SIDEBAND_HZ))
 
 
-def group(lines: Sequence[Line], center_hz: float, wrap_hz: float | None) -> list[ToneComb]:
-    """Each comb grows from its best line. Sidebands and images of stronger lines are left out."""
-    waiting = _originals(lines, wrap_hz)
+def link(arcs: Iterable[Sequence[ToneRow]], wrap_hz: float) -> list[ToneComb]:
+    """The signals in one tuning. `wrap_hz` is the sample rate, or 0 if the band does not alias."""
+    if not (pieces := tone_pieces(arcs, wrap_hz)):
+        return []
+    rows = [row for piece in pieces for row in piece]
+    columns = _in_windows(rows, np.repeat(_unstated_hz_s(pieces), [len(p) for p in pieces]))
+    order = np.lexsort((columns[1], columns[0]))
+    followed = np.split(
+        np.argsort(order), np.cumsum([len(piece) for piece in pieces[:-1]], dtype=int)
+    )
+    time_s, hz, sigma_hz, rate_hz_s, rate_sigma_hz_s = (each[order] for each in columns)
+    band = TonePoints(time_s, hz, sigma_hz, rate_hz_s, rate_sigma_hz_s)
     combs = []
-    while waiting:
-        comb = ToneComb(center_hz, wrap_hz)
-        comb.add(waiting.pop(0), 0.0)
-        # A comb that has grown longer may now reach lines that it did not.
-        while len(left := [line for line in waiting if not comb.take(line)]) < len(waiting):
-            waiting = left
-        combs.append(comb)
+    for group in link_followed(band, followed, wrap_hz):
+        lines: dict[float, dict[float, ToneRow]] = {}
+        members = order[group.points].tolist(), group.tones.tolist(), group.alias_hz.tolist()
+        for number, tone, alias_hz in zip(*members, strict=True):
+            row = rows[number]._replace(frequency_hz=rows[number].frequency_hz - alias_hz)
+            same = lines.setdefault(tone, {}).setdefault(row.window_s, row)
+            lines[tone][row.window_s] = max(same, row, key=lambda each: each.cn0_hz)
+        combs.append(ToneComb({tone: list(line.values()) for tone, line in lines.items()}))
     return combs
 
 
-def _originals(lines: Sequence[Line], wrap_hz: float | None) -> list[Line]:
-    kept: list[Line] = []
-    by_window: defaultdict[float, Line] = defaultdict(list)
-    for line in sorted(lines, key=lambda line: -sum(row.cn0_hz for row in line)):
-        pairs = [
-            (row, other)
-            for row in line
-            for other in by_window[row.window_s]
-            if _may_be_copy(row, other, wrap_hz)
-        ]
-        if len({row.window_s for row, _ in pairs}) <= len(line) / 2 or _drift_apart(pairs):
-            kept.append(line)
-            for row in line:
-                by_window[row.window_s].append(row)
-    return kept
+def _unstated_hz_s(pieces: list[Line]) -> Floats:
+    """What phase noise adds to the errors of each piece's rates, beyond their sigmas.
+
+    A piece too short to show it is taken to be like the others, with which it shares an LNB.
+    """
+    scales = np.array([roughness(piece) for piece in pieces])
+    if (are_long := np.array([len(piece) >= RECENT_ROWS for piece in pieces])).any():
+        scales = np.maximum(scales, np.median(scales[are_long]))
+    return np.asarray(WANDER_HZ_S * np.sqrt(scales**2 - 1))
 
 
-def _drift_apart(pairs: Sequence[tuple[ToneRow, ToneRow]]) -> bool:
-    """Whether two lines differ steadily in rate, as two satellites' do while they cross slowly."""
-    apart_hz_s = np.array([abs(row.rate_hz_s) - abs(other.rate_hz_s) for row, other in pairs])
-    sigma_hz_s = max(np.std(apart_hz_s), np.median([row.rate_sigma_hz_s for row, _ in pairs]))
-    return bool(
-        abs(apart_hz_s.mean()) > SURE_DRIFT_HZ_S + GATE_SIGMAS * sigma_hz_s / len(pairs) ** 0.5
-    )
-
-
-def _may_be_copy(row: ToneRow, other: ToneRow, wrap_hz: float | None) -> bool:
-    apart_hz = _apart_hz(row, other)
-    if abs(apart_hz - whole_wraps_hz(apart_hz, wrap_hz)) < SIDEBAND_HZ:
-        return row.cn0_hz < other.cn0_hz
-    sum_hz = 2 * row.frequency_hz - apart_hz
-    is_mirrored = abs(sum_hz - whole_wraps_hz(sum_hz, wrap_hz)) < IMAGE_HZ
-    return is_mirrored and IMAGE_RATIO * row.cn0_hz < other.cn0_hz
-
-
-def _apart_hz(row: ToneRow, other: ToneRow) -> float:
-    return row.frequency_hz - other.frequency_hz - other.rate_hz_s * (row.time_s - other.time_s)
-
-
-def _have_one_rate(pairs: Sequence[tuple[ToneRow, ToneRow]]) -> bool:
-    agree = sum(
-        abs(a.rate_hz_s - b.rate_hz_s)
-        < WANDER_HZ_S + GATE_SIGMAS * math.hypot(a.rate_sigma_hz_s, b.rate_sigma_hz_s)
-        for a, b in pairs
-    )
-    return agree > len(pairs) / 2
-
-
-def _is_whole_spacings(offset_hz: float) -> bool:
-    return abs(math.remainder(offset_hz, TONE_SPACING_HZ)) < SPACING_TOLERANCE_HZ
+def _in_windows(rows: Line, unstated_hz_s: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """Times, frequencies and rates with their sigmas, carried to the middles of their windows."""
+    columns = dict(zip(ToneRow._fields, np.array(rows).T, strict=True))
+    # White frequency noise moves a rate over T by sqrt(12) / T times what it moves the mean.
+    rate_hz_s, length_s = columns["rate_hz_s"], columns["length_s"]
+    unstated_hz = unstated_hz_s * np.sqrt(length_s.max() ** 3 / length_s / 12)
+    rate_sigma_hz_s = np.hypot(columns["rate_sigma_hz_s"], math.sqrt(12) * unstated_hz / length_s)
+    by_s = columns["window_s"] - columns["time_s"]
+    variance = columns["thermal_sigma_hz"] ** 2 + columns["wander_sigma_hz"] ** 2 + unstated_hz**2
+    variance += by_s**2 * (rate_sigma_hz_s**2 + WANDER_HZ**2 + (JERK_HZ_S2 * by_s / 2) ** 2)
+    hz = columns["frequency_hz"] + rate_hz_s * by_s
+    rate_sigma_hz_s = np.hypot(rate_sigma_hz_s, JERK_HZ_S2 * by_s)
+    return columns["window_s"], hz, np.sqrt(variance), rate_hz_s, rate_sigma_hz_s
 
 
 def _merge(rows: Line) -> ToneRow:
@@ -186,20 +119,20 @@ def _merge(rows: Line) -> ToneRow:
     if len(rows) == 1:
         return rows[0]
     best = min(rows, key=lambda row: row.sigma_hz)
-    apart_hz = [_apart_hz(row, best) for row in rows]
+    above_hz = [apart_hz(row, best) for row in rows]
     # A tone that another crosses, or that saw the other side of a step, is outvoted.
-    usual_hz = sorted(apart_hz)[len(rows) // 2] if len(rows) > 2 else 0.0
+    usual_hz = sorted(above_hz)[len(rows) // 2] if len(rows) > 2 else 0.0
     usual_sigma_hz = median(row.sigma_hz for row in rows)
     kept = [
         row
-        for row, hz in zip(rows, apart_hz, strict=True)
+        for row, hz in zip(rows, above_hz, strict=True)
         if abs(hz - usual_hz)
         < GATE_SIGMAS * math.hypot(row.sigma_hz, usual_sigma_hz) + LEAST_DIFFERENCE_HZ
     ]
     shares = _shares(kept, [row.sigma_hz for row in kept])
     rate_shares = _shares(kept, [row.rate_sigma_hz_s for row in kept])
     return best._replace(
-        frequency_hz=best.frequency_hz + sum(w * _apart_hz(row, best) for w, row in shares),
+        frequency_hz=best.frequency_hz + sum(w * apart_hz(row, best) for w, row in shares),
         thermal_sigma_hz=math.hypot(*(w * row.thermal_sigma_hz for w, row in shares)),
         wander_sigma_hz=sum(w * row.wander_sigma_hz for w, row in shares),
         rate_hz_s=sum(w * row.rate_hz_s for w, row in rate_shares),

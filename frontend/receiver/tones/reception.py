@@ -10,11 +10,10 @@ from pnt.base.arrays import Floats
 from pnt.frontend.starlink import TONE_SITES_HZ
 
 from .chunks import ToneSearch
-from .combs import group
+from .combs import link
 from .following import ToneScan
-from .linking import Line, link, whole_wraps_hz
-from .rows import GATE_SIGMAS, ToneRow, predict
-from .scatter import checked_sigmas_hz, instantaneous
+from .rows import GATE_SIGMAS, Line, ToneRow, predict
+from .scatter import checked_sigmas_hz
 
 #: An LNB in the sun drifts by 100 Hz/s. A satellite over 15 degrees up chirps faster than this.
 STEADY_HZ_S = 150.0
@@ -54,8 +53,8 @@ class Spur:
 
 def shows_a_chirp(scans: Sequence[ToneScan]) -> bool:
     """Whether a few looks have met anything but spurs."""
-    lines = link((arc for scan in scans for arc in scan.arcs), None)
-    ends = (predict(line, line[-1].time_s) for line in lines)
+    combs = link((arc for scan in scans for arc in scan.arcs), 0.0)
+    ends = (predict(comb.longest, comb.longest[-1].time_s) for comb in combs)
     return any(
         abs(end.rate_hz_s) > STEADY_HZ_S + GATE_SIGMAS * math.sqrt(end.covariance[1, 1])
         for end in ends
@@ -66,17 +65,17 @@ def assemble_tones(
     found: Sequence[tuple[ToneSearch, Sequence[ToneScan]]],
 ) -> tuple[list[ToneTrack], list[Spur]]:
     """The tracks in order of time, and the spurs in order of frequency."""
-    tunings: dict[tuple[float, float | None], list[Sequence[ToneRow]]] = {}
+    tunings: dict[tuple[float, float], list[Sequence[ToneRow]]] = {}
     for search, scans in found:
-        wrap_hz = search.recording.rate_hz if search.band.decimation == 1 else None
+        wrap_hz = search.recording.rate_hz if search.band.decimation == 1 else 0.0
         arcs = tunings.setdefault((search.segments[0].center_hz or 0.0, wrap_hz), [])
         arcs += [_mirrored(arc) if search.inverted else arc for s in scans for arc in s.arcs]
     tracks, spurs = [], []
     for (center_hz, wrap_hz), arcs in tunings.items():
-        lines = [line for line in link(arcs, wrap_hz) if len(line) > 1]
-        spurs += _spurs([line for line in lines if _is_steady(line)], center_hz, wrap_hz)
-        chirping = [instantaneous(line) for line in lines if not _is_steady(line)]
-        combs = [(comb.rows(), comb.tones) for comb in group(chirping, center_hz, wrap_hz)]
+        linked = [comb for comb in link(arcs, wrap_hz) if len(comb.longest) > 1]
+        steady = [line for c in linked if _is_steady(c.longest) for line in c.lines.values()]
+        spurs += _spurs(steady, center_hz, wrap_hz)
+        combs = [c.merged(center_hz, wrap_hz) for c in linked if not _is_steady(c.longest)]
         combs = [(rows, tones) for rows, tones in combs if _is_a_pass(rows)]
         sigmas_hz = checked_sigmas_hz([rows for rows, _ in combs])
         tracks += [_track(*comb, s, center_hz) for comb, s in zip(combs, sigmas_hz, strict=True)]
@@ -113,12 +112,12 @@ def _is_a_pass(rows: Line) -> bool:
     )
 
 
-def _spurs(lines: list[Line], center_hz: float, wrap_hz: float | None) -> list[Spur]:
+def _spurs(lines: list[Line], center_hz: float, wrap_hz: float) -> list[Spur]:
     """A weak spur is heard in pieces, which are gathered by their frequency."""
 
     def usual_hz(line: Line) -> float:
         median_hz = float(np.median([row.frequency_hz for row in line]))
-        return median_hz - whole_wraps_hz(median_hz, wrap_hz)
+        return math.remainder(median_hz, wrap_hz) if wrap_hz else median_hz
 
     clusters: list[list[Line]] = []
     for line in sorted(lines, key=usual_hz):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,8 +15,6 @@ from pnt.base.arrays import Floats
 JERK_HZ_S2, SNAP_HZ_S3 = 60.0, 2.0
 #: How far real oscillators take a frequency and its rate from a smooth curve, one sigma.
 WANDER_HZ, WANDER_HZ_S = 15.0, 20.0
-#: A carrier steps by up to 350 Hz, and stays the same tone.
-MAX_STEP_HZ = 450.0
 GATE_SIGMAS = 5.0
 #: A prediction is made from this many rows. A cubic follows an orbit for about as many seconds.
 RECENT_ROWS = 6
@@ -44,6 +42,15 @@ class ToneRow(NamedTuple):
     @property
     def sigma_hz(self) -> float:
         return math.hypot(self.thermal_sigma_hz, self.wander_sigma_hz)
+
+
+#: The rows of one tone, in order of time.
+Line: TypeAlias = list[ToneRow]
+
+
+def apart_hz(row: ToneRow, other: ToneRow) -> float:
+    """How far a row is above another of its window, at its own time."""
+    return row.frequency_hz - other.frequency_hz - other.rate_hz_s * (row.time_s - other.time_s)
 
 
 @dataclass(frozen=True)

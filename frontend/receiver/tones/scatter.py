@@ -13,8 +13,7 @@ import numpy as np
 from pnt.base.arrays import Floats
 from pnt.base.constants import MEDIAN_ABSOLUTE
 
-from .linking import Line
-from .rows import GATE_SIGMAS, JERK_HZ_S2, SNAP_HZ_S3, is_step, roughness
+from .rows import GATE_SIGMAS, JERK_HZ_S2, SNAP_HZ_S3, Line, is_step, roughness
 
 FLEX_HZ_S4 = 0.05  #: the sigma of the fourth derivative of a low orbit's Doppler
 #: Under white frequency noise, a jerk over a time T has this variance over T^4, where the mean

@@ -1,5 +1,4 @@
-"""Points in time and frequency go in, and a track for each satellite comes out.
+"""A table's rows that share their times go in, and tracks with one row at each time come out.
 
-For a waterfall's points, start at `combs`: it runs `tone_linking`, `comb_joining` and
-`comb_claims`. For a table's rows, start at `repeated_times`, which runs `curve_linking`.
+Start at `repeated_times`, which runs `curve_linking`.
 """

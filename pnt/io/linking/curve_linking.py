@@ -13,8 +13,7 @@ import numpy as np
 
 from pnt.base.arrays import Floats, Ints
 from pnt.base.constants import FRAME_M
-
-from .curve_filter import Bid, CurveFilter, assign
+from pnt.frontend.combs.curve_filter import Bid, CurveFilter, assign
 
 RATE_SIGMA, ACCELERATION_SIGMA = 5000.0, 100.0
 GATE_SIGMAS = 5.0

@@ -12,7 +12,7 @@ import numpy as np
 
 from pnt.frontend.receiver.acquisition.lock import ACQUISITION_PFA
 from pnt.frontend.receiver.tones.chunks import BURST_S, SHORTEST_TUNING_S, plan_searches
-from pnt.frontend.receiver.tones.combs import group
+from pnt.frontend.receiver.tones.combs import link
 from pnt.frontend.receiver.tones.following import ToneSpan, scan_tones
 from pnt.frontend.receiver.tones.reception import STEADY_HZ_S
 from pnt.frontend.receiver.tones.rows import GATE_SIGMAS
@@ -117,8 +117,9 @@ def _tones(recording: Recording, segment: Segment) -> list[HeardSignal]:
             for row, *_ in found.arcs
             if abs(row.rate_hz_s) > STEADY_HZ_S + GATE_SIGMAS * row.rate_sigma_hz_s
         ]
-        for comb in group(chirps, segment.center_hz, rate_hz if band.decimation == 1 else None):
-            row = comb.rows()[0]
+        wrap_hz = rate_hz if band.decimation == 1 else 0.0
+        for comb in link(chirps, wrap_hz):
+            row = comb.merged(segment.center_hz, wrap_hz)[0][0]
             cn0_db_hz = 10 * math.log10(row.cn0_hz)
             signals.append(HeardSignal("tone", row.frequency_hz, None, cn0_db_hz, row.rate_hz_s))
     return signals

@@ -7,7 +7,15 @@ from hypothesis import given
 
 from pnt import InputError, read_observables
 from tests.damage import damaged
-from tests.pnt.io.waterfalls import SPACING_HZ, Passing, match, random_passes, strf, waterfall
+from tests.pnt.io.waterfalls import (
+    SPACING_HZ,
+    Passing,
+    marked_by_hand,
+    match,
+    random_passes,
+    strf,
+    waterfall,
+)
 from tests.reference import truth_of
 
 
@@ -39,7 +47,7 @@ def test_one_pass_is_one_track_even_if_it_was_marked_twice(read):
 
 
 def test_signals_side_by_side_and_later_passes_get_their_own_tracks(read):
-    beside = strf(TIMES_S[:50], 11.325e9 + 30e3 + doppler_hz(TIMES_S[:50] - 160))
+    beside = strf(TIMES_S[:50], 11.325e9 + 30e3 + doppler_hz(TIMES_S[:50] - 157))
     sparse_s = TIMES_S[::8] + 125
     later = strf(sparse_s, 11.575e9 + doppler_hz(sparse_s - 280, miss_m=360e3))
     observables = read(later + PASS + beside)
@@ -153,6 +161,45 @@ def test_a_long_file_of_noise_is_refused_from_a_few_stretches(read):
     unheard = [Passing(0, (0, 9000), tones=())]
     with pytest.raises(InputError, match="mostly noise"):
         read(waterfall(unheard, np.random.default_rng(0), strays=26_000, seen=1))
+
+
+def test_rising_curves_are_called_inverted_and_too_few_points_are_not(read):
+    with pytest.raises(InputError, match="spectrum is inverted"):
+        read(strf(TIMES_S[::9], 11.325e9 - doppler_hz(TIMES_S[::9] - 160)))
+    with pytest.raises(InputError, match=r"has 2 point\(s\), and a curve takes 3"):
+        read(strf(TIMES_S[:2], 11.325e9 + doppler_hz(TIMES_S[:2] - 160)))
+
+
+def test_a_sky_marked_by_hand_has_no_mixed_track(read):
+    rng = np.random.default_rng(0)
+    passes = random_passes(rng, 10, 300)
+    found = match(read(marked_by_hand(passes, rng, step_s=9)), passes)
+    assert max(worst_hz for _, _, worst_hz in found) < 500
+    assert len({best for best, _, _ in found}) == len(found) >= 8
+
+
+def test_marks_too_far_apart_for_their_number_are_called_too_sparse(read):
+    rng = np.random.default_rng(0)
+    with pytest.raises(InputError, match="too sparse to group"):
+        read(marked_by_hand(random_passes(rng, 60, 130), rng, step_s=9))
+
+
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [("ku_falling_9_points", 9), ("ku_one_pass_40_points", 40), ("one_per_pass/p04", 3)],
+)
+def test_a_real_pass_marked_by_hand_is_one_track(data, name, count):
+    found = read_observables(data / f"field/{name}.dat")
+    assert (len(found.tracks), len(found)) == (1, count)
+
+
+def test_real_sparse_points_are_grouped_by_satellite(data):
+    found = read_observables(data / "field/sparse_points.dat")
+    real = read_observables(data / "field/sparse_points_labelled.csv")
+    names = truth_of(data / "doppler/seattle.csv")["satellites"]
+    nearest = np.abs(found.doppler_hz[:, None] - real.doppler_hz).argmin(axis=1)
+    pairs = set(zip(found.track, map(names.get, real.track[nearest]), strict=True))
+    assert len(pairs) == len(found.tracks) >= 15
 
 
 def test_real_tracks_are_found_again_without_their_labels(read, data):

@@ -71,6 +71,16 @@ def waterfall(passes, rng, *, rate_hz=1e6, seen=0.85, noise_hz=20, spurs_hz=(), 
     return strf(time_s[is_seen], CARRIER_HZ + hz[is_seen])
 
 
+def marked_by_hand(passes, rng, step_s, noise_hz=50):
+    """Each pass's middle tone, at uneven times about `step_s` apart."""
+    lines = []
+    for each in passes:
+        time_s = each.heard_s[0] + np.cumsum(step_s * rng.uniform(0.4, 1.6, 200))
+        time_s = time_s[time_s < each.heard_s[1]]
+        lines.append(strf(time_s, CARRIER_HZ + rng.normal(each.doppler_hz(time_s), noise_hz)))
+    return "".join(lines)
+
+
 def match(observables, passes):
     """For each track: the pass that it follows best, its offset from it, and its worst error."""
     found = []

@@ -87,6 +87,17 @@ def test_crossing_combs_with_missing_tones_are_one_track_each():
         assert np.median(rows.cn0_db_hz) == pytest.approx(total_db, abs=1)
 
 
+@pytest.mark.parametrize("is_stretched", [True, False])
+def test_a_comb_is_one_track_as_its_tones_come_and_go(is_stretched):
+    dwells = [(0, 4, (-1, 0, 1)), (4.2, 8, (0, 1)), (8.2, 12, (-1,)), (12.2, 16, (-1, 1))]
+    sent = [comb(*times_s, 20e3, -3000, 38, 30, teeth) for *times_s, teeth in dwells]
+    sent = sent if is_stretched else [replace(each, doppler_share=None) for each in sent]
+    result = track(record(sent, 16, 160e3))
+    assert [found.tones for found in result.tone_tracks] == [3]
+    assert len(result.observables) == 16
+    assert np.abs(errors_hz(result.observables, comb(0, 16, 20e3, -3000, 38, 30))).max() < 0.5
+
+
 def test_two_satellites_that_cross_slowly_are_two_tracks():
     tones = comb(0, 9, 9.5e3, -2100, 32), comb(0, 9, 9e3, -2000, 28)
     result = track(record(tones, 9, 32e3))

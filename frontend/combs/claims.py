@@ -10,8 +10,9 @@ import numpy as np
 from pnt.base.arrays import Floats, Ints, Mask
 from pnt.frontend.starlink import TONE_COUNT, TONE_SPACING_HZ
 
-from .comb_joining import GATE_SIGMAS, LARGEST_STEP_HZ, REACH_S, SPACING_SIGMA_HZ, ToneGroup
+from .joints import REACH_S
 from .pass_shape import fit_shape
+from .points import GATE_SIGMAS, LARGEST_STEP_HZ, SPACING_SIGMA_HZ, ToneGroup, TonePoints
 
 #: A curve may take points this far from its own, or this many of its steps if that is further.
 OVERHANG_S, OVERHANG_STEPS = 3.0, 1.5
@@ -24,19 +25,20 @@ class _Claims(NamedTuple):
 
     points: Ints
     miss_hz: Floats
-    tones: Ints
-    wraps: Ints
+    tones: Floats
+    wraps: Floats
 
     def select(self, keep: Mask) -> "_Claims":
         return _Claims(self.points[keep], self.miss_hz[keep], self.tones[keep], self.wraps[keep])
 
 
-def regroup(groups: list[ToneGroup], time_s: Floats, hz: Floats, rate_hz: float) -> list[ToneGroup]:
+def regroup(groups: list[ToneGroup], band: TonePoints, rate_hz: float) -> list[ToneGroup]:
     """The groups, with each of the band's points in the nearest, or in none.
 
     A group that larger ones mostly explain is dissolved. So is any stretch of one that others
     wholly explain: there it has left its own tone for one that crossed it.
     """
+    time_s, hz = band.time_s, band.hz
     claimants = np.zeros(len(hz), np.int64)
     kept: list[tuple[ToneGroup, _Claims]] = []
     for group in sorted(groups, key=lambda each: -len(each.points)):
@@ -52,16 +54,16 @@ def regroup(groups: list[ToneGroup], time_s: Floats, hz: Floats, rate_hz: float)
         least_hz[claims.points] = np.minimum(least_hz[claims.points], claims.miss_hz)
         kept[number] = group, claims
     regrouped = []
-    for group, claims in kept:
+    for _, claims in kept:
         own, _, tones, wraps = claims.select(claims.miss_hz <= least_hz[claims.points])
         if len(own) and np.ptp(time_s[own]) > 0:
             moved_hz = hz[own] - tones * TONE_SPACING_HZ - wraps * rate_hz
-            regrouped.append(ToneGroup(own, time_s[own], moved_hz, tones, wraps, group.sigma_hz))
+            regrouped.append(ToneGroup(band, own, moved_hz, tones, wraps * rate_hz))
     return regrouped
 
 
 def _overhang_s(group: ToneGroup) -> float:
-    return max(OVERHANG_S, OVERHANG_STEPS * float(np.median(np.diff(np.unique(group.time_s)))))
+    return max(OVERHANG_S, OVERHANG_STEPS * float(np.median(np.diff(group.curve.time_s))))
 
 
 def _is_near(time_s: Floats, others_s: Floats, within_s: float) -> Mask:
@@ -69,13 +71,13 @@ def _is_near(time_s: Floats, others_s: Floats, within_s: float) -> Mask:
     return np.asarray(np.append(others_s, np.inf)[after] <= time_s + within_s)
 
 
-def _has_tone(group: ToneGroup, tones: Ints, is_free: Mask) -> Mask:
+def _has_tone(group: ToneGroup, tones: Floats, is_free: Mask) -> Mask:
     """Which of the points on a group's grid are of its tones, known or newly seen."""
     lowest, highest = group.tones.max() - TONE_COUNT, group.tones.min() + TONE_COUNT
     seen, counts = np.unique(
         tones[is_free & (tones > lowest) & (tones < highest)], return_counts=True
     )
-    enough = max(NEW_TONE_POINTS, NEW_TONE_SHARE * len(np.unique(group.time_s)))
+    enough = max(NEW_TONE_POINTS, NEW_TONE_SHARE * len(group.curve.time_s))
     return np.isin(tones, np.append(group.tones, seen[counts >= enough]))
 
 
@@ -91,11 +93,7 @@ def _claims(group: ToneGroup, time_s: Floats, hz: Floats, rate_hz: float) -> _Cl
     miss_hz = np.abs(above_hz - wraps * rate_hz - tones * TONE_SPACING_HZ)
     miss_hz[np.abs(tones * TONE_SPACING_HZ - middle_hz) > TONE_COUNT * TONE_SPACING_HZ] = np.inf
     best = miss_hz.argmin(axis=0), np.arange(len(near))
-    miss_hz, tones, wraps = (
-        miss_hz[best],
-        tones[best].astype(np.int64),
-        wraps[best].astype(np.int64),
-    )
+    miss_hz, tones, wraps = miss_hz[best], tones[best], wraps[best]
     inside = miss_hz < np.hypot(gate_hz, GATE_SIGMAS * SPACING_SIGMA_HZ * tones)
     return _Claims(near, miss_hz, tones, wraps).select(inside)
 
@@ -107,11 +105,12 @@ def _stretches(group: ToneGroup, time_s: Floats) -> Iterator[tuple[Ints, Floats,
     count = math.ceil((last_s - first_s) / REACH_S)
     for begin_s, end_s in pairwise(np.linspace(first_s, last_s, count + 1).tolist()):
         middle_s = (begin_s + end_s) / 2
-        heard_s, hz = group.near(middle_s, REACH_S + overhang_s)
-        if len(heard_s):
+        heard = group.curve.near(middle_s, REACH_S + overhang_s)
+        if len(heard.hz):
             near = np.arange(*np.searchsorted(time_s, (begin_s, end_s)))
             # Within a fade, a point on the curve is as likely to be a stray.
-            near = near[_is_near(time_s[near], heard_s, overhang_s)]
-            curve_hz, variance = fit_shape(heard_s, hz, group.sigma_hz, middle_s).at(time_s[near])
+            near = near[_is_near(time_s[near], heard.time_s, overhang_s)]
+            shape = fit_shape(heard, group.band.wander_hz(group.rate_hz_s), middle_s)
+            curve_hz, variance = shape.at(time_s[near])
             spread_hz = np.sqrt(np.minimum(variance, group.sigma_hz**2) + group.sigma_hz**2)
             yield near, curve_hz, GATE_SIGMAS * spread_hz

@@ -1,4 +1,4 @@
-"""Points on a waterfall, linked into pieces of tones: unbroken, smooth, and falling or steady.
+"""Points on a waterfall, traced into pieces of tones: unbroken and smooth.
 
 A piece is kept if its points are far likelier to be a tone than to be strays that lined up.
 """
@@ -13,16 +13,16 @@ import numpy as np
 from pnt.base.arrays import Floats, Ints
 
 from .curve_filter import Bid, CurveFilter, assign
+from .points import GATE_SIGMAS
 
 #: From a spur's rate of zero to the -7.5 kHz/s of a pass overhead at 340 km and 12.7 GHz.
 RATE_HZ_S, RATE_SIGMA_HZ_S = -2500.0, 1500.0
 ACCELERATION_SIGMA_HZ_S2, JERK_SIGMA_HZ_S3 = 60.0, 4.0
-GATE_SIGMAS = 4.0
 #: A piece with this many points knows its rate, and chooses before the others.
 SETTLED_POINTS = 3
 #: A piece ends after a silence of a few of its own steps. Whether it goes on later is better told
-#: from both sides. Marks made by hand are seconds apart, and may be up to the longest gap.
-MAX_GAP_STEPS, HAND_STEP_S, MAX_GAP_S = 3.5, 6.0, 30.0
+#: from both sides. Points further apart than a hand's quickest marks are left to `sparse`.
+MAX_GAP_STEPS, HAND_STEP_S, MAX_GAP_S = 3.5, 6.0, 12.0
 #: Strays are taken to fall anywhere in the band, which is no narrower than any radio's.
 NARROWEST_BAND_HZ = 250e3
 #: The chance that a file's strays make a piece.
@@ -45,11 +45,11 @@ def patiences_s(time_s: Floats) -> list[float]:
     """For tones with a point at nearly every time, and then for those marked more sparsely."""
     steps_s = np.diff(np.unique(time_s))
     least_s = min(MAX_GAP_STEPS * float(np.median(steps_s)), MAX_GAP_S) if len(steps_s) else 0.0
-    return [least_s, *(s for s in (HAND_STEP_S, MAX_GAP_S) if s > least_s)]
+    return [least_s, HAND_STEP_S] if least_s < HAND_STEP_S else [least_s]
 
 
-def link_tones(
-    time_s: Floats, frequency_hz: Floats, sigma_hz: float, patience_s: float
+def trace(
+    time_s: Floats, frequency_hz: Floats, sigma_hz: float, patience_s: float, may_rise: bool = False
 ) -> list[Ints]:
     """The points of each piece. A lone point waits `patience_s` for a second.
 
@@ -61,6 +61,9 @@ def link_tones(
     watched_s = max(float(np.minimum(np.diff(times_s), MAX_GAP_S).sum()), HAND_STEP_S)
     strays_per_hz_s = len(time_s) / watched_s / max(float(np.ptp(frequency_hz)), NARROWEST_BAND_HZ)
     points_hz = frequency_hz.tolist()
+    rate_hz_s, rate_variance = RATE_HZ_S, RATE_SIGMA_HZ_S**2
+    if may_rise:
+        rate_hz_s, rate_variance = 0.0, rate_variance + RATE_HZ_S**2
     pieces: list[_TonePiece] = []
     current: list[_TonePiece] = []
     before_s = 0.0
@@ -76,8 +79,8 @@ def link_tones(
                 _extend(piece, now_s, points_hz[point], sigma_hz, strays_per_hz_s)
                 piece.points.append(point)
             else:
-                priors = sigma_hz**2, RATE_SIGMA_HZ_S**2, ACCELERATION_SIGMA_HZ_S2**2
-                state = CurveFilter(points_hz[point], RATE_HZ_S, *priors)
+                priors = sigma_hz**2, rate_variance, ACCELERATION_SIGMA_HZ_S2**2
+                state = CurveFilter(points_hz[point], rate_hz_s, *priors)
                 pieces.append(_TonePiece(state, [point], now_s, now_s, now_s + patience_s))
                 current.append(pieces[-1])
         before_s = now_s
