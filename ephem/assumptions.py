@@ -23,6 +23,8 @@ class Assumptions:
     orbit_sigma_m: float | None = None
     gps_clocks: bool = False  #: frames leave on the GPS 1/750 s grid
     moving: bool = False  #: the receiver is on a road vehicle
+    #: The clock's error as broadcast times give it, to `time_sigma_s`. Without them it is about 0.
+    tagged_bias_s: float | None = None
 
     @property
     def clock_sigma_s(self) -> float:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, TypeGuard
 
 from pnt.base.arrays import Floats, Ints
 
@@ -42,6 +42,9 @@ class StateTable:
     #: (records, 6, 6): position (m), then velocity (m/s), each as radial, along, cross.
     #: NaN where the file states none.
     covariance: Floats
+    #: A "broadcast" one is fitted to navigation records, and covers only the passes heard.
+    #: An "untimed" one is too, but is dated by the receiver's clock, for want of their time tags.
+    source: Literal["operator", "broadcast", "untimed"] = "operator"
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +63,8 @@ class TableFile:
 
 
 Orbit: TypeAlias = Elements | StateTable
+#: An object without a catalogue number gets one from here on, above any that has been given out.
+STAND_IN_NUMBERS = range(900_000_000, 1_000_000_000)
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,10 @@ class Catalogue:
         return len(
             {orbit.number for orbit in self.orbits} | {file.number for file in self.table_files}
         )
+
+
+def is_broadcast(orbit: Orbit) -> TypeGuard[StateTable]:
+    return orbit.source in ("broadcast", "untimed")
 
 
 def starlink_number(name: str) -> int | None:

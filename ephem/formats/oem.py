@@ -8,7 +8,7 @@ import logging
 import re
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from pnt.base.constants import DAY_NS, HOUR_NS, UNIX_EPOCH_JD
 from pnt.base.errors import InputError
 from pnt.base.text import HEAD_BYTES, excerpt
 from pnt.base.utc import parse_utc
-from pnt.ephem.catalogue import StateTable
+from pnt.ephem.catalogue import STAND_IN_NUMBERS, StateTable
 
 from . import state_tables
 from .element_sets import check_count, numbered_lines
@@ -30,8 +30,8 @@ log = logging.getLogger(__name__)
 #: A week at a record a minute, each with its covariance, is 90,000 lines or 320,000 tags.
 MAX_OEM_LINES, MAX_OEM_TAGS = 200_000, 700_000
 MAX_SEGMENTS, MAX_SPAN_DAYS = 2_000, 31
-#: An object without a catalogue number gets one from here on, above any that has been given out.
-STAND_IN_NUMBERS = range(900_000_000, 1_000_000_000)
+#: The originator of a message that holds broadcast orbits.
+BROADCAST_ORIGINATOR = "STARLINK-PNT BROADCAST"
 #: A covariance says nothing of a record further than this from its epoch.
 COVARIANCE_REACH_NS = HOUR_NS
 #: A long, thin covariance whose terms were rounded can come out this far below zero across it.
@@ -59,7 +59,7 @@ _ORBIT_FRAMES = {
 _AHEAD_OF_TAI_NS = {"TAI": 0, "GPS": -19 * 10**9, "TT": 32_184 * 10**6}
 _KEYWORDS = frozenset({
     "CREATION_DATE", "OBJECT_NAME", "OBJECT_ID", "NORAD_CAT_ID", "CENTER_NAME", "REF_FRAME",
-    "TIME_SYSTEM", "USEABLE_START_TIME", "USEABLE_STOP_TIME",
+    "TIME_SYSTEM", "USEABLE_START_TIME", "USEABLE_STOP_TIME", "ORIGINATOR",
 })  # fmt: skip
 _STATE_TAGS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 _COVARIANCE_TAGS = [f"C{a}_{b}" for n, a in enumerate(_STATE_TAGS, 1) for b in _STATE_TAGS[:n]]
@@ -115,7 +115,7 @@ def parse_oem(text: str, source: str) -> list[StateTable]:
             source,
             min(unknown),
         )
-    if unnumbered := [table for table in tables if table.number in STAND_IN_NUMBERS]:
+    if unnumbered := [t for t in tables if t.number in STAND_IN_NUMBERS and t.source == "operator"]:
         log.warning(
             "%s: %s has no catalogue number, so it is matched to element sets by name, or else goes"
             " by %d. To give one, add the line COMMENT NORAD_CAT_ID = <number> after META_START.",
@@ -219,7 +219,9 @@ def _table(segment: _OemSegment, own_time_ns: Ints, states_km: Floats) -> StateT
     name = keywords.get("OBJECT_NAME") or keywords.get("OBJECT_ID", "")
     created = keywords.get("CREATION_DATE")
     created_ns = parse_utc(created) if created else int(time_ns[0])
-    return StateTable(_number(keywords, name), name, created_ns, time_ns, position_m, covariance)
+    table = StateTable(_number(keywords, name), name, created_ns, time_ns, position_m, covariance)
+    is_ours = keywords.get("ORIGINATOR", "").strip().upper() == BROADCAST_ORIGINATOR
+    return replace(table, source="broadcast") if is_ours else table
 
 
 def _covariances(

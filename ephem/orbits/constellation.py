@@ -14,6 +14,7 @@ from sgp4.api import WGS72, Satrec, SatrecArray
 from pnt.base.arrays import Floats, Ints
 from pnt.base.constants import DAY_NS, DAY_S, EARTH_GM_M3_S2, UNIX_EPOCH_JD
 from pnt.ephem.catalogue import Elements, Orbit, StateTable
+from pnt.ephem.formats.state_tables import MAX_STEP_S
 from pnt.ephem.geometry.earth import EarthOrientation
 
 from .error import forecast_m
@@ -103,7 +104,10 @@ class Constellation:
         near = slice(max(first - 12, 0), last + 12)
         degree = min(7, len(nodes_s[near]) - 1)
         spline = make_interp_spline(nodes_s[near], table.position_teme_m[near], k=degree)
-        return np.array([spline(times_s, nu=order, extrapolate=False) for order in (0, 1)])
+        states = np.array([spline(times_s, nu=order, extrapolate=False) for order in (0, 1)])
+        after = np.clip(nodes_s.searchsorted(times_s), 1, len(nodes_s) - 1)
+        states[:, nodes_s[after] - nodes_s[after - 1] > MAX_STEP_S] = np.nan  # between two passes
+        return states
 
 
 def _satrec(elements: Elements, back_m: float = 0.0) -> Satrec:

@@ -10,7 +10,7 @@ from math import exp
 
 import numpy as np
 
-from pnt.ephem.catalogue import Elements, Orbit, StateTable
+from pnt.ephem.catalogue import Elements, Orbit, StateTable, is_broadcast
 
 #: Errors are Student-t with this many degrees of freedom. The tails are manoeuvres.
 ALONG_TRACK_DOF = 1.5
@@ -24,6 +24,9 @@ COMMON_ALONG_SIGMA, COMMON_DRAG_SIGMA = 0.6, 0.4
 MEAN_MOTION_RAD_S = 1.1e-3
 #: Even precise orbits are taken to be this far off: covariances leave out frames and antennas.
 TABLE_FLOOR_M = 2.0
+#: A broadcast state is taken to hold at its time tag. An offset of some milliseconds that all
+#: satellites share is not excluded, and 3 ms is this far along the track.
+STATE_EPOCH_M = 23.0
 
 # Scales as quadratics in the hours from an element set's epoch. They are fitted to the differences
 # between successive real sets of 10,000 Starlinks. A set is fitted to the days before its epoch, so
@@ -60,6 +63,7 @@ class OrbitError:
     heavy_tailed: bool = True  #: False for a sigma that the user has stated
     by_sgp4: bool = True  #: SGP4's own errors come on top
     ahead_m: float = 0.0  #: as from `forecast_m`
+    epoch_m: float = 0.0  #: along the track, for one sigma of the error that broadcast ones share
 
     @property
     def common_m(self) -> tuple[float, float]:
@@ -106,7 +110,8 @@ def _table_error(table: StateTable, time_ns: int) -> OrbitError:
     if np.isnan(along_m):
         predicted_h = max(time_ns - table.created_ns, 0) / 3.6e12
         along_m, radial_m, cross_m = _supplemental_m(predicted_h, ahead=True)
-    return OrbitError(float(along_m), float(radial_m), float(cross_m), by_sgp4=False)
+    scales_m = float(along_m), float(radial_m), float(cross_m)
+    return OrbitError(*scales_m, by_sgp4=False, epoch_m=STATE_EPOCH_M * is_broadcast(table))
 
 
 def _supplemental_m(age_h: float, ahead: bool) -> tuple[float, float, float]:

@@ -12,8 +12,9 @@ from pnt.base.constants import DAY_NS, DAY_S
 from pnt.base.errors import InputError
 from pnt.base.notices import silenced
 from pnt.base.utc import format_duration, format_utc
-from pnt.ephem.catalogue import Catalogue, Elements, Orbit, StateTable, TableFile
+from pnt.ephem.catalogue import Catalogue, Elements, Orbit, StateTable, TableFile, is_broadcast
 from pnt.ephem.formats.spacex import read_spacex
+from pnt.ephem.formats.state_tables import MAX_STEP_S
 
 from .constellation import Constellation
 from .discord import with_discord
@@ -59,6 +60,14 @@ class _CaptureSpan:
 
     def within(self, first_ns: int, last_ns: int) -> bool:
         return covers(first_ns, last_ns, self.start_ns, self.stop_ns)
+
+    def is_served_by(self, table: StateTable) -> bool:
+        """A broadcast orbit is good for its pass. At other times its satellite is out of sight."""
+        if not is_broadcast(table):
+            return self.within(table.time_ns[0], table.time_ns[-1])
+        first, last = table.time_ns.searchsorted([self.start_ns, self.stop_ns])
+        near_ns = table.time_ns[max(first - 1, 0) : last + 1]
+        return bool(first < last or (len(near_ns) == 2 and np.ptp(near_ns) <= MAX_STEP_S * 10**9))
 
     def meets(self, first_ns: int, last_ns: int) -> bool:
         reach_ns = TABLE_SLACK_NS
@@ -131,9 +140,7 @@ def _best_of_each(orbits: Sequence[Orbit], capture: _CaptureSpan) -> list[Orbit]
     """One orbit per satellite, in order of number, less those listed as having re-entered."""
     middle_ns = capture.middle_ns
     covering = [
-        orbit
-        for orbit in orbits
-        if isinstance(orbit, Elements) or capture.within(orbit.time_ns[0], orbit.time_ns[-1])
+        orbit for orbit in orbits if isinstance(orbit, Elements) or capture.is_served_by(orbit)
     ]
     final = final_numbers(covering, middle_ns)
     choices: dict[int, list[Orbit]] = defaultdict(list)
@@ -146,6 +153,8 @@ def _best_of_each(orbits: Sequence[Orbit], capture: _CaptureSpan) -> list[Orbit]
             fallen.add(number)
 
     def expected_error_m(orbit: Orbit) -> float:
+        if is_broadcast(orbit):
+            return 0.0
         error = orbit_error(orbit, middle_ns)
         return hypot(error.along_m, error.radial_m, error.cross_m)
 
@@ -280,7 +289,9 @@ def _near_miss(spans_ns: Sequence[tuple[int, int]], capture: _CaptureSpan) -> st
 def _warn_of_near_misses(orbits: Sequence[Orbit], capture: _CaptureSpan) -> None:
     spans_ns: dict[int, list[tuple[int, int]]] = defaultdict(list)
     for orbit in orbits:
-        if isinstance(orbit, StateTable) and capture.meets(orbit.time_ns[0], orbit.time_ns[-1]):
+        if isinstance(orbit, Elements) or is_broadcast(orbit):
+            continue
+        if capture.meets(orbit.time_ns[0], orbit.time_ns[-1]):
             spans_ns[orbit.number].append((orbit.time_ns[0], orbit.time_ns[-1]))
     if missed := [near for near in spans_ns.values() if not any(capture.within(*s) for s in near)]:
         log.warning(

@@ -3,7 +3,6 @@
 import numpy as np
 
 from pnt.base.arrays import Bits
-from pnt.frontend.jit import kernel
 
 
 def to_bits(value: int, width: int) -> Bits:
@@ -28,14 +27,7 @@ def joined_fields(*fields: tuple[int, int]) -> Bits:
 
 def crc(bits: Bits, polynomial: int, width: int) -> Bits:
     """The check bits of a register that starts at all ones. They go most significant first."""
-    return to_bits(int(_remainder(bits, polynomial, width)), width)[::-1]
-
-
-@kernel
-def _remainder(bits: Bits, polynomial: int, width: int) -> int:
-    mask = (1 << width) - 1
-    register = mask
-    for bit in bits:
-        feedback = (register >> (width - 1)) ^ np.int64(bit)
-        register = int(((register << 1) & mask) ^ (polynomial * feedback))
-    return register
+    register = mask = (1 << width) - 1
+    for bit in bits.tolist():
+        register = (register << 1) & mask ^ polynomial * (register >> (width - 1) ^ bit)
+    return to_bits(register, width)[::-1]

@@ -23,6 +23,9 @@ class RecordReach:
     def __bool__(self) -> bool:
         return self.whole or bool(self.fields)
 
+    def gives(self, field: str) -> bool:
+        return self.whole or field in dict(self.fields)
+
     def __str__(self) -> str:
         if self.whole:
             return "the whole record: number, position, velocity and time"

@@ -35,6 +35,17 @@ class Readings:
         """Which rows passed the parity checks."""
         return np.asarray(self.clock_fields[:, 0] != UNREAD)
 
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """The names of those that any row holds."""
+        held = {
+            "number": self.number != UNREAD,
+            "position": np.isfinite(self.position_ecef_m),
+            "velocity": np.isfinite(self.velocity_ecef_m_s),
+            "time": self.gps_ns != UNREAD,
+        }
+        return tuple(name for name, rows in held.items() if rows.any())
+
     @staticmethod
     def of_field(
         arrival_s: float,

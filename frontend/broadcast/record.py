@@ -28,6 +28,10 @@ RECORD_BITS = INTERVAL.stop
 #: The fields that were the same in every record seen. Only the first identifies one.
 CONSTANTS = ((MARK, 0x600), (AFTER_NUMBER, 0x7030 >> 3), (AFTER_TIME, 124))
 
+#: The scatter of real time tags about a smooth curve.
+TAG_SIGMA_S = 40e-9
+#: From Starlink's first launch, in May 2019, until twice the interval needs another bit, in 2048.
+GPS_SECONDS = range(1_242_000_000, 2**31)
 #: From the height of re-entry to the top of low orbit.
 ORBIT_RADII_M = (6_500e3, 8_400e3)
 #: Starlink's orbits are circular to 0.002, even while they are raised.

@@ -28,8 +28,6 @@ NUMBER_BITS, SLOT_BITS, ADVANCE_BITS = 20, 14, 23
 COORDINATE_BITS = 38
 #: The time tag's lowest bits are under its noise.
 IDLE_TIME_BITS = 3
-#: From Starlink's first launch, in May 2019, until twice the interval needs another bit, in 2048.
-GPS_SECONDS = range(1_242_000_000, 2**31)
 #: A field is read if no more than this many of its bits are expected to be wrong.
 EXPECTED_ERRORS = 0.4
 #: A fixed bit is tested if it is wrong less often than this.
@@ -60,7 +58,7 @@ def _number(arrival_s: float, bits: Bits) -> Readings | None:
 
 def _stated_time(arrival_s: float, bits: Bits) -> Readings | None:
     seconds, nanoseconds = (to_integer(bits[f]) for f in (record.SECONDS, record.NANOSECONDS))
-    if seconds not in GPS_SECONDS or nanoseconds >= 10**9:
+    if seconds not in record.GPS_SECONDS or nanoseconds >= 10**9:
         return None
     return Readings.of_field(arrival_s, gps_ns=record.stated_ns(bits))
 
@@ -69,7 +67,7 @@ def _counted_time(arrival_s: float, bits: Bits) -> Readings | None:
     slot = to_integer(bits[_span(record.SLOT, SLOT_BITS)])
     advance = to_integer(bits[_span(record.ADVANCE, ADVANCE_BITS)])
     interval_s = to_integer(bits[_INTERVAL])
-    if interval_s not in GPS_SECONDS or interval_s % record.INTERVAL_S:
+    if interval_s not in record.GPS_SECONDS or interval_s % record.INTERVAL_S:
         return None
     if slot >= record.SLOTS_PER_INTERVAL:
         return None

@@ -27,11 +27,13 @@ from .uncertainty.limits import fused_limits
 from .uncertainty.validation import WIDEST_SIGMA_M, check_sigma
 
 #: The places of a `Marginal`'s variables.
-PLACE, HEIGHT, TIME, LAGS = 3, 2, 3, (4, 5)
+PLACE, HEIGHT, TIME, LAGS = 3, 2, 3, (4, 5, 6)
 OWN = 1 + len(LAGS)
 #: A computer's clock keeps part of its error from one capture to the next, and the recorder adds a
 #: delay of its own each time. A catalogue keeps nearly all of its lag.
 STAMP_CORRELATION, LAG_CORRELATION, CORRELATION_S = 0.5, 0.9, 12 * 3600.0
+#: The last lag is the error in the epoch of broadcast states, which is the same on any day.
+EPOCH_CORRELATION = 0.99
 #: A time whose sigma is below this is not worth improving, and would only strain the arithmetic.
 SETTLED_TIME_S = 1e-4
 #: Each row solves all the captures so far anew, so with more than this they are spaced out.
@@ -61,7 +63,7 @@ def fuse(
 
     clocks_s = [_clock(parts, index, mean, covariance) for index in range(len(parts))]
     told = tuple(
-        clock_s if part.clock.resolved or is_informed(clock_s[1], own.time_sigma_s) else None
+        clock_s if part.clock.resolved or is_informed(clock_s[1], own) else None
         for part, clock_s, own in zip(parts, clocks_s, assumed, strict=True)
     )
     bias_s, bias_sigma_s = told[-1] or (None, None)
@@ -134,6 +136,7 @@ def _joint_prior(marginals: Sequence[Marginal], time_s: Floats) -> tuple[Floats,
     correlation[TIME::OWN, TIME::OWN] = STAMP_CORRELATION * memory * np.outer(stamped, stamped)
     for lag in LAGS:
         correlation[lag::OWN, lag::OWN] = LAG_CORRELATION * memory
+    correlation[LAGS[-1] :: OWN, LAGS[-1] :: OWN] = EPOCH_CORRELATION
     np.fill_diagonal(correlation, 1.0)
     return mean, correlation * np.outer(sigma, sigma)
 

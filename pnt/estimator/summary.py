@@ -9,7 +9,7 @@ import numpy as np
 from pnt.base.arrays import Floats, Ints, groups
 from pnt.base.constants import FRAME_S, LIGHT_M_S
 from pnt.base.uncertainty import SIGMAS_95, radius_95_m
-from pnt.ephem.error_budget import STAMP_SIGMA_S
+from pnt.ephem.assumptions import Assumptions
 from pnt.ephem.geometry.geodesy import geodetic_from_ecef, local_axes
 from pnt.records.fix import Dop, Fix, History, Limits, Residuals
 from pnt.records.settings import Settings
@@ -35,6 +35,8 @@ class ClockSummary:
     phase_s: float | None
     phase_sigma_s: float | None
     resolved: bool
+    #: Of the bias against the time tags, whichever instant those mark. None without tagged ranges.
+    tag_sigma_s: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +102,7 @@ def solution(solver: Solver) -> Solution:
     return Solution(
         last,
         covariance_m2,
-        clock(solver, last),
+        clock(solver, last, considered),
         residuals(solver),
         dop(solver),
         float(solver.result.normalised_innovation[inliers].mean()),
@@ -159,12 +161,12 @@ def history(solver: Solver, considered: Floats) -> tuple[History, Floats]:
     return columns, covariance_m2[-1]
 
 
-def clock(solver: Solver, columns: History) -> ClockSummary:
+def clock(solver: Solver, columns: History, considered: Floats) -> ClockSummary:
     """The receiver's clock at the last epoch, as far as the data tell more than the priors did."""
     own = solver.unknowns.clocks[0]
     resolved = own.time in solver.resolved
     bias_s, sigma_s = float(columns.clock_bias_s[-1]), float(columns.clock_bias_sigma_s[-1])
-    timed = resolved or is_informed(sigma_s, solver.model.problem.assumed.time_sigma_s)
+    timed = resolved or is_informed(sigma_s, solver.model.problem.assumed)
 
     weights = _weights(solver, 1, {own.time_rate: 1.0, own.drift: 1 / LIGHT_M_S})
     (drift,), (drift_sigma,) = _combine(solver.result.filtered, np.array([-1]), weights)
@@ -176,12 +178,23 @@ def clock(solver: Solver, columns: History) -> ClockSummary:
         float(drift) if rated else None,
         *_phase(solver),
         resolved,
+        _tag_sigma_s(solver, considered) if own.counted else None,
     )
 
 
-def is_informed(sigma_s: float, stated_s: float | None) -> bool:
+def is_informed(sigma_s: float, assumed: Assumptions) -> bool:
     """Whether the data have told something of the clock."""
-    return sigma_s**2 < INFORMED_SHARE * (STAMP_SIGMA_S if stated_s is None else stated_s) ** 2
+    tagged = assumed.tagged_bias_s is not None
+    return tagged or sigma_s**2 < INFORMED_SHARE * assumed.clock_sigma_s**2
+
+
+def _tag_sigma_s(solver: Solver, considered: Floats) -> float:
+    last = np.flatnonzero(solver.data.station == 0)[-1:]
+    weights = _bias_weights(solver, last)
+    weights[:, solver.unknowns.tag_instant] = 1 / LIGHT_M_S
+    track = solver.result.smoothed
+    track = replace(track, covariance=track.covariance + considered)
+    return float(_combine(track, solver.data.epoch[last], weights)[1][0])
 
 
 def _phase(solver: Solver) -> tuple[float | None, float | None]:
@@ -206,13 +219,14 @@ def residuals(solver: Solver) -> Residuals:
         time_ns=_time_ns(solver, rows),
         track=np.array([link.arc.label for link in data.links])[data.link[rows]],
         satellite=np.array([link.satellite for link in data.links])[data.link[rows]],
-        kind=np.array([kind.name.lower() for kind in Observable])[data.kind[rows]],
+        kind=np.where(data.of(Observable.DOPPLER), "doppler", "pseudorange")[rows],
         measured=data.value[rows] + steps_hz[rows],
         residual=(evidence.variance * evidence.score)[offset + rows],
         sigma=np.sqrt(solver.noises.typical_variance[offset + rows]),
         used=~solver.noises.jumped[offset + rows],
         azimuth_deg=np.degrees(np.arctan2(east, north)) % 360,
         elevation_deg=np.degrees(np.arctan2(up, np.hypot(east, north))),
+        tagged=data.of(Observable.TAGGED_RANGE)[rows],
     )
 
 

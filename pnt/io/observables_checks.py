@@ -11,9 +11,10 @@ from pnt.base.arrays import Ints, Mask
 from pnt.base.constants import FRAME_M, LIGHT_M_S
 from pnt.base.delimited import Sheet
 from pnt.base.errors import InputError
+from pnt.frontend.broadcast.record import GPS_SECONDS, ORBIT_RADII_M
 from pnt.frontend.recording import MAX_TIME_SIGMA_S
 from pnt.frontend.tuning import HIGHEST_IF_HZ
-from pnt.records.observables import UNKNOWN_SATELLITE, Observables
+from pnt.records.observables import BROADCAST_COLUMNS, UNKNOWN_SATELLITE, Observables
 
 from .linking.repeated_times import without_repeated_times
 
@@ -29,6 +30,9 @@ RANGE_RATE_M_S = 7000.0
 COARSE_STEP_NS = 100_000
 #: With fewer times than this, round ones may be chance.
 MIN_TIMES_TO_JUDGE = 4
+#: Over the turning Earth, in any low orbit.
+ORBIT_SPEEDS_M_S = (6e3, 8.6e3)
+MAX_STATE_LAG_S = 600.0
 
 
 def checked(observables: Observables, sheet: Sheet) -> Observables:
@@ -50,13 +54,15 @@ def checked(observables: Observables, sheet: Sheet) -> Observables:
 
 def measured_rows(observables: Observables) -> Ints:
     return np.flatnonzero(
-        np.isfinite(observables.doppler_hz) | np.isfinite(observables.pseudorange_m)
+        np.isfinite(observables.doppler_hz)
+        | np.isfinite(observables.pseudorange_m)
+        | observables.is_tagged
     )
 
 
 def bad_rows(observables: Observables, rows: Ints) -> Iterator[tuple[int, str]]:
     """Those of some rows that no file may hold, each with its fault."""
-    for bad, problem in _faults(observables):
+    for bad, problem in _faults(observables) + _broadcast_faults(observables):
         for row in rows[bad[rows]]:
             yield int(row), problem
     yield from _changes_of_identity(observables, rows)
@@ -88,10 +94,48 @@ def _faults(observables: Observables) -> list[tuple[Mask, str]]:
     ]
 
 
+def _broadcast_faults(observables: Observables) -> list[tuple[Mask, str]]:
+    if observables.columns.keys().isdisjoint(BROADCAST_COLUMNS):
+        return []
+    sent_s, states = observables.filled("transmit_gps_ns") // 10**9, observables.satellite_states
+    given = np.isfinite(states).reshape(-1, 2, 3)
+    with np.errstate(over="ignore"):
+        radius_m, speed_m_s = np.linalg.norm(states.reshape(-1, 2, 3), axis=2).T
+    return [
+        (
+            observables.is_tagged & ((sent_s < GPS_SECONDS.start) | (sent_s >= GPS_SECONDS.stop)),
+            "the time of transmission is not between 2019 and 2048. Count GPS seconds from"
+            " 1980-01-06, and not from the week's start.",
+        ),
+        (observables.filled("transmit_sigma_s") <= 0, "transmit_sigma_s is not above zero."),
+        (
+            (given.any(axis=2) != given.all(axis=2)).any(axis=1),
+            "the satellite's position or velocity lacks a coordinate. Give all three, or none.",
+        ),
+        (
+            (radius_m < ORBIT_RADII_M[0]) | (radius_m > ORBIT_RADII_M[1]),
+            "the satellite's position is not in low orbit. Give Earth-fixed metres.",
+        ),
+        (
+            (speed_m_s < ORBIT_SPEEDS_M_S[0]) | (speed_m_s > ORBIT_SPEEDS_M_S[1]),
+            "the satellite's velocity is not that of a low orbit. Give metres per second.",
+        ),
+        (
+            np.abs(observables.filled("state_lag_s")) > MAX_STATE_LAG_S,
+            f"state_lag_s is over {MAX_STATE_LAG_S:g} s. Give a state from nearer to its row.",
+        ),
+        (observables.filled("starlink_number") < UNKNOWN_SATELLITE, "starlink_number is negative."),
+    ]
+
+
 def _changes_of_identity(observables: Observables, rows: Ints) -> Iterator[tuple[int, str]]:
     """One track is one satellite, heard by one LNB."""
     rows = rows[np.lexsort((observables.time_ns[rows], observables.track[rows]))]
-    for name, word, blank in ("satellite", "satellite", UNKNOWN_SATELLITE), ("lnb", "LNB", ""):
+    for name, word, blank in (
+        ("satellite", "satellite", UNKNOWN_SATELLITE),
+        ("starlink_number", "satellite", UNKNOWN_SATELLITE),
+        ("lnb", "LNB", ""),
+    ):
         if (column := observables.columns.get(name)) is None:
             continue
         stated = rows[column[rows] != blank]

@@ -4,16 +4,17 @@ import difflib
 import logging
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pnt.base.arrays import Floats, Ints
+from pnt.base.arrays import Ints
 from pnt.base.constants import FRAME_M, LIGHT_M_S
 from pnt.base.csv_table import check_version, format_csv
 from pnt.base.delimited import (
@@ -37,26 +38,37 @@ from pnt.base.text import (
     read_text,
     unpasted,
 )
-from pnt.base.utc import format_utc, fraction_ns, parse_utc
+from pnt.base.utc import format_utc, parse_utc
 from pnt.ephem.formats.spacex import is_spacex
 from pnt.ephem.formats.tle import catalogue_number, is_tle
 from pnt.frontend.formats.readers.foreign import is_sample_text
 from pnt.frontend.tuning import HIGHEST_IF_HZ
 from pnt.records.observables import (
+    BROADCAST_COLUMNS,
     MAX_LABEL_CHARS,
     OPTIONAL_COLUMNS,
     UNKNOWN_SATELLITE,
+    UNTAGGED,
     Observables,
 )
 
 from .captures import start_ns_of
 from .observables_checks import CARRIER_RANGE_HZ, bad_rows, checked, measured_rows
+from .records_file import find_records_header, parse_records
 from .strf_file import is_strf, parse_strf
+from .time_cells import (
+    check_unrounded,
+    clock_readings_ns,
+    format_seconds,
+    gps_times_ns,
+    parse_seconds,
+)
 
 log = logging.getLogger(__name__)
 
-#: Format 2 adds the optional columns. A file with none of them is written as format 1.
-KIND, VERSION = "observables", 2
+#: Format 2 adds optional columns, and format 3 those of the navigation record. A file is written
+#: in the oldest format that holds it.
+KIND, VERSION = "observables", 3
 #: Stands in for `time_utc` when the recording had no start time, so that no date is made up.
 ELAPSED = "elapsed_s"
 NUMERIC = (
@@ -76,7 +88,11 @@ MAX_OWN_BYTES = 2**30
 
 #: Three labels share a row's limit of lines.
 _MAX_LABEL_BREAKS = (MAX_LINES_IN_ROW - 1) // 3
-_SECONDS = re.compile(r"(-?)(\d{1,9})(?:[.,](\d{0,30}))?", re.ASCII)
+#: A file holds the time of transmission in seconds, to nine decimals.
+TRANSMIT = "transmit_gps_s"
+_MEASURED = "doppler_hz", "pseudorange_m", TRANSMIT
+_FILE_COLUMNS = {name: name for name in OPTIONAL_COLUMNS} | {"transmit_gps_ns": TRANSMIT}
+_OPTIONAL_NUMBERS = [name for name, blank in OPTIONAL_COLUMNS.items() if isinstance(blank, float)]
 
 
 @file_errors()
@@ -85,7 +101,7 @@ def write_observables(observables: Observables, path: str | os.PathLike[str]) ->
     check_size(Path(path), len(observables), max_bytes=MAX_OWN_BYTES)
     for problem in _unreadable(observables):
         raise InputError(f"{path}: is not written, as it could not be read again: {problem}")
-    format_time = format_utc if observables.dated else _format_elapsed
+    format_time = format_utc if observables.dated else format_seconds
     optional = {
         name: cells for name, cells in observables.columns.items() if name in OPTIONAL_COLUMNS
     }
@@ -94,14 +110,24 @@ def write_observables(observables: Observables, path: str | os.PathLike[str]) ->
         observables.track.tolist(),
         *(getattr(observables, name).tolist() for name in NUMERIC),
         (None if n == UNKNOWN_SATELLITE else n for n in observables.satellite.tolist()),
-        *(column.tolist() for column in optional.values()),
+        *(_cells(name, column) for name, column in optional.items()),
         strict=True,
     )
     header = COLUMNS if observables.dated else (ELAPSED, *COLUMNS[1:])
-    version = VERSION if optional else 1
-    text = format_csv((*header, *optional), rows, kind=KIND, version=version)
+    version = 1 + bool(optional) + (not optional.keys().isdisjoint(BROADCAST_COLUMNS))
+    text = format_csv(
+        (*header, *map(_FILE_COLUMNS.__getitem__, optional)), rows, kind=KIND, version=version
+    )
     check_size(Path(path), text.count("\n"), len(text.encode()), MAX_OWN_BYTES)
     write_text(Path(path), text)
+
+
+def _cells(name: str, column: NDArray[Any]) -> Iterable[object]:
+    if name == "transmit_gps_ns":
+        return (None if each == UNTAGGED else format_seconds(each) for each in column.tolist())
+    if name == "starlink_number":
+        return (None if each == UNKNOWN_SATELLITE else each for each in column.tolist())
+    return list(column.tolist())
 
 
 def _unreadable(observables: Observables) -> Iterator[str]:
@@ -115,7 +141,7 @@ def _unreadable(observables: Observables) -> Iterator[str]:
             if observables.dated:
                 parse_utc(format_utc(time_ns))
             else:
-                _parse_elapsed(_format_elapsed(int(time_ns)))
+                parse_seconds(format_seconds(int(time_ns)))
         for number in np.setdiff1d(observables.satellite, UNKNOWN_SATELLITE).tolist():
             catalogue_number(str(number))
     except ValueError as error:
@@ -174,6 +200,8 @@ def _read(path: Path, lo_hz: float | None) -> Observables:
     source = str(path)
     text = read_text(path, expected=EXPECTED, max_bytes=_max_bytes(path))
     check_version(text, source, KIND, VERSION)
+    if header := find_records_header(text):
+        return parse_records(text, header, source)
     # The optional names are everyday words, which would make a header of a title.
     header = find_header(text, (*COLUMNS, ELAPSED))
     if header is None:
@@ -195,22 +223,24 @@ def _max_bytes(path: Path) -> int:
 
 
 def _observables(sheet: Sheet) -> Observables:
-    mark = sheet.decimal_mark((*NUMERIC, "time_sigma_s", "cn0_db_hz"))
-
-    def optional(name: str) -> Floats | None:
-        return np.array(sheet.numbers(name, mark), np.float64) if name in sheet else None
-
+    mark = sheet.decimal_mark((*NUMERIC, *_OPTIONAL_NUMBERS))
     dated = "time_utc" in sheet
+    time_ns = clock_readings_ns(sheet, "time_utc" if dated else ELAPSED, dated)
+    present = [*NUMERIC, *(name for name in _OPTIONAL_NUMBERS if name in sheet)]
+    numbers: dict[str, Any] = {n: np.array(sheet.numbers(n, mark), np.float64) for n in present}
+    if TRANSMIT in sheet:
+        numbers["transmit_gps_ns"] = sent_ns = gps_times_ns(sheet, TRANSMIT)
+        check_unrounded(sheet, "time_utc" if dated else ELAPSED, time_ns, sent_ns != UNTAGGED)
+    if "starlink_number" in sheet:
+        numbers["starlink_number"] = _starlink_numbers(sheet)
     return Observables(
-        time_ns=_times_ns(sheet, dated),
+        time_ns=time_ns,
         track=_labels(sheet, "track"),
-        **{name: np.array(sheet.numbers(name, mark), np.float64) for name in NUMERIC},
+        **numbers,
         satellite=_satellites(sheet),
         dated=dated,
         lnb=_labels(sheet, "lnb") if "lnb" in sheet else None,
         capture=_labels(sheet, "capture") if "capture" in sheet else None,
-        time_sigma_s=optional("time_sigma_s"),
-        cn0_db_hz=optional("cn0_db_hz"),
     )
 
 
@@ -218,18 +248,6 @@ def _at_rf(observables: Observables, lo_hz: float | None) -> Observables:
     carrier_hz = observables.carrier_hz
     at_if = (carrier_hz >= CARRIER_RANGE_HZ[0]) & (carrier_hz <= HIGHEST_IF_HZ)
     return replace(observables, carrier_hz=carrier_hz + at_if * (lo_hz or 0.0))
-
-
-def _times_ns(sheet: Sheet, dated: bool) -> Ints:
-    name = "time_utc" if dated else ELAPSED
-    times_ns: list[int] = []
-    try:
-        for cell in sheet.cells(name):
-            times_ns.append(parse_utc(cell, need_seconds=True) if dated else _parse_elapsed(cell))
-    except ValueError as error:
-        advice = " In a spreadsheet, import this column as text."
-        raise sheet.error(len(times_ns), f"{name} {error}{advice}") from None
-    return np.array(times_ns, np.int64)
 
 
 def _labels(sheet: Sheet, name: str) -> NDArray[np.str_]:
@@ -261,16 +279,14 @@ def _satellites(sheet: Sheet) -> Ints:
     return np.array(numbers, np.int64)
 
 
-def _format_elapsed(time_ns: int) -> str:
-    seconds, nanoseconds = divmod(abs(time_ns), 10**9)
-    return f"{'-' * (time_ns < 0)}{seconds}.{nanoseconds:09d}"
-
-
-def _parse_elapsed(cell: str) -> int:
-    if not (match := _SECONDS.fullmatch(cell)):
-        raise ValueError(f"{cell[:40]!r} is not a plain number of seconds.")
-    size_ns = int(match[2]) * 10**9 + fraction_ns(match[3] or "")
-    return -size_ns if match[1] else size_ns
+def _starlink_numbers(sheet: Sheet) -> Ints:
+    numbers = []
+    for row, cell in enumerate(sheet.cells("starlink_number")):
+        found = re.fullmatch(r"(?:starlink-)?(\d{1,10})(?:[.,]0*)?", cell.lower(), re.ASCII)
+        if not found and cell.lower() not in (*BLANKS, "-1", "-1.0"):
+            raise sheet.error(row, f"starlink_number {cell[:40]!r} is not the n of STARLINK-n.")
+        numbers.append(int(found[1]) if found else UNKNOWN_SATELLITE)
+    return np.array(numbers, np.int64)
 
 
 def _check_columns(header: Header, source: str) -> None:
@@ -286,7 +302,7 @@ def _check_columns(header: Header, source: str) -> None:
         for name in header.names
         if (meant := _misspelt(name, names))
     ]
-    choices = ("time_utc", ELAPSED), ("track",), ("carrier_hz",), ("doppler_hz", "pseudorange_m")
+    choices = ("time_utc", ELAPSED), ("track",), ("carrier_hz",), _MEASURED
     if missing := [choice[0] for choice in choices if names.isdisjoint(choice)]:
         advice = " ".join([f"Observables need {NEEDED}.", *hints])
         raise InputError(f"{source}: has no column {' or '.join(missing)}. {advice}")
@@ -296,10 +312,10 @@ def _check_columns(header: Header, source: str) -> None:
 
 def _misspelt(name: str, present: set[str]) -> str | None:
     """The absent column that an unknown name is nearly that of."""
-    if name in COLUMNS or name in OPTIONAL_COLUMNS:
+    if name in COLUMNS or name in _FILE_COLUMNS.values():
         return None
     # Most files lack the optional columns, and `time_s` or `aperture` is no slip for one.
-    for known, likeness in (OPTIONAL_COLUMNS, 0.85), (COLUMNS, 0.65):
+    for known, likeness in (_FILE_COLUMNS.values(), 0.85), (COLUMNS, 0.65):
         absent = [each for each in known if each not in present]
         if close := difflib.get_close_matches(name[:40], absent, 1, likeness):
             return close[0]

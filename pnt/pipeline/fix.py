@@ -55,6 +55,7 @@ def fix(
             `Observables`. Each capture has its own clock and LNB, and they may be months apart.
             Among several inputs, a capture that cannot serve is left out with a warning.
         ephemeris: orbit files, folders of them, or a `Catalogue`. Each capture takes the nearest.
+            None is needed where the frames' navigation records can be read.
         near: latitude and longitude in degrees, and optionally a radius in km (100), that hold the
             receiver. Without it the whole Earth is searched.
         height_m: the height above the WGS 84 ellipsoid, if it is known.

@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike
 
 from pnt.base.arrays import Floats
 from pnt.base.constants import LIGHT_M_S
-from pnt.base.errors import InputError, RefusedError, file_errors
+from pnt.base.errors import InputError, file_errors
 from pnt.base.notices import collected_warnings
-from pnt.ephem.geometry.geodesy import ecef_from_geodetic, geodetic_from_ecef, local_axes
 from pnt.estimator.estimate import estimate
 from pnt.estimator.orbits import GivenOrbits
 from pnt.estimator.problem import Link, Problem, Station
@@ -17,13 +16,13 @@ from pnt.records.fix import Fix, TrackIdentity
 from pnt.records.observables import Observables
 from pnt.records.settings import Settings
 
+from .positioning.rough_place import rough_place
 from .positioning.screening import screen
 
-#: How far from under the satellites the receiver is sought: a low orbit's horizon, and more.
+#: What the satellites' and the receiver's oscillators may add to the misfit of a range rate.
+OSCILLATORS_M_S = 5.0
+#: Two states further apart than this are of different passes.
 REACH_M = 4_000e3
-GRID_POINTS = 41
-#: A second place is a rival unless its misfit is this many times the best one's.
-RIVAL_RATIO = 2.0
 TIME_SCALE_TOLERANCE = 0.1
 
 
@@ -87,16 +86,18 @@ def fix_from_states(
     )  # fmt: skip
     with collected_warnings() as warnings:
         links = tuple(Link(arc, int(arc.label)) for arc in screen(observables, epoch_ns))
-        start_m = _rough_place(
-            -dopplers_hz * LIGHT_M_S / carriers_hz, states, near, height_m or 0.0
-        )
+        rate_m_s, assumed = -dopplers_hz * LIGHT_M_S / carriers_hz, settings.assumptions()
+        floor_m_s = 1.0 if steady_carriers else OSCILLATORS_M_S
+        start_m = rough_place(
+            rate_m_s, states, assumed.near, height_m or 0.0, floor_m_s
+        ).position_ecef_m
         orbits = GivenOrbits(
             epoch_ns, numbers, times_s, states[:, :3], states[:, 3:], orbit_sigma_m
         )
         problem = Problem(
             orbits,
             Station(links, start_m),
-            settings.assumptions(),
+            assumed,
             carriers="steady" if steady_carriers else "free",
         )
         solution = estimate(problem)
@@ -120,44 +121,3 @@ def _check_time_scale(times_s: Floats, numbers: Floats, states: Floats) -> None:
             f"The satellites move {ratio:.3g} times as far as their velocities and `time_s` imply."
             " Times must be in seconds, and velocities in metres per second."
         )
-
-
-def _rough_place(
-    rate_m_s: Floats, states: Floats, near: Sequence[float] | None, height_m: float
-) -> Floats:
-    """The best place on ever finer grids. One pass fits its own mirror image: refuse that."""
-    rows = slice(None, None, len(states) // 200 + 1)
-    rate_m_s, states = rate_m_s[rows], states[rows]
-    if near is not None:
-        centre_m, reach_m = ecef_from_geodetic(near[0], near[1], height_m), (*near, 100.0)[2] * 1e3
-        return _descend(centre_m, reach_m, rate_m_s, states, height_m)[0]
-    best_m, misfit = _descend(states[:, :3].mean(axis=0), REACH_M, rate_m_s, states, height_m)
-    normal = np.cross(*states[len(states) // 2].reshape(2, 3))
-    mirror_m = best_m - 2 * normal * (best_m @ normal) / (normal @ normal)
-    apart_m = float(np.linalg.norm(mirror_m - best_m))
-    rival_m, rival_misfit = _descend(mirror_m, apart_m / 3, rate_m_s, states, height_m)
-    if max(misfit, rival_misfit) < RIVAL_RATIO * min(misfit, rival_misfit):
-        raise RefusedError("Places on both sides of the satellites' track fit alike. Give `near`.")
-    return best_m if misfit < rival_misfit else rival_m
-
-
-def _descend(
-    centre_m: Floats, reach_m: float, rate_m_s: Floats, states: Floats, height_m: float
-) -> tuple[Floats, float]:
-    steps = np.linspace(-1, 1, GRID_POINTS)
-    grid = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
-    while True:
-        lat_deg, lon_deg, _ = geodetic_from_ecef(centre_m)
-        plane_m = (
-            ecef_from_geodetic(lat_deg, lon_deg, 0.0)
-            + reach_m * grid @ local_axes(lat_deg, lon_deg)[:2]
-        )
-        places_m = ecef_from_geodetic(*geodetic_from_ecef(plane_m)[:2], height_m)
-        sight_m = states[:, :3] - places_m[:, None]
-        residual = rate_m_s - (sight_m * states[:, 3:]).sum(axis=-1) / np.linalg.norm(
-            sight_m, axis=-1
-        )
-        misfit = np.abs(residual - np.median(residual, axis=1, keepdims=True)).mean(axis=1)
-        centre_m, reach_m = places_m[misfit.argmin()], reach_m / 5
-        if reach_m < 2e3:
-            return centre_m, float(misfit.min())

@@ -15,6 +15,7 @@ from pnt.frontend.starlink import STARLINK
 from pnt.io.captures import Capture, PathName, open_recordings
 from pnt.io.frames_file import write_frames
 from pnt.io.observables_file import write_observables
+from pnt.io.records_file import write_records
 from pnt.records.capture_options import CaptureOptions
 from pnt.records.settings import BLIND
 
@@ -31,6 +32,7 @@ def track(
     exhaustive: bool = False,
     output: str | os.PathLike[str] | None = None,
     frames_output: str | os.PathLike[str] | None = None,
+    records_output: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -43,7 +45,7 @@ def track(
     the observables are written there, and a run that was interrupted resumes from the chunks that
     it left beside it. Chunks run on as many local `workers`, or on the Dask cluster at
     `scheduler`. The frames of several captures are timed from the earliest, and the observables say
-    which start stamp timed each row.
+    which start stamp timed each row. `records_output` takes the decoded navigation records.
     """
     recordings = open_recordings(captures, **options)
     inputs = [file for recording in recordings for file in recording.files]
@@ -52,7 +54,8 @@ def track(
 
         inputs.append(Path(signal))
         signal = load_signal(signal)
-    _check_outputs([Path(path) for path in (output, frames_output) if path is not None], inputs)
+    outputs = output, frames_output, records_output
+    _check_outputs([Path(path) for path in outputs if path is not None], inputs)
     if isinstance(signal, str | os.PathLike):
         from .tracking.blind_signal import learn_blindly
 
@@ -61,12 +64,19 @@ def track(
     batch = Batch(workers, scheduler, folder)
     with batch.resumable():
         tracking = track_recordings(recordings, signal or STARLINK, batch, progress, exhaustive)
-        _write(tracking, output, frames_output)
+        _write(tracking, *outputs)
     return tracking
 
 
 @all_or_none
-def _write(tracking: Tracking, output: PathName | None, frames_output: PathName | None) -> None:
+def _write(
+    tracking: Tracking,
+    output: PathName | None,
+    frames_output: PathName | None,
+    records_output: PathName | None,
+) -> None:
+    if records_output is not None:
+        write_records(tracking.records, tracking.observables.dated, Path(records_output))
     if frames_output is not None:
         write_frames(tracking.frames, frames_output)
     if output is not None:
@@ -80,4 +90,4 @@ def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
         if not path.name or (path.exists() and not path.is_file()):
             raise InputError(f"{path}: is not a regular file. Give a file name for the output.")
     if len({path.resolve() for path in outputs}) < len(outputs):
-        raise InputError(f"{outputs[0]}: is given for both observables and frames. Name two files.")
+        raise InputError(f"{outputs[-1]}: is given for two of the outputs. Name two files.")

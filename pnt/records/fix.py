@@ -10,14 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnt.base.arrays import Floats, Ints, Mask
+from pnt.base.gps_time import WEEK_NS, unix_less_gps_ns
 from pnt.base.utc import format_utc
+from pnt.ephem.catalogue import StateTable
 
 from .provenance import Provenance
 from .settings import Motion, SatClock, Use
 
 FORMAT_VERSION = 1
 
-OrbitKind: TypeAlias = Literal["ordinary", "supplemental", "ephemeris"]
+OrbitKind: TypeAlias = Literal["ordinary", "supplemental", "ephemeris", "broadcast"]
+NameSource: TypeAlias = Literal["broadcast", "given", "search"]
 Step: TypeAlias = Literal["orbits", "clock", "height", "reference", "longer"]
 
 
@@ -33,6 +36,9 @@ class TrackIdentity:
     note: str | None = None  #: why not, or what else is odd about it
     orbit: OrbitKind | None = None  #: what its satellite's orbit came from
     rivals: tuple[int, ...] = ()  #: other satellites that it might be, the likeliest first
+    named_by: NameSource | None = None  #: its frames, the user's label, or the shape of its curve
+    starlink_number: int | None = None  #: the n of STARLINK-n, where its frames gave it
+    tagged: bool = False  #: whether its frames gave their times of transmission
 
 
 @dataclass(frozen=True)
@@ -98,6 +104,7 @@ class Residuals:
     used: Mask  #: False for outliers
     azimuth_deg: Floats
     elevation_deg: Floats
+    tagged: Mask  #: True for a pseudorange that counts from a broadcast time of transmission
 
 
 Table = TypeVar("Table", History, Residuals)
@@ -138,6 +145,20 @@ class SkyPath:
     doppler_ratio: Floats  #: the Doppler over the carrier, from the published orbit alone
 
 
+@dataclass(frozen=True)
+class GpsTime:
+    """The time of a fix, from the satellites' time tags."""
+
+    gps_ns: int  #: since 1980-01-06
+    #: Against the tags. The fix's `clock_bias_sigma_s` adds the doubt of which instant they mark.
+    sigma_s: float
+
+    def to_json(self) -> dict[str, Any]:
+        week, into_ns = divmod(self.gps_ns, WEEK_NS)
+        utc = format_utc(self.gps_ns + unix_less_gps_ns(self.gps_ns))
+        return {"week": week, "seconds": into_ns / 1e9, "utc": utc, "sigma_s": self.sigma_s}
+
+
 @dataclass(frozen=True, eq=False)
 class Fix:
     """The receiver's place and clock at `time_ns`. None stands for what the data cannot tell."""
@@ -152,7 +173,7 @@ class Fix:
     clock_bias_s: float | None  #: receiver minus true time
     clock_bias_sigma_s: float | None
     clock_drift: float | None  #: the bias's rate, in seconds per second
-    #: The bias less its whole frames, within 1/1500 s of zero. It needs pseudorange and gps clocks.
+    #: The bias less its whole frames, within 1/1500 s of zero. It needs time tags or gps clocks.
     clock_phase_s: float | None
     clock_phase_sigma_s: float | None
     clock_resolved: bool  #: whether the clock's whole number of frames is known
@@ -172,6 +193,8 @@ class Fix:
     #: By catalogue number, the satellites of the capture with the largest share.
     sky: Mapping[int, SkyPath] = field(default_factory=dict)
     limits: Limits | None = None
+    gps_time: GpsTime | None = None  #: at `time_ns`, if the frames gave their times of transmission
+    broadcast_orbits: tuple[StateTable, ...] = ()  #: fitted to the navigation records
 
     @property
     def time_utc(self) -> str:
@@ -206,6 +229,7 @@ class Fix:
             "clock_phase_s": self.clock_phase_s,
             "clock_phase_sigma_s": self.clock_phase_sigma_s,
             "clock_resolved": self.clock_resolved,
+            "gps_time": self.gps_time and self.gps_time.to_json(),
             "use": self.use,
             "sat_clock": self.sat_clock,
             "motion": self.motion,

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pnt.base.arrays import Floats, Ints, Mask
 
-UNKNOWN_SATELLITE = -1
+UNKNOWN_SATELLITE = UNTAGGED = -1
 #: The longest label that an observables file may hold.
 MAX_LABEL_CHARS = 100
 
@@ -40,6 +40,20 @@ class Observables:
     #: Of a tone, or of a comb's tones together. NaN in rows that come from frames.
     cn0_db_hz: Floats | None = None
 
+    # What the satellite broadcast. A row may have any part of it.
+    starlink_number: Ints | None = None  #: the n of STARLINK-n, or UNKNOWN_SATELLITE
+    #: When the frame that arrived at `time_ns` was sent, as GPS time since 1980, or UNTAGGED.
+    transmit_gps_ns: Ints | None = None
+    transmit_sigma_s: Floats | None = None  #: of the time of flight that those two times give
+    #: The satellite's Earth-fixed state, and its velocity in that turning frame.
+    satellite_x_m: Floats | None = None
+    satellite_y_m: Floats | None = None
+    satellite_z_m: Floats | None = None
+    satellite_vx_m_s: Floats | None = None
+    satellite_vy_m_s: Floats | None = None
+    satellite_vz_m_s: Floats | None = None
+    state_lag_s: Floats | None = None  #: how long after this row's frame that state's was sent
+
     def __len__(self) -> int:
         return len(self.time_ns)
 
@@ -54,16 +68,30 @@ class Observables:
         found = {name: getattr(self, name) for name in (*COLUMNS, *OPTIONAL_COLUMNS)}
         return {name: column for name, column in found.items() if column is not None}
 
+    def filled(self, name: str) -> NDArray[Any]:
+        """An optional column, which is all blank if it is absent."""
+        column: NDArray[Any] | None = getattr(self, name)
+        return np.full(len(self), OPTIONAL_COLUMNS[name]) if column is None else column
+
+    @property
+    def is_tagged(self) -> Mask:
+        """Which rows have a time of transmission."""
+        return np.asarray(self.filled("transmit_gps_ns") != UNTAGGED)
+
+    @property
+    def satellite_states(self) -> Floats:
+        """(rows, 6): the broadcast position and velocity, with NaN for what was not read."""
+        return np.column_stack([self.filled(name) for name in STATE_COLUMNS])
+
     @staticmethod
     def join(parts: Sequence[Observables]) -> Observables:
         """The rows of several, in order of time. An optional column is blank where one lacks it."""
         columns: dict[str, Any] = {
             name: np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS
         }
-        for name, blank in OPTIONAL_COLUMNS.items():
-            if any(name in part.columns for part in parts):
-                filled = [part.columns.get(name, np.full(len(part), blank)) for part in parts]
-                columns[name] = np.concatenate(filled)
+        for name in OPTIONAL_COLUMNS:
+            if any(getattr(part, name) is not None for part in parts):
+                columns[name] = np.concatenate([part.filled(name) for part in parts])
         return replace(parts[0], **columns).select(np.argsort(columns["time_ns"], kind="stable"))
 
     def select(self, rows: Mask | Ints) -> Observables:
@@ -72,12 +100,23 @@ class Observables:
         return replace(self, **columns)
 
 
+STATE_COLUMNS = (
+    *(f"satellite_{axis}_m" for axis in "xyz"),
+    *(f"satellite_v{axis}_m_s" for axis in "xyz"),
+)
+#: The optional columns that come from the navigation record.
+BROADCAST_COLUMNS: dict[str, float] = {
+    "starlink_number": UNKNOWN_SATELLITE,
+    "transmit_gps_ns": UNTAGGED,
+    **dict.fromkeys(("transmit_sigma_s", *STATE_COLUMNS, "state_lag_s"), np.nan),
+}
 #: The columns that may be None, and what each holds in a row that does not state it.
 OPTIONAL_COLUMNS: dict[str, str | float] = {
     "lnb": "",
     "capture": "",
     "time_sigma_s": np.nan,
     "cn0_db_hz": np.nan,
+    **BROADCAST_COLUMNS,
 }
 #: The columns that are always there.
 COLUMNS = tuple(f.name for f in fields(Observables) if f.name not in ("dated", *OPTIONAL_COLUMNS))

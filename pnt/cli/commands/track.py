@@ -1,5 +1,6 @@
 """`pnt track`: from captures to observables."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -29,6 +30,9 @@ def track(
     frames: Annotated[
         Path | None, typer.Option(metavar="FRAMES.csv", help="Also write one row for each frame.")
     ] = None,
+    records: Annotated[
+        Path | None, typer.Option(metavar="RECORDS.csv", help="Also write the navigation records.")
+    ] = None,
     signal: Annotated[
         str | None,
         typer.Option(metavar="FILE|blind", help="A signal from pnt identify, or learn it now."),
@@ -49,6 +53,7 @@ def track(
             exhaustive=exhaustive,
             output=output,
             frames_output=frames,
+            records_output=records,
             workers=executor.workers,
             scheduler=executor.scheduler,
             progress=progress,
@@ -60,6 +65,7 @@ def track(
         as_json,
         *_listed([_frames_row(each) for each in result.tracks], _HEADER),
         *_listed([_tones_row(each) for each in result.tone_tracks], _TONE_HEADER),
+        _broadcast_line(result.tracks, len(result.records)),
         describe_spurs(result.spurs) if result.spurs else "",
         f"Tracks: {tracks}. Frames: {len(result.frames):,}."
         f" Observables: {len(result.observables):,}, written to {output}",
@@ -70,6 +76,15 @@ def _listed(rows: list[tuple[object, ...]], header: tuple[str, ...]) -> list[Any
     unlisted = len(rows) - _MOST_TRACKS
     more = f"and {unlisted} more, which --json lists\n" if unlisted > 0 else ""
     return [table(rows[:_MOST_TRACKS], header), more] if rows else []
+
+
+def _broadcast_line(tracks: "Sequence[TrackSummary]", records: int) -> str:
+    if not (fields := list(dict.fromkeys(name for each in tracks for name in each.broadcast))):
+        return ""
+    numbers = dict.fromkeys(each.starlink_number for each in tracks if each.starlink_number)
+    names = ", ".join(f"STARLINK-{number}" for number in list(numbers)[:_MOST_TRACKS])
+    how = f"{records:,} navigation records" if records else "uncoded bits"
+    return f"Read from {how}: {', '.join(fields)}." + f" Heard: {names}." * bool(names)
 
 
 def _frames_row(track: "TrackSummary") -> tuple[object, ...]:

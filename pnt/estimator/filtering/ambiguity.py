@@ -38,6 +38,10 @@ class ResidualLine:
         middle_s = float(time_s.mean())
         return cls(middle_s, float(np.median(value_m - slope_m_s * (time_s - middle_s))), slope_m_s)
 
+    def plus(self, other: "ResidualLine") -> "ResidualLine":
+        value_m = self.value_m + other.at(self.time_s)
+        return ResidualLine(self.time_s, value_m, self.slope_m_s + other.slope_m_s)
+
     def at(self, time_s: float) -> float:
         return self.value_m + self.slope_m_s * (time_s - self.time_s)
 

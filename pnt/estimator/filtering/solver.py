@@ -60,7 +60,7 @@ class Solver:
         self.noises = Noises(layout, data.sigma**2, len(Observable) * data.link + data.kind)
         self.linearisation = self.model.linearise(self.estimate, self.measured)
         #: The `time` variables that have been fixed to a whole number of frames.
-        self.resolved: set[int] = set()
+        self.resolved = {clock.time for clock in self.unknowns.clocks if clock.counted}
         self.iterations = 0
         self._shift_m = np.full(len(data), FIRST_SHIFT_M)
         self._flat = np.array([variable.prior.tail is Tail.FLAT for variable in layout.variables])
@@ -78,7 +78,7 @@ class Solver:
         self._settle(progress)
         # The difference between two receivers' clocks is better known than either.
         for clock in reversed(self.unknowns.clocks):
-            if clock.whole_frames and self._resolve(clock.time):
+            if clock.whole_frames and not clock.counted and self._resolve(clock.time):
                 self._iterate()
         if progress:
             progress("Filtering", 1.0)
@@ -140,12 +140,14 @@ class Solver:
         along_m += self._common_lag_m @ self.estimate.final[self.unknowns.common_lag]
         base[born[self.orbit]] = self._orbit_variance + (MANOEUVRE_SHARE * along_m) ** 2
         # The user's time sigma is about the whole error, of which `phase` is a part.
-        phase_before_s = 0.0
-        for clock in self.unknowns.clocks:
+        problem, before_s = self.model.problem, 0.0
+        stated = problem.assumed, problem.reference_assumed or problem.assumed
+        for clock, assumed in zip(self.unknowns.clocks, stated, strict=False):
             phase_s = self.prior_mean[clock.phase] / LIGHT_M_S if clock.whole_frames else 0.0
+            expected_s = (assumed.tagged_bias_s or 0.0) - phase_s
             if clock.time not in self.resolved and not self._flat[clock.time]:
-                self.prior_mean[clock.time] = phase_before_s - phase_s
-            phase_before_s = phase_s
+                self.prior_mean[clock.time] = expected_s - before_s
+            before_s = self.prior_mean[clock.time] if clock.counted else expected_s
         if self.model.problem.assumed.moving and self.iterations > 2:
             # Smoothing the first epochs subtracts from this variance, so keep it no wider than
             # it needs to be for the difference to survive rounding.

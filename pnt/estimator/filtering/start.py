@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pnt.base.arrays import Floats, Ints, groups
-from pnt.base.constants import FRAME_M
+from pnt.base.constants import FRAME_M, FRAME_S, LIGHT_M_S
 from pnt.base.errors import RefusedError
 from pnt.ephem.error_budget import USUAL_HEIGHT_M
 from pnt.ephem.geometry.geodesy import geodetic_from_ecef
 from pnt.ephem.orbits.modes import NOMINAL_SPEED_M_S, Mode
 from pnt.estimator.model.budget import Tail
 from pnt.estimator.model.linearisation import Lineariser, StateEstimate
-from pnt.estimator.model.measurements import UNPAIRED, Observable
+from pnt.estimator.model.measurements import UNPAIRED, Measurements, Observable
 
 from .ambiguity import ResidualLine, common_clock
 
@@ -40,12 +40,15 @@ def first_estimate(model: Lineariser) -> Start:
     guess[unknowns.orbit[:, Mode.ALONG]] = along_s * NOMINAL_SPEED_M_S
     biases_s = [station.clock_bias_s for station in problem.stations]
     guess[[clock.time for clock in unknowns.clocks]] = np.diff(biases_s, prepend=0.0)
+    if (clock := unknowns.clocks[0]).counted:
+        guess[clock.time] = FRAME_S * round(guess[clock.time] / FRAME_S)
     later = data.capture > 0
     leads_s = np.array([link.clock_lead_s for link in data.links])[data.link]
     guess[unknowns.clock_lead[later]] = leads_s[later]
     core = np.tile(guess[: unknowns.layout.core_size], (len(data.epochs_s), 1))
 
-    residual = data.value - model.linearise(StateEstimate(core, guess), data.value).geometric
+    measured = data.value - LIGHT_M_S * guess[clock.time] * data.of(Observable.TAGGED_RANGE)
+    residual = measured - model.linearise(StateEstimate(core, guess), measured).geometric
     for rows in groups(unknowns.lnb, data.of(Observable.DOPPLER)):
         guess[unknowns.lnb[rows[0]]] = np.median(residual[rows])
     frames = _start_clocks(model, residual, guess)
@@ -54,7 +57,9 @@ def first_estimate(model: Lineariser) -> Start:
     prior_mean[unknowns.position[2]] = (
         USUAL_HEIGHT_M if problem.assumed.height_m is None else problem.assumed.height_m
     )
-    return Start(StateEstimate(core, guess), prior_mean, data.value - frames * FRAME_M)
+    if clock.counted:
+        prior_mean[clock.time] = guess[clock.time]
+    return Start(StateEstimate(core, guess), prior_mean, measured - frames * FRAME_M)
 
 
 def _start_clocks(model: Lineariser, residual: Floats, guess: Floats) -> Ints:
@@ -71,6 +76,16 @@ def _start_clocks(model: Lineariser, residual: Floats, guess: Floats) -> Ints:
     for station, clock in enumerate(unknowns.clocks):
         if not clock.whole_frames:
             continue
+        if clock.counted:
+            line = _tagged_clock(data, time_s, residual)
+            guess[[clock.phase, clock.drift]] = line.at(data.epochs_s[0]), line.slope_m_s
+            own = data.station == station
+            clock_m[own] = line.value_m + line.slope_m_s * (time_s[own] - line.time_s)
+            for link, rows in tracks.items():
+                if model.problem.assumed.gps_clocks and own[rows[0]]:
+                    apart_m = lines[link].value_m - line.at(lines[link].time_s)
+                    frames[rows] = round(apart_m / FRAME_M)
+            continue
         if model.problem.assumed.gps_clocks:
             seen = {
                 link: lines[link]
@@ -79,6 +94,9 @@ def _start_clocks(model: Lineariser, residual: Floats, guess: Floats) -> Ints:
             }
         else:
             seen = _reference_minus_rover(lines, data.partner)
+            if (rover := unknowns.clocks[0]).counted:  # its clock is then no longer the datum
+                line = ResidualLine(data.epochs_s[0], guess[rover.phase], guess[rover.drift])
+                seen = {link: each.plus(line) for link, each in seen.items()}
         common = common_clock(list(seen.values()))
         if model.problem.assumed.gps_clocks and common.stray_share > MAX_STRAY_SHARE:
             raise RefusedError(
@@ -97,6 +115,11 @@ def _start_clocks(model: Lineariser, residual: Floats, guess: Floats) -> Ints:
         guess[unknowns.frame_clock[rows[0]]] = line.at(time_s[rows[0]])
         guess[unknowns.frame_drift[rows[0]]] = line.slope_m_s
     return frames
+
+
+def _tagged_clock(data: Measurements, time_s: Floats, residual: Floats) -> ResidualLine:
+    rows = np.flatnonzero(data.of(Observable.TAGGED_RANGE))
+    return ResidualLine.through(time_s[rows], residual[rows])
 
 
 def _reference_minus_rover(

@@ -167,6 +167,15 @@ FRAME_CLOCK = flat("frame clock phase, m", 30e3)
 FRAME_DRIFT = flat("frame clock drift, m/s", 1e3)
 FRAME_STEPS = learned("frame clock steps, m", 0.01, 30.0, 300.0, individual=True)
 FRAME_WANDER = learned("frame clock drift noise, m/s", 1e-4, 0.05, 3.0)
+# Steering is by no known law. It bends the frame clock as much as twice a range does, and smoothly.
+STEERING = flat("frame clock acceleration, m/s^2", 300.0)
+STEERING_WALK = learned("frame clock acceleration noise, m/s^2", 0.3, 3.0, 30.0)
+
+# The broadcast time tags. Nothing has shown which instant they mark: we take the frame's start,
+# give or take two symbols. Nor is it known whether satellites and beams agree on it.
+TAG_INSTANT = fixed("instant that a tag marks, m", 3e3)
+TAG_BIAS = student("satellite's tag bias, m", 9.0, 3.0, (9.0, 3e3))
+TAG_BEAM_BIAS = Source("track's tag bias, m", 3.0, tail=Tail.JUMPS)
 
 # Multiplies the sigmas that came with a track.
 MEASUREMENT = Source("measurement", 1.0, (1.0, 1e4), Tail.JUMPS, individual=True)

@@ -54,12 +54,30 @@ def pseudorange(data: Measurements, unknowns: Unknowns, at: Geometry) -> Partial
     linear = [
         *_with_rate(unknowns.clock_phase, unknowns.clock_drift, 1.0, data.lag_s),
         *_with_rate(unknowns.frame_clock, unknowns.frame_drift, 1.0, at.sent_lag_s),
+        (unknowns.steering, at.sent_lag_s**2 / 2),
         *_with_rate(unknowns.oscillator[0], unknowns.oscillator[1], 1.0, at.sent_lag_s),
         (unknowns.range_bias, zero + 1),
         (zero.astype(np.int64) + unknowns.troposphere, sight.troposphere_m),
     ]
     by_time = sight.rate_m_s + at.frame_drift_m_s
     return Partials(sight.range_m, sight.direction, 0 * sight.direction, by_time, zero, linear)
+
+
+def tagged_range(data: Measurements, unknowns: Unknowns, at: Geometry) -> Partials:
+    """rho = c (t_arrival - t_tag) = r + c dt_rx + b_instant + b_satellite + b_track + k T
+
+    In metres. The frame clock and its steering are gone, since the tag is in GPS time. The biases
+    are the tags': the one that all share, and each satellite's and each track's own.
+    """
+    sight, zero = at.sight, np.zeros(len(data))
+    linear = [
+        *_with_rate(unknowns.clock_phase, unknowns.clock_drift, 1.0, data.lag_s),
+        (np.full(len(data), unknowns.tag_instant), zero + 1),
+        *((bias, zero + 1) for bias in unknowns.tag_biases),
+        (np.full(len(data), unknowns.troposphere), sight.troposphere_m),
+    ]
+    still = 0 * sight.direction
+    return Partials(sight.range_m, sight.direction, still, sight.rate_m_s, zero, linear)
 
 
 def doppler(data: Measurements, unknowns: Unknowns, at: Geometry) -> Partials:
@@ -84,7 +102,11 @@ def doppler(data: Measurements, unknowns: Unknowns, at: Geometry) -> Partials:
     )
 
 
-EQUATIONS = {Observable.PSEUDORANGE: pseudorange, Observable.DOPPLER: doppler}
+EQUATIONS = {
+    Observable.PSEUDORANGE: pseudorange,
+    Observable.TAGGED_RANGE: tagged_range,
+    Observable.DOPPLER: doppler,
+}
 
 
 def observe(data: Measurements, unknowns: Unknowns, at: Geometry) -> Partials:

@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import Chebyshev
 from numpy.typing import ArrayLike
 
-from pnt.base.arrays import Floats, Ints
+from pnt.base.arrays import Floats, Ints, groups
 from pnt.base.constants import LIGHT_M_S
 from pnt.base.errors import RefusedError
 from pnt.ephem.geometry.geodesy import geodetic_from_ecef, local_axes
@@ -20,6 +21,9 @@ from .local_frame import LocalFrame
 from .measurements import Measurements
 from .state import NO_VARIABLE, LinearSystem
 from .unknowns import Unknowns
+
+#: A cubic follows a steered track for this long, and takes one more term for each such time.
+STEERING_TERM_S = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +93,7 @@ class Lineariser:
             self._time_terms.append((np.array(clock.time), applies))
             self._time_terms.append((np.array(clock.time_rate), applies * data.time_s))
             self._rate_terms.append((np.array(clock.time_rate), applies))
+        self._steered_rate_m_s = _steered_rates_m_s(data, unknowns)
 
     def linearise(self, estimate: StateEstimate, measured: Floats) -> Linearisation:
         data, unknowns = self.data, self.unknowns
@@ -105,8 +110,18 @@ class Lineariser:
             position_m, velocity_m_s, observer, self.problem.orbits.earth.spin_ecef_rad_s
         )
 
-        sent_lag_s = true_s - sight.range_m / LIGHT_M_S - data.epochs_s[data.epoch]
-        frame_drift_m_s = estimate.at(unknowns.frame_drift, data.epoch)
+        # Satellites' clocks are read by the rover's time as first guessed. An error in that guess
+        # would only relabel their epochs, and no measurement can show it.
+        rover = unknowns.clocks[0]
+        shared: dict[int, Floats | float] = {rover.time: 1.0, rover.time_rate: data.time_s}
+        guessed_s = true_s - self.problem.rover.clock_bias_s
+        guessed_s += sum(estimate.at(np.array(v), data.epoch) * w for v, w in shared.items())
+        sent_lag_s = guessed_s - sight.range_m / LIGHT_M_S - data.epochs_s[data.epoch]
+        frame_drift_m_s = np.where(
+            unknowns.steering == NO_VARIABLE,
+            estimate.at(unknowns.frame_drift, data.epoch),
+            self._steered_rate_m_s - sight.rate_m_s - estimate.at(unknowns.clock_drift, data.epoch),
+        )
         seen = observe(data, unknowns, Geometry(sight, sent_lag_s, clock_rate, frame_drift_m_s))
         by_position, by_velocity = seen.by_position, seen.by_velocity
         terms = _Terms(unknowns, data.epoch, estimate, seen.value)
@@ -131,7 +146,8 @@ class Lineariser:
                 terms.expand(variable, -slope)
 
         for variable, weight in self._time_terms:
-            terms.expand(variable, -seen.by_time * weight)
+            relabels = variable.ndim == 0 and int(variable) in shared
+            terms.expand(variable, -(seen.by_time - relabels * frame_drift_m_s) * weight)
         for variable, weight in self._rate_terms:
             terms.expand(variable, seen.by_clock_rate * weight)
         for variable, slope in seen.linear:
@@ -178,3 +194,14 @@ class Lineariser:
             position_m[rows], up[rows] = reference.position_ecef_m, local_axes(lat_deg, lon_deg)[2]
             velocity_m_s[rows], axes[rows] = 0.0, 0.0
         return Observer(position_m, velocity_m_s, up, height_m), axes
+
+
+def _steered_rates_m_s(data: Measurements, unknowns: Unknowns) -> Floats:
+    """The slope of each steered pseudorange, which its frame clock's last state would not give."""
+    rate_m_s = np.zeros(len(data))
+    for rows in groups(data.link, unknowns.steering != NO_VARIABLE):
+        time_s = data.into_track_s[rows]
+        degree = min(len(rows) - 1, 3 + int(np.ptp(time_s) / STEERING_TERM_S))
+        if degree:
+            rate_m_s[rows] = Chebyshev.fit(time_s, data.value[rows], degree).deriv()(time_s)
+    return rate_m_s

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
 
 from pnt.base.arrays import Floats, Ints, Mask, groups
 from pnt.base.constants import PASS_GAP_S
+from pnt.ephem.arc import Arc
 from pnt.estimator.problem import Link, Problem
 
 #: Measurements this close share an epoch. States are carried across it by their rates alone.
@@ -22,13 +23,15 @@ class Observable(IntEnum):
     """The kinds of measurement. Each has its equation in `equations`."""
 
     DOPPLER = 0  #: in hertz
-    PSEUDORANGE = 1  #: in metres
+    PSEUDORANGE = 1  #: in metres, from the arrival alone
+    TAGGED_RANGE = 2  #: in metres, from the arrival and the broadcast time of transmission
 
 
 #: The columns of an `Arc` that hold each kind's value and sigma.
 ARC_COLUMNS = {
     Observable.PSEUDORANGE: ("pseudorange_m", "pseudorange_sigma_m"),
     Observable.DOPPLER: ("doppler_hz", "doppler_sigma_hz"),
+    Observable.TAGGED_RANGE: ("tagged_range_m", "tagged_range_sigma_m"),
 }
 
 
@@ -79,17 +82,21 @@ def tabulate(problem: Problem) -> Measurements:
     for own in np.flatnonzero(partner != UNPAIRED):
         slots_s[partner[own]] = _snap(slots_s[partner[own]], times_s[own])
 
-    arcs = [link.arc for link in links]
+    paired = (partner != UNPAIRED) | np.isin(np.arange(len(links)), partner)
+    arcs = [_with_steered(k.arc) if both else k.arc for k, both in zip(links, paired, strict=True)]
     kinds = len(ARC_COLUMNS)
     link = np.tile(np.repeat(np.arange(len(links)), [len(arc.time_s) for arc in arcs]), kinds)
     kind = np.repeat(list(ARC_COLUMNS), len(link) // kinds)
     value, sigma = (
-        np.concatenate([getattr(arc, name) for name in names for arc in arcs])
+        np.concatenate([arc.column(name) for name in names for arc in arcs])
         for names in zip(*ARC_COLUMNS.values(), strict=True)
     )
     present, ranged = np.isfinite(value), kind == Observable.PSEUDORANGE
     if not (present & ranged & (station[link] == 0)).any():
         present &= ~ranged  # the reference's pseudoranges would have nothing to correct
+    # Tags are measured against one clock, which is that of the rover's first capture.
+    has_that_clock = (station == 0) & np.array([k.capture == 0 for k in links])
+    present &= (kind != Observable.TAGGED_RANGE) | has_that_clock[link]
     slot_s = np.concatenate(slots_s * kinds)
     rows = np.flatnonzero(present)[np.argsort(slot_s[present], kind="stable")]
     epoch, epochs_s = _epochs(slot_s[rows])
@@ -114,6 +121,13 @@ def tabulate(problem: Problem) -> Measurements:
         sigma=sigma[rows],
         carrier_hz=np.concatenate([arc.carrier_hz for arc in arcs] * kinds)[rows],
     )
+
+
+def _with_steered(arc: Arc) -> Arc:
+    if arc.steered_range_m is None:
+        return arc
+    sigma_m = arc.column("steered_range_sigma_m")
+    return replace(arc, pseudorange_m=arc.steered_range_m, pseudorange_sigma_m=sigma_m)
 
 
 def _pair(links: tuple[Link, ...], station: Ints, times_s: list[Floats]) -> Ints:

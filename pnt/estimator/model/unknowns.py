@@ -40,6 +40,7 @@ class ClockVariables:
     phase: int
     drift: int
     whole_frames: bool  #: whether `time` is known to be a multiple of the frame period
+    counted: bool = False  #: whether time tags have told which multiple
 
 
 def _orbit_source(mode: Mode, error: OrbitError) -> Source:
@@ -79,9 +80,13 @@ class Unknowns:
         self.lnb, self.lnb_drift = self._add_lnbs(problem, everything)
         self.troposphere = self._add("troposphere", everything, budget.TROPOSPHERE)
         self.common_lag = np.array(
-            [self._add(label, everything, budget.COMMON_LAG) for label in ("lag", "drag")]
+            [self._add(label, everything, budget.COMMON_LAG) for label in ("lag", "drag", "epoch")]
         )
         self.doppler_scale = self._add("Doppler scale", everything, budget.DOPPLER_SCALE)
+        tagged = data.of(Observable.TAGGED_RANGE)
+        self.tag_instant = NO_VARIABLE
+        if tagged.any():
+            self.tag_instant = self._add("tag instant", everything, budget.TAG_INSTANT)
         core_size = len(self._variables)
         #: How far each later capture's clock is ahead of the first's.
         (self.clock_lead,) = self._add_each(
@@ -93,14 +98,16 @@ class Unknowns:
 
         self.passes = groups(data.satellite_pass)
         self.orbit_errors = [
-            problem.orbits.error(data.links[data.link[rows[0]]].satellite, data.time_s[rows[0]])
+            problem.orbits.error(
+                data.links[data.link[rows[0]]].satellite, data.epochs_s[data.epoch[rows[0]]]
+            )
             for rows in self.passes
         ]
         self.orbit = np.empty((len(data), len(Mode)), np.int64)
         #: How far along its orbit one unit of each `common_lag` moves each row's satellite.
         self.common_lag_m = np.empty((len(data), len(self.common_lag)))
         for rows, error in zip(self.passes, self.orbit_errors, strict=True):
-            self.common_lag_m[rows] = error.common_m
+            self.common_lag_m[rows] = *error.common_m, error.epoch_m
             self.orbit[rows] = [
                 self._add(f"orbit {mode.name.lower()}", rows, _orbit_source(mode, error))
                 for mode in Mode
@@ -121,10 +128,13 @@ class Unknowns:
             "oscillator", data.satellite_pass, follows, (budget.DATUM, None), (budget.DATUM, None),
             (budget.COMMON_DRIFT, budget.COMMON_WALK),
         )  # fmt: skip
-        self.frame_clock, self.frame_drift = self._add_each(
-            "frame clock", data.signal, ranges & (not problem.assumed.gps_clocks),
-            (budget.FRAME_CLOCK, budget.FRAME_STEPS), (budget.FRAME_DRIFT, budget.FRAME_WANDER),
-        )  # fmt: skip
+        self.frame_clock, self.frame_drift, self.steering = self._add_frame_clocks(
+            ranges & (not problem.assumed.gps_clocks)
+        )
+        self.tag_biases = (
+            *self._add_each("tag bias", data.satellite_pass, tagged, (budget.TAG_BIAS, None)),
+            *self._add_each("beam bias", data.link, tagged, (budget.TAG_BEAM_BIAS, None)),
+        )
         copied = data.has_copy[data.link]
         apart = np.array([link.apart for link in data.links])[data.link]
         self.track_offset = np.max(
@@ -167,14 +177,18 @@ class Unknowns:
 
     def _add_clocks(self, problem: Problem, station: int, rows: Ints) -> ClockVariables:
         data, name = self._data, ("rover", "reference")[station]
-        ranged = bool(data.of(Observable.PSEUDORANGE)[data.station == station].any())
-        whole_frames = ranged and (problem.assumed.gps_clocks or station == 1)
+        ranged, counted = (
+            bool(data.of(kind)[data.station == station].any())
+            for kind in (Observable.PSEUDORANGE, Observable.TAGGED_RANGE)
+        )
+        whole_frames = counted or (ranged and (problem.assumed.gps_clocks or station == 1))
         clocks = (problem.assumed, problem.reference_assumed or problem.assumed)[: station + 1]
-        time = self._add(f"{name} time", rows, _time_source(clocks, whole_frames))
+        prior = budget.DATUM if counted else _time_source(clocks, whole_frames)
+        time = self._add(f"{name} time", rows, prior)
         rate = NO_VARIABLE if whole_frames else self._add(f"{name} rate", rows, budget.TIME_RATE)
 
         phase = [NO_VARIABLE, NO_VARIABLE]
-        if ranged:
+        if ranged or counted:
             # Free frame clocks leave only this clock's changes to be seen.
             start = (budget.CLOCK, budget.CLOCK_DRIFT) if whole_frames else (budget.DATUM,) * 2
             phase = self._add_chain(
@@ -183,7 +197,19 @@ class Unknowns:
                 (start[0], budget.CLOCK_NOISE),
                 (start[1], budget.CLOCK_WANDER),
             )
-        return ClockVariables(time, rate, phase[0], phase[1], whole_frames)
+        return ClockVariables(time, rate, phase[0], phase[1], whole_frames, counted)
+
+    def _add_frame_clocks(self, among: Mask) -> Ints:
+        """Each row's frame clock: its phase and drift, and its acceleration if it is steered."""
+        data = self._data
+        steered = np.array([link.arc.steered_range_m is not None for link in data.links])
+        steered = np.isin(data.signal, data.signal[among & steered[data.link]])
+        noises = (budget.FRAME_CLOCK, budget.FRAME_STEPS), (budget.FRAME_DRIFT, budget.FRAME_WANDER)
+        bend = budget.STEERING, budget.STEERING_WALK
+        indices = self._add_each("frame clock", data.signal, among & steered, *noises, bend)
+        plain = self._add_each("frame clock", data.signal, among & ~steered, *noises)
+        indices[: len(plain)] = np.maximum(indices[: len(plain)], plain)
+        return indices
 
     def _add_lnbs(self, problem: Problem, everything: Ints) -> Ints:
         """Each row's LNB offset and drift."""

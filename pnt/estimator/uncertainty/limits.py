@@ -90,6 +90,7 @@ def _causes(solver: Solver) -> Ints:
         (CLOCK, np.array([(clock.time, clock.time_rate) for clock in unknowns.clocks])),
         (CLOCK, unknowns.clock_lead),
         (NOISE, np.append(unknowns.range_bias, unknowns.troposphere)),
+        (NOISE, np.append(unknowns.tag_biases, unknowns.tag_instant)),
         (SITE, np.append(unknowns.velocity, unknowns.position[2])),
         (UNCOUNTED, unknowns.position[:2]),
     ):
@@ -107,7 +108,7 @@ def _with_operator_orbits(solver: Solver, by_orbits: Floats) -> float:
     if not np.any(variance[cells] > OPERATOR_SIGMA_M**2):
         return _level_m2(solver, solver.result.filtered.covariance[-1] + by_orbits)
     variance[cells] = np.minimum(variance[cells], OPERATOR_SIGMA_M**2)
-    variance[layout.birth_cell[unknowns.common_lag]] = 0.0
+    variance[layout.birth_cell[unknowns.common_lag[:-1]]] = 0.0  # the last is of broadcast ones
     return _level_m2(solver, last_covariance(layout, solver.linearisation.system, variance))
 
 

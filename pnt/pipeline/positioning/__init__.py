@@ -1,7 +1,8 @@
 """The stages of a fix: a user's inputs go in, and a `Fix` comes out.
 
-    gathering     `inputs` as observables, and a catalogue
-    association   a satellite for each track, after `capture_split` and `screening`
+    gathering     `inputs` as observables, and a catalogue, with what the satellites `broadcast`
+    association   a satellite for each track, after `capture_split`, `screening` and `steering`;
+                  `self_named` tracks need only a `rough_place`
     fetching      better orbits for those satellites
     judging       whether they are better
     solving       the estimator's answer, with `sky_paths` for the report

@@ -25,10 +25,12 @@ from pnt.records.observables import Observables
 from pnt.records.provenance import Provenance
 from pnt.records.settings import Settings
 
+from .broadcast import FLIGHT_SIGMA_S, tagged_bias_s
 from .capture_split import CaptureRows, pooled, split_captures
 from .gathering import Gathered
 from .job import QUIET, Job
 from .screening import check_usable, screen
+from .self_named import assign_with_broadcast
 
 log = logging.getLogger(__name__)
 
@@ -186,14 +188,38 @@ def _question(
 ) -> _Question:
     first_ns, last_ns = rows.span_ns
     epoch_ns = first_ns // 10**9 * 10**9
-    constellation = select_orbits(catalogue, epoch_ns, (last_ns - epoch_ns) / 1e9)
+    assumed = _assumed(rows, settings)
+    true_ns = epoch_ns - round(1e9 * (assumed.tagged_bias_s or 0.0))
+    orbits = select_orbits(catalogue, true_ns, (last_ns - epoch_ns) / 1e9).orbits
+    if any(orbit.source == "untimed" for orbit in orbits):  # they go by the receiver's own clock
+        assumed = replace(assumed, time_sigma_s=FLIGHT_SIGMA_S)
     with about(rows.subject):
-        arcs = screen(rows.observables, epoch_ns)
+        arcs = screen(rows.observables, epoch_ns, paired=settings.reference_at is not None)
     check_usable(arcs, settings.use)
-    assumed = settings.assumptions(rows.stated_sigma_s)
     if place is not None:
         assumed = replace(assumed, near=place, located=True)
-    return _Question(arcs, constellation.orbits, constellation.epoch_ns, assumed)
+    return _Question(arcs, orbits, epoch_ns, assumed)
+
+
+def _assumed(rows: CaptureRows, settings: Settings) -> Assumptions:
+    """Time tags overrule whatever is stated of the clock."""
+    assumed = settings.assumptions(rows.stated_sigma_s)
+    if (bias_s := tagged_bias_s(rows.observables)) is None:
+        return assumed
+    return replace(assumed, tagged_bias_s=bias_s, time_sigma_s=FLIGHT_SIGMA_S)
+
+
+def _assign(
+    arcs: list[Arc],
+    sky: Constellation,
+    assumed: Assumptions,
+    progress: Progress | None = None,
+    try_mistakes: bool = True,
+) -> Assignment:
+    def search(arcs: list[Arc], now: Assumptions) -> Assignment:
+        return assign(arcs, sky, now, progress, try_mistakes=try_mistakes and not now.located)
+
+    return assign_with_broadcast(arcs, sky, assumed, search)
 
 
 def _answer(
@@ -201,7 +227,7 @@ def _answer(
 ) -> Assignment:
     arcs, constellation, assumed = question.arcs, question.constellation, question.assumed
     try:
-        assignment = assign(arcs, constellation, assumed, progress, try_mistakes=try_mistakes)
+        assignment = _assign(arcs, constellation, assumed, progress, try_mistakes)
     except RefusedError:
         if assumed.gps_clocks and _fits(arcs, constellation, replace(assumed, gps_clocks=False)):
             raise RefusedError(
@@ -223,12 +249,12 @@ def _reference(
 ) -> AssociatedCapture:
     assert settings.reference_at is not None
     lat_deg, lon_deg, height_m = settings.reference_at
-    rows, arcs = CaptureRows("", observables), screen(observables, constellation.epoch_ns)
-    assumed = settings.assumptions(rows.stated_sigma_s)
+    rows, arcs = CaptureRows("", observables), screen(observables, constellation.epoch_ns, True)
+    assumed = _assumed(rows, settings)
     site = Area(lat_deg, lon_deg, REFERENCE_RADIUS_M)
     assumed = replace(assumed, near=site, height_m=height_m, moving=False)
     try:
-        assignment = assign(arcs, constellation, assumed)
+        assignment = _assign(arcs, constellation, assumed)
     except RefusedError as error:
         raise RefusedError(f"The reference does not fit --reference-at. {error}") from error
     return AssociatedCapture(
@@ -238,7 +264,7 @@ def _reference(
 
 def _fits(arcs: list[Arc], constellation: Constellation, assumed: Assumptions) -> bool:
     try:
-        assign(arcs, constellation, assumed, try_mistakes=False)
+        _assign(arcs, constellation, assumed, try_mistakes=False)
     except RefusedError:
         return False
     return True

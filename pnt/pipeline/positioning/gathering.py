@@ -24,6 +24,7 @@ from pnt.io.signal_files import load_signal
 from pnt.records.provenance import Provenance
 from pnt.records.settings import BLIND, SatClock, Settings
 
+from .broadcast import with_broadcast
 from .capture_split import split_captures
 from .inputs import Inputs
 from .job import QUIET, Job, Sources
@@ -33,6 +34,8 @@ if TYPE_CHECKING:
     from pnt.records.identification import Identification
 
 log = logging.getLogger(__name__)
+
+NO_ORBITS = "No orbits were given{}. Add --fetch, or name a file with --ephemeris."
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +50,10 @@ def gather(sources: Sources, settings: Settings, job: Job = QUIET) -> Gathered:
     """Read the inputs and the orbits, and track any captures.
 
     If the job may fetch, the element sets for the captures' dates are added to any that were given.
+    So are the orbits that the satellites broadcast.
     """
     if (sources.reference is None) != (settings.reference_at is None):
         raise InputError("--reference and --reference-at go together: give both, or neither.")
-    if sources.ephemeris is None and job.fetcher is None:
-        raise InputError("No orbits were given. Add --fetch, or name a file with --ephemeris.")
     with collected_warnings() as warnings:
         provenance, catalogue = _gather(sources, settings, job)
     return Gathered(provenance, catalogue, tuple(warnings))
@@ -63,6 +65,11 @@ def _gather(sources: Sources, settings: Settings, job: Job) -> tuple[Provenance,
     with collected_warnings() as warnings:
         receivers = [Inputs(given, capture) for given in stations if given is not None]
     spans, catalogue = receivers[0].recorded_spans, Catalogue(())
+    on_its_own = sources.ephemeris is None and job.fetcher is None
+    if on_its_own and not any(receiver.may_broadcast("position") for receiver in receivers):
+        raise InputError(NO_ORBITS.format(""))
+    if receivers[0].may_broadcast("time"):
+        spans = []  # the frames may bring their own date, and their own orbits
     if sources.ephemeris is not None:
         catalogue = load_catalogue(sources.ephemeris, progress=job.progress)
     if job.fetcher:
@@ -85,7 +92,17 @@ def _gather(sources: Sources, settings: Settings, job: Job) -> tuple[Provenance,
     if job.fetcher:
         starts_ns = (rows.span_ns[0] for rows in split_captures(rover.observables))
         catalogue = _with_element_sets(catalogue, starts_ns, job.fetcher)
-    return heard_so_far(), catalogue
+    provenance, catalogue = _with_broadcast(heard_so_far(), catalogue)
+    if on_its_own and not len(catalogue):
+        raise InputError(NO_ORBITS.format(", and none could be read from the frames"))
+    return provenance, catalogue
+
+
+def _with_broadcast(provenance: Provenance, catalogue: Catalogue) -> tuple[Provenance, Catalogue]:
+    receivers = [each for each in (provenance.rover, provenance.reference) if each is not None]
+    named, catalogue = with_broadcast([each.observables for each in receivers], catalogue)
+    rover, *others = (replace(a, observables=b) for a, b in zip(receivers, named, strict=True))
+    return replace(provenance, rover=rover, reference=next(iter(others), None)), catalogue
 
 
 def _with_element_sets(

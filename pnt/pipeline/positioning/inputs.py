@@ -1,13 +1,16 @@
 """Whatever a user gives `fix`, as one dated table of observables."""
 
+from __future__ import annotations
+
 import logging
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 
@@ -26,6 +29,7 @@ from pnt.pipeline.tracking.skipping import (
     UnreadableError,
     each_capture,
     in_band,
+    may_hold,
     open_dated,
     undated,
     warn_of_left_out,
@@ -34,7 +38,11 @@ from pnt.records.capture_options import CaptureOptions
 from pnt.records.observables import Observables
 from pnt.records.provenance import ReceiverData, SignalView
 
+from .broadcast import dating_ns, has_states, redated
 from .refusal import no_observables
+
+if TYPE_CHECKING:
+    from pnt.pipeline.tracking.records import Tracking
 
 log = logging.getLogger(__name__)
 
@@ -79,6 +87,12 @@ class Inputs:
         """The start and length of each recording that is still to be tracked."""
         return [(recording.start_ns or 0, recording.span_s) for recording in self.recordings]
 
+    def may_broadcast(self, field: Literal["position", "time"]) -> bool:
+        """Whether a table holds this field of the navigation record, or a recording could."""
+        holds = has_states if field == "position" else lambda rows: rows.is_tagged.any()
+        tables = (holds(table) for _, table in self._tables)
+        return any(tables) or any(may_hold(recording, field) for recording in self.recordings)
+
     def hear(
         self, signal: Signal | Path | None, batch: Batch, progress: Progress | None
     ) -> ReceiverData:
@@ -92,16 +106,24 @@ class Inputs:
         described = (load_signal(signal) if isinstance(signal, Path) else signal) or STARLINK
         self.recordings, problems = in_band(self.recordings, described)
         self._leave_out(problems)
+        batch = replace(batch, skips=self._skips)
+        if len(self.recordings) > 1:
+            self._hear_undated(
+                partial(track_recordings, signal=described, batch=batch, progress=progress)
+            )
         if not self.recordings:
             return self.heard_so_far()
         try:
-            batch = replace(batch, skips=self._skips)
             tracking = track_recordings(self.recordings, described, batch, progress)
         except (NoSignalError, UnreadableError) as error:
             if not self._tables:
                 raise
             log.warning("The captures are left out. %s", error)
             return self.heard_so_far()
+        if len(self.recordings) == 1:
+            if (dated := self._dated(tracking)) is None:
+                return self.heard_so_far()
+            tracking = dated
         rows = _by_recording(tracking.observables, self.recordings)
         view = None
         with self._despite_unreadable():
@@ -110,6 +132,31 @@ class Inputs:
         if (fit := fit_for_a_fix(rows, self.recordings, tracking)) is not rows:
             self._heard = self._data(_merged([*self._tables, ("", fit)]), view)
         return self._heard
+
+    def _hear_undated(self, track: Callable[[list[Recording]], Tracking]) -> None:
+        """A recording with no date cannot be placed among the others, so it is tracked alone."""
+        problems = []
+        for recording in [each for each in self.recordings if each.start_ns is None]:
+            self.recordings.remove(recording)
+            try:
+                self._add_table(track([recording]).observables, recording.name, CaptureOptions())
+            except (InputError, NoSignalError) as problem:
+                problems.append(InputError(str(problem)))
+        self._leave_out(problems)
+
+    def _dated(self, tracking: Tracking) -> Tracking | None:
+        """An only recording's tracking, on the date of its time tags if its own will not do."""
+        (recording,), rows = self.recordings, tracking.observables
+        if (later_ns := dating_ns(rows, recording.name)) is not None:
+            start_ns = (recording.start_ns or 0) + later_ns
+            self.recordings = [replace(recording, start_ns=start_ns, start_sigma_s=None)]
+            frames = replace(tracking.frames, start_ns=start_ns)
+            return replace(tracking, frames=frames, observables=redated(rows, later_ns))
+        if rows.dated:
+            return tracking
+        self.recordings = []
+        self._leave_out([InputError(undated(recording.name))])
+        return None
 
     def heard_so_far(self) -> ReceiverData:
         """What `hear` found, even if it then refused. Failing that, the inputs as they are."""
@@ -139,10 +186,12 @@ class Inputs:
     def _add_table(self, table: Observables, name: str, options: CaptureOptions) -> None:
         if not len(table):
             raise InputError(f"{name}: there are no rows.")
-        if not table.dated:
-            if (start_ns := start_ns_of(options.get("start"))) is None:
-                raise InputError(undated(name))
+        if (start_ns := start_ns_of(options.get("start"))) is not None:
             table = with_start(table, start_ns)
+        if (later_ns := dating_ns(table, name)) is not None:
+            table = redated(table, later_ns)
+        if not table.dated:
+            raise InputError(undated(name))
         table = without_repeated_times(table, name)
         self._tables.append(
             (Path(name).name, table.select(np.argsort(table.time_ns, kind="stable")))

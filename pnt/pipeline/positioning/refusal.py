@@ -8,7 +8,7 @@ import numpy as np
 from pnt.base.constants import DAY_NS
 from pnt.base.errors import RefusedError
 from pnt.base.notices import collected_warnings
-from pnt.ephem.catalogue import Catalogue
+from pnt.ephem.catalogue import Catalogue, is_broadcast
 from pnt.ephem.orbits.census import census
 from pnt.records.observables import Observables
 from pnt.records.provenance import Attempt, Provenance
@@ -33,7 +33,8 @@ def minding_thin(catalogue: Catalogue, rows: Observables) -> Iterator[None]:
     except RefusedError as error:
         _, firsts = np.unique(rows.time_ns // DAY_NS, return_index=True)
         counts = (census(catalogue, t, timely=True) for t in rows.time_ns[firsts].tolist())
-        if count := next((count for count in counts if not count.is_whole), None):
+        listed = not all(map(is_broadcast, catalogue.orbits)) or catalogue.table_files
+        if listed and (count := next((count for count in counts if not count.is_whole), None)):
             error.args = (
                 f"{error} The catalogue is thin: it has {count}, so those that were heard may be"
                 " missing. Give a whole one, or use --fetch.",

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -11,8 +12,12 @@ from pnt.base.constants import FRAME_M, LIGHT_M_S, MAD_TO_SIGMA
 from pnt.base.errors import RefusedError
 from pnt.ephem.arc import Arc
 from pnt.frontend import starlink
+from pnt.frontend.broadcast.record import TAG_SIGMA_S
 from pnt.records.observables import UNKNOWN_SATELLITE, Observables
 from pnt.records.settings import Use
+
+from .broadcast import flights_s
+from .steering import find_steered
 
 log = logging.getLogger(__name__)
 
@@ -24,9 +29,10 @@ LEAST_DOPPLER_SIGMA_HZ = 0.1
 LEAST_RANGE_SIGMA_M = 0.01
 #: No low orbit changes its range this fast, clocks included. A faster change is a wrap.
 FASTEST_RANGE_M_S = 30e3
-#: The range acceleration that an LNB's drift and the clocks can put between the two observables.
-#: An overhead pass has about 100 m/s^2.
-OSCILLATOR_ACCELERATION_M_S2 = 3.0
+STEERING_ADVICE = (
+    " Starlink steers its frames' timing, so a pseudorange needs the navigation record's time, or"
+    " a --reference."
+)
 SCATTER_GATE = 5.0
 #: Neighbouring departures are correlated, by -0.8, 0.4 and -0.1: each is worth 1 / (1 + 2 sum r^2).
 FREEDOM_PER_DEPARTURE = 0.38
@@ -43,8 +49,11 @@ _PILOTS_HZ = np.add.outer(
 )
 
 
-def screen(observables: Observables, epoch_ns: int) -> list[Arc]:
-    """One arc per track, with every sigma filled in and no pseudorange that belies its Doppler."""
+def screen(observables: Observables, epoch_ns: int, paired: bool = False) -> list[Arc]:
+    """One arc per track, with every sigma filled in and no pseudorange that belies its Doppler.
+
+    Such a pseudorange is steered. If the receiver is `paired` with another, it is kept apart.
+    """
     track = np.unique(observables.track, return_inverse=True)[1]
     tracks = [
         observables.select(rows[np.unique(observables.time_ns[rows], return_index=True)[1]])
@@ -52,61 +61,47 @@ def screen(observables: Observables, epoch_ns: int) -> list[Arc]:
     ]
     usual_hz = _usual_scatter(tracks, "doppler", DEFAULT_DOPPLER_SIGMA_HZ)
     usual_m = _usual_scatter(tracks, "pseudorange", DEFAULT_RANGE_SIGMA_M)
-    arcs, doubted = [], []
-    for rows in tracks:
-        arc = _arc(rows, epoch_ns, usual_hz, usual_m)
-        if range_belies_doppler(arc):
-            doubted.append(arc.label)
-            arc = restrict(arc, "doppler")
-        arcs.append(arc)
-    if doubted:
-        widespread = len(doubted) > len(arcs) / 4
+    arcs = [_arc(rows, epoch_ns, usual_hz, usual_m) for rows in tracks]
+    steered = find_steered(arcs)
+    untagged = (arc.tagged_range_m is None for arc in compress(arcs, steered))
+    if (lost := sum(untagged)) and not paired and not observables.is_tagged.any():
         log.warning(
             "The pseudorange of %d of %d tracks does not curve as their Doppler does, and is left"
             " out.%s",
-            len(doubted),
-            len(arcs),
-            " The satellites may be compensating for the path delay." if widespread else "",
+            *(lost, len(arcs), STEERING_ADVICE if lost > len(arcs) / 4 else ""),
         )
-    return arcs
+    return [_set_apart(arc, paired) if it else arc for arc, it in zip(arcs, steered, strict=True)]
 
 
 def restrict(arc: Arc, use: Use) -> Arc:
     """The arc with only the observables that are to be used."""
     blank = np.full(len(arc.time_s), np.nan)
     if use == "doppler":
-        return replace(arc, pseudorange_m=blank, pseudorange_sigma_m=blank)
+        return replace(_set_apart(arc, False), tagged_range_m=None, tagged_range_sigma_m=None)
     if use == "pseudorange":
         return replace(arc, doppler_hz=blank, doppler_sigma_hz=blank)
     return arc
 
 
+def _set_apart(arc: Arc, kept: bool) -> Arc:
+    blank = np.full(len(arc.time_s), np.nan)
+    return replace(
+        arc,
+        pseudorange_m=blank,
+        pseudorange_sigma_m=blank,
+        steered_range_m=arc.pseudorange_m if kept else None,
+        steered_range_sigma_m=arc.pseudorange_sigma_m if kept else None,
+    )
+
+
 def has_measurements(arc: Arc) -> bool:
-    return bool(np.isfinite(arc.doppler_hz).any() or np.isfinite(arc.pseudorange_m).any())
+    names = "doppler_hz", "pseudorange_m", "tagged_range_m", "steered_range_m"
+    return any(np.isfinite(arc.column(name)).any() for name in names)
 
 
 def check_usable(arcs: Sequence[Arc], use: Use) -> None:
     if not any(has_measurements(restrict(arc, use)) for arc in arcs):
         raise RefusedError(f"There is no usable {use} among the observables. Try another --use.")
-
-
-def range_belies_doppler(arc: Arc) -> bool:
-    """Whether the two disagree on the range's acceleration. Offsets and drifts do not count."""
-    both = np.isfinite(arc.doppler_hz + arc.pseudorange_m)
-    if both.sum() < 5:
-        return False
-    time_s, rate_m_s = arc.time_s[both], -(arc.doppler_hz * LIGHT_M_S / arc.carrier_hz)[both]
-    gap_m_s = (
-        np.diff(arc.pseudorange_m[both]) / np.diff(time_s) - (rate_m_s[1:] + rate_m_s[:-1]) / 2
-    )
-    middle_s = (time_s[1:] + time_s[:-1]) / 2
-    # Slopes across half the track; their median ignores steps and outliers.
-    half = len(gap_m_s) // 2
-    slopes = (gap_m_s[half:] - gap_m_s[:-half]) / (middle_s[half:] - middle_s[:-half])
-    slope = np.median(slopes)
-    doubt = MAD_TO_SIGMA * np.median(np.abs(slopes - slope)) / np.sqrt(len(slopes))
-    stated = np.median((arc.doppler_sigma_hz * LIGHT_M_S / arc.carrier_hz)[both]) / np.ptp(time_s)
-    return bool(abs(slope) > OSCILLATOR_ACCELERATION_M_S2 + 6 * max(doubt, stated))
 
 
 def scatter(time_s: Floats, values: Floats) -> tuple[float, float]:
@@ -143,6 +138,15 @@ def _arc(rows: Observables, epoch_ns: int, usual_hz: float, usual_m: float) -> A
     time_s = (rows.time_ns - epoch_ns) / 1e9
     range_m = _unwrapped(time_s, rows.pseudorange_m)
     named = rows.satellite[rows.satellite != UNKNOWN_SATELLITE]
+    tagged_m = tagged_sigma_m = None
+    if rows.is_tagged.any():
+        tagged_m, stated_m = (
+            LIGHT_M_S * flights_s(rows),
+            LIGHT_M_S * rows.filled("transmit_sigma_s"),
+        )
+        tagged_sigma_m = _sigmas(
+            time_s, tagged_m, stated_m, LIGHT_M_S * TAG_SIGMA_S, LEAST_RANGE_SIGMA_M
+        )
     return Arc(
         label=str(rows.track[0]),
         time_s=time_s,
@@ -158,6 +162,8 @@ def _arc(rows: Observables, epoch_ns: int, usual_hz: float, usual_m: float) -> A
         satellite=int(named[0]) if named.size else None,
         lnb="" if rows.lnb is None else str(rows.lnb[0]),
         step_hz=_step_hz(rows),
+        tagged_range_m=tagged_m,
+        tagged_range_sigma_m=tagged_sigma_m,
     )
 
 

@@ -10,10 +10,11 @@ from functools import partial
 import numpy as np
 
 from pnt.base.errors import RefusedError, file_errors
+from pnt.base.gps_time import unix_less_gps_ns
 from pnt.base.notices import about, collected_warnings
 from pnt.ephem.arc import Arc
 from pnt.ephem.assignment.records import Match
-from pnt.ephem.catalogue import Elements, Orbit
+from pnt.ephem.catalogue import STAND_IN_NUMBERS, Elements, Orbit, StateTable, is_broadcast
 from pnt.ephem.geometry.geodesy import ecef_from_geodetic
 from pnt.ephem.orbits.identity import rivals
 from pnt.estimator.estimate import estimate
@@ -21,7 +22,8 @@ from pnt.estimator.fusion import Fusion, fuse
 from pnt.estimator.orbits import CatalogueOrbits
 from pnt.estimator.problem import Link, Problem, Station
 from pnt.estimator.summary import Solution
-from pnt.records.fix import CapturePart, Fix, OrbitKind, TrackIdentity
+from pnt.records.fix import CapturePart, Fix, GpsTime, NameSource, OrbitKind, TrackIdentity
+from pnt.records.observables import UNKNOWN_SATELLITE
 from pnt.records.settings import Use
 
 from .association import AssociatedCapture, Association, leaving_out
@@ -65,8 +67,29 @@ def solve(association: Association, use: Use, job: Job = QUIET, *, history: bool
         warnings=(*association.warnings, *warnings),
         provenance=association.provenance,
         sky=sky,
+        gps_time=_gps_time(solution, solved[-1]),
+        broadcast_orbits=_broadcast_orbits(solved),
         captures=tuple(sorted(parts, key=lambda part: part.start_ns)),
     )
+
+
+def _gps_time(solution: Solution, last: AssociatedCapture) -> GpsTime | None:
+    clock, rows = solution.clock, last.rows.observables
+    if clock.bias_s is None or clock.bias_sigma_s is None or not rows.is_tagged.any():
+        return None
+    offset_ns = unix_less_gps_ns(int(rows.filled("transmit_gps_ns")[rows.is_tagged][0]))
+    gps_ns = int(solution.history.time_ns[-1]) - round(1e9 * clock.bias_s) - offset_ns
+    return GpsTime(gps_ns, clock.tag_sigma_s or clock.bias_sigma_s)
+
+
+def _broadcast_orbits(captures: Sequence[AssociatedCapture]) -> tuple[StateTable, ...]:
+    """Those of the satellites whose states the captures themselves hold."""
+    tables: dict[int, StateTable] = {}
+    for capture in captures:
+        rows = capture.rows.observables
+        heard = set(rows.satellite[np.isfinite(rows.filled("satellite_x_m"))].tolist())
+        tables |= {o.number: o for o in capture.orbits if o.number in heard and is_broadcast(o)}
+    return tuple(table for table in tables.values() if table.source == "broadcast")
 
 
 def _alone(solution: Solution) -> Fusion:
@@ -157,14 +180,30 @@ def _identities(
     capture: AssociatedCapture, use: Use, contributed: set[str]
 ) -> Iterator[TrackIdentity]:
     orbits = {orbit.number: orbit for orbit in capture.orbits}
+    rows = capture.rows.observables
+    numbered = rows.filled("starlink_number") != UNKNOWN_SATELLITE
+    numbers = dict(
+        zip(rows.track[numbered], rows.filled("starlink_number")[numbered].tolist(), strict=True)
+    )
     for (arc, match), others in zip(capture.named, rivals_of(capture), strict=True):
-        name, kind = None, None
-        if orbit := orbits.get(match.satellite or 0):
-            name, kind = orbit.name or None, _kind(orbit)
-        used, note = arc.label in contributed, _objection(arc, match, use)
-        yield TrackIdentity(
-            arc.label, match.satellite, match.probability, name, used, note, kind, others
+        identity = TrackIdentity(
+            *(arc.label, match.satellite, match.probability),
+            used=arc.label in contributed,
+            note=_objection(arc, match, use),
+            rivals=others,
+            starlink_number=numbers.get(arc.label),
+            tagged=arc.tagged_range_m is not None,
         )
+        if orbit := orbits.get(match.satellite or 0):
+            source: NameSource = "given" if arc.satellite == orbit.number else "search"
+            if source == "given" and (arc.label in numbers or orbit.number in STAND_IN_NUMBERS):
+                source = "broadcast"
+            identity = replace(
+                identity, name=orbit.name or None, orbit=_kind(orbit), named_by=source
+            )
+            if source == "broadcast" and is_broadcast(orbit):
+                identity = replace(identity, rivals=())
+        yield identity
 
 
 def rivals_of(capture: AssociatedCapture) -> list[tuple[int, ...]]:
@@ -187,7 +226,9 @@ def rivals_of(capture: AssociatedCapture) -> list[tuple[int, ...]]:
 
 
 def _kind(orbit: Orbit) -> OrbitKind:
-    return orbit.source if isinstance(orbit, Elements) else "ephemeris"
+    if isinstance(orbit, Elements):
+        return orbit.source
+    return "broadcast" if is_broadcast(orbit) else "ephemeris"
 
 
 def _unnamed(rows: CaptureRows) -> Iterator[TrackIdentity]:

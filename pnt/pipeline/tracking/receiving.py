@@ -11,7 +11,9 @@ import numpy as np
 
 from pnt.base.arrays import Floats
 from pnt.base.errors import NoSignalError
+from pnt.frontend.broadcast.readings import NO_READINGS, Readings
 from pnt.frontend.frames import Frames
+from pnt.frontend.receiver.assembly.faults import JitteredStamps
 from pnt.frontend.receiver.assembly.feeds import Feed, split_feeds
 from pnt.frontend.receiver.assembly.frame_tracks import FrameTrack, frames_in_order, no_frames
 from pnt.frontend.receiver.assembly.losses import Loss
@@ -31,9 +33,11 @@ from pnt.frontend.signal import Signal
 from pnt.frontend.starlink import STARLINK
 from pnt.records.observables import UNKNOWN_SATELLITE, Observables
 
+from .agreement import confirmed
 from .records import ToneSummary, Tracking, TrackSummary
 from .reduction import reduce_tracks
 from .sessions import Session
+from .tagging import warn_if_unread, whole_records, with_broadcast
 
 #: More spurs than this are counted, not listed.
 LISTED_SPURS = 5
@@ -87,6 +91,8 @@ def receive(sessions: Sequence[SessionScans], signal: Signal, store: FrameStore)
             first_track += len(part.tracks) + len(part.tone_tracks)
     if not parts:
         raise NoSignalError(_why_nothing(sessions, spurs, signal))
+    scans = (scan for found in sessions for scan in found.scans)
+    warn_if_unread([arc.broadcast for scan in scans for arc in scan.arcs])
     breaks_s = tuple(time_s for part in parts for time_s in part.frames.timing_breaks_s)
     count = sum(track.frames for part in parts for track in part.tracks)
     return Tracking(
@@ -101,6 +107,7 @@ def receive(sessions: Sequence[SessionScans], signal: Signal, store: FrameStore)
         tone_tracks=tuple(track for part in parts for track in part.tone_tracks),
         spurs=tuple(spurs),
         faults=tuple(fault for part in parts for fault in part.faults),
+        records=tuple(record for part in parts for record in part.records),
     )
 
 
@@ -151,12 +158,15 @@ def _receive_session(
 ) -> Tracking:
     """All but the rows of its frames. Tracks of frames are numbered first, then those of tones."""
     session, tables = found.session, []
+    readings, start_ns = _readings(output), session.start_ns or 0
     if output.tracks:
         restored = {
             str(track.number): _RestoredTrack(track.number, track.arcs, output.losses)
             for track in output.tracks
         }
-        tables.append(reduce_tracks(restored, output.timing, signal))
+        rows = reduce_tracks(restored, output.timing, signal)
+        jitter_s = (each.jump_s for each in output.faults if isinstance(each, JitteredStamps))
+        tables.append(with_broadcast(rows, readings, start_ns, max(jitter_s, default=0.0)))
     heard = session.tracks_heard(found.spans, found.scans, output.tracks)
     lnbs = {str(first_track + number): str(lnb) for number, lnb in enumerate(output.lnbs)}
     summaries = []
@@ -175,13 +185,24 @@ def _receive_session(
     return Tracking(
         frames=output.timing,
         observables=session.with_stamps(observables, heard, output.losses),
-        tracks=tuple(map(_track_summary, output.tracks)),
+        tracks=tuple(_track_summary(track, readings) for track in output.tracks),
         inverted=output.inverted,
         losses=output.losses,
         notched_tones=output.tones,
         tone_tracks=tuple(summaries),
         faults=output.faults,
+        records=whole_records(readings, start_ns),
     )
+
+
+def _readings(output: ReceiverOutput) -> dict[str, Readings]:
+    """What each track's frames agree on of their navigation records, with lost time put back."""
+    heard = {}
+    for track in output.tracks:
+        if len(read := Readings.join([arc.broadcast.readings for arc in track.arcs])):
+            read = replace(read, arrival_s=_restored_s(read.arrival_s, output.losses))
+            heard[str(track.number)] = confirmed(read, not output.timing.timing_breaks_s)
+    return heard
 
 
 def _restored_s(time_s: Floats, losses: Sequence[Loss]) -> Floats:
@@ -236,8 +257,8 @@ def _later(heard: _Heard, later_s: float) -> _Heard:
     return replace(heard, begin_s=heard.begin_s + later_s, end_s=heard.end_s + later_s)
 
 
-def _track_summary(track: FrameTrack) -> TrackSummary:
-    first = track.arcs[0]
+def _track_summary(track: FrameTrack, heard: dict[str, Readings]) -> TrackSummary:
+    first, read = track.arcs[0], heard.get(str(track.number), NO_READINGS)
     return TrackSummary(
         track=str(track.number),
         begin_s=first.begin_s,
@@ -247,6 +268,8 @@ def _track_summary(track: FrameTrack) -> TrackSummary:
         doppler_hz=float(np.median(track.doppler_hz)),
         snr_db=float(np.median(track.snr_db)),
         symbols=track.symbols,
+        starlink_number=int(read.number.max()) if "number" in read.fields else None,
+        broadcast=read.fields,
     )
 
 

@@ -8,6 +8,7 @@ from pnt.frontend.frames import Frames
 from pnt.frontend.receiver.assembly.faults import RadioFault
 from pnt.frontend.receiver.assembly.losses import Loss
 from pnt.frontend.receiver.tones.reception import Spur
+from pnt.records.frame_record import FrameRecord
 from pnt.records.observables import Observables
 
 
@@ -23,6 +24,8 @@ class TrackSummary:
     doppler_hz: float
     snr_db: float
     symbols: tuple[str, ...]  #: which of sync, pilots and payload were measured
+    starlink_number: int | None = None  #: the n of STARLINK-n, if its frames gave it
+    broadcast: tuple[str, ...] = ()  #: which of number, position, velocity and time they gave
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,7 @@ class Tracking:
     tone_tracks: tuple[ToneSummary, ...] = ()
     spurs: tuple[Spur, ...] = ()  #: steady lines, in the bands where tones were sought
     faults: tuple[RadioFault, ...] = ()
+    records: tuple[FrameRecord, ...] = ()  #: the navigation records that were decoded whole
 
     def to_json(self) -> dict[str, Any]:
         start_ns = self.frames.start_ns
@@ -63,7 +67,11 @@ class Tracking:
             "start_utc": None if start_ns is None else format_utc(start_ns),
             "frames": len(self.frames),
             "observables": len(self.observables),
-            "tracks": [{**vars(track), "symbols": list(track.symbols)} for track in self.tracks],
+            "tracks": [
+                {**vars(track), "symbols": list(track.symbols), "broadcast": list(track.broadcast)}
+                for track in self.tracks
+            ],
+            "records": len(self.records),
             "inverted": self.inverted,
             "lost_samples": [
                 {"time_s": loss.time_s, "lost_s": loss.lost_s, "tracks": loss.tracks}

@@ -13,10 +13,14 @@ from pnt.frontend.formats import opening
 from pnt.frontend.formats.detection import locate
 from pnt.frontend.recording import Recording
 from pnt.frontend.signal import Signal
+from pnt.frontend.starlink import STARLINK
 from pnt.io.captures import Capture, open_recordings
 from pnt.records.capture_options import CaptureOptions
 
 log = logging.getLogger(__name__)
+
+#: The record's time, the narrower of the two fields that matter here, spans 14 MHz.
+LEAST_RECORD_RATE_HZ = 10e6
 
 
 class UnreadableError(InputError):
@@ -44,7 +48,7 @@ def each_capture(captures: Sequence[Capture]) -> list[Capture]:
 def open_dated(
     captures: Sequence[Capture], options: CaptureOptions
 ) -> tuple[list[Recording], list[InputError]]:
-    """The recordings that open and have a start time, and what is wrong with the rest."""
+    """The recordings that open and have or may hold a date, and what is wrong with the rest."""
     problems = []
     try:
         recordings = open_recordings(captures, **options)
@@ -56,8 +60,22 @@ def open_dated(
         if not (problems := [problem for _, problem in tried if problem]):
             raise
         recordings = open_recordings([each for each, problem in tried if not problem], **options)
-    problems += [InputError(undated(each.name)) for each in recordings if each.start_ns is None]
-    return [each for each in recordings if each.start_ns is not None], problems
+    kept = [each for each in recordings if each.start_ns is not None or may_hold(each, "time")]
+    problems += [InputError(undated(each.name)) for each in recordings if each not in kept]
+    return kept, problems
+
+
+def may_hold(recording: Recording, field: str) -> bool:
+    """Whether any of a recording's tunings can give a field of the navigation record."""
+    if recording.rate_hz < LEAST_RECORD_RATE_HZ:
+        return False
+    from pnt.frontend.broadcast.reach import record_reach
+
+    return any(
+        record_reach(center_hz - channel_hz, recording.rate_hz).gives(field)
+        for center_hz in {segment.center_hz or 0.0 for segment in recording.segments}
+        for channel_hz in STARLINK.channels_in(center_hz, recording.rate_hz)
+    )
 
 
 def in_band(

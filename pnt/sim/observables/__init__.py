@@ -1,4 +1,4 @@
 """Clocks and geometry go in, and what a receiver would measure comes out, with no samples.
 
-Read in this order: `links`, `precision`, `measurement`. `combs` does the same for tones.
+Read in this order: `links`, `precision`, `measurement`, `tags`. `combs` does the same for tones.
 """

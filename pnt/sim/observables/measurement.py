@@ -8,6 +8,7 @@ import numpy as np
 
 from pnt.base.arrays import Floats, Ints
 from pnt.base.constants import FRAME_S, LIGHT_M_S
+from pnt.frontend.broadcast.reach import record_reach
 from pnt.frontend.signal import Signal
 from pnt.records.observables import UNKNOWN_SATELLITE, Observables
 from pnt.sim.hardware.station import SimulatedStation
@@ -15,6 +16,7 @@ from pnt.sim.scenarios.scenario import Scenario
 
 from .links import SimulatedLink
 from .precision import FramePrecision, frame_precision
+from .tags import with_tags
 
 INTERVAL_S = 1.0
 #: The receiver tracks a beam whose known symbols have this much energy per frame, over the noise.
@@ -107,7 +109,7 @@ def _track(
 
     pseudorange_m = rng.normal(pseudorange_m, sigma_m)
     frame_m = LIGHT_M_S * FRAME_S
-    return Observables(
+    rows = Observables(
         start_ns + np.rint(1e9 * arrival_s).astype(np.int64),
         np.full(len(slot), label),
         carrier_hz * ones,
@@ -118,6 +120,10 @@ def _track(
         10 * np.log10(snr),
         np.full(len(slot), UNKNOWN_SATELLITE),
     )
+    if link.transmission.navigation is None:
+        return rows
+    reach = record_reach(receiver.tuned_offset_hz, receiver.rate_hz)
+    return with_tags(rows, link.transmission, slot, frames, reach, rng)
 
 
 def _windows(scenario: Scenario, span_s: tuple[float, float]) -> tuple[Floats, Floats]:

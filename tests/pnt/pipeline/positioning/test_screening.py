@@ -65,7 +65,7 @@ def test_a_pseudorange_that_does_not_curve_with_its_doppler_is_left_out(caplog):
     (arc,) = screen(replace(heard, pseudorange_m=1e5 + 900 * TIME_S), 0)
     assert np.isnan(arc.pseudorange_m).all()
     assert np.isfinite(arc.doppler_hz).all()
-    assert "path delay" in caplog.text
+    assert "steers" in caplog.text
 
 
 def test_a_repeated_row_counts_once():
