@@ -2,7 +2,7 @@
 
 Each trial moves a real capture to a wrong time, within a day of its catalogue or of another
 month's, and copies each track up to four times. No error is a usual mistake, so every fix and
-every named mistake is false.
+every named mistake is false. Odd trials are of small captures, with an area of 50 km given.
 """
 
 import argparse
@@ -16,7 +16,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import pnt
-from tests.reference import REAL_CAPTURES, catalogue_of
+from tests.reference import LARGE_CAPTURES, SMALL_CAPTURES, catalogue_of, rough_place
 from tests.spoilers import copied, late
 
 catalogue = cache(pnt.load_catalogue)
@@ -24,26 +24,28 @@ catalogue = cache(pnt.load_catalogue)
 
 def wrong_sky(data, seed):
     rng = np.random.default_rng(seed)
-    name = REAL_CAPTURES[seed % 4]  # those that hear enough satellites for a search of the Earth
-    rows = pnt.read_observables(data / f"doppler/{name}.csv")
+    names = SMALL_CAPTURES if seed % 2 else LARGE_CAPTURES
+    name = names[seed // 2 % len(names)]
+    path = data / f"doppler/{name}.csv"
+    rows, options = pnt.read_observables(path), rough_place(path, seed) if seed % 2 else {}
     orbits = catalogue(catalogue_of(data, name))
     start_s = rows.time_ns[0] / 1e9
-    if seed % 3 == 2:
+    if rng.random() < 1 / 3:
         orbits = catalogue(rng.choice(sorted((data / "catalogues").iterdir())))
         start_s = np.median([orbit.epoch_ns for orbit in orbits.orbits]) / 1e9 + 12 * 3600
     # Whole and half hours are time zones.
     error_s = 1800 * rng.integers(-40, 40) + rng.uniform(400, 1400)
     moved = late(start_s - rows.time_ns[0] / 1e9 + error_s)(rows)
-    return name, copied(moved, rng), orbits
+    return name, copied(moved, rng), orbits, options
 
 
 def trial(data, seed):
     logging.disable(logging.WARNING)
-    name, rows, orbits = wrong_sky(data, seed)
+    name, rows, orbits, options = wrong_sky(data, seed)
     start_s = time.process_time()
     with threadpool_limits(1):
         try:
-            fix = pnt.fix(rows, orbits)
+            fix = pnt.fix(rows, orbits, **options)
             kind, words = "fix", f"{fix.lat_deg:.2f}, {fix.lon_deg:.2f}"
         except pnt.RefusedError as refusal:
             words = str(refusal)
@@ -56,9 +58,11 @@ def main():
     parser.add_argument("folder", type=Path, help="of reference data")
     parser.add_argument("--trials", type=int, default=60)
     parser.add_argument("--first", type=int, default=0, help="the number of the first trial")
+    parser.add_argument("--step", type=int, default=1, help="2 keeps to one kind of capture")
+    parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
-    seeds, results = range(arguments.first, arguments.first + arguments.trials), []
-    with ProcessPoolExecutor() as pool:
+    seeds, results = range(arguments.first, 10**9, arguments.step)[: arguments.trials], []
+    with ProcessPoolExecutor(arguments.workers) as pool:
         for seed, result in zip(
             seeds, pool.map(partial(trial, arguments.folder), seeds), strict=True
         ):

@@ -27,7 +27,8 @@ class Population:
 
 
 # Each satellite's carrier.
-CARRIER_OFFSET_HZ = 4_700.0  #: 0.4 ppm
+CARRIER_OFFSET_HZ = 4_700.0  #: 0.4 ppm, on tones
+PILOT_OFFSET_HZ = 300.0  #: on the pilots
 CARRIER_WALK_HZ_S = Population(0.55, 1.0)  #: 95% of satellites lie from 0.08 to 3.9
 CARRIER_DRIFT_HZ_S = Population(4.0, 1.0)  #: what a minute of that walk leaves
 CARRIER_STEP_HZ, CARRIER_STEP_INTERVAL_S = 250.0, 300.0  #: a step's size, and the mean wait for one
@@ -35,6 +36,13 @@ CARRIER_STEP_HZ, CARRIER_STEP_INTERVAL_S = 250.0, 300.0  #: a step's size, and t
 # Each LNB. One that is warming up, or has the sun on it, drifts by 100 Hz/s.
 LNB_DRIFT_HZ_S = Population(12.0, 1.2)
 LNB_WALK_HZ_S = Population(0.2, 1.0)
+
+# A tracker slips among a tone's copies, which are some 125 Hz apart: this far, and for this long.
+SLIP_HZ, SLIP_S = 200.0, 5.0
+
+# The sample clock, taken to be a bare crystal: its rate's error, and that rate's random walk as a
+# speed, per root second.
+SAMPLE_CLOCK_ERROR, SAMPLE_CLOCK_WALK_M_S = 20e-6, 0.5
 
 # A computer's stamp of the first sample, where nobody states its accuracy: a Student-t error.
 # Real ones were 0.2 to 2.2 s off, and a clock that is not kept by NTP can be worse.

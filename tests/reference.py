@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+from pyproj import Geod
 
 from pnt.base.utc import parse_utc
 from pnt.ephem.geometry.geodesy import ecef_from_geodetic, local_offset_m
@@ -11,19 +12,34 @@ from pnt.ephem.geometry.geodesy import ecef_from_geodetic, local_offset_m
 TRUE_CATALOGUE = "catalogues/starlink_20260505T0351Z.tle"
 OLDER_CATALOGUE = "catalogues/starlink_20260504T1955Z.tle"
 IRIDIUM_CARRIER_HZ = 1_626_270_833
-#: The first four hear ten satellites or more.
-REAL_CAPTURES = (
-    "seattle",
-    "seattle_may04_d",
-    "seattle_mar05_c",
+#: Real captures of ten satellites or more, and of fewer. The last four are from Urbana.
+LARGE_CAPTURES = (
+    *(f"seattle{day}" for day in ("", "_may04_d", "_mar05_c", "_mar05_j", "_mar05_m")),
     "bay_scan",
-    "seattle_may04_c",
-    "seattle_mar09_a",
 )
+SMALL_CAPTURES = (
+    *(f"seattle_mar05_{letter}" for letter in "defg"),
+    *(f"seattle_{day}" for day in ("mar09_a", "mar09_b", "may04_c")),
+    *(f"starloc/{start}" for start in ("0312_2317", "0312_2335", "0313_0220", "0313_0359")),
+)
+REAL_CAPTURES = (*LARGE_CAPTURES, *SMALL_CAPTURES)
 
 
 def truth_of(path):
+    if path.parent.name == "starloc":
+        truth = json.loads(path.with_name("truth.json").read_text())[path.name]
+        return truth | {"catalogue": "doppler/starloc/catalogue_20240311.tle"}
     return json.loads(path.with_suffix(".truth.json").read_text())
+
+
+def rough_place(path, bearing_rad):
+    """What a user might give: an area of 50 km that is 20 km off, and for Urbana the height."""
+    truth = truth_of(path)
+    lon_deg, lat_deg, _ = Geod(ellps="WGS84").fwd(
+        truth["lon_deg"], truth["lat_deg"], np.degrees(bearing_rad), 20e3
+    )
+    height_m = truth["height_m"] if path.parent.name == "starloc" else None
+    return {"near": (lat_deg, lon_deg, 50.0), "height_m": height_m}
 
 
 def error_enu_m(fix, truth):

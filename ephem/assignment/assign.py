@@ -14,15 +14,15 @@ from pnt.ephem.error_budget import STAMP_SIGMA_S
 from pnt.ephem.orbits.constellation import Constellation
 
 from .exact.naming import Name
-from .hypotheses import hypotheses
+from .hypotheses import hypotheses, rivals
 from .locating import RETRY, SURE_TWIN_SCORE, THOROUGH, Ranking, is_searchable, locate
-from .mistakes import diagnose, lost_samples_advice
+from .mistakes import diagnose, lost_samples_advice, wrong_carrier_advice
 from .prior import Prior
 from .records import Assignment
 from .sky import SkyView
 from .tracks.copies import merge_copies
 from .tracks.passes import LEAST_PASSES, Pass, distinct_passes
-from .verdict import NEEDED_ANYWHERE, PARTIAL_SCORE, check, refusal
+from .verdict import NEEDED_ANYWHERE, PARTIAL_SCORE, check, is_doubtful, refusal
 from .windows import follow, middle_of, reduce_arcs, split
 
 log = logging.getLogger(__name__)
@@ -73,13 +73,17 @@ def assign(
         if advice:
             raise RefusedError(advice)
         outcome, searched = (attempt.outcome, attempt.tracks) if attempt else (None, [])
-        raise refusal(outcome, searched, prior)
+        raise refusal(outcome, searched, sky, prior)
     check(attempt.outcome, attempt.tracks, sky, prior)
+    solutions = attempt.outcome.solutions
+    if is_doubtful(solutions[0], attempt.tracks) and (
+        advice := wrong_carrier_advice(_suspects(curves, attempt), solutions[0], sky, assumed)
+    ):
+        raise RefusedError(advice)
     elsewhere = _name_the_rest(attempt, sky, prior, partial(report, "Naming the tracks"))
     straight = {track.curve.arc for track in tracks if not track.is_curved}
-    solutions = attempt.outcome.solutions
     found = hypotheses(arcs, distinct, constellation, solutions, elsewhere, straight)
-    return Assignment(found, attempt.outcome.score_map)
+    return Assignment(found, attempt.outcome.score_map, rivals(solutions))
 
 
 def _search(
@@ -117,8 +121,8 @@ def _search(
     if prior.bias_sigma_s > STAMP_SIGMA_S * TIME_SLACK and not sure:
         wide = locate(best.tracks, sky, prior, THOROUGH, progress)
         # Every few seconds of the clock's prior hold a twin, and those are no rivals.
-        rivals = tuple(each for each in wide.solutions if each.twin_score > SURE_TWIN_SCORE)
-        outcome = outcome.joined(replace(wide, solutions=rivals), prior)
+        kept = tuple(each for each in wide.solutions if each.twin_score > SURE_TWIN_SCORE)
+        outcome = outcome.joined(replace(wide, solutions=kept), prior)
     progress(1.0)
     return replace(best, outcome=outcome)
 

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import softmax
 
 from pnt.ephem.arc import Arc
 from pnt.ephem.orbits.constellation import Constellation
@@ -11,7 +12,7 @@ from pnt.ephem.orbits.constellation import Constellation
 from .coarse.places import CLUTTER_CHANCE, UNNAMED
 from .exact.joint import WRONG_LABEL_CHANCE
 from .exact.naming import Name, ScoredFix
-from .records import Hypothesis, Match
+from .records import Hypothesis, Match, Rival
 from .tracks.copies import MergedTrack, ghosts
 
 MOST_HYPOTHESES = 5
@@ -55,6 +56,15 @@ def hypotheses(
     others += _variants(best, arcs, by_arc, constellation)
     others.sort(key=lambda other: -other.score)
     return (best, *others[: MOST_HYPOTHESES - 1])
+
+
+def rivals(solutions: Sequence[ScoredFix]) -> tuple[Rival, ...]:
+    """All but the first, with their shares of the posterior."""
+    shares = softmax([solution.score for solution in solutions]).tolist()
+    return tuple(
+        Rival(share, solution.estimate.position_m, solution.estimate.sigma_m)
+        for share, solution in zip(shares[1:], solutions[1:], strict=True)
+    )
 
 
 def _match(arc: Arc, names: Sequence[Name], straight: bool, constellation: Constellation) -> Match:

@@ -8,7 +8,7 @@ from math import ceil
 
 import numpy as np
 
-from pnt.base.arrays import Floats
+from pnt.base.arrays import Floats, Ints, Mask
 from pnt.base.constants import EARTH_MEAN_RADIUS_M
 from pnt.base.errors import RefusedError
 from pnt.ephem.geometry.geodesy import geodetic_from_ecef
@@ -30,7 +30,10 @@ JOINING_SCORE = 3.0
 SURE_ANYWHERE_SCORE = 8.5
 #: ... and every place must also beat its own twins, by 7 to 1.
 SURE_TWIN_SCORE = 2.0
-SURE_MARGIN = 5.0  #: a rival within odds of 150 to 1 makes a place ambiguous
+#: A distant rival within odds of 150 to 1 makes a place ambiguous. Nearer ones widen its radius.
+SURE_MARGIN, COVERED_M = 5.0, 30e3
+#: In a small area few rivals can have been missed, so it is enough that 98% is left for the radius.
+SURE_NEAR_MARGIN = 4.0
 COARSE_SLACK = 8.0  #: a coarse score can be about this far from the exact one
 #: Solutions nearer than this, or than their own uncertainty, are one place.
 SAME_PLACE_M, SAME_BIAS_S = 25e3, 5.0
@@ -54,7 +57,7 @@ RETRY = Effort(expected_score=60.0, seeds=range(4, 8), pruning=6.0, places=2, le
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    solutions: tuple[ScoredFix, ...]  #: at different places, best first
+    solutions: tuple[ScoredFix, ...]  #: each a different place or naming, best first
     score_map: Floats
     least_score: float  #: for the best to beat chance
 
@@ -65,6 +68,18 @@ class Ranking:
     @property
     def contenders(self) -> tuple[ScoredFix, ...]:
         return tuple(s for s in self.solutions if s.score > self.score - SURE_MARGIN)
+
+    def is_ambiguous(self, prior: Prior) -> bool:
+        """Whether the places that no radius could cover have too much of the posterior."""
+        best, *others = self.solutions
+        far = [
+            other.score
+            for other in others
+            if np.linalg.norm(other.estimate.position_m - best.estimate.position_m) > COVERED_M
+            or abs(other.estimate.bias_s - best.estimate.bias_s) > SAME_BIAS_S
+        ]
+        margin = SURE_MARGIN if prior.is_flat else SURE_NEAR_MARGIN
+        return bool(np.logaddexp.reduce(far) > best.score - margin)
 
     @property
     def beats_chance(self) -> bool:
@@ -159,7 +174,7 @@ def _coarse_search(
 def _distinct_starts(
     places: Places, passes: Sequence[Pass], count: int
 ) -> Iterator[tuple[float, RoughFix]]:
-    """The best hypothesis of each of the best few places, with its coarse score."""
+    """The best hypothesis of each of the best few places or namings, with its coarse score."""
     left = np.arange(len(places))
     for _ in range(count):
         if not left.size:
@@ -176,7 +191,14 @@ def _distinct_starts(
         )
         yield float(places.score[row]), start
         far = np.linalg.norm(places.state[left, :3] - state[:3], axis=1) > SAME_PLACE_M
-        left = left[far | (np.abs(places.state[left, BIAS] - state[BIAS]) > SAME_BIAS_S)]
+        far |= np.abs(places.state[left, BIAS] - state[BIAS]) > SAME_BIAS_S
+        left = left[far | _mostly_differ(places.names[left], places.names[row])]
+
+
+def _mostly_differ(first: Ints, second: Ints) -> Mask:
+    """Of names by track. A score already allows for changing a few, and not for changing most."""
+    both = (first != UNNAMED) & (second != UNNAMED)
+    return np.asarray(2 * (both & (first == second)).sum(axis=-1) <= both.sum(axis=-1))
 
 
 def _guess(tracks: Sequence[Pass], sky: SkyView, prior: Prior) -> RoughFix | None:
@@ -198,13 +220,19 @@ def _guess(tracks: Sequence[Pass], sky: SkyView, prior: Prior) -> RoughFix | Non
 
 
 def _add(solutions: list[ScoredFix], new: ScoredFix | None, prior: Prior) -> None:
-    """Keep the list to one solution a place, within the area, best first."""
+    """Keep the list to one solution for each place and naming, within the area, best first."""
     if new is None:
         return
     slack_m = GATE_SIGMAS * new.estimate.sigma_m
     if prior.distance_m(new.estimate.position_m) > prior.radius_m + slack_m:
         return
-    same = [old for old in solutions if is_same_place(old.estimate, new.estimate)]
+    arcs, names = list(new.estimate.names), np.array(list(new.estimate.names.values()))
+    same = [
+        old
+        for old in solutions
+        if is_same_place(old.estimate, new.estimate)
+        and not _mostly_differ(names, np.array([old.estimate.names.get(k, UNNAMED) for k in arcs]))
+    ]
     if all(old.score < new.score for old in same):
         solutions[:] = [old for old in solutions if old not in same] + [new]
         solutions.sort(key=lambda solution: -solution.score)

@@ -34,6 +34,12 @@ ZONE_SIGMA_S = 1.5  #: a clock in the wrong zone is seldom a well-kept one
 LEAST_ZONE_S = 3_000.0  #: an error beyond this is a time zone's, and not a recording's length
 #: The lowest tenth of a catalogue is climbing, falling, or serves phones and not dishes.
 LOW_QUANTILE = 0.1
+#: Between the local oscillators of Ku-band LNBs: 9.75 GHz, against 10.6, 10.75 and 11.3. Smaller
+#: errors leave the names right, and show in the estimator as a scale on the Doppler.
+LO_ERRORS_HZ = (850e6, -850e6, 1_000e6, -1_000e6, 1_550e6, -1_550e6)
+DOWNLINK_HZ = (10.7e9, 12.75e9)
+#: One user in a hundred may have given any one of those, so these log odds make it 7% likely.
+WRONG_CARRIER = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,20 +62,57 @@ def diagnose(
     Each mistake is another chance for a false fit, so the odds that one must reach are multiplied
     by their number (Bonferroni).
     """
-    mistakes = list(_mistakes(arcs, assumed, span_s))
-    price = np.log(len(mistakes))
-    reduced = {}
-    for done, mistake in enumerate(mistakes):
-        progress(done / len(mistakes))
-        if id(mistake.arcs) not in reduced:
-            reduced[id(mistake.arcs)] = split(reduce_arcs(mistake.arcs, assumed))
-        if window := max(reduced[id(mistake.arcs)], key=len, default=None):
+    kinds = [[mistake] for mistake in _mistakes(arcs, assumed, span_s)]
+    # Neighbouring carriers fit alike, so they are weighed against each other.
+    kinds.insert(1, list(_carriers(arcs, assumed)))
+    price = np.log(sum(map(len, kinds)))
+    windows: dict[int, list[Pass]] = {}
+    for done, mistakes in enumerate(kinds):
+        progress(done / len(kinds))
+        if found := _best_fit(mistakes, sky, assumed, windows, price):
+            return found[1]
+    return None
+
+
+def _best_fit(
+    mistakes: Sequence[_Mistake],
+    sky: SkyView,
+    assumed: Assumptions,
+    windows: dict[int, list[Pass]],
+    price: float,
+) -> tuple[float, str] | None:
+    """The score and advice of the best that is significant. `windows` keeps the reduced arcs."""
+    found = []
+    for mistake in mistakes:
+        if id(mistake.arcs) not in windows:
+            every = split(reduce_arcs(mistake.arcs, assumed))
+            windows[id(mistake.arcs)] = max(every, key=len, default=[])
+        if window := windows[id(mistake.arcs)]:
             outcome = locate(window, sky, mistake.prior, mistake.effort)
             if outcome.score > outcome.least_score + price:
                 best = outcome.solutions[0]
                 if best.twin_score > SURE_TWIN_SCORE + price:
-                    return mistake.explain(best)
-    return None
+                    found.append((best.score, mistake.explain(best)))
+    return max(found, default=None)
+
+
+def wrong_carrier_advice(
+    arcs: Sequence[Arc], best: ScoredFix, sky: SkyView, assumed: Assumptions
+) -> str | None:
+    """For a place that another carrier beats.
+
+    A wrong carrier leaves the times of the passes right, so it often fits some tens of km aside.
+    """
+    found = _best_fit(list(_carriers(arcs, assumed)), sky, assumed, {}, 0.0)
+    return found[1] if found and found[0] > best.score + WRONG_CARRIER else None
+
+
+def carrier_advice(stated_hz: float, true_hz: float) -> str:
+    return (
+        f"The tracks fit if the carrier is about {true_hz / 1e6:,.0f} MHz, and not"
+        f" {stated_hz / 1e6:,.0f} MHz: the Doppler's scale shows it. Correct --lo, or the frequency"
+        " in the file."
+    )
 
 
 def lost_samples_advice(tracks: Sequence[Pass], sky: SkyView) -> str | None:
@@ -108,7 +151,7 @@ def clock_advice(bias_s: float) -> str:
         )
     return (
         f"The tracks fit if the receiver's clock is {abs(bias_s):.1f} s {fast} UTC, which is more"
-        f" than was allowed for. Correct the times, or give --time-sigma {abs(bias_s) + 1:.0f}."
+        f" than was allowed for. Correct the times, or allow --time-sigma {abs(bias_s) + 1:.0f}."
     )
 
 
@@ -130,6 +173,22 @@ def area_advice(solution: ScoredFix, prior: Prior) -> str:
     )
 
 
+def _carriers(arcs: Sequence[Arc], assumed: Assumptions) -> Iterator[_Mistake]:
+    """Each other local oscillator that leaves the tracks in the downlink's band."""
+    stated_hz, prior = np.array([arc.carrier_hz[0] for arc in arcs]), Prior.of(assumed)
+    usual = replace(prior, bias_sigma_s=min(prior.bias_sigma_s, SLIP_SIGMA_S))
+    effort = GLANCE if prior.is_flat else QUICK
+    for error_hz in LO_ERRORS_HZ:
+        true_hz = stated_hz + error_hz
+        if DOWNLINK_HZ[0] <= true_hz.min() and true_hz.max() <= DOWNLINK_HZ[1]:
+            moved = [replace(arc, carrier_hz=arc.carrier_hz + error_hz) for arc in arcs]
+            yield _Mistake(moved, usual, _saying(carrier_advice(stated_hz[0], true_hz[0])), effort)
+
+
+def _saying(advice: str) -> Callable[[ScoredFix], str]:
+    return lambda _: advice
+
+
 def _mistakes(arcs: Sequence[Arc], assumed: Assumptions, span_s: float) -> Iterator[_Mistake]:
     def blame_clock(solution: ScoredFix) -> str:
         return clock_advice(solution.estimate.bias_s)
@@ -142,11 +201,14 @@ def _mistakes(arcs: Sequence[Arc], assumed: Assumptions, span_s: float) -> Itera
             "The tracks fit if the Doppler is inverted. It must be positive when a satellite"
             " approaches: change its sign, or swap I and Q."
         )
-        yield _Mistake(inverted, prior, lambda _: advice, QUICK)
+        yield _Mistake(inverted, prior, _saying(advice), QUICK)
     if any(arc.satellite is not None for arc in arcs):
         unlabelled = [replace(arc, satellite=None) for arc in arcs]
         wrong = "The tracks fit other satellites than those named. Remove the satellite column."
-        yield _Mistake(unlabelled, prior, lambda _: wrong, QUICK)
+        yield _Mistake(unlabelled, prior, _saying(wrong), QUICK)
+    if assumed.height_m is not None:
+        level = replace(Prior.of(replace(assumed, height_m=None)), bias_sigma_s=prior.bias_sigma_s)
+        yield _Mistake(arcs, level, _saying("The tracks fit without --height. Correct it."))
     if prior.radius_m < WHOLE_EARTH_M:
         anywhere = replace(prior, radius_m=WHOLE_EARTH_M)
         yield _Mistake(arcs, anywhere, lambda solution: area_advice(solution, prior), QUICK)

@@ -30,9 +30,19 @@ class Hypothesis:
 
 
 @dataclass(frozen=True, eq=False)
+class Rival:
+    """Another naming of most of the tracks, which the fix's radius must allow for."""
+
+    probability: float
+    position_ecef_m: Floats
+    sigma_m: float  #: horizontal
+
+
+@dataclass(frozen=True, eq=False)
 class Assignment:
     hypotheses: tuple[Hypothesis, ...]  #: the best few, best first
     score_map: Floats  #: rows of latitude, longitude and score for places that were tried
+    rivals: tuple[Rival, ...] = ()  #: of the best hypothesis
 
     @property
     def best(self) -> Hypothesis:

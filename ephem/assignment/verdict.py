@@ -4,8 +4,13 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from pnt.base.constants import DAY_S
 from pnt.base.errors import RefusedError
+from pnt.base.utc import format_duration
 from pnt.ephem.geometry.geodesy import geodetic_from_ecef
+from pnt.ephem.orbits.error import age_s
 
 from .exact.naming import ScoredFix
 from .locating import (
@@ -37,6 +42,8 @@ STATED_SIGMAS = 2  #: a clock within this many of its stated sigma is never blam
 SUSPICIOUS_SHARE = 1 / 3
 #: Satellites that a search needs as a rule, under free clocks with element sets up to a day old.
 NEEDED_NEAR, NEEDED_ANYWHERE = 5, 10
+#: At this age a set is five times as far off as at its epoch, and each name is that much weaker.
+OLD_ORBITS_S = 1.5 * DAY_S
 CHECK_THE_TIME = (
     "Check the date and time, the carrier frequency, and that the catalogue is from within a day or"
     " two of the recording. A start that is minutes late may be from a recorder that stamps the"
@@ -50,17 +57,25 @@ def check(outcome: Ranking, tracks: Sequence[Pass], sky: SkyView, prior: Prior) 
     Some of those lie beyond what the user stated of the clock and, unless it is located, the area.
     """
     best = outcome.solutions[0]
-    sharp = [track.curve.arc in best.estimate.names for track in tracks if track.is_sharp]
-    suspicious = sharp.count(False) > SUSPICIOUS_SHARE * len(sharp)
-    if suspicious or best.score < PARTIAL_SCORE or best.slip_gain > SUSPECT_CLOCK:
+    if is_doubtful(best, tracks) or best.slip_gain > SUSPECT_CLOCK:
         _check_clock(best, tracks, sky, prior)
-    if len(outcome.contenders) > 1:
-        raise _ambiguity(outcome)
-    if suspicious and prior.radius_m < WHOLE_EARTH_M and not prior.located:
+    if outcome.is_ambiguous(prior):
+        raise _ambiguity(outcome, prior)
+    if _leaves_many(best, tracks) and prior.radius_m < WHOLE_EARTH_M and not prior.located:
         wider = locate(tracks, sky, replace(prior, radius_m=WHOLE_EARTH_M), QUICK)
         rivals = (r for r in wider.solutions if not is_same_place(r.estimate, best.estimate))
         if (rival := next(rivals, None)) and rival.score > best.score - SURE_MARGIN:
             raise RefusedError(area_advice(rival, prior))
+
+
+def is_doubtful(best: ScoredFix, tracks: Sequence[Pass]) -> bool:
+    """Whether a wrong clock or carrier could have given as good a place."""
+    return best.score < PARTIAL_SCORE or _leaves_many(best, tracks)
+
+
+def _leaves_many(best: ScoredFix, tracks: Sequence[Pass]) -> bool:
+    sharp = [track.curve.arc in best.estimate.names for track in tracks if track.is_sharp]
+    return sharp.count(False) > SUSPICIOUS_SHARE * len(sharp)
 
 
 def _check_clock(best: ScoredFix, tracks: Sequence[Pass], sky: SkyView, prior: Prior) -> None:
@@ -91,7 +106,9 @@ def _check_clock(best: ScoredFix, tracks: Sequence[Pass], sky: SkyView, prior: P
         )
 
 
-def refusal(outcome: Ranking | None, tracks: Sequence[Pass], prior: Prior) -> RefusedError:
+def refusal(
+    outcome: Ranking | None, tracks: Sequence[Pass], sky: SkyView, prior: Prior
+) -> RefusedError:
     """For tracks that fit no place, even under the usual mistakes."""
     if outcome is None:
         return RefusedError(
@@ -102,30 +119,48 @@ def refusal(outcome: Ranking | None, tracks: Sequence[Pass], prior: Prior) -> Re
     heard, needed = len(distinct_passes(tracks)), NEEDED_ANYWHERE if prior.is_flat else NEEDED_NEAR
     if prior.located:
         return RefusedError("Its tracks do not fit the others' place better than chance.")
-    more = "for longer, with tracks of 10 s or more" + (", or give --near" if prior.is_flat else "")
+    more = "for longer, with tracks of 10 s or more"
+    if prior.is_flat:
+        more += f", or {_narrowing(prior)}"
+    more += f".{_old_orbits(sky)}"
     if outcome.beats_chance:
         return RefusedError(
             "The best place explains the satellites of one shell, and little else. A shell repeats"
             f" itself, so such a place is found at any wrong time. {CHECK_THE_TIME} If they are"
-            f" right, record {more}."
+            f" right, record {more}"
         )
     if heard >= needed:
         where = " in the area" if prior.radius_m < WHOLE_EARTH_M else ""
         return RefusedError(
             f"No place{where} explains the tracks of about {heard} satellites better than chance."
-            f" {CHECK_THE_TIME} If they are right, record {more}."
+            f" {CHECK_THE_TIME} If they are right, record {more}"
         )
     lack = (
         f"Too little data: this search needs the curves of about {needed} satellites, and the"
-        f" tracks show {heard}. Record {more}."
+        f" tracks show {heard}. Record {more}"
     )
     if len(outcome.contenders) < 2:
         return RefusedError(lack)
-    ambiguity = _ambiguity(outcome)
+    ambiguity = _ambiguity(outcome, prior)
     return RefusedError(f"{lack} {ambiguity}", ambiguity.candidates)
 
 
-def _ambiguity(outcome: Ranking) -> RefusedError:
+def _narrowing(prior: Prior) -> str:
+    return "give --near" if prior.radius_m == WHOLE_EARTH_M else "narrow the area"
+
+
+def _old_orbits(sky: SkyView) -> str:
+    constellation = sky.constellation
+    median_s = np.median([age_s(orbit, constellation.epoch_ns) for orbit in constellation.orbits])
+    if median_s < OLD_ORBITS_S:
+        return ""
+    return (
+        f" The orbits are {format_duration(float(median_s))} from the recording, which blurs every"
+        " name: newer ones may be enough."
+    )
+
+
+def _ambiguity(outcome: Ranking, prior: Prior) -> RefusedError:
     candidates, listed = [], []
     biases_s = [solution.estimate.bias_s for solution in outcome.contenders]
     times_differ = max(biases_s) - min(biases_s) > SAME_BIAS_S
@@ -136,6 +171,6 @@ def _ambiguity(outcome: Ranking) -> RefusedError:
         listed.append(f"{lat_deg:.2f}, {lon_deg:.2f}{clock}")
     return RefusedError(
         f"The place is ambiguous: {len(candidates)} places explain the tracks about equally"
-        f" ({'; '.join(listed)}). Narrow the search with --near, or hear more satellites.",
+        f" ({'; '.join(listed)}). Hear more satellites, or {_narrowing(prior)}.",
         candidates,
     )

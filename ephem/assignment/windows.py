@@ -15,15 +15,15 @@ from .exact.shared import RoughFix
 from .prior import Prior
 from .sky import SkyView
 from .tracks.curves import reduce_arc
-from .tracks.disturbance import SLOW_S, VEHICLE_SPEED_M_S
+from .tracks.disturbance import VEHICLE_SPEED_M_S
 from .tracks.passes import Pass, pass_of
-from .tracks.rates import sharpen
+from .tracks.rates import on_one_tooth, sharpen
 
 MOST_TRACKS = 64  #: five minutes of three satellites, in tracks of 15 s
 #: Shorter tracks than this take less room, so that short arcs do not crowd a window.
 FULL_TRACK_S, LEAST_ROOM = 10.0, 0.25
-#: Stretches of SLOW_S that hold tracks. Each adds unknowns.
-MOST_SLOTS = 10
+#: Stretches of SLOT_S that hold tracks. Each adds unknowns.
+MOST_SLOTS, SLOT_S = 10, 100.0
 #: One window's place and time are handed to the next with at least this sigma.
 HANDOVER_M, HANDOVER_S = 1e3, 0.05
 
@@ -40,14 +40,15 @@ def split(tracks: Sequence[Pass]) -> list[list[Pass]]:
         return []
     length_s = np.array([np.ptp(track.curve.nodes_s) for track in tracks])
     room = np.cumsum(np.clip(length_s / FULL_TRACK_S, LEAST_ROOM, 1))
-    slots = np.unique([track.curve.time_s // SLOW_S for track in tracks], return_inverse=True)[1]
+    slots = np.unique([track.curve.time_s // SLOT_S for track in tracks], return_inverse=True)[1]
     load = np.cumsum(
         np.maximum(np.diff(room, prepend=0) / MOST_TRACKS, np.diff(slots, prepend=0) / MOST_SLOTS)
     )
     count = max(ceil(room[-1] / MOST_TRACKS), ceil((slots[-1] + 1) / MOST_SLOTS))
     window = np.minimum((load / load[-1] * count).astype(int), count - 1)
     return [
-        sharpen([tracks[row] for row in np.flatnonzero(window == k)]) for k in np.unique(window)
+        sharpen(on_one_tooth([tracks[row] for row in np.flatnonzero(window == k)]))
+        for k in np.unique(window)
     ]
 
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy.special import chdtri
 
 from pnt.base.arrays import Floats, Ints, Mask
@@ -16,12 +15,7 @@ from pnt.base.constants import FRAME_M, PASS_GAP_S
 from pnt.ephem.assignment.coarse.footprints import LOWEST_SIN_ELEVATION
 from pnt.ephem.assignment.sky import KIND_CARRIERS, SkyView, sin_elevation
 from pnt.ephem.assignment.tracks.curves import CARRIER, FRAMES, Curve
-from pnt.ephem.assignment.tracks.disturbance import (
-    CLOCK_DRIFT_M_S,
-    OWN_OFFSET_HZ,
-    OWN_STEPS_HZ,
-    VEHICLE_SPEED_M_S,
-)
+from pnt.ephem.assignment.tracks.disturbance import VEHICLE_SPEED_M_S
 from pnt.ephem.assignment.tracks.passes import (
     GATE_SIGMAS,
     TAIL_SIGMAS,
@@ -29,10 +23,10 @@ from pnt.ephem.assignment.tracks.passes import (
     Pass,
     pass_residual,
 )
-from pnt.ephem.assignment.tracks.series import absorb
 from pnt.ephem.geometry.sight import Observer, line_of_sight
 from pnt.ephem.orbits.modes import NOMINAL_SPEED_M_S, Mode, mode_shapes
 
+from .conditions import Condition, in_each_condition
 from .shared import RoughFix, Shared
 
 #: One satellite in a hundred is farther than this from a day-old element set: 450 km.
@@ -55,14 +49,13 @@ CATALOGUED, UNCATALOGUED = 0, 1
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """One row for each track, candidate satellite and choice of offsets."""
+    """One row for each track, candidate satellite and `Condition`."""
 
     information_matrix: Floats
     track: Ints
     visit: Ints  #: one satellite on one pass
-    #: The track has a frequency offset and an arrival phase of its own, not the shared ones.
-    apart: Mask
-    misfit: Floats  #: chi-square beyond the usual, with the satellite free to move
+    condition: Ints
+    misfit: Floats  #: of a track apart: chi-square beyond the usual, with its satellite free
     crowded: Mask  #: (tracks,): too blurred for all the satellites that fit it to be listed
     adjacent: Mask  #: (tracks, tracks): within SAME_BEAM_S of each other
     satellite: Ints  #: (visits,): index in the constellation
@@ -113,18 +106,19 @@ def build_candidates(tracks: Sequence[Pass], sky: SkyView, shared: Shared) -> Ca
         table = np.concatenate([fit.design, residual[..., None]], axis=-1)
         valid = np.isfinite(table).all(axis=(1, 2))
         table, visit = table[valid], visits[row][valid]
-        apart, log_determinant = _with_own_offsets(table, fit.curve)
-        information = np.concatenate([table.mT @ table, apart.mT @ apart])
-        information[len(table) :, -1, -1] += log_determinant
+        tables, log_determinant = in_each_condition(table, fit.curve)
+        information = tables.mT @ tables
+        information[..., -1, -1] += log_determinant[:, None]
         loose = np.hstack([np.tile(loosest, (len(visit), 1)), sigmas[visit, UNCATALOGUED, -1]])
-        flags, misfit = np.repeat([False, True], len(visit)), _misfit(apart, loose)
-        track = np.full(len(information), row)
-        parts.append((information, track, np.tile(visit, 2), flags, np.tile(misfit, 2)))
-    matrix, track, visit, flags, misfit = map(np.concatenate, zip(*parts, strict=True))
+        condition, each = np.indices(tables.shape[:2]).reshape(2, -1)
+        misfit = _misfit(tables[Condition.APART], loose)[each] * (condition == Condition.APART)
+        track = np.full(len(each), row)
+        parts.append((information[condition, each], track, visit[each], condition, misfit))
+    matrix, track, visit, condition, misfit = map(np.concatenate, zip(*parts, strict=True))
     crowded = np.array([not track.is_sharp for track in tracks])
     lag_m = sky.lag_scale_m(satellite, time_s)
     return Candidates(
-        matrix, track, visit, flags, misfit, crowded, adjacent, satellite, sigmas, lag_m
+        matrix, track, visit, condition, misfit, crowded, adjacent, satellite, sigmas, lag_m
     )
 
 
@@ -256,22 +250,6 @@ def _clock_part(fit: _CandidateFit, phase_m: float, drift_m_s: float, middle_s: 
     frames_m = FRAME_M * np.round((curve.arrival[0] - middle_m) / FRAME_M)
     clock_m = phase_m + drift_m_s * (curve.nodes_s - middle_s) + frames_m
     return np.asarray(clock_m @ curve.weights[:, FRAMES].T)
-
-
-def _with_own_offsets(table: Floats, curve: Curve) -> tuple[Floats, float]:
-    """The table whitened for offsets that no other track shares, and their log determinant."""
-    time_s = curve.nodes_s - curve.time_s
-    carrier, frames = curve.weights[:, CARRIER], curve.weights[:, FRAMES]
-    # A random walk's harmonics fall as their order, and its integral's as the order squared.
-    half_s, order = time_s.max(), np.arange(2, len(time_s))
-    steps = chebyshev.chebvander(time_s / half_s, order[-1])[:, 2:] * half_s / (order - 1) ** 2 / 4
-    offsets = [
-        carrier @ steps * OWN_STEPS_HZ * curve.wavelength_m,
-        carrier @ time_s * OWN_OFFSET_HZ * curve.wavelength_m,
-        frames.sum(axis=1) * FRAME_M,
-        frames @ time_s * CLOCK_DRIFT_M_S,
-    ]
-    return absorb(table, np.column_stack(offsets))
 
 
 def _misfit(table: Floats, sigma: Floats) -> Floats:

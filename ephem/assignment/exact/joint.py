@@ -18,10 +18,10 @@ from pnt.ephem.assignment.sky import KIND_CHANCES
 from pnt.ephem.orbits.modes import NOMINAL_SPEED_M_S, Mode
 
 from .candidates import CATALOGUED, SATELLITE_VARIABLES, UNCATALOGUED, Candidates
+from .conditions import CONDITION_CHANCES, Condition
 from .information import integrate, log_evidence, posterior, prior_information
 from .shared import BIAS, HORIZONTAL, LAG
 
-APART_CHANCE = 0.1  #: that a track has offsets of its own
 WRONG_LABEL_CHANCE = 0.01
 #: How much likelier a track is to continue an adjacent one than to be any other given satellite.
 REPEAT_ODDS = 15.0
@@ -33,7 +33,6 @@ TRIAL_PROBABILITY = 0.03
 #: Recordings differ in their share of clutter: these shares, with these chances.
 CLUTTER_SHARES, SHARE_CHANCES = np.array([[0.02, 0.1, 0.3, 0.6], [0.4, 0.35, 0.2, 0.05]])
 MOST_SWEEPS = 4
-WANDER_MARGIN = 1  #: log evidence by which a calmer LNB must beat a more cautious one
 SUREST = 200.0  #: log odds that still leave room in a float
 
 
@@ -91,6 +90,8 @@ class JointAssociation:
         self._orbit_prior[..., -1, -1] -= 2 * np.log(KIND_CHANCES)
         self._rows = [np.flatnonzero(candidates.track == track) for track in range(len(labels))]
         self._log_prior = np.array([self._log_chance(row) for row in range(len(candidates.track))])
+        #: What a named track's other conditions add to its log odds against being uncatalogued.
+        self._other_conditions = np.zeros(len(labels))
         self._groups: dict[int, _Group] = {}
         self.choice: Ints = np.full(len(labels), UNNAMED)  #: each track's candidate
         self.track_odds = [Odds(np.array([UNNAMED]), np.ones(1))] * len(labels)
@@ -101,12 +102,12 @@ class JointAssociation:
         """Each track's visit, or UNNAMED."""
         return np.where(self.choice == UNNAMED, UNNAMED, self.candidates.visit[self.choice])
 
-    def start(self, satellites: Sequence[int], apart: Sequence[bool]) -> None:
+    def start(self, satellites: Sequence[int], conditions: Sequence[int]) -> None:
         """Begin from the given satellite indices, where they are among the candidates."""
         candidates = self.candidates
         for track, rows in enumerate(self._rows):
             same = candidates.satellite[candidates.visit[rows]] == satellites[track]
-            if (found := rows[same & (candidates.apart[rows] == apart[track])]).size:
+            if (found := rows[same & (candidates.condition[rows] == conditions[track])]).size:
                 self.choice[track] = found[0]
         for _ in range(2):  # a satellite's kind depends on the others
             for visit in set(self.visits.tolist()):
@@ -141,7 +142,7 @@ class JointAssociation:
     def choose_wander(self) -> None:
         """Take the amount of LNB wander that suits the names best."""
         evidence = log_evidence(self._total() - self._prior + self._priors)
-        self._prior = self._priors[np.argmax(evidence > evidence.max() - WANDER_MARGIN)]
+        self._prior = self._priors[np.argmax(evidence)]
 
     def solution(self) -> tuple[Floats, Floats, dict[int, float]]:
         """The shared unknowns' mean and covariance, and each visit's along-track error in s."""
@@ -176,7 +177,8 @@ class JointAssociation:
             self._prior[free[:-1], -1] ** 2 / np.diag(self._prior)[free[:-1]]
             - np.log(np.diag(self._prior)[free[:-1]])
         )
-        score, visits = self.log_likelihood(), self.visits
+        visits = self.visits
+        score = self.log_likelihood() + float(self._other_conditions[visits != UNNAMED].sum())
         for visit, group in self._groups.items():
             orbit_prior = self._orbit_prior[visit, UNCATALOGUED, group.uncatalogued]
             scattered += self._reduce(group.information, orbit_prior)
@@ -207,7 +209,7 @@ class JointAssociation:
         """A candidate's log prior weight, where all uncatalogued satellites weigh `in_view`."""
         candidates = self.candidates
         label = self._labels[candidates.track[row]]
-        chance = APART_CHANCE if candidates.apart[row] else 1 - APART_CHANCE
+        chance = CONDITION_CHANCES[candidates.condition[row]]
         if label == candidates.satellite[candidates.visit[row]]:
             return float(np.log(chance / WRONG_LABEL_CHANCE)) + self._log_in_view
         return float(np.log(chance))
@@ -242,17 +244,22 @@ class JointAssociation:
         self._groups[visit] = _Group(information, *listed, kind[UNCATALOGUED], share[UNCATALOGUED])
 
     def _gain(self, information: Floats, visit: Ints) -> tuple[Floats, Floats]:
-        """What each matrix adds to the log likelihood: as that visit's, and as uncatalogued."""
+        """What each matrix adds to the log likelihood.
+
+        First with its visit's other tracks, (2, rows), as CATALOGUED and as UNCATALOGUED. Then as
+        an uncatalogued satellite by itself.
+        """
         total = self._total()
         evidence = self._evidence(information, total, visit) - log_evidence(total)
-        gain, uncatalogued = np.logaddexp.reduce(evidence, axis=2).T
+        gain = np.logaddexp.reduce(evidence, axis=2).T
+        uncatalogued = gain[UNCATALOGUED].copy()
         for taken in self._groups.keys() & set(visit.tolist()):
             rows = np.flatnonzero(visit == taken)
             added = np.concatenate([information[rows], 0 * information[:1]])
             together = self._groups[taken].information + added
             after = self._evidence(together, self._total(without=taken), np.array([taken]))
-            joined = np.logaddexp.reduce(after[:, CATALOGUED], axis=1)
-            gain[rows] = joined[:-1] - joined[-1]
+            joined = np.logaddexp.reduce(after, axis=2)
+            gain[:, rows] = (joined[:-1] - joined[-1]).T
         return gain, uncatalogued
 
     def _rename_track(self, track: int) -> None:
@@ -263,14 +270,13 @@ class JointAssociation:
         old_group = self._groups.get(old_visit)
         self.choice[track] = UNNAMED
         self._regroup(old_visit)
-        visit, apart = candidates.visit[rows], candidates.apart[rows]
+        visit, condition = candidates.visit[rows], candidates.condition[rows]
         gain, uncatalogued = self._gain(candidates.information_matrix[rows], visit)
         # Clutter need not be a satellite at all, so it does not suffer for a bad fit.
-        uncatalogued += np.where(
-            apart, np.log(APART_CHANCE) + candidates.misfit[rows] / 2, np.log(1 - APART_CHANCE)
-        )
-        clutter = np.logaddexp(uncatalogued[apart].max(), uncatalogued[~apart].max())
-        weight = gain + self._log_prior[rows] - clutter - self._log_in_view
+        log_chance = np.log(CONDITION_CHANCES[condition])
+        uncatalogued += log_chance + candidates.misfit[rows] / 2
+        clutter = np.logaddexp.reduce(uncatalogued.reshape(len(Condition), -1).max(axis=1))
+        weight = gain[CATALOGUED] + self._log_prior[rows] - clutter - self._log_in_view
         weight += np.log(REPEAT_ODDS) * np.isin(visit, self.visits[candidates.adjacent[track]])
         # Unlisted satellites explain a blurred track about as well as uncatalogued ones: even odds.
         odds = Odds.of(visit, weight, 0.5 if candidates.crowded[track] else self._clutter_share)
@@ -280,6 +286,9 @@ class JointAssociation:
         on_trial = not candidates.crowded[track] and odds.likeliest not in self._groups
         if odds[odds.likeliest] > max(TRIAL_PROBABILITY if on_trial else 0.5, rivals):
             self.choice[track] = rows[np.argmax(np.where(visit == odds.likeliest, weight, -np.inf))]
+            alike = (gain + log_chance)[:, visit == odds.likeliest]
+            others = np.logaddexp.reduce(alike, axis=1) - alike[:, alike[CATALOGUED].argmax()]
+            self._other_conditions[track] = others[CATALOGUED] - others[UNCATALOGUED]
         if self.choice[track] != old_choice:
             self._regroup(int(self.visits[track]))
         elif old_group:
@@ -291,15 +300,17 @@ class JointAssociation:
         if len(members) < 2:
             return
         alike = [
-            {int(candidates.visit[row]): row for row in rows if candidates.apart[row] == own}
-            for rows, own in ((self._rows[k], candidates.apart[self.choice[k]]) for k in members)
+            {int(candidates.visit[row]): row for row in rows if candidates.condition[row] == own}
+            for rows, own in (
+                (self._rows[k], candidates.condition[self.choice[k]]) for k in members
+            )
         ]
         rivals = np.array(sorted(set.intersection(*map(set, alike))))
         rows = np.array([[by_visit[rival] for by_visit in alike] for rival in rivals])
         group = self._groups.pop(visit)
         gain, uncatalogued = self._gain(candidates.information_matrix[rows].sum(axis=1), rivals)
-        offsets = np.where(candidates.apart[rows], APART_CHANCE, 1 - APART_CHANCE)
-        weight = gain + (self._log_prior[rows] - np.log(offsets)).max(axis=1)
+        by_label = self._log_prior[rows] - np.log(CONDITION_CHANCES[candidates.condition[rows]])
+        weight = gain[CATALOGUED] + by_label.max(axis=1) + self._other_conditions[members].sum()
         log_ratio = weight - uncatalogued.max() - self._log_in_view
         odds = Odds.of(rivals, log_ratio, self._uncatalogued_share)
         best = int(np.argmax(weight))

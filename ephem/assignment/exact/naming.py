@@ -13,6 +13,7 @@ from pnt.ephem.assignment.sky import GROUND_SPEED_M_S, SkyView
 from pnt.ephem.assignment.tracks.passes import Pass
 
 from .candidates import UNCATALOGUED_M, build_candidates
+from .conditions import Condition
 from .joint import JointAssociation
 from .shared import BIAS, HORIZONTAL, RoughFix, Shared
 from .twins import log_odds_against_twins
@@ -63,7 +64,7 @@ def solve(
         None if curve.satellite is None else sky.constellation.index_of(curve.satellite)
         for curve in curves
     ]
-    apart = [True] * len(curves)
+    conditions = [Condition.APART] * len(curves)
     for _ in range(MOST_ROUNDS):
         shared = Shared(curves, prior, estimate)
         candidates = build_candidates(tracks, sky, shared)
@@ -72,11 +73,11 @@ def solve(
         priors = shared.prior_information(prior.bias_sigma_s)
         in_view = _count_in_view(sky, estimate, shared.middle_s)
         joint = JointAssociation(candidates, priors, labels, in_view)
-        joint.start([estimate.names.get(curve.arc, UNNAMED) for curve in curves], apart)
+        joint.start([estimate.names.get(curve.arc, UNNAMED) for curve in curves], conditions)
         joint.settle()
         if (joint.choice == UNNAMED).all():
             return None
-        apart = candidates.apart[joint.choice].tolist()
+        conditions = candidates.condition[joint.choice].tolist()
         before, estimate = estimate, _advance(joint, shared, [curve.arc for curve in curves])
         if _step_m(before, estimate) < SETTLED_M or joint.score() < HOPELESS_SCORE:
             break

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from math import factorial
 
 import numpy as np
 
@@ -10,12 +11,12 @@ from pnt.base.constants import FRAME_M
 from pnt.ephem.assignment.prior import WIDEST_S, Prior
 from pnt.ephem.assignment.tracks import disturbance
 from pnt.ephem.assignment.tracks.curves import CARRIER, FRAMES, Curve
+from pnt.ephem.error_budget import SAMPLE_CLOCK_WALK_M_S
 from pnt.ephem.geometry.geodesy import ecef_from_geodetic, geodetic_from_ecef, local_axes
 
 from .information import prior_information
 
 HORIZONTAL, HEIGHT, BIAS, LAG = slice(0, 2), 2, 3, slice(4, 6)
-BUMP_WIDTH = 0.8  #: of the spacing, so that neighbours overlap
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,26 +40,26 @@ class Shared:
         self.height_m, self.axes = float(height_m), local_axes(lat_deg, lon_deg)
         times_s = np.concatenate([curve.nodes_s for curve in curves])
         self.middle_s = float(times_s.min() + times_s.max()) / 2
-        # Wander is a sum of Gaussian bumps, wherever there are tracks to feel them.
-        self._slow_s = _bump_centres_s(times_s - self.middle_s, disturbance.SLOW_S)
-        self._fast_s = _bump_centres_s(times_s - self.middle_s, disturbance.FAST_S)
+        # Walks have knots wherever there are tracks to feel them.
+        slots = (times_s - self.middle_s) / disturbance.KNOT_S
+        self._knots_s = disturbance.KNOT_S * np.unique(np.r_[0, np.floor(slots), np.ceil(slots)])
         # The sample clock's wander shows in arrival times even when their phase is free.
-        self._clock_from = 0 if any(curve.arrival for curve in curves) else 2
+        timed = any(curve.weights[:, FRAMES].any() for curve in curves)
+        self._clock = slice(0 if any(c.arrival for c in curves) else 2, None if timed else 0)
         self._lnbs = np.unique([curve.lnb for curve in curves])
-        self._nuisance_sigmas = np.array([self._sigmas(*w) for w in disturbance.LNB_WANDERS_HZ_S])
+        self._nuisance_sigmas = np.array([self._sigmas(w) for w in disturbance.LNB_WALKS_HZ_S])
         self.size = LAG.stop + self._nuisance_sigmas.shape[1]
 
-    def _sigmas(self, slow_hz_s: float, fast_hz_s: float) -> list[float]:
+    def _sigmas(self, walk_hz_s: float) -> list[float]:
         """In the order of `design`."""
+        root_s = np.sqrt(np.diff(self._knots_s))
         speed = [disturbance.VEHICLE_SPEED_M_S] * 2 * self.prior.moving
-        lnb = [disturbance.LNB_OFFSET_HZ, disturbance.LNB_DRIFT_HZ_S]
-        lnb += [slow_hz_s] * len(self._slow_s) + [fast_hz_s] * len(self._fast_s)
-        clock = [FRAME_M, disturbance.CLOCK_DRIFT_M_S]
-        clock += [disturbance.CLOCK_WANDER_M_S2] * (1 + len(self._slow_s))
-        return speed + lnb * len(self._lnbs) + clock[self._clock_from :]
+        lnb = [disturbance.LNB_OFFSET_HZ, disturbance.LNB_DRIFT_HZ_S, *walk_hz_s * root_s]
+        clock = [FRAME_M, disturbance.CLOCK_DRIFT_M_S, *SAMPLE_CLOCK_WALK_M_S * root_s]
+        return speed + lnb * len(self._lnbs) + clock[self._clock]
 
     def prior_information(self, bias_sigma_s: float) -> Floats:
-        """The prior for each amount of LNB wander, with a chosen sigma for the clock."""
+        """The prior for each walk of the LNB, with a chosen sigma for the clock."""
         prior, estimate = self.prior, self.estimate
         place = (prior.sigma_m, prior.sigma_m, prior.height_sigma_m)
         first = (*place, min(bias_sigma_s, WIDEST_S), 1.0, 1.0)
@@ -75,7 +76,7 @@ class Shared:
         else:
             mean[BIAS] = late_s
         information = prior_information(sigma, mean)
-        information[:, -1, -1] -= 2 * log_weight
+        information[:, -1, -1] -= 2 * (log_weight + np.log(disturbance.LNB_WALK_CHANCES))
         return information
 
     def design(self, curve: Curve, direction: Floats, rate_m_s: Floats, by_lag: Floats) -> Floats:
@@ -85,12 +86,11 @@ class Shared:
         path = [by_place, -rate_m_s[..., None], by_lag]
         if self.prior.moving:
             path.append(by_place[..., HORIZONTAL] * time_s[:, None])
-        slow = _bumps(time_s, self._slow_s, disturbance.SLOW_S)
-        phase = np.column_stack([np.ones_like(time_s), time_s, time_s**2 / 2, slow])
-        cycles = np.hstack([phase[:, 1:], _bumps(time_s, self._fast_s, disturbance.FAST_S)])
+        cycles = np.column_stack([time_s, time_s**2 / 2, _ramps(time_s, self._knots_s, 2)])
+        phase = np.column_stack([np.ones_like(time_s), time_s, _ramps(time_s, self._knots_s, 1)])
         lnb = -curve.wavelength_m * curve.weights[:, CARRIER] @ cycles
         lnb = np.kron(self._lnbs == curve.lnb, lnb)
-        clock = curve.weights[:, FRAMES] @ phase[:, self._clock_from :]
+        clock = curve.weights[:, FRAMES] @ phase[:, self._clock]
         geometry = curve.weights.sum(axis=1) @ np.concatenate(path, axis=-1)
         oscillators = np.tile(np.hstack([lnb, clock]), (len(geometry), 1, 1))
         return np.concatenate([geometry, oscillators], axis=-1)
@@ -102,12 +102,11 @@ class Shared:
         return ecef_from_geodetic(lat_deg, lon_deg, self.height_m + correction[HEIGHT])
 
 
-def _bump_centres_s(times_s: Floats, spacing_s: float) -> Floats:
-    slots = np.unique(np.round(times_s / spacing_s))
-    return np.asarray(spacing_s * np.union1d(slots - 0.5, slots + 0.5))
-
-
-def _bumps(time_s: Floats, centres_s: Floats, spacing_s: float) -> Floats:
-    """Columns of overlapping Gaussians, each with a second derivative of one at its peak."""
-    width_s = BUMP_WIDTH * spacing_s
-    return np.asarray(np.exp(-(((time_s[:, None] - centres_s) / width_s) ** 2) / 2) * width_s**2)
+def _ramps(time_s: Floats, knots_s: Floats, order: int) -> Floats:
+    """Columns whose derivative of this order goes from 0 to 1 between two knots, away from 0."""
+    side = np.where(knots_s[1:] > 0, 1.0, -1.0)
+    inner, outer = (
+        np.maximum(side * (time_s[:, None] - ends_s), 0) ** (order + 1)
+        for ends_s in (knots_s[:-1], knots_s[1:])
+    )
+    return np.asarray(side * (inner - outer) / np.diff(knots_s) / factorial(order + 1))

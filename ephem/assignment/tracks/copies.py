@@ -168,7 +168,9 @@ def _continued(arc: Arc, copy: Arc, difference: _Difference) -> Arc:
     }
     columns = [np.append(getattr(arc, name), added[new])[order] for name, added in more.items()]
     longer = Arc(arc.label, *columns)  # type: ignore[arg-type]
-    return replace(longer, satellite=arc.satellite or copy.satellite, lnb=arc.lnb)
+    return replace(
+        longer, satellite=arc.satellite or copy.satellite, lnb=arc.lnb, step_hz=arc.step_hz
+    )
 
 
 def _shares_noise(original: Arc, copy: Arc) -> bool:

@@ -1,7 +1,7 @@
 """An arc compressed to a few independent numbers that test any model of its range."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, factorial
 
 import numpy as np
@@ -55,6 +55,13 @@ class Curve:
     doppler_m_s: float  #: the range rate at the middle, with all its offsets; NaN without Doppler
     #: Pseudorange and its rate at the middle, where frames leave on the GPS grid.
     arrival: tuple[float, float] | None
+    step_m_s: float  #: as in `Arc`
+
+    def slower(self, rate_m_s: float) -> "Curve":
+        """With this much less in the range rate that its carrier shows."""
+        carrier = self.weights[:, CARRIER] @ (self.nodes_s - self.time_s)
+        measured = self.measured - rate_m_s * carrier
+        return replace(self, measured=measured, doppler_m_s=self.doppler_m_s - rate_m_s)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,17 +98,6 @@ class _Basis:
         orders = first + np.arange(len(sigmas))
         terms = (self.nodes_s - self.middle_s)[:, None] ** orders
         return np.asarray(self.from_nodes @ terms * sigmas / [factorial(n) for n in orders])
-
-    def walk(self) -> Floats:
-        """Columns of coefficients, for a range whose acceleration makes a unit random walk.
-
-        The walk starts from the middle, both ways, in as many steps as there are polynomials.
-        """
-        step_s = self.half_s / self.size
-        since_s = np.abs(self.nodes_s - self.middle_s)[:, None] - step_s * np.arange(self.size)
-        ranges = np.maximum(since_s - step_s / 2, 0) ** 2 / 2 * np.sqrt(step_s)
-        later = (self.nodes_s > self.middle_s)[:, None]
-        return np.asarray(self.from_nodes @ np.hstack([ranges * later, ranges * ~later]))
 
 
 def reduce_arc(index: int, arc: Arc, assumed: Assumptions) -> Curve | None:
@@ -144,6 +140,7 @@ def reduce_arc(index: int, arc: Arc, assumed: Assumptions) -> Curve | None:
         fit.curvature,
         fit.doppler_m_s if carrier.measured.size else np.nan,
         fit.arrival if on_grid else None,
+        arc.step_hz * typical_m,
     )
 
 
@@ -179,7 +176,9 @@ def _disciplined_errors(basis: _Basis) -> tuple[list[Floats], list[Floats]]:
 
 def _free_errors(basis: _Basis, wavelength_m: float) -> tuple[list[Floats], list[Floats]]:
     """The same for free clocks. Frames may wander as the carrier does, and are allowed to."""
-    walk = basis.walk() * disturbance.WALK_HZ_S
+    walk = (
+        basis.from_nodes @ disturbance.walk(basis.nodes_s - basis.middle_s) * disturbance.WALK_HZ_S
+    )
     wander = [basis.powers(disturbance.FREE_DOPPLER_HZ, first=1), walk]
     stretch = basis.powers((disturbance.STRETCH_HZ,), first=1)
     # A free frame clock's phase and rate say nothing of the range.

@@ -6,17 +6,19 @@ populations at a few fixed points, on the cautious side.
 
 import numpy as np
 
+from pnt.base.arrays import Floats
+from pnt.base.constants import LIGHT_M_S
 from pnt.ephem import error_budget as budget
 
 # Shared by all tracks.
 LNB_OFFSET_HZ = 2e6  #: wide enough for a wrongly stated local oscillator
 LNB_DRIFT_HZ_S = budget.LNB_DRIFT_HZ_S.at(1)
-#: The drift changes over minutes and over seconds. The tracks choose among these three amounts of
-#: each, in Hz/s: for an LNB in gusts, one in still air, and one with a good reference.
-SLOW_S, FAST_S = 100.0, 30.0
-LNB_WANDERS_HZ_S = np.array([[12.0, 10.0], [4.0, 1.0], [0.5, 0.1]])
-CLOCK_DRIFT_M_S = 15e3  #: 50 ppm, a bare crystal
-CLOCK_WANDER_M_S2 = 0.05
+#: The tracks choose among three walks, each of which stands for this share of the LNBs.
+LNB_WALKS_HZ_S = np.array([budget.LNB_WALK_HZ_S.at(sigmas) for sigmas in (2.0, 1.0, -0.2)])
+LNB_WALK_CHANCES = np.array([0.07, 0.3, 0.63])
+CLOCK_DRIFT_M_S = budget.SAMPLE_CLOCK_ERROR * LIGHT_M_S
+#: A walk is taken as straight between knots this far apart.
+KNOT_S = 50.0
 VEHICLE_SPEED_M_S = 20.0  #: its mean velocity, east and north
 
 # Each satellite's carrier, as offset and drift. It comes from a TCXO, and now and then a poor one.
@@ -40,5 +42,30 @@ TRACK_LNB_HZ_S = (6.0, 0.3)  #: the LNB's drift and its slope, where a track is 
 #: Steps of free clocks that are too small to show in a track's scatter, per root second. In
 #: arrival times they may be as large as the noise that hides them, between these limits.
 FRAME_WALK_M, CARRIER_WALK_HZ = (0.15, 1.5), 1.5
-#: A track that stands apart: a tone or an alias, whose frequency may also step between beams.
-OWN_OFFSET_HZ, OWN_STEPS_HZ = 300e3, 25.0
+#: A track that stands apart: an alias, or one from another LNB.
+OWN_OFFSET_HZ = 300e3
+#: The worst quarter of the carriers: the mean of their walks, and of their drifts.
+POOR_WALK_HZ_S, POOR_DRIFT_HZ_S = (
+    each.at(1.5) for each in (budget.CARRIER_WALK_HZ_S, budget.CARRIER_DRIFT_HZ_S)
+)
+
+
+def walk(nodes_s: Floats) -> Floats:
+    """Columns of values at times from a track's middle, whose second derivative is a unit walk.
+
+    The walk starts from the middle, both ways, in as many steps as there are nodes.
+    """
+    step_s = nodes_s.max() / len(nodes_s)
+    since_s = np.abs(nodes_s)[:, None] - step_s * np.arange(len(nodes_s))
+    values = np.maximum(since_s - step_s / 2, 0) ** 2 / 2 * np.sqrt(step_s)
+    later = (nodes_s > 0)[:, None]
+    return np.hstack([values * later, values * ~later])
+
+
+def slips(nodes_s: Floats) -> Floats:
+    """The same in cycles, for a tracker's slips: a Gauss-Markov frequency, as a cosine series."""
+    span_s = np.ptp(nodes_s)
+    rate_rad_s = np.pi / span_s * np.arange(1, len(nodes_s))
+    power = 4 * budget.SLIP_S / span_s / (1 + (rate_rad_s * budget.SLIP_S) ** 2)
+    cycles = np.sin(np.outer(nodes_s - nodes_s.min(), rate_rad_s)) / rate_rad_s
+    return np.asarray(budget.SLIP_HZ * np.sqrt(power) * cycles)

@@ -2,11 +2,14 @@
 
 Jerk is the first thing that noise, clock steps or a car's motion take from a track. But on a pass
 it follows from the range rate, which is known well but for one offset that all the tracks share.
+The other way round, a sharp track's jerk tells its rate, and so which tooth of a comb it is.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+from scipy.special import logsumexp
 
 from pnt.base.arrays import Floats
 from pnt.ephem.orbits.error import MEAN_MOTION_RAD_S
@@ -23,6 +26,46 @@ STUDENT_DOF = 6  #: of the likelihood, so that clutter cannot drag the offset
 LEAST_TRACKS, LEAST_GAIN = 3, 3  #: to find the offset; and in the jerk's variance, to use the rate
 #: Below the horizon's rate, where the jerk's slope grows without limit.
 FASTEST_M_S = 0.95 * TYPICAL_SPEED_M_S
+#: A comb's teeth, or the pilots' aliases, in steps from the middle one.
+TEETH = np.arange(-4, 5)
+APART_CHANCE = 0.1  #: that a track is on no tooth
+#: That a capture's tracks are on one tooth; on many; or on no common level, as from several LNBs.
+CAPTURE_CHANCES = np.array([0.75, 0.23, 0.02])
+
+
+def on_one_tooth(tracks: Sequence[Pass]) -> list[Pass]:
+    """The same tracks, moved onto one tooth if they are likelier to be on many than on one.
+
+    No orbit is used, so a wrong place gains as much by it as the right one.
+    """
+    rows = [k for k, t in enumerate(tracks) if np.isfinite(t.curve.doppler_m_s) and t.is_sharp]
+    result, curves = list(tracks), [tracks[row].curve for row in rows]
+    if len(rows) < LEAST_TRACKS or not all(curve.step_m_s for curve in curves):
+        return result
+    rates_m_s, steps_m_s, wavelength = np.transpose(
+        [(curve.doppler_m_s, curve.step_m_s, curve.wavelength_m) for curve in curves]
+    )
+    wavelength /= np.median(wavelength)
+    levels_m_s = (np.median(rates_m_s / wavelength) + OFFSETS_M_S)[:, None] * wavelength
+    trials_m_s = rates_m_s - levels_m_s - TEETH[:, None, None] * steps_m_s
+    excess, by_curvature, by_rate = _excess_jerk(
+        np.array([curve.curvature.value for curve in curves]), trials_m_s
+    )
+    covariance = np.array([curve.curvature.covariance for curve in curves])
+    variance = np.einsum("...ti,tij,...tj->...t", by_curvature, covariance, by_curvature)
+    variance += (by_rate * RATE_SIGMAS_M_S[0]) ** 2
+    fit = (1 + excess**2 / variance / STUDENT_DOF) ** (-(STUDENT_DOF + 1) / 2) / np.sqrt(variance)
+    # As a density over the rate, against that of a track apart.
+    fit *= np.abs(by_rate) / np.sqrt(2 * np.pi)
+    apart = 1 / np.maximum(np.ptp(TEETH) * steps_m_s, np.ptp(OFFSETS_M_S))
+    fit = (1 - APART_CHANCE) * fit / apart + APART_CHANCE
+    single, comb = (np.log(each).sum(axis=1) for each in (fit[len(TEETH) // 2], fit.mean(axis=0)))
+    evidence = logsumexp([single, comb, 0 * comb], axis=1)
+    if np.argmax(evidence + np.log(CAPTURE_CHANCES)) == 1:
+        teeth = TEETH[fit[:, np.argmax(comb)].argmax(axis=0)]
+        for row, curve, tooth in zip(rows, curves, teeth.tolist(), strict=True):
+            result[row] = replace(tracks[row], curve=curve.slower(tooth * curve.step_m_s))
+    return result
 
 
 def sharpen(tracks: Sequence[Pass]) -> list[Pass]:

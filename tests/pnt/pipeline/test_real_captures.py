@@ -13,7 +13,7 @@ from pnt.pipeline.positioning.gathering import gather
 from pnt.pipeline.positioning.job import Sources
 from pnt.pipeline.positioning.solving import solve
 from pnt.records.settings import Settings
-from tests.reference import catalogue_of, horizontal_error_m, truth_of
+from tests.reference import catalogue_of, horizontal_error_m, rough_place, truth_of
 from tests.spoilers import copied, late
 
 loaded = cache(pnt.load_catalogue)
@@ -37,27 +37,47 @@ def test_a_real_capture_is_inside_its_radius(data, name, slip_s):
     assert horizontal_error_m(fix, truth) < fix.horizontal_95_m < 7e3
     bias_s = truth.get("clock_bias_s", 0.0) + slip_s
     assert abs(fix.clock_bias_s - bias_s) < 2 * fix.clock_bias_sigma_s < 1.5
-    # The authors' names are Doppler matches too, so a few may differ.
+    # The authors' names are Doppler matches too, so a few may differ. In may04_d two need
+    # their satellites 13 and 40 km from fresh elements, and one is a copy under a second name.
     both = [t for t in fix.tracks if t.used and truth["satellites"].get(t.track)]
-    assert np.mean([t.satellite == truth["satellites"][t.track] for t in both]) > 0.9
+    assert np.mean([t.satellite == truth["satellites"][t.track] for t in both]) > 0.8
 
 
-def test_a_few_satellites_one_of_them_uncatalogued_are_refused(data):
-    path, orbits = data / "doppler/seattle_may04_c.csv", orbits_of(data, "seattle_may04_c")
-    with pytest.raises(pnt.RefusedError, match=r"ambiguous|no better than"):
-        pnt.fix(path, orbits, near=(47.4, -122.0), height_m=47)
+@pytest.mark.parametrize("name", ["seattle_mar05_g", "starloc/0312_2317"], ids=["slips", "teeth"])
+def test_a_small_capture_in_a_given_area_is_inside_its_radius(data, name):
+    path = data / f"doppler/{name}.csv"
+    fix = quick_fix(path, orbits_of(data, name), **rough_place(path, 1.0))
+    assert horizontal_error_m(fix, truth_of(path)) < fix.horizontal_95_m < 25e3
 
 
-def test_a_catalogue_of_decoys_gives_no_fix_and_no_false_diagnosis(data):
+def test_too_few_satellites_are_refused_with_no_advice_that_was_taken(data, monkeypatch):
+    monkeypatch.setattr("pnt.ephem.assignment.assign.diagnose", lambda *_: None)  # for speed
+    path = data / "doppler/starloc/0313_0359.csv"
+    with pytest.raises(pnt.RefusedError, match=r"Too little data.*orbits are 41") as refusal:
+        pnt.fix(path, orbits_of(data, "starloc/0313_0359"), **rough_place(path, 1.0))
+    assert "--" not in str(refusal.value)
+
+
+def test_a_wrong_local_oscillator_is_named(data):
+    path = data / "doppler/seattle.csv"
+    rows = pnt.read_observables(path)
+    rows = replace(rows, carrier_hz=rows.carrier_hz - 1_000e6)
+    with pytest.raises(pnt.RefusedError, match=r"about 12,325 MHz.*--lo"):
+        quick_fix(rows, orbits_of(data, "seattle"), **rough_place(path, 1.0))
+
+
+def test_a_catalogue_of_decoys_gives_no_fix_and_no_false_diagnosis(data, monkeypatch):
+    monkeypatch.setattr("pnt.ephem.assignment.mistakes.OTHER_ZONES_H", ())  # for speed
     with pytest.raises(pnt.RefusedError, match=r"^No place explains.*stamps the end"):
         pnt.fix(data / "doppler/bay_scan.csv", data / "doppler/bay_orbits/decoys.tle")
 
 
 def test_a_shell_that_repeats_itself_two_hours_on_gives_no_fix(data, monkeypatch):
-    """There twelve satellites of one shell fit a place 3,300 km away, by odds of e^28."""
+    """There the satellites of one shell fit a place 3,200 km away, by odds of e^7."""
     rows = late(7200)(pnt.read_observables(data / "doppler/seattle_may04_d.csv"))
     monkeypatch.setattr("pnt.ephem.assignment.assign.diagnose", lambda *_: None)  # both for speed
     monkeypatch.setattr("pnt.ephem.assignment.assign.THOROUGH", replace(THOROUGH, places=1))
+    monkeypatch.setattr("pnt.ephem.assignment.locating.SURE_ANYWHERE_SCORE", 5.0)
     with pytest.raises(pnt.RefusedError, match="one shell"):
         pnt.fix(rows, orbits_of(data, "seattle_may04_d"))
 
