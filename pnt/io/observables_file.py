@@ -197,8 +197,12 @@ def with_start(observables: Observables, start_ns: int) -> Observables:
 
 
 def _read(path: Path, lo_hz: float | None) -> Observables:
-    source = str(path)
     text = read_text(path, expected=EXPECTED, max_bytes=_max_bytes(path))
+    return parse_observables(text, path, lo_hz)
+
+
+def parse_observables(text: str, path: Path, lo_hz: float | None) -> Observables:
+    source = str(path)
     check_version(text, source, KIND, VERSION)
     if header := find_records_header(text):
         return parse_records(text, header, source)

@@ -1,7 +1,8 @@
 """The main job: captures or observables go in, and a position and a time come out."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Unpack
 
@@ -14,9 +15,9 @@ from pnt.records.fix import Fix
 from pnt.records.settings import Motion, SatClock, Settings, Use
 
 from .batch import Batch
-from .positioning.association import associate
+from .positioning.association import Association, associate
 from .positioning.fetching import fetch_ephemerides
-from .positioning.gathering import gather
+from .positioning.gathering import Gathered, gather
 from .positioning.inputs import Input
 from .positioning.job import Job, Sources
 from .positioning.judging import judge
@@ -93,10 +94,19 @@ def locate(sources: Sources, settings: Settings, job: Job) -> Fix:
     """The stages of a fix, in order."""
     with job.batch.resumable():
         heard = gather(sources, settings, job)
-        with (
-            attempting(lambda: heard.provenance, heard.warnings),
-            minding_thin(heard.catalogue, heard.provenance.rover.observables),
-        ):
-            named = associate(heard, job)
-            namings = fetch_ephemerides(named, heard, job)
-            return solve(judge(namings, job), settings.use, job)
+        with explaining_refusal(heard):
+            return solve(name_tracks(heard, job), settings.use, job)
+
+
+def name_tracks(heard: Gathered, job: Job) -> Association:
+    """By the orbits that there are, and then by any better ones that can be fetched."""
+    return judge(fetch_ephemerides(associate(heard, job), heard, job), job)
+
+
+@contextmanager
+def explaining_refusal(heard: Gathered) -> Iterator[None]:
+    with (
+        attempting(lambda: heard.provenance, heard.warnings),
+        minding_thin(heard.catalogue, heard.provenance.rover.observables),
+    ):
+        yield

@@ -34,6 +34,7 @@ class Settings:
     time_sigma_s: float | None = None
     reference_at: Sequence[float] | None = None
     motion: Motion = "static"
+    located: bool = False  #: `near` is where earlier data put the receiver, and no mere guess
 
     def __post_init__(self) -> None:
         for flag, value, kind in (
@@ -63,6 +64,7 @@ class Settings:
             area = Area(*self.near[:2], *(1e3 * radius_km for radius_km in self.near[2:]))
         return Assumptions(
             near=area,
+            located=self.located,
             height_m=self.height_m,
             time_sigma_s=stated_sigma_s if self.time_sigma_s is None else self.time_sigma_s,
             orbit_sigma_m=self.orbit_sigma_m,

@@ -92,7 +92,7 @@ def associate(gathered: Gathered, job: Job = QUIET) -> Association:
     whole = provenance.reference is not None or settings.motion == "vehicle"
     with collected_warnings() as warnings:
         captures = [CaptureRows("", heard)] if whole else split_captures(heard)
-        anchor, captures = _anchor(captures, catalogue, settings, job.progress)
+        anchor, captures = _anchor(captures, catalogue, settings, job)
         others = [rows for rows in captures if rows is not anchor.rows]
         joined, left_out = _join(others, anchor, catalogue, settings, job)
         reference = None
@@ -117,17 +117,17 @@ def leaving_out(
 
 
 def _anchor(
-    captures: list[CaptureRows], catalogue: Catalogue, settings: Settings, progress: Progress | None
+    captures: list[CaptureRows], catalogue: Catalogue, settings: Settings, job: Job
 ) -> tuple[AssociatedCapture, list[CaptureRows]]:
     """The first capture that gives a place by itself, and the captures as they then stand."""
-    runs = pooled(captures)
+    runs, progress = pooled(captures), job.progress
     for rows in _most_promising(captures)[: MOST_ANCHORS * (len(captures) > 1)]:
         try:
             return _associate(rows, catalogue, settings, progress, try_mistakes=False), captures
         except (InputError, RefusedError):
             continue
     rows = _most_promising(runs)[0]
-    anchor = _associate(rows, catalogue, settings, progress)
+    anchor = _associate(rows, catalogue, settings, progress, job.diagnoses)
     if len(runs) < len(captures):
         log.warning(
             "No capture gives a place by itself, so those that follow each other are taken to share"

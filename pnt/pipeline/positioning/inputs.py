@@ -69,7 +69,7 @@ class Inputs:
         for item in several:
             if isinstance(item, Observables):
                 self._add_table(item, "The observables", options)
-            elif isinstance(item, str | os.PathLike) and not _holds_samples(item, options):
+            elif isinstance(item, str | os.PathLike) and not holds_samples(item, options):
                 self.files.append(Path(item).expanduser())
                 table = read_observables(
                     self.files[-1], start=options.get("start"), lo_hz=options.get("lo_hz")
@@ -198,7 +198,7 @@ class Inputs:
         )
 
 
-def _holds_samples(path: str | os.PathLike[str], options: CaptureOptions) -> bool:
+def holds_samples(path: str | os.PathLike[str], options: CaptureOptions) -> bool:
     text = Path(path).suffix.lower() in (".csv", ".tsv", ".txt")
     try:
         return not text and (options.get("format") is not None or is_capture(path))

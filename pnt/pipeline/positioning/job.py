@@ -32,6 +32,7 @@ class Job:
     batch: Batch = IN_LINE
     progress: Progress | None = None
     fetcher: Fetcher | None = None
+    diagnoses: bool = True  #: whether a search that fails goes on to try the usual mistakes
 
 
 QUIET = Job()

@@ -41,8 +41,18 @@ SAME_PLACE_M = 30e3
 
 
 @file_errors()
-def solve(association: Association, use: Use, job: Job = QUIET, *, history: bool = True) -> Fix:
-    """Filter each capture by the observables in `use`, and fuse them if there are several."""
+def solve(
+    association: Association,
+    use: Use,
+    job: Job = QUIET,
+    *,
+    history: bool = True,
+    solutions: dict[AssociatedCapture, Solution] | None = None,
+) -> Fix:
+    """Filter each capture by the observables in `use`, and fuse them if there are several.
+
+    Of several, those in `solutions` were filtered before, from the same anchor. The rest are added.
+    """
     settings = replace(association.provenance.settings, use=use)
     with collected_warnings() as warnings:
         if len(association.captures) == 1:
@@ -51,7 +61,8 @@ def solve(association: Association, use: Use, job: Job = QUIET, *, history: bool
                 estimate(_problem(association, solved[0], use), job.progress, history=history)
             )
         else:
-            solved, left_out, fusion = _together(association, use, job)
+            known = {} if solutions is None else solutions
+            solved, left_out, fusion = _together(association, use, job, known)
     solution, left_out = fusion.solution, [*association.left_out, *left_out]
     contributed = set(solution.residuals.track[solution.residuals.used].tolist())
     tracks = [list(_identities(capture, use, contributed)) for capture in solved]
@@ -100,18 +111,18 @@ def _alone(solution: Solution) -> Fusion:
 
 
 def _together(
-    association: Association, use: Use, job: Job
+    association: Association, use: Use, job: Job, solutions: dict[AssociatedCapture, Solution]
 ) -> tuple[list[AssociatedCapture], list[tuple[CaptureRows, str]], Fusion]:
     place = association.anchor.assignment.best
     sigma_m = max(PLACE_SIGMAS * place.sigma_m, LEAST_PLACE_M)
-    posed, solved, solutions, left_out = [], [], [], list[tuple[CaptureRows, str]]()
+    posed, left_out = [], list[tuple[CaptureRows, str]]()
 
     def unless_refused(capture: AssociatedCapture) -> AbstractContextManager[None]:
         if capture is association.anchor:  # without it, nothing vouches for the place
             return nullcontext()
         return leaving_out(capture.rows, left_out, RefusedError)
 
-    for capture in association.captures:
+    for capture in (each for each in association.captures if each not in solutions):
         with unless_refused(capture):
             problem = _problem(association, capture, use)
             posed.append((capture, replace(problem, place_sigma_m=sigma_m)))
@@ -119,12 +130,12 @@ def _together(
         outcomes = executor.in_order(partial(estimate, history=False), [p for _, p in posed])
         for done, ((capture, _), outcome) in enumerate(zip(posed, outcomes, strict=True), 1):
             with unless_refused(capture), about(capture.rows.subject):
-                solutions.append(outcome())
-                solved.append(capture)
+                solutions[capture] = outcome()
             if job.progress:
                 job.progress("Filtering", done / len(posed))
-    assumed = [capture.assumed for capture in solved]
-    return solved, left_out, fuse(solutions, assumed, place.position_ecef_m)
+    solved = [capture for capture in association.captures if capture in solutions]
+    parts, assumed = [solutions[each] for each in solved], [each.assumed for each in solved]
+    return solved, left_out, fuse(parts, assumed, place.position_ecef_m)
 
 
 def _problem(association: Association, capture: AssociatedCapture, use: Use) -> Problem:
