@@ -44,6 +44,8 @@ from .sim.scenarios.scenario import Scenario as Scenario
 from .sim.simulation import Simulation as Simulation
 from .sim.simulation import simulate as simulate
 from .study.comparing import compare as compare
+from .study.planning import RecordingPlan as RecordingPlan
+from .study.planning import plan as plan
 from .study.replaying import Replay as Replay
 from .study.replaying import replay as replay
 from .study.results import Comparison as Comparison

@@ -32,8 +32,11 @@ class Tabular:
     """A dataclass whose arrays are columns of equal length."""
 
     __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
-    #: The columns that a table may lack, and what stands for "not known" in each.
-    _blanks: ClassVar[Mapping[str, object]] = {}
+
+    @classmethod
+    def _blanks(cls) -> Mapping[str, object]:
+        """The columns that a table may lack, and what stands for "not known" in each."""
+        return {}
 
     def to_pandas(self) -> DataFrame:
         """A copy as a `DataFrame`, with whatever is not a column in its `attrs`.
@@ -74,7 +77,7 @@ class Tabular:
                 elif field.default is MISSING:
                     raise InputError(f"The table's attrs lack {field.name}. Give it as a keyword.")
             elif field.default is MISSING or _names(field)[0] in table:
-                blank = cls._blanks.get(field.name, MISSING)
+                blank = cls._blanks().get(field.name, MISSING)
                 parts = [_column(table, name, _dtype(field), blank) for name in _names(field)]
                 values[field.name] = parts[0] if len(parts) == 1 else np.column_stack(parts)
         if "time_ns" in values:
@@ -130,6 +133,8 @@ def _column(table: DataFrame, name: str, dtype: Any, blank: object) -> NDArray[A
         raise InputError(f"The table's {name} does not hold numbers: {error}") from error
     if dtype is np.int64 and np.any(values != objects):
         raise InputError(f"The table's {name} does not hold whole numbers.")
+    if dtype is np.int64 and cells.dtype.kind == "f" and np.any(np.abs(values) > 2**53):
+        raise InputError(f"The table's {name} are floats, which have lost their last digits.")
     return values
 
 

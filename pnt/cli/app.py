@@ -19,6 +19,7 @@ from .commands.ephem import ephem
 from .commands.fix import fix
 from .commands.identify import identify
 from .commands.info import info
+from .commands.plan import plan
 from .commands.record import record
 from .commands.replay import replay
 from .commands.scenario import scenario
@@ -37,7 +38,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-for command in demo, record, info, identify, track, fix, scenario, simulate, replay, compare:
+for command in demo, record, info, identify, track, fix, scenario, simulate, replay, compare, plan:
     app.command()(with_flag_groups(command))
 app.add_typer(ephem, name="ephem")
 

@@ -146,7 +146,7 @@ def history(solver: Solver, considered: Floats) -> tuple[History, Floats]:
     to_local = local @ axes.mT
     covariance_m2 = to_local @ track.covariance[epoch][:, position][:, :, position] @ to_local.mT
 
-    bias_s, bias_sigma_s = _combine(track, epoch, _bias_weights(solver, rows))
+    bias_s, bias_sigma_s = _combine(track, epoch, bias_weights(solver, rows))
     columns = History(
         time_ns=_time_ns(solver, rows),
         lat_deg=lat_deg,
@@ -190,7 +190,7 @@ def is_informed(sigma_s: float, assumed: Assumptions) -> bool:
 
 def _tag_sigma_s(solver: Solver, considered: Floats) -> float:
     last = np.flatnonzero(solver.data.station == 0)[-1:]
-    weights = _bias_weights(solver, last)
+    weights = bias_weights(solver, last)
     weights[:, solver.unknowns.tag_instant] = 1 / LIGHT_M_S
     track = solver.result.smoothed
     track = replace(track, covariance=track.covariance + considered)
@@ -253,7 +253,7 @@ def _time_ns(solver: Solver, rows: Ints) -> Ints:
     return elapsed_ns + solver.model.problem.orbits.epoch_ns
 
 
-def _bias_weights(solver: Solver, rows: Ints) -> Floats:
+def bias_weights(solver: Solver, rows: Ints) -> Floats:
     own, data = solver.unknowns.clocks[0], solver.data
     terms: dict[int, Floats | float] = {
         own.time: 1.0,

@@ -29,7 +29,7 @@ MAX_SHIFT_S = 86_400.0
 
 
 @dataclass(frozen=True, eq=False)
-class Prediction:
+class Predicted:
     """What a receiver would measure, with a row for each satellite and time.
 
     A Jacobian is (rows, 8). Its columns are the derivatives by the arguments of `predict`: 0 to 2
@@ -82,7 +82,7 @@ def predict(
     clock_bias_s: ArrayLike = 0.0,
     along_track_m: ArrayLike = 0.0,
     velocity_ecef_m_s: ArrayLike = (0.0, 0.0, 0.0),
-) -> Prediction:
+) -> Predicted:
     """Pseudorange and Doppler with their Jacobians, by the geometry that `fix` itself uses.
 
     Args:
@@ -128,7 +128,7 @@ def predict(
     by_range, by_rate = _jacobians(sight, observer, *states)
     by_range[:, 3] += LIGHT_M_S
     east, north, up = np.einsum("rai,ri->ar", axes, sight.direction)
-    return Prediction(
+    return Predicted(
         range_m=sight.range_m - sight.troposphere_m,
         pseudorange_m=sight.range_m + LIGHT_M_S * bias_s,
         doppler_hz=-carrier / LIGHT_M_S * sight.rate_m_s,

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pnt.base.arrays import Floats, Ints, Mask
 from pnt.base.gps_time import WEEK_NS, unix_less_gps_ns
+from pnt.base.tabular import Tabular
 from pnt.base.utc import format_utc
 from pnt.ephem.catalogue import StateTable
 
@@ -72,7 +73,7 @@ class Limits:
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class History(Tabular):
     """The solution over time, as columns. For a vehicle it is the smoothed trajectory.
 
     For a static receiver each row is a fix from the data up to that time, with its noises learned
@@ -91,7 +92,7 @@ class History:
 
 
 @dataclass(frozen=True, eq=False)
-class Residuals:
+class Residuals(Tabular):
     """One row for each measurement offered to the filter, as columns."""
 
     time_ns: Ints

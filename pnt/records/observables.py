@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnt.base.arrays import Floats, Ints, Mask
+from pnt.base.tabular import Tabular
 
 UNKNOWN_SATELLITE = UNTAGGED = -1
 #: The longest label that an observables file may hold.
@@ -17,7 +18,7 @@ MAX_LABEL_CHARS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Observables:
+class Observables(Tabular):
     """Columns of equal length, in order of time. NaN marks a value that was not measured."""
 
     time_ns: Ints  #: the receiver clock's UTC reading at arrival, as Unix nanoseconds
@@ -53,6 +54,17 @@ class Observables:
     satellite_vy_m_s: Floats | None = None
     satellite_vz_m_s: Floats | None = None
     state_lag_s: Floats | None = None  #: how long after this row's frame that state's was sent
+
+    @classmethod
+    def _blanks(cls) -> Mapping[str, object]:
+        unmeasured = (
+            name for name in COLUMNS if name.startswith(("doppler", "pseudorange", "snr"))
+        )
+        return {
+            **dict.fromkeys(unmeasured, np.nan),
+            "satellite": UNKNOWN_SATELLITE,
+            **OPTIONAL_COLUMNS,
+        }
 
     def __len__(self) -> int:
         return len(self.time_ns)

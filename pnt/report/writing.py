@@ -18,12 +18,15 @@ if TYPE_CHECKING:
 
     from pnt.pipeline.info import RecordingInfo
     from pnt.records.identification import Identification
+    from pnt.study.planning import RecordingPlan
     from pnt.study.replaying import Replay
     from pnt.study.results import Comparison
 
 log = logging.getLogger(__name__)
 
-Result: TypeAlias = "Fix | Replay | Comparison | Identification | RecordingInfo | RefusedError"
+Result: TypeAlias = (
+    "Fix | Replay | Comparison | RecordingPlan | Identification | RecordingInfo | RefusedError"
+)
 
 PAGE_NAME, FIGURES_NAME = "report.html", "figures"
 #: A figure's mark lies this near to one end of its file.
@@ -52,8 +55,8 @@ def plot(result: Result, name: str | None = None) -> Figure:
 def write_report(result: Result, folder: str | os.PathLike[str]) -> Path:
     """Write report.html, which needs no other file, and figures/ for print. Return the page's path.
 
-    `result` is a `Fix`, `Replay`, `Comparison`, `Identification` or `RecordingInfo`, or the
-    `RefusedError` of a fix. The figures of an earlier report in the same folder are replaced or
+    `result` is what `info`, `identify`, `fix`, `replay`, `compare` or `plan` returned, or
+    the `RefusedError` of a fix. The figures of an earlier report in the same folder are replaced or
     removed, and other files are left alone. Raises `InputError` if a file is an input or cannot be
     written.
     """
@@ -106,6 +109,12 @@ def _page_of(result: Result) -> Page:
         from .pages.comparison import comparison_page
 
         return comparison_page(result)
+    from pnt.study.planning import RecordingPlan
+
+    if isinstance(result, RecordingPlan):
+        from .pages.plan import plan_page
+
+        return plan_page(result)
     from pnt.records.identification import Identification
 
     if isinstance(result, Identification):
@@ -114,7 +123,7 @@ def _page_of(result: Result) -> Page:
         return identification_page(result)
     raise InputError(
         f"A {type(result).__name__} has no report. Give the result of info, fix, replay, compare"
-        " or identify."
+        ", plan or identify."
     )
 
 

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import get_args
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from pnt.base.arrays import Floats
 from pnt.base.errors import InputError, RefusedError
 from pnt.ephem.catalogue import Catalogue
+from pnt.estimator.bound import Bound
 from pnt.frontend.recording import Recording
 from pnt.pipeline.positioning.association import Association, associate
 from pnt.pipeline.positioning.gathering import gather
@@ -19,16 +19,16 @@ from pnt.pipeline.positioning.job import Sources
 from pnt.pipeline.positioning.solving import solve
 from pnt.records.fix import Fix
 from pnt.records.observables import Observables
-from pnt.records.settings import Settings, Use
+from pnt.records.settings import Settings
 from pnt.sim.scenarios.scenario import Scenario
 from pnt.sim.simulation import simulate
+from pnt.sim.trial import draw_trial
 
+from .bounds import METHODS, trial_bounds
 from .estimators import Estimators, located
 from .scoring import Score, score_position, score_simulated, score_surveyed
 
 log = logging.getLogger(__name__)
-
-METHODS: tuple[Use, ...] = get_args(Use)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,7 @@ class Outcome:
     method: str  #: one of `METHODS`, or the name of a user's estimator
     score: Score | None
     failure: str | None = None
+    bound: Bound | None = None  #: Cramér and Rao's, where the trial is simulated
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,20 +54,29 @@ class SurveyedData:
 
 
 def simulated_trial(estimators: Estimators, job: tuple[Scenario, int]) -> list[Outcome]:
-    scenario, trial = job
     with threadpool_limits(1, "blas"):  # or the sums' order would depend on the number of workers
+        outcomes = _simulated_outcomes(estimators, *job)
         try:
-            given = simulate(scenario, trial=trial, level=scenario.level)
-            settings = replace(Settings(**given.options), use="both")
-            reference = None if given.reference is None else _observables([given.reference])
-            sources = Sources(_observables(given.inputs), given.catalogue, reference)
-            named = associate(gather(sources, settings))
+            bounds = trial_bounds(draw_trial(*job), METHODS)
         except Exception as error:
-            return _failed(trial, (*METHODS, *estimators), error)
-        ours = _each_method(trial, named, partial(score_simulated, simulation=given))
-        truth, last_ns = given.truth, named.provenance.rover.observables.time_ns[-1:]
-        ending = truth.geodetic(last_ns)[0], float(last_ns[0] - truth.start_ns) / 1e9
-        return ours + _each_estimator(trial, named, estimators, *ending)
+            _failed(job[1], (), error)
+            return outcomes
+    return [replace(outcome, bound=bounds.get(outcome.method)) for outcome in outcomes]
+
+
+def _simulated_outcomes(estimators: Estimators, scenario: Scenario, trial: int) -> list[Outcome]:
+    try:
+        given = simulate(scenario, trial=trial, level=scenario.level)
+        settings = replace(Settings(**given.options), use="both")
+        reference = None if given.reference is None else _observables([given.reference])
+        sources = Sources(_observables(given.inputs), given.catalogue, reference)
+        named = associate(gather(sources, settings))
+    except Exception as error:
+        return _failed(trial, (*METHODS, *estimators), error)
+    ours = _each_method(trial, named, partial(score_simulated, simulation=given))
+    truth, last_ns = given.truth, named.provenance.rover.observables.time_ns[-1:]
+    ending = truth.geodetic(last_ns)[0], float(last_ns[0] - truth.start_ns) / 1e9
+    return ours + _each_estimator(trial, named, estimators, *ending)
 
 
 def surveyed_trial(estimators: Estimators, job: tuple[SurveyedData, int]) -> list[Outcome]:

@@ -12,11 +12,12 @@ import numpy as np
 from pnt.base.arrays import Floats
 from pnt.base.csv_table import format_csv
 from pnt.base.tabular import require_pandas
+from pnt.estimator.bound import Bound
 from pnt.records.provenance import Provenance
 from pnt.sim.scenarios.scenario import Scenario
 
 from .outcomes import Outcome
-from .statistics import Summary, finite, summarise
+from .statistics import Summary, bounded_variances_m2, finite, percentile_at_bound, summarise
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -29,7 +30,7 @@ _SCORE_COLUMNS = (
 )  # fmt: skip
 _COLUMNS = (
     "trial", "method", *_SCORE_COLUMNS, "time_to_accuracy_s", "tracks_right", "tracks_wrong",
-    "tracks_unnamed", "failure", "east_error_m", "north_error_m",
+    "tracks_unnamed", "failure", "east_error_m", "north_error_m", "crb_rms_m", "crb_clock_s",
 )  # fmt: skip
 
 
@@ -46,10 +47,22 @@ class Case:
     def methods(self) -> dict[str, Summary]:
         return {
             method: summarise(
-                [o.score for o in self.outcomes if o.method == method], self.accuracy_m
+                [o.score for o in self.outcomes if o.method == method],
+                self.accuracy_m,
+                self._bounds(method),
             )
             for method in dict.fromkeys(outcome.method for outcome in self.outcomes)
         }
+
+    def median_at_bound_m(self, method: str) -> tuple[Floats, Floats]:
+        """Durations, and the median of Gaussian errors at the Cramér-Rao bounds after each."""
+        bounds = self._bounds(method)
+        times_s = next((bound.time_s for bound in bounds if bound), np.empty(0))
+        variances_m2 = (bounded_variances_m2(bounds, row) for row in range(len(times_s)))
+        return times_s, np.array([percentile_at_bound(v, len(bounds), 0.5) for v in variances_m2])
+
+    def _bounds(self, method: str) -> list[Bound | None]:
+        return [outcome.bound for outcome in self.outcomes if outcome.method == method]
 
     def horizontal_errors_m(self, method: str, elapsed_s: Floats) -> Floats:
         """(trials, times): the latest estimate's error. Infinite before the first, or if failed."""
@@ -133,4 +146,7 @@ def _cells(outcome: Outcome, accuracy_m: float) -> dict[str, object]:
         cells["time_to_accuracy_s"] = finite(score.errors.time_to_reach_s(accuracy_m))
         if score.naming:
             cells |= {f"tracks_{kind}": count for kind, count in asdict(score.naming).items()}
+    if (bound := outcome.bound) is not None:
+        cells["crb_rms_m"] = finite(float(np.sqrt(np.trace(bound.covariance_enu_m2[-1, :2, :2]))))
+        cells["crb_clock_s"] = finite(float(bound.clock_sigma_s[-1]))
     return cells

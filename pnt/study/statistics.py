@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 from scipy.special import bdtr, betaincinv
 
 from pnt.base.arrays import Floats
+from pnt.estimator.bound import Bound
 
 from .scoring import Score
 
@@ -31,7 +32,10 @@ class Statistic:
 
 @dataclass(frozen=True)
 class Summary:
-    """Each `bound` is what the solver's own covariances predict for the figure before it."""
+    """Each `bound` is only what the solver's own covariances claim of the figure before it.
+
+    Each `crb` is that figure for Gaussian errors at the trials' Cramér-Rao bounds.
+    """
 
     trials: int
     failed_trials: int
@@ -51,6 +55,11 @@ class Summary:
     clock_phase_median_s: Statistic  #: the clock's error less its whole frames
     bound_clock_phase_median_s: float
     clock_resolved_trials: int
+    horizontal_rms_m: float
+    crb_rms_m: float  #: the least that `horizontal_rms_m` can be expected to be
+    crb_median_m: float
+    crb_95_m: float
+    crb_clock_median_s: float
 
     def to_json(self) -> dict[str, Any]:
         content: dict[str, Any] = {}
@@ -67,7 +76,9 @@ def finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def summarise(scores: Sequence[Score | None], accuracy_m: float) -> Summary:
+def summarise(
+    scores: Sequence[Score | None], accuracy_m: float, bounds: Sequence[Bound | None] = ()
+) -> Summary:
     fixes = [score for score in scores if score is not None]
 
     def over_trials(values: Sequence[float | None], share: float = 0.5) -> Statistic:
@@ -78,6 +89,8 @@ def summarise(scores: Sequence[Score | None], accuracy_m: float) -> Summary:
     clock_s = [fix.clock_error_s for fix in fixes]
     stated = [fix for fix in fixes if fix.covered is not None]
     variances_m2 = _principal([fix.covariance_enu_m2 for fix in stated])
+    least_m2 = bounded_variances_m2(bounds)
+    least_s = [b.clock_sigma_s[-1] for b in bounds if b and np.isfinite(b.clock_sigma_s[-1])]
     clock_variances_s2 = _on_a_line([fix.clock_sigma_s for fix in fixes])
     phase_variances_s2 = _on_a_line([fix.clock_phase_sigma_s for fix in fixes])
     vertical_variances_m2 = _on_a_line([abs(fix.covariance_enu_m2[2, 2]) ** 0.5 for fix in stated])
@@ -102,7 +115,29 @@ def summarise(scores: Sequence[Score | None], accuracy_m: float) -> Summary:
         clock_phase_median_s=over_trials([fix.clock_phase_error_s for fix in fixes]),
         bound_clock_phase_median_s=predicted_percentile(phase_variances_s2, 0.5),
         clock_resolved_trials=sum(fix.clock_resolved for fix in fixes),
+        horizontal_rms_m=_rms(np.square(horizontal_m), len(scores)),
+        crb_rms_m=_rms(least_m2.sum(axis=1), len(scores)),
+        crb_median_m=percentile_at_bound(least_m2, len(scores), 0.5),
+        crb_95_m=percentile_at_bound(least_m2, len(scores), 0.95),
+        crb_clock_median_s=percentile_at_bound(_on_a_line(least_s), len(scores), 0.5),
     )
+
+
+def bounded_variances_m2(bounds: Sequence[Bound | None], row: int = -1) -> Floats:
+    """The principal horizontal variances of the trials that have a bound at this duration."""
+    covariances_m2 = (bound.covariance_enu_m2[row] for bound in bounds if bound)
+    return _principal([each for each in covariances_m2 if np.isfinite(each).all()])
+
+
+def percentile_at_bound(variances: Floats, trials: int, share: float) -> float:
+    """Over all the trials, of which those with no variances count as infinite errors."""
+    if share * trials >= len(variances):
+        return math.inf
+    return predicted_percentile(variances, share * trials / len(variances))
+
+
+def _rms(squares: Floats, trials: int) -> float:
+    return math.sqrt(squares.mean()) if len(squares) == trials > 0 else math.inf
 
 
 def _principal(covariances_enu_m2: Sequence[Floats]) -> Floats:

@@ -88,9 +88,14 @@ def run_iteration(
 
 def last_covariance(layout: StateLayout, data: LinearSystem, variance: Floats) -> Floats:
     """The core's covariance at the last epoch, were the noises' variances these."""
+    return np.asarray(filtered_covariances(layout, data, variance)[-1])
+
+
+def filtered_covariances(layout: StateLayout, data: LinearSystem, variance: Floats) -> Floats:
+    """The same at every epoch, from the data up to it."""
     silent, core = replace(data, z=np.zeros_like(data.z)), slice(layout.core_size)
     updates, _ = _filter(layout, silent, np.zeros(len(layout.variables)), variance.copy())
-    return updates[-1].watched_covariance[core, core]
+    return np.array([update.watched_covariance[core, core] for update in updates])
 
 
 def _filter(

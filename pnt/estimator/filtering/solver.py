@@ -108,7 +108,7 @@ class Solver:
                 progress("Filtering", 1 - PROGRESS_DECAY**self.iterations)
 
     def _iterate(self) -> None:
-        self._set_priors()
+        self.set_priors()
         self.used_prior_mean = self.prior_mean.copy()
         variance = self.noises.variance
         variance[-len(self.data) :] += self._linearisation_error(self.linearisation) ** 2
@@ -133,7 +133,7 @@ class Solver:
         self.linearisation = self.model.linearise(self.estimate, self.measured)
         self._shift_m = np.linalg.norm(self.linearisation.linearisation_point_m - before_m, axis=1)
 
-    def _set_priors(self) -> None:
+    def set_priors(self) -> None:
         """The priors that depend on the estimate."""
         base, born = self.noises.base, self.layout.birth_cell
         along_m = self.estimate.final[self.orbit[:, [Mode.ALONG]]]

@@ -2,7 +2,7 @@
 
     gathering     `inputs` as observables, and a catalogue, with what the satellites `broadcast`
     association   a satellite for each track, after `capture_split`, `screening` and `steering`;
-                  `self_named` tracks need only a `rough_place`
+                  `self_named` tracks need only a `rough_place`, and `given_names` nothing
     fetching      better orbits for those satellites
     judging       whether they are better
     solving       the estimator's answer, with `sky_paths` for the report

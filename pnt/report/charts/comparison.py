@@ -17,7 +17,7 @@ from pnt.study.scoring import Score
 
 
 @dataclass(frozen=True)
-class Look:
+class MethodLook:
     """How one method is drawn."""
 
     name: str
@@ -29,9 +29,9 @@ class Look:
 
 #: Fusion often lies exactly on the better method, so it is drawn thin, over the others.
 LOOKS = {
-    "pseudorange": Look("Pseudorange", style.SKY, "s", 2.6),
-    "doppler": Look("Doppler", style.VERMILION, "^", 1.7),
-    "both": Look("Both", INK, "o", 0.9, 2.5),
+    "pseudorange": MethodLook("Pseudorange", style.SKY, "s", 2.6),
+    "doppler": MethodLook("Doppler", style.VERMILION, "^", 1.7),
+    "both": MethodLook("Both", INK, "o", 0.9, 2.5),
 }
 #: Of a user's own estimators, in turn.
 _OTHERS = (style.GREEN, "D"), (style.PURPLE, "v"), (style.ORANGE, "P"), (style.BLUE, "X")
@@ -39,10 +39,10 @@ MAX_NAME_CHARACTERS = 20
 TIME_POINTS = 240
 
 
-def looks(case: Case) -> dict[str, Look]:
+def looks(case: Case) -> dict[str, MethodLook]:
     others = cycle(_OTHERS)
     return {
-        use: LOOKS.get(use) or Look(printable(use)[:MAX_NAME_CHARACTERS], *next(others), 1.3)
+        use: LOOKS.get(use) or MethodLook(printable(use)[:MAX_NAME_CHARACTERS], *next(others), 1.3)
         for use in case.methods
     }
 
@@ -90,10 +90,9 @@ def convergence(case: Case) -> Chart | None:
         scale, unit = style.elapsed_unit(elapsed_s[-1])
         axes = figure.add_subplot(yscale="log", xlabel=f"Time from the start ({unit})")
         bands_m = {use: quartiles(case.horizontal_errors_m(use, elapsed_s)) for use in case.methods}
-        limits_m, look = (
-            style.log_limits([*bands_m.values(), np.array(case.accuracy_m)]),
-            looks(case),
-        )
+        bounds = {use: case.median_at_bound_m(use) for use in case.methods}
+        shown_m = [*bands_m.values(), *(least_m[-1:] for _, least_m in bounds.values())]
+        limits_m, look = style.log_limits([*shown_m, np.array(case.accuracy_m)]), looks(case)
         for use, (low_m, median_m, high_m) in bands_m.items():
             shade = elapsed_s / scale, low_m, np.minimum(high_m, limits_m[1])
             axes.fill_between(
@@ -106,6 +105,7 @@ def convergence(case: Case) -> Chart | None:
                 lw=look[use].width_pt,
                 label=look[use].name,
             )
+            axes.plot(bounds[use][0] / scale, bounds[use][1], "--", c=look[use].colour, lw=0.7)
             if use not in LOOKS:  # which gives only a last position
                 axes.plot(
                     elapsed_s[-1] / scale,
@@ -114,15 +114,18 @@ def convergence(case: Case) -> Chart | None:
                     c=look[use].colour,
                     clip_on=False,
                 )
+        if any(outcome.bound for outcome in case.outcomes):
+            axes.plot([], [], "--", color=GREY, lw=0.7, label="CRB")
         axes.axhline(case.accuracy_m, color=GREY, ls=":", lw=1)
         axes.set(xlim=(0, elapsed_s[-1] / scale), ylim=limits_m, ylabel="Horizontal error")
         style.log_ticks(axes.yaxis, style.METRES)
-        style.legend_above(axes)
+        style.legend_above(axes, 4)
 
     caption = (
         "The median error as data come in, with the middle half of the trials shaded. A line starts"
         f" once half of them have an estimate. The dotted line is {format_metres(case.accuracy_m)},"
-        " the accuracy that the table times."
+        " the accuracy that the table times. Any dashed lines are the median at the Cramér-Rao"
+        " bound."
     )
     return Chart("convergence", "Convergence", caption, draw)
 

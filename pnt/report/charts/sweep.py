@@ -24,7 +24,7 @@ LOG_RATIO = 15
 MAX_TICKS, MAX_TICK_CHARACTERS = 8, 14
 _ASIDE_PT = {"pseudorange": -2, "doppler": 2, "both": 0}
 _HOW_TO_READ = (
-    " Bars are 95% confidence intervals, and dashed lines what the solver's covariance predicts."
+    " Bars are 95% confidence intervals, and any dashed lines the Cramér-Rao bound."
     " A point is missing where too many trials gave no answer, and a bar where they set no limit."
 )
 
@@ -51,10 +51,10 @@ class Sweep:
             format_metres(min(self._accuracies_m)) if len(self._accuracies_m) == 1 else "accuracy"
         )
         wanted = (
-            ("median", "Median horizontal error", "horizontal_median_m", "bound_median_m"),
-            ("95", "95th percentile of the error", "horizontal_95_m", "bound_95_m"),
-            ("time", f"Median time to {goal}", "time_to_accuracy_s", "bound_time_to_accuracy_s"),
-            ("clock", "Median clock error", "clock_median_s", "bound_clock_median_s"),
+            ("median", "Median horizontal error", "horizontal_median_m", "crb_median_m"),
+            ("95", "95th percentile of the error", "horizontal_95_m", "crb_95_m"),
+            ("time", f"Median time to {goal}", "time_to_accuracy_s", ""),
+            ("clock", "Median clock error", "clock_median_s", "crb_clock_median_s"),
         )
         caption = (
             "Above, the share of the fixes whose 95% radius holds the truth, which should be near"
@@ -65,7 +65,7 @@ class Sweep:
 
     def _statistic(self, name: str, title: str, field: str, bound: str) -> Chart | None:
         estimates = self._columns(lambda summary: astuple(getattr(summary, field)))
-        bounds = self._columns(attrgetter(bound))
+        bounds = self._columns(lambda summary: getattr(summary, bound, np.inf))
         if not any(np.isfinite(rows[0]).any() for rows in estimates.values()):
             return None
 
@@ -87,7 +87,8 @@ class Sweep:
                 axes.set(yscale="log", ylim=(low, high))
                 style.log_ticks(axes.yaxis, style.METRES if field.endswith("_m") else style.SECONDS)
             self._label(axes)
-            axes.plot([], [], "--", color=style.GREY, lw=0.7, label="bound")
+            if np.isfinite(list(bounds.values())).any():
+                axes.plot([], [], "--", color=style.GREY, lw=0.7, label="CRB")
             style.legend_above(axes, 4)
 
         return Chart(f"sweep-{name}", title, "Lower is better." + _HOW_TO_READ, draw)

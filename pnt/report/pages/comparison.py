@@ -19,8 +19,9 @@ from pnt.study.results import Case, Comparison
 from pnt.study.statistics import Summary
 
 _SWEEP_NOTE = (
-    "Median, Bound and 95% are horizontal. Time is the median to reach the accuracy, and Inside the"
-    " share of fixes within their 95% radius. The intervals are under The numbers."
+    "Median and 95% are horizontal, and CRB is that median at the Cramér-Rao bound. Time is the"
+    " median to reach the accuracy, and Inside the share of fixes within their 95% radius. The"
+    " intervals are under The numbers."
 )
 
 

@@ -22,12 +22,13 @@ MAX_REASONS = 3
 DASH = "-"
 _FAILURES = "A failed trial counts as an infinite error. A dash is a figure with no finite value."
 LEGEND = (
-    "Brackets hold 95% confidence intervals. A bound is what the solver's covariance predicts; for"
-    f" the time, it is when the 95% radius came within the accuracy. {_FAILURES}"
+    "Brackets hold 95% confidence intervals. Claimed is what the solver's own covariance predicts;"
+    " for the time, it is when the 95% radius came within the accuracy. CRB is the same figure at"
+    f" the Cramér-Rao bound. {_FAILURES}"
 )
 SWEEP_LEGEND = (
-    "Median and 95% are of the horizontal error, and Bound is the median that the solver's"
-    " covariance predicts. Time is the median to reach the accuracy, Clock the median error, and"
+    "Median and 95% are of the horizontal error, and CRB is the median at the Cramér-Rao"
+    " bound. Time is the median to reach the accuracy, Clock the median error, and"
     f" Inside the share of fixes within their 95% radius. {_FAILURES}"
     " --json and -o give the confidence intervals."
 )
@@ -67,26 +68,26 @@ def case_rows(case: Case) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
     methods = case.methods
     columns = [_column(summary, case.accuracy_m) for summary in methods.values()]
     rows = [(cells[0][0], *(text for _, text in cells)) for cells in zip(*columns, strict=True)]
-    # A figure that no method has is left out, with the interval and the bound that follow it.
+    # A figure that no method has is left out, with the rows that qualify it.
     shown, wanted = [], False
     for row in rows:
         filled = not set(row[1:]) <= {"", DASH}
         if row[0][:1].isalpha():
             wanted = filled or row[0].startswith(("Horizontal", "Time"))
-        if wanted and (filled or row[0]):
+        if wanted and (filled or row[0][:1].isalpha()):
             shown.append(row)
     return ("", *methods), shown
 
 
 def sweep_rows(result: Comparison) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
     """A header, and the main figures of each method at each swept value."""
-    header = ("Method", "Median", "Bound", "95%", "Time", "Clock", "Inside", "Failed")
+    header = ("Method", "Median", "CRB", "95%", "Time", "Clock", "Inside", "Failed")
     rows: list[tuple[object, ...]] = [
         (
             f"{case.value:g}" if isinstance(case.value, float) else case.value,
             method,
             _shown(summary.horizontal_median_m.value, format_metres),
-            _shown(summary.bound_median_m, format_metres),
+            _shown(summary.crb_median_m, format_metres),
             _shown(summary.horizontal_95_m.value, format_metres),
             _shown(summary.time_to_accuracy_s.value, _elapsed),
             _shown(summary.clock_median_s.value, format_seconds),
@@ -110,7 +111,10 @@ def _column(summary: Summary, accuracy_m: float) -> _Cells:
         informative = math.isfinite(item.value) and (item.low > 0 or math.isfinite(item.high))
         interval = f"[{_shown(item.low, form)}, {_shown(item.high, form)}]"
         cells = [(label, _shown(item.value, form)), ("", interval * (informative and several))]
-        return cells if bound is None else [*cells, ("  bound", _shown(bound, form))]
+        return cells if bound is None else [*cells, ("  claimed", _shown(bound, form))]
+
+    def crb(value: float, form: _Form) -> _Cells:
+        return [("  CRB", _shown(value, form))]
 
     s, several = summary, summary.trials > 1
     typical = ", median" if several else " error"
@@ -119,12 +123,14 @@ def _column(summary: Summary, accuracy_m: float) -> _Cells:
     phase = s.clock_phase_median_s, s.bound_clock_phase_median_s
     return [
         *figure(f"Horizontal{typical}", s.horizontal_median_m, s.bound_median_m, format_metres),
-        *worst * several,
+        *crb(s.crb_median_m, format_metres),
+        *(worst + crb(s.crb_95_m, format_metres)) * several,
         *figure(
             f"Vertical{typical}", s.vertical_median_m, s.bound_vertical_median_m, format_metres
         ),
         *figure(time_to, s.time_to_accuracy_s, s.bound_time_to_accuracy_s, _elapsed),
         *figure(f"Clock{typical}", s.clock_median_s, s.bound_clock_median_s, format_seconds),
+        *crb(s.crb_clock_median_s, format_seconds),
         *figure("Clock within a frame", *phase, format_seconds),
         ("Whole frames resolved", f"{s.clock_resolved_trials or DASH}"),
         *figure("Inside 95% radius", s.coverage_95, None, _percent),

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -65,6 +65,7 @@ class SatelliteClock:
     jitter_s: Staircase = field(default_factory=Staircase)
     carrier_error: Staircase = field(default_factory=Staircase)  #: as a fraction of the carrier
     precompensated: bool = False  #: frames leave earlier as the path to the cell grows
+    step_sigma_s: float = 0.0  #: that the steps of `late_s` were drawn with
 
 
 def draw_clock(
@@ -95,6 +96,7 @@ def draw_clock(
         Staircase(seconds_s, 1e-9 * np.where(noisy, settings.noisy_jitter_ns, settings.jitter_ns)),
         Staircase(seconds_s, carrier_error + carrier_steps),
         bool(precompensated),
+        1e-9 * step_ns,
     )
 
 
@@ -125,6 +127,7 @@ def draw_carrier(
         )
         rng = draws.generator(seed, "wander", satellite, begin_s)
         wander = draw_wander(rng.normal(0, drift_hz_s), walk_hz_s, begin_s, end_s, rng)
+        wander = replace(wander, drift_sigma_hz_s=drift_hz_s)
     rng = draws.generator(seed, "jumps", satellite, begin_s)
     return PassCarrier(
         wander, _jumps_hz(settings, begin_s, end_s, rng), settings.frames_follow_carrier

@@ -18,6 +18,8 @@ class Wander:
     """An oscillator's error. It is kept as one phase, so that its derivatives always agree."""
 
     cycles: PPoly
+    walk_hz_s: float = 0.0  #: this and the next are the sigmas that it was drawn with
+    drift_sigma_hz_s: float = 0.0
 
     def frequency_hz(self, time_s: Floats) -> Floats:
         return np.asarray(self.cycles(time_s, 1))
@@ -41,4 +43,4 @@ def draw_wander(
     drifts_hz_s = np.cumsum([drift_hz_s, *changes_hz_s[:-1]])
     nodes_s = begin_s + WALK_STEP_S * np.arange(count + 2)
     drift = PPoly(np.array([changes_hz_s / WALK_STEP_S, drifts_hz_s]), nodes_s)
-    return Wander(drift.antiderivative(2))
+    return Wander(drift.antiderivative(2), walk_hz_s)

@@ -108,7 +108,8 @@ def draw_lnb_walk(scenario: Scenario, rng: np.random.Generator) -> Wander | None
     sigma_hz_s = draw_sigma(replace(LNB_DRIFT_HZ_S, median=receiver.lnb_drift_hz_s), rng)
     walk_hz_s = draw_sigma(replace(LNB_WALK_HZ_S, median=receiver.lnb_walk_hz_s), rng)
     drift_hz_s = min(max(rng.normal(0, sigma_hz_s), -MAX_LNB_DRIFT_HZ_S), MAX_LNB_DRIFT_HZ_S)
-    return draw_wander(drift_hz_s, walk_hz_s, 0.0, scenario.duration_s, rng)
+    wander = draw_wander(drift_hz_s, walk_hz_s, 0.0, scenario.duration_s, rng)
+    return replace(wander, drift_sigma_hz_s=sigma_hz_s)
 
 
 def _radio(scenario: Scenario, lnb_walk: Wander | None, rng: np.random.Generator) -> Radio:

@@ -42,6 +42,8 @@ def test_under_gps_clocks_pseudorange_gives_metres_and_nanoseconds(local):
     assert [each["failed_trials"] for each in methods.values()] == [0, 0, 0]
     assert max(ranged["horizontal_median_m"], both["horizontal_median_m"]) < 6
     assert 3 * ranged["bound_median_m"] < doppler["bound_median_m"] < 100
+    for each in methods.values():  # the solver must learn the noises that the bound is told
+        assert 0.4 < each["crb_median_m"] / each["bound_median_m"] < 1
     assert ranged["clock_phase_median_s"] < 30e-9
     assert (doppler["clock_phase_median_s"], doppler["clock_resolved_trials"]) == (None, 0)
     assert 30e-6 < doppler["clock_median_s"] < 20e-3
