@@ -34,7 +34,7 @@ MAX_SEGMENTS, MAX_SPAN_DAYS = 2_000, 31
 BROADCAST_ORIGINATOR = "STARLINK-PNT BROADCAST"
 #: A covariance says nothing of a record further than this from its epoch.
 COVARIANCE_REACH_NS = HOUR_NS
-#: A long, thin covariance whose terms were rounded can come out this far below zero across it.
+#: A variance may be this far below zero, which the floor on a table's error makes up.
 ROUNDING_M2 = 1.0
 
 _TO_TEME: dict[str, Callable[[Ints], Floats]] = {
@@ -248,8 +248,8 @@ def _covariances(
             to_teme[rows] = _to_teme(frame, time_ns[own[rows]])
     turn = np.kron(np.eye(2), to_rtn[own] @ to_teme)
     matrices = turn @ matrices @ turn.mT
-    if np.any(matrices.diagonal(0, 1, 2)[:, :3] < -ROUNDING_M2):
-        raise ValueError("a covariance has a negative variance in some direction")
+    # A long, thin one whose terms were rounded can come out negative across its length.
+    matrices[(matrices.diagonal(0, 1, 2)[:, :3] < -ROUNDING_M2).any(axis=1)] = np.nan
     nearest = _nearest(epoch_ns, own_time_ns)
     near = np.abs(epoch_ns[nearest] - own_time_ns) <= COVARIANCE_REACH_NS
     return np.where(near[:, None, None], matrices[nearest], np.nan)

@@ -61,7 +61,7 @@ class Sheet:
 
     def cells(self, name: str) -> list[str]:
         """One column, which is all blank if the file lacks it."""
-        if name not in self:
+        if name not in self or not self.line_numbers:
             return [""] * len(self.line_numbers)
         if self.header.names.count(name) > 1:
             raise InputError(f"{self.source}: has two columns named {name}. Remove one.")

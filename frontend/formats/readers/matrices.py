@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import io
 import math
-import tokenize
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -27,6 +27,7 @@ from pnt.frontend.formats.samples.sources import AlternatingSource, PackedSource
 from pnt.frontend.formats.samples.storage import Extent, Memory, PlainFile
 from pnt.frontend.recording import SampleSource
 
+_MAX_NPY_HEADER_BYTES = 2**16
 NPY_MAGIC = b"\x93NUMPY"
 
 
@@ -98,14 +99,15 @@ def read_array(array: NDArray[Any], options: ReadOptions) -> Stored:
 
 def read_npy(path: Path, options: ReadOptions) -> Stored:
     npy = np.lib.format
-    with path.open("rb") as file:
+    whole = Extent.whole(PlainFile.at(path))
+    with io.BytesIO(whole.part(0, _MAX_NPY_HEADER_BYTES).read()) as file:
         try:
             is_first = npy.read_magic(file) == (1, 0)
             read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
             shape, is_fortran, dtype = read_header(file)
-        except (ValueError, TypeError, SyntaxError, IndexError, tokenize.TokenError) as error:
+        except Exception as error:  # it is Python's syntax, whose parser can raise nearly anything
             raise InputError(f"{path}: its .npy header is damaged. Save it again.") from error
-        extent = Extent.whole(PlainFile.at(path)).part(file.tell())
+        extent = whole.part(file.tell())
     shape = tuple(max(length, 0) for length in (shape[::-1] if is_fortran else shape))
     encoding = encoding_of(path, dtype)
     matrix = Matrix(shape, encoding, partial(packed_vector, extent, shape, encoding))

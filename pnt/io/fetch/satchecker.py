@@ -253,12 +253,12 @@ def _unzipped(answer: Answer) -> list[Elements]:
     """No member is ever written out, so its name is of no account."""
     try:
         with zipfile.ZipFile(io.BytesIO(answer.body)) as archive:
-            (member,) = (each for each in archive.infolist() if not each.is_dir())
+            (member,) = (each for each in archive.infolist() if not each.filename.endswith("/"))
             with archive.open(member) as file:
                 data = file.read(MAX_DOWNLOAD_BYTES + 1)
         if len(data) > MAX_DOWNLOAD_BYTES:
             raise ValueError("too large")
         text = decode_text(data, answer.url, expected="CSV", max_bytes=MAX_DOWNLOAD_BYTES)
         return parse_elements(text, answer.url) if "\n" in text.strip() else []
-    except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, OSError, RuntimeError) as error:
+    except Exception as error:  # zipfile passes on those of each decompressor, and of struct
         raise answer.unusable("zipped catalogue") from error

@@ -142,6 +142,11 @@ def test_a_covariance_in_an_unknown_frame_costs_only_itself(read, caplog):
     assert "frame 'PQW' are not used" in caplog.text
 
 
+def test_a_covariance_with_a_negative_variance_claims_nothing(read):
+    text = kvn(covariance="GCRF").replace(triangle("GCRF")[1][0], "1")
+    assert np.isnan(read(text)[0].covariance).all()
+
+
 def in_two(second_from=10, burn_km_s=0.0, jump_km=0.0):
     """The first segment ends at the middle record."""
     head, rows = kvn().partition("COMMENT")[0], states()

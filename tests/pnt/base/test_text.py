@@ -130,3 +130,7 @@ def test_a_wide_header_over_many_lines_is_refused():
     text = "a,b" + "," * 10_000 + "\n" + "1\n" * 2000
     with pytest.raises(InputError, match="limit is 12,000,000 cells"):
         read_sheet(text, find_header(text, ("a", "b")), "mine")
+
+
+def test_a_repeated_column_over_no_rows_has_no_line_to_blame():
+    assert read_sheet("a,b,b\n", find_header("a,b,b\n", ("a", "b")), "mine").cells("b") == []

@@ -165,3 +165,9 @@ def test_the_real_pss_windows_are_channels(data):
     path = data / "signal" / "real_pss_15msps.npy"
     recording = open_recording(path, rate_hz=15e6, rx_channel=3)
     np.testing.assert_array_equal(samples_of(recording), np.load(path)[3])
+
+
+def test_an_npy_header_that_claims_gigabytes(tmp_path):
+    (tmp_path / "a.npy").write_bytes(b"\x93NUMPY\2\0" + b"\xff" * 99)
+    with pytest.raises(InputError, match="header is damaged"):
+        open_recording(tmp_path / "a.npy")

@@ -1,6 +1,8 @@
 """Services that answer in good form with a part of the constellation, and then recover."""
 
+import io
 import time
+import zipfile
 
 import pytest
 
@@ -99,6 +101,14 @@ def test_celestrak_is_asked_again_but_not_within_two_hours(services, monkeypatch
     assert (counts(), len(services.asked("NORAD"))) == ({6}, 2)
     monkeypatch.setattr(time, "time_ns", lambda: time_ns + 4 * HOUR_NS)
     assert counts() == {WHOLE}
+
+
+def test_a_zip_with_a_nameless_member_gives_way_to_the_pages(services, fetch):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("x", "")
+    services.faults = {"format=zip": Reply(packed.getvalue().replace(b"x", b"\0"))}
+    services.archive = omm_records(starlinks(WHOLE))
+    assert fetch(date=WHEN).satellites == WHOLE
 
 
 def test_the_counts_of_real_days():
