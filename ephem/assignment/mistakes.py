@@ -40,6 +40,7 @@ LO_ERRORS_HZ = (850e6, -850e6, 1_000e6, -1_000e6, 1_550e6, -1_550e6)
 DOWNLINK_HZ = (10.7e9, 12.75e9)
 #: One user in a hundred may have given any one of those, so these log odds make it 7% likely.
 WRONG_CARRIER = 2.0
+AREA_CURE, HEIGHT_CURE = (f"Correct {flag}, or leave it out." for flag in ("--near", "--height"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,8 +169,7 @@ def area_advice(solution: ScoredFix, prior: Prior) -> str:
     lat_deg, lon_deg, _ = geodetic_from_ecef(position_m)
     return (
         f"The tracks fit a place outside the area given: {lat_deg:.2f}, {lon_deg:.2f}, which is"
-        f" {prior.distance_m(position_m) / 1e3:.0f} km from its centre. Correct --near, or leave"
-        " it out."
+        f" {prior.distance_m(position_m) / 1e3:.0f} km from its centre. {AREA_CURE}"
     )
 
 
@@ -208,7 +208,7 @@ def _mistakes(arcs: Sequence[Arc], assumed: Assumptions, span_s: float) -> Itera
         yield _Mistake(unlabelled, prior, _saying(wrong), QUICK)
     if assumed.height_m is not None:
         level = replace(Prior.of(replace(assumed, height_m=None)), bias_sigma_s=prior.bias_sigma_s)
-        yield _Mistake(arcs, level, _saying("The tracks fit without --height. Correct it."))
+        yield _Mistake(arcs, level, _saying(f"The tracks fit another height. {HEIGHT_CURE}"))
     if prior.radius_m < WHOLE_EARTH_M:
         anywhere = replace(prior, radius_m=WHOLE_EARTH_M)
         yield _Mistake(arcs, anywhere, lambda solution: area_advice(solution, prior), QUICK)

@@ -130,6 +130,10 @@ class CapturePart:
     clock_bias_s: float | None = None  #: its clock minus true time, if the data tell it
     clock_bias_sigma_s: float | None = None
     note: str | None = None  #: why it was left out
+    #: Among several, where it alone puts the receiver, if it tells that within 50 km.
+    lat_deg: float | None = None
+    lon_deg: float | None = None
+    horizontal_95_m: float | None = None
 
     def to_json(self) -> dict[str, Any]:
         content = asdict(self)

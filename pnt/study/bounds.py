@@ -18,7 +18,7 @@ from pnt.pipeline.positioning.association import Association
 from pnt.pipeline.positioning.gathering import gather
 from pnt.pipeline.positioning.given_names import GivenNames, as_given
 from pnt.pipeline.positioning.job import Sources
-from pnt.pipeline.positioning.solving import _problem
+from pnt.pipeline.positioning.posing import pose
 from pnt.records.settings import MAX_TIME_SIGMA_S, Settings, Use
 from pnt.sim.scenarios.scenario import Scenario
 from pnt.sim.trial import LEAST_ORBIT_SIGMA_M, Trial
@@ -51,7 +51,7 @@ def trial_bounds(trial: Trial, methods: Iterable[Use]) -> dict[str, Bound]:
     capture, bounds = association.anchor, {}
     for method in methods:
         with suppress(RefusedError):
-            problem = _problem(association, capture, method)
+            problem = pose(association, capture, method)
             found = cramer_rao_bound(problem, true_sizes(trial, problem, satellites))
             start_s = (trial.rover.start_ns - capture.epoch_ns) / 1e9
             bounds[str(method)] = _sampled(found, start_s, durations_s(trial.scenario))

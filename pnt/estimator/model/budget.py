@@ -97,11 +97,11 @@ VERTICAL_ACCELERATION = learned("vertical acceleration, m/s", 0.01, 0.1, 0.5)
 
 # Its clock, from an OCXO to a bare crystal. Jumps are lost samples.
 STAMP = student("time, s", real.STAMP_SCALE_S, real.STAMP_DOF)
-TIME_RATE = fixed("sample clock error", 20e-6)
+TIME_RATE = fixed("sample clock error", real.SAMPLE_CLOCK_ERROR)
 CLOCK = flat("clock phase, m", 30e3)
 CLOCK_DRIFT = flat("clock drift, m/s", 1e3)
 CLOCK_NOISE = learned("clock phase noise, m", 0.001, 0.5, 30.0)
-CLOCK_WANDER = learned("clock drift noise, m/s", 0.001, 0.5, 5.0)
+CLOCK_WANDER = learned("clock drift noise, m/s", 0.001, real.SAMPLE_CLOCK_WALK_M_S, 5.0)
 
 # Its LNB, which runs apart from the sample clock.
 LNB_OFFSET = flat("LNB offset, Hz", 100e3)
@@ -146,6 +146,15 @@ DATUM = fixed("datum", 0.0)  # where only a variable's changes can be seen
 # Tying two tracks across a gap is worth kilometres, so it takes more than two pairs to justify it.
 TRACK_OFFSET = replace(
     learned("track frequency offset, Hz", 0.01, 100e3, 1e6), hyperprior_exponent=PREDICTIVE
+)
+# Once whole steps are taken out, a track and its satellite are near their LNB's level. Learning
+# starts there, and never trusts them beyond what real pilots and trackers have shown.
+LEVEL_OFFSET = learned("track frequency offset from its step, Hz", real.SLIP_HZ / 2, 1e3, 1e6)
+LEVEL_CARRIER_OFFSET = learned(
+    "satellite carrier offset from its step, m/s",
+    real.PILOT_OFFSET_HZ * real.WAVELENGTH_M,
+    real.CARRIER_OFFSET_HZ * real.WAVELENGTH_M,
+    1e4,
 )
 OWN_OFFSET = fixed("frequency offset of a track apart, Hz", 1e6)
 # A tracker that hears copies can slip from one to the next, which lie some 100 Hz apart.

@@ -119,6 +119,8 @@ class Unknowns:
             budget.presumed_absent(source) if problem.carriers == "disciplined" else source
             for source in budget.CARRIER_ERRORS
         )
+        if problem.carriers == "free" and all(link.arc.step_hz for link in data.links):
+            offset, own_offset = budget.LEVEL_CARRIER_OFFSET, budget.LEVEL_OFFSET
         follows = np.full(len(data), ranges.any() and not problem.assumed.gps_clocks)
         self.carrier, self.carrier_drift = self._add_each(
             "carrier", data.satellite_pass, dopplers, (offset, noise), (drift, walk)

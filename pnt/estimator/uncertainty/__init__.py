@@ -1,4 +1,4 @@
 """A solved filter goes in; its total covariance, its verdict and its limits come out.
 
-Read in this order: `consider`, `validation`, `stated`, `limits`.
+Read in this order: `consider`, `validation`, `stated`, `limits`. `agreement` compares captures.
 """

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from pnt.base.errors import InputError, RefusedError, file_errors
 from pnt.base.notices import about, collected_warnings
 from pnt.ephem.arc import Arc
 from pnt.ephem.assignment.assign import assign
+from pnt.ephem.assignment.mistakes import AREA_CURE, HEIGHT_CURE
 from pnt.ephem.assignment.records import Assignment, Match
 from pnt.ephem.assumptions import Area, Assumptions
 from pnt.ephem.catalogue import Catalogue, Orbit
@@ -39,7 +40,9 @@ REFERENCE_RADIUS_M = 1e3
 #: Of many captures, this many are searched for the place before all are given up.
 MOST_ANCHORS = 3
 #: The others are sought in a disc of this many times the place's sigma, and at least this radius.
-JOINING_SIGMAS, LEAST_JOINING_M = 2.0, 2e3
+JOINING_SIGMAS, LEAST_JOINING_M = 3.0, 4e3
+#: They are sought again whenever the disc has shrunk by this factor.
+SHARPER = 1.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,10 +94,14 @@ def associate(gathered: Gathered, job: Job = QUIET) -> Association:
     # A reference or a vehicle ties the captures together by more than a place.
     whole = provenance.reference is not None or settings.motion == "vehicle"
     with collected_warnings() as warnings:
-        captures = [CaptureRows("", heard)] if whole else split_captures(heard)
-        anchor, captures = _anchor(captures, catalogue, settings, job)
-        others = [rows for rows in captures if rows is not anchor.rows]
-        joined, left_out = _join(others, anchor, catalogue, settings, job)
+        captures = (
+            [CaptureRows("", heard)]
+            if whole
+            else split_captures(heard, has_free_clocks(provenance))
+        )
+        anchor, joined, left_out = _place(captures, catalogue, settings, job)
+        for rows, reason in left_out:
+            log.warning("%s is left out. %s", rows.subject, reason)
         reference = None
         if provenance.reference is not None:
             reference = _reference(provenance.reference.observables, anchor.constellation, settings)
@@ -116,24 +123,37 @@ def leaving_out(
         left_out.append((rows, str(error)))
 
 
-def _anchor(
+def has_free_clocks(provenance: Provenance) -> bool:
+    """Whether no capture's clock shows in its arrival times, so that one filter can hold many."""
+    tagged = provenance.rover.observables.is_tagged.any()
+    return provenance.settings.sat_clock == "free" and not tagged
+
+
+def _place(
     captures: list[CaptureRows], catalogue: Catalogue, settings: Settings, job: Job
-) -> tuple[AssociatedCapture, list[CaptureRows]]:
-    """The first capture that gives a place by itself, and the captures as they then stand."""
-    runs, progress = pooled(captures), job.progress
-    for rows in _most_promising(captures)[: MOST_ANCHORS * (len(captures) > 1)]:
-        try:
-            return _associate(rows, catalogue, settings, progress, try_mistakes=False), captures
-        except (InputError, RefusedError):
-            continue
-    rows = _most_promising(runs)[0]
-    anchor = _associate(rows, catalogue, settings, progress, job.diagnoses)
+) -> tuple[AssociatedCapture, list[AssociatedCapture], list[tuple[CaptureRows, str]]]:
+    """The capture whose place the most others fit; those others; and the rest, with reasons."""
+    found, untried = [], _most_promising(captures) * (len(captures) > 1)
+    for _ in range(MOST_ANCHORS):
+        if not untried:
+            break
+        with suppress(InputError, RefusedError):
+            rows = untried.pop(0)
+            anchor = _associate(rows, catalogue, settings, job.progress, try_mistakes=False)
+            joined, left_out = _join(captures, anchor, catalogue, settings, job)
+            found.append((anchor, joined, left_out))
+            rest = [rows for rows, _ in left_out]
+            untried = [rows for rows in untried if rows in rest and len(rest) > len(joined) + 1]
+    if found:
+        return max(found, key=lambda each: len(each[1]))
+    runs = pooled(captures)
+    anchor = _associate(_most_promising(runs)[0], catalogue, settings, job.progress, job.diagnoses)
     if len(runs) < len(captures):
         log.warning(
             "No capture gives a place by itself, so those that follow each other are taken to share"
             " one clock and one LNB."
         )
-    return anchor, runs
+    return anchor, *_join(runs, anchor, catalogue, settings, job)
 
 
 def _most_promising(captures: Sequence[CaptureRows]) -> list[CaptureRows]:
@@ -153,22 +173,47 @@ def _join(
     settings: Settings,
     job: Job,
 ) -> tuple[list[AssociatedCapture], list[tuple[CaptureRows, str]]]:
-    """The captures whose tracks fit the anchor's place, and the reasons of those that do not."""
-    best = anchor.assignment.best
-    lat_deg, lon_deg, _ = map(float, geodetic_from_ecef(best.position_ecef_m))
-    place = Area(lat_deg, lon_deg, max(JOINING_SIGMAS * best.sigma_m, LEAST_JOINING_M))
-    asked, joined, left_out = [], [], list[tuple[CaptureRows, str]]()
-    for rows in captures:
-        with leaving_out(rows, left_out, InputError, RefusedError):
-            asked.append((rows, _question(rows, catalogue, settings, place)))
-    with job.batch.executor_for_captures(len(asked)) as executor:
-        outcomes = executor.in_order(_answer, [question for _, question in asked])
-        for done, ((rows, question), outcome) in enumerate(zip(asked, outcomes, strict=True), 1):
-            with leaving_out(rows, left_out, InputError, RefusedError), about(rows.subject):
-                joined.append(question.answered(rows, outcome()))
-            if job.progress:
-                job.progress("Naming the other captures' tracks", done / len(asked))
-    return joined, left_out
+    """The other captures whose tracks fit the anchor's place, and the reasons of the rest.
+
+    Those that join sharpen the place, and then the rest are tried again.
+    """
+    asked: dict[CaptureRows, _Question] = {}
+    reasons: dict[CaptureRows, str] = {}
+    for rows in (rows for rows in captures if rows is not anchor.rows):
+        try:
+            asked[rows] = _question(rows, catalogue, settings)
+        except (InputError, RefusedError) as error:
+            reasons[rows] = str(error)
+    joined: list[AssociatedCapture] = []
+    radius_m = np.inf
+    while asked and (place := _disc([anchor, *joined])).radius_m < radius_m / SHARPER:
+        radius_m = place.radius_m
+        now = {
+            rows: replace(question, assumed=replace(question.assumed, near=place, located=True))
+            for rows, question in asked.items()
+        }
+        with job.batch.executor_for_captures(len(now)) as executor:
+            outcomes = zip(now, executor.in_order(_answer, list(now.values())), strict=True)
+            for done, (rows, outcome) in enumerate(outcomes, 1):
+                try:
+                    with about(rows.subject):
+                        joined.append(now[rows].answered(rows, outcome()))
+                    del asked[rows]
+                    reasons.pop(rows, None)
+                except (InputError, RefusedError) as error:
+                    reasons[rows] = str(error)
+                if job.progress:
+                    job.progress("Naming the other captures' tracks", done / len(now))
+    return joined, list(reasons.items())
+
+
+def _disc(captures: Sequence[AssociatedCapture]) -> Area:
+    """In which to seek another capture of the same place."""
+    places = [capture.assignment.best for capture in captures]
+    weights = np.array([max(place.sigma_m, 1.0) ** -2 for place in places])
+    centre_m = np.average([place.position_ecef_m for place in places], axis=0, weights=weights)
+    lat_deg, lon_deg, _ = map(float, geodetic_from_ecef(centre_m))
+    return Area(lat_deg, lon_deg, max(JOINING_SIGMAS * weights.sum() ** -0.5, LEAST_JOINING_M))
 
 
 def _associate(
@@ -183,9 +228,7 @@ def _associate(
         return question.answered(rows, _answer(question, progress, try_mistakes))
 
 
-def _question(
-    rows: CaptureRows, catalogue: Catalogue, settings: Settings, place: Area | None = None
-) -> _Question:
+def _question(rows: CaptureRows, catalogue: Catalogue, settings: Settings) -> _Question:
     first_ns, last_ns = rows.span_ns
     epoch_ns = first_ns // 10**9 * 10**9
     assumed = _assumed(rows, settings)
@@ -196,8 +239,6 @@ def _question(
     with about(rows.subject):
         arcs = screen(rows.observables, epoch_ns, paired=settings.reference_at is not None)
     check_usable(arcs, settings.use)
-    if place is not None:
-        assumed = replace(assumed, near=place, located=True)
     return _Question(arcs, orbits, epoch_ns, assumed)
 
 
@@ -256,7 +297,8 @@ def _reference(
     try:
         assignment = _assign(arcs, constellation, assumed)
     except RefusedError as error:
-        raise RefusedError(f"The reference does not fit --reference-at. {error}") from error
+        reason = str(error).replace(AREA_CURE, "").replace(HEIGHT_CURE, "").strip()
+        raise RefusedError(f"The reference does not fit --reference-at. {reason}") from error
     return AssociatedCapture(
         arcs, constellation.orbits, constellation.epoch_ns, assumed, rows, assignment
     )

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from pnt.base.arrays import Ints, groups
 from pnt.base.constants import PASS_GAP_S
 from pnt.base.utc import format_utc
 from pnt.records.observables import Observables
+
+from .cuts import rejoined
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +39,13 @@ class CaptureRows:
         return None if sigma_s is None or np.isnan(sigma_s).any() else float(sigma_s.max())
 
 
-def split_captures(observables: Observables) -> list[CaptureRows]:
+def split_captures(observables: Observables, free_clocks: bool = False) -> list[CaptureRows]:
     """By the `capture` column, and at every silence that outlasts a pass. In order of time.
 
-    Recordings that ran together stay together, since they share their satellites' errors.
+    Cuts of one recording are one capture. Recordings that ran together share their satellites'
+    errors, so they stay together too, but under `free_clocks`, where one filter can hold both.
     """
+    observables = rejoined(observables, across_gaps=free_clocks)
     time_ns, labels = observables.time_ns, observables.capture
     label = np.zeros(len(time_ns), np.int64)
     if labels is not None:
@@ -52,7 +57,7 @@ def split_captures(observables: Observables) -> list[CaptureRows]:
     ]
     together: list[Ints] = []
     for rows in sorted(pieces, key=lambda rows: rows[0]):
-        if together and _ran_together(time_ns[together[-1]], time_ns[rows]):
+        if together and not free_clocks and _ran_together(time_ns[together[-1]], time_ns[rows]):
             rows = np.union1d(together.pop(), rows)
         together.append(rows)
     return [_capture(observables.select(rows), len(together) == 1) for rows in together]
@@ -74,7 +79,19 @@ def _ran_together(earlier_ns: Ints, later_ns: Ints) -> bool:
     return bool(2 * overlap_ns >= min(np.ptp(earlier_ns), np.ptp(later_ns)))
 
 
+def _are_simultaneous(rows: Observables) -> bool:
+    """Whether its captures ran together, which they cannot have done through one LNB and radio."""
+    if rows.capture is None:
+        return False
+    own = sorted(groups(np.unique(rows.capture, return_inverse=True)[1]), key=lambda k: k[0])
+    return any(_ran_together(rows.time_ns[a], rows.time_ns[b]) for a, b in pairwise(own))
+
+
 def _capture(rows: Observables, alone: bool) -> CaptureRows:
     names = [] if rows.capture is None else [n for n in dict.fromkeys(rows.capture.tolist()) if n]
     more = f" and {len(names) - 1} more" if len(names) > 1 else ""
+    if _are_simultaneous(rows):
+        assert rows.capture is not None
+        own = np.full(len(rows), "") if rows.lnb is None else rows.lnb
+        rows = replace(rows, lnb=np.where(own == "", rows.capture, own))
     return CaptureRows(names[0] + more if names else "", rows, alone)

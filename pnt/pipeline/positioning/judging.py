@@ -1,6 +1,7 @@
 """Choosing between two namings of the same tracks, by the fixes that they give."""
 
 import logging
+from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +9,11 @@ import numpy as np
 from pnt.base.errors import RefusedError
 from pnt.base.notices import silenced
 from pnt.ephem.geometry.geodesy import ecef_from_geodetic, local_offset_m
+from pnt.estimator import estimate
 from pnt.estimator.uncertainty import validation
 from pnt.records.fix import Fix
 
-from . import association
+from . import association, combining
 from .association import Association
 from .fetching import Namings
 from .job import Job
@@ -56,7 +58,9 @@ def _objection(first: Association, second: Association | RefusedError, job: Job)
 def _trial_fix(named: Association, job: Job) -> Fix | RefusedError:
     """With no history and no warnings, which only the fix that is kept needs."""
     try:
-        with silenced(validation.log), silenced(association.log):
+        with ExitStack() as stack:
+            for log_of_stage in validation.log, estimate.log, association.log, combining.log:
+                stack.enter_context(silenced(log_of_stage))
             return solve(named, named.provenance.settings.use, Job(job.batch), history=False)
     except RefusedError as refusal:
         return refusal

@@ -3,39 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from pnt.base.errors import RefusedError, file_errors
+from pnt.base.errors import file_errors
 from pnt.base.gps_time import unix_less_gps_ns
-from pnt.base.notices import about, collected_warnings
-from pnt.ephem.arc import Arc
-from pnt.ephem.assignment.records import Match
+from pnt.base.notices import collected_warnings
 from pnt.ephem.catalogue import STAND_IN_NUMBERS, Elements, Orbit, StateTable, is_broadcast
-from pnt.ephem.geometry.geodesy import ecef_from_geodetic
 from pnt.ephem.orbits.identity import rivals
-from pnt.estimator.estimate import estimate
-from pnt.estimator.fusion import Fusion, fuse
-from pnt.estimator.orbits import CatalogueOrbits
-from pnt.estimator.problem import Link, Problem, Station
 from pnt.estimator.summary import Solution
 from pnt.records.fix import CapturePart, Fix, GpsTime, NameSource, OrbitKind, TrackIdentity
 from pnt.records.observables import UNKNOWN_SATELLITE
 from pnt.records.settings import Use
 
-from .association import AssociatedCapture, Association, leaving_out
+from .association import AssociatedCapture, Association
 from .capture_split import CaptureRows
+from .combining import Solutions, alone, together
 from .job import QUIET, Job
-from .screening import check_usable, has_measurements, restrict
+from .posing import least_probability, objection
 from .sky_paths import sky_paths
 
-#: A track goes into the filter when its identity is at least this probable.
-MIN_PROBABILITY = 0.9
-#: Each of many captures is filtered near the search's place: this many of its sigmas, or this far.
-PLACE_SIGMAS, LEAST_PLACE_M = 1.5, 1e3
 #: Hypotheses closer than this differ in their names, and not in their place.
 SAME_PLACE_M = 30e3
 
@@ -47,7 +35,7 @@ def solve(
     job: Job = QUIET,
     *,
     history: bool = True,
-    solutions: dict[AssociatedCapture, Solution] | None = None,
+    solutions: Solutions | None = None,
 ) -> Fix:
     """Filter each capture by the observables in `use`, and fuse them if there are several.
 
@@ -56,18 +44,21 @@ def solve(
     settings = replace(association.provenance.settings, use=use)
     with collected_warnings() as warnings:
         if len(association.captures) == 1:
-            solved, left_out = [association.anchor], list[tuple[CaptureRows, str]]()
-            fusion = _alone(
-                estimate(_problem(association, solved[0], use), job.progress, history=history)
-            )
+            combined = alone(association, use, job, history)
         else:
-            known = {} if solutions is None else solutions
-            solved, left_out, fusion = _together(association, use, job, known)
-    solution, left_out = fusion.solution, [*association.left_out, *left_out]
+            combined = together(association, use, job, {} if solutions is None else solutions)
+    fusion, solved = combined.fusion, combined.solved
+    solution, left_out = fusion.solution, [*association.left_out, *combined.left_out]
     contributed = set(solution.residuals.track[solution.residuals.used].tolist())
     tracks = [list(_identities(capture, use, contributed)) for capture in solved]
     parts = list(map(_part, solved, tracks, fusion.shares.tolist(), fusion.clocks_s))
     parts += [_left_out_part(rows, reason) for rows, reason in left_out]
+    every = [*(capture.rows for capture in solved), *(rows for rows, _ in left_out)]
+    for rows, (lat_deg, lon_deg, radius_m) in combined.places:
+        index = every.index(rows)
+        parts[index] = replace(
+            parts[index], lat_deg=lat_deg, lon_deg=lon_deg, horizontal_95_m=radius_m
+        )
     tracks += [list(_unnamed(rows)) for rows, _ in left_out]
     featured = int(fusion.shares.argmax())
     sky = sky_paths(solved[featured].constellation, solution, parts[featured], settings.motion)
@@ -103,95 +94,11 @@ def _broadcast_orbits(captures: Sequence[AssociatedCapture]) -> tuple[StateTable
     return tuple(table for table in tables.values() if table.source == "broadcast")
 
 
-def _alone(solution: Solution) -> Fusion:
-    bias_s, sigma_s = solution.clock.bias_s, solution.clock.bias_sigma_s
-    return Fusion(
-        solution, np.ones(1), (None if bias_s is None or sigma_s is None else (bias_s, sigma_s),)
-    )
-
-
-def _together(
-    association: Association, use: Use, job: Job, solutions: dict[AssociatedCapture, Solution]
-) -> tuple[list[AssociatedCapture], list[tuple[CaptureRows, str]], Fusion]:
-    place = association.anchor.assignment.best
-    sigma_m = max(PLACE_SIGMAS * place.sigma_m, LEAST_PLACE_M)
-    posed, left_out = [], list[tuple[CaptureRows, str]]()
-
-    def unless_refused(capture: AssociatedCapture) -> AbstractContextManager[None]:
-        if capture is association.anchor:  # without it, nothing vouches for the place
-            return nullcontext()
-        return leaving_out(capture.rows, left_out, RefusedError)
-
-    for capture in (each for each in association.captures if each not in solutions):
-        with unless_refused(capture):
-            problem = _problem(association, capture, use)
-            posed.append((capture, replace(problem, place_sigma_m=sigma_m)))
-    with job.batch.executor_for_captures(len(posed)) as executor:
-        outcomes = executor.in_order(partial(estimate, history=False), [p for _, p in posed])
-        for done, ((capture, _), outcome) in enumerate(zip(posed, outcomes, strict=True), 1):
-            with unless_refused(capture), about(capture.rows.subject):
-                solutions[capture] = outcome()
-            if job.progress:
-                job.progress("Filtering", done / len(posed))
-    solved = [capture for capture in association.captures if capture in solutions]
-    parts, assumed = [solutions[each] for each in solved], [each.assumed for each in solved]
-    return solved, left_out, fuse(parts, assumed, place.position_ecef_m)
-
-
-def _problem(association: Association, capture: AssociatedCapture, use: Use) -> Problem:
-    settings = association.provenance.settings
-    check_usable(capture.arcs, use)
-    place_m = association.anchor.assignment.best.position_ecef_m
-    rover = Station(_links(capture, use), place_m, capture.assignment.best.clock_bias_s)
-    if not rover.links:
-        raise RefusedError(
-            "No track with the observables to be used could be named with confidence."
-        )
-    reference, assumed = None, capture.assumed
-    if (base := association.reference) is not None and settings.reference_at is not None:
-        site_m = ecef_from_geodetic(*settings.reference_at)
-        reference = Station(_links(base, use), site_m, base.assignment.best.clock_bias_s)
-        if not {link.satellite for link in reference.links} & {k.satellite for k in rover.links}:
-            raise RefusedError("The reference and the rover heard no satellite in common.")
-    named = {link.satellite for link in (*rover.links, *(reference.links if reference else ()))}
-    orbits = CatalogueOrbits(capture.constellation.only(named), assumed.orbit_sigma_m)
-    return Problem(
-        orbits,
-        rover,
-        assumed,
-        reference,
-        "disciplined" if assumed.gps_clocks else "free",
-        reference_assumed=base.assumed if base else None,
-    )
-
-
-def _links(capture: AssociatedCapture, use: Use) -> tuple[Link, ...]:
-    """The tracks that are surely named and have the observables to be used."""
-    return tuple(
-        Link(restrict(arc, use), match.satellite, match.along_track_s, match.probability)
-        for arc, match in capture.named
-        if match.satellite is not None and _objection(arc, match, use) is None
-    )
-
-
-def _objection(arc: Arc, match: Match, use: Use) -> str | None:
-    """Why a track stays out of the filter, if it does."""
-    if match.contradicts_label:
-        return f"labelled {arc.satellite}, which the data contradict"
-    if match.satellite is None:
-        return "no satellite in the catalogue fits"
-    if match.probability < MIN_PROBABILITY:
-        return "too uncertain to use"
-    if match.ghost_of is not None:
-        return f"a copy of track {match.ghost_of}, noise and all"
-    return None if has_measurements(restrict(arc, use)) else f"no usable {use}"
-
-
 def _identities(
     capture: AssociatedCapture, use: Use, contributed: set[str]
 ) -> Iterator[TrackIdentity]:
     orbits = {orbit.number: orbit for orbit in capture.orbits}
-    rows = capture.rows.observables
+    rows, least = capture.rows.observables, least_probability(capture)
     numbered = rows.filled("starlink_number") != UNKNOWN_SATELLITE
     numbers = dict(
         zip(rows.track[numbered], rows.filled("starlink_number")[numbered].tolist(), strict=True)
@@ -200,7 +107,7 @@ def _identities(
         identity = TrackIdentity(
             *(arc.label, match.satellite, match.probability),
             used=arc.label in contributed,
-            note=_objection(arc, match, use),
+            note=objection(arc, match, use, least),
             rivals=others,
             starlink_number=numbers.get(arc.label),
             tagged=arc.tagged_range_m is not None,

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 ELLIPSE_SIGMAS = math.sqrt(-2 * math.log(0.05))
 #: More earlier estimates than this would hide the ellipse.
 MAX_ESTIMATES = 60
+#: And so would the radii of more captures than this.
+MAX_CIRCLES = 8
 _TURN = np.linspace(0, math.tau, 181)
 _CIRCLE = np.array([np.cos(_TURN), np.sin(_TURN)])
 
@@ -42,7 +44,15 @@ def position(fix: Fix, errors: Errors | None) -> Chart:
         truth_m = -errors.enu_m[-1, :2] if errors else np.zeros(2)
         outline_m = ellipse_m(fix.covariance_enu_m2[:2, :2])
         reach_m = 1.15 * max(fix.horizontal_95_m, np.abs(outline_m).max(), *np.abs(truth_m))
+        own_m = _own_places_m(fix)
+        reach_m = max(reach_m, 1.15 * np.abs(own_m[:, :2]).max(initial=0.0))
         axes, scale = _ground_axes(figure, reach_m)
+        for index, (east, north, radius_of_own) in enumerate(own_m / scale):
+            label = None if index else "each capture alone"
+            axes.plot(east, north, "D", color=style.ORANGE, ms=3.5, label=label)
+            if len(own_m) <= MAX_CIRCLES:
+                circle = _CIRCLE * radius_of_own + [[east], [north]]
+                axes.plot(*circle, color=style.ORANGE, lw=0.4, alpha=0.6)
         axes.fill(*outline_m / scale, fc=(BLUE, 0.15), ec=BLUE, label="95% ellipse")
         radius = f"95% radius, {format_metres(fix.horizontal_95_m)}"
         axes.plot(*_CIRCLE * fix.horizontal_95_m / scale, "--", color=BLUE, lw=0.9, label=radius)
@@ -131,6 +141,15 @@ def _ground_axes(figure: FigureBase, reach_m: float) -> tuple[Axes, float]:
     axes = figure.add_subplot(aspect="equal")
     axes.set(xlabel=f"East of the fix ({unit})", ylabel=f"North of the fix ({unit})")
     return axes, scale
+
+
+def _own_places_m(fix: Fix) -> Floats:
+    """A row for each capture that has a place of its own: east and north of the fix, and radius."""
+    own = [(c.lat_deg, c.lon_deg, c.horizontal_95_m) for c in fix.captures if c.horizontal_95_m]
+    lat_deg, lon_deg, radius_m = np.array(own, np.float64).reshape(-1, 3).T
+    origin_m = ecef_from_geodetic(fix.lat_deg, fix.lon_deg, 0.0)
+    offset_m = local_offset_m(ecef_from_geodetic(lat_deg, lon_deg, 0.0), origin_m)
+    return np.column_stack([offset_m[:, :2], radius_m])
 
 
 def _path_m(fix: Fix) -> Floats:

@@ -2,16 +2,19 @@
 
 import multiprocessing
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import pnt
 from pnt.estimator import fusion
 from pnt.pipeline import batch
 from pnt.pipeline.positioning.capture_split import split_captures
 from tests.reference import horizontal_error_m
-from tests.spoilers import late
+from tests.spoilers import late, without
 
 SITE = {"lat_deg": 40.0, "lon_deg": -3.0, "height_m": 600.0}
 NEAR = {"near": (40.3, -3.2), "height_m": 600}
@@ -20,10 +23,10 @@ NEAR = {"near": (40.3, -3.2), "height_m": 600}
 @pytest.fixture(scope="module")
 def sky():
     changes = {**SITE, "duration_s": 200, "clutter_tracks": 0, "missing_share": 0.0}
-    given = pnt.simulate("today", changes=changes, level="observables")
-    blank = np.full(len(given.rover), np.nan)
+    drawn = pnt.simulate("today", changes=changes, level="observables")
+    blank = np.full(len(drawn.rover), np.nan)
     return replace(
-        given, rover=replace(given.rover, pseudorange_m=blank, pseudorange_sigma_m=blank)
+        drawn, rover=replace(drawn.rover, pseudorange_m=blank, pseudorange_sigma_m=blank)
     )
 
 
@@ -56,7 +59,7 @@ def test_each_capture_has_its_own_clock_and_lnb(sky, tmp_path, caplog):
 
 def test_captures_solved_in_other_processes_give_the_same_fix(sky, monkeypatch):
     def count_workers(stage, fraction):
-        workers[stage] = len(multiprocessing.active_children())
+        workers.setdefault(stage, len(multiprocessing.active_children()))
 
     heard = [between(sky.rover, 0, 70), between(sky.rover, 80, 120)]
     unlisted = np.where(heard[1].track == heard[1].track[0], 99_999, heard[1].satellite)
@@ -93,17 +96,48 @@ def test_a_stated_accuracy_is_the_clocks_prior(sky):
     assert stated.history.clock_bias_sigma_s[-1] < 0.02
 
 
-def test_captures_part_at_labels_and_silences_but_not_when_they_ran_together(sky):
-    def labelled(rows, label):
-        return replace(rows, capture=np.full(len(rows), label))
+def labelled(rows, label):
+    track = np.char.add(label, rows.track)
+    return replace(rows, capture=np.full(len(rows), label), track=track)
 
+
+@pytest.mark.parametrize(
+    ("free_clocks", "names"), [(False, ["a and 1 more", "c", "a"]), (True, ["a", "b", "c", "a"])]
+)
+def test_captures_part_at_labels_and_silences(sky, free_clocks, names):
     early, next_day = between(sky.rover, 0, 50), late(86_400)(sky.rover)
-    beside, after = between(sky.rover, 5, 52), between(sky.rover, 51, 100)
-    parts = map(labelled, (early, beside, after, next_day), "abca")
-    found = split_captures(pnt.Observables.join(list(parts)))
-    assert [capture.name for capture in found] == ["a and 1 more", "c", "a"]
-    assert [len(c.observables) for c in found] == [
-        len(early) + len(beside),
-        len(after),
-        len(next_day),
-    ]
+    beside, after = late(0.4)(between(sky.rover, 5, 52)), late(1.5)(between(sky.rover, 51, 100))
+    rows = pnt.Observables.join(list(map(labelled, (early, beside, after, next_day), "abca")))
+    found = split_captures(rows, free_clocks)
+    assert [capture.name for capture in found] == names
+    assert sum(len(capture.observables) for capture in found) == len(rows)
+    assert free_clocks or set(found[0].observables.lnb) == {"a", "b"}
+
+
+@settings(max_examples=10)
+@given(cuts_s=st.sets(st.sampled_from([37, 67, 97, 142]), min_size=1), overlap_s=st.integers(0, 15))
+def test_cuts_of_a_recording_are_one_capture_with_each_row_once(sky, cuts_s, overlap_s):
+    edges_s = [0, *sorted(cuts_s), 201]
+    cuts = [between(sky.rover, a - overlap_s, b + overlap_s) for a, b in pairwise(edges_s)]
+    (whole,) = split_captures(pnt.Observables.join(list(map(labelled, cuts, "abcde"))), True)
+    assert np.sort(whole.observables.doppler_hz) == pytest.approx(np.sort(sky.rover.doppler_hz))
+    assert len(whole.observables.tracks) <= len(sky.rover.tracks) + len(cuts_s)
+
+
+def test_two_radios_that_hear_the_same_passes_are_worth_little_more_than_one(sky):
+    rows = between(sky.rover, 0, 70)
+    noise_hz = np.random.default_rng(0).normal(0, 3, len(rows))
+    other = replace(late(0.7)(rows), doppler_hz=rows.doppler_hz + 90e3 + noise_hz)
+    one, both = (pnt.fix(heard, sky.catalogue, **NEAR) for heard in (rows, [rows, other]))
+    assert 0.9 < both.horizontal_95_m / one.horizontal_95_m < 1.2
+    assert np.diff([part.clock_bias_s for part in both.captures]) == pytest.approx(0.7, abs=0.3)
+    for part in both.captures:
+        assert part.horizontal_95_m == pytest.approx(one.horizontal_95_m, rel=0.2)
+
+
+def test_captures_from_two_sites_give_no_place_between_them(sky):
+    changes = {**SITE, "lat_deg": 40.1, "duration_s": 100, "clutter_tracks": 0}
+    elsewhere = pnt.simulate("today", changes=changes, level="observables")
+    heard = [between(sky.rover, 0, 100), without("pseudorange_m")(elsewhere.rover)]
+    with pytest.raises(pnt.RefusedError, match=r"disagree on the place by [\d.]+ km.*\(1\).*\(2\)"):
+        pnt.fix(heard, sky.catalogue, **NEAR)
