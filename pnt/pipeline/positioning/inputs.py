@@ -66,21 +66,25 @@ class Inputs:
         self.files: list[Path] = []
         self._heard: ReceiverData | None = None
         captures: list[Capture] = []
+        unread: list[InputError] = []
         for item in several:
             if isinstance(item, Observables):
                 self._add_table(item, "The observables", options)
             elif isinstance(item, str | os.PathLike) and not holds_samples(item, options):
                 self.files.append(Path(item).expanduser())
-                table = read_observables(
-                    self.files[-1], start=options.get("start"), lo_hz=options.get("lo_hz")
-                )
-                self._add_table(table, os.fspath(item), options)
+                try:
+                    table = read_observables(
+                        self.files[-1], start=options.get("start"), lo_hz=options.get("lo_hz")
+                    )
+                    self._add_table(table, os.fspath(item), options)
+                except InputError as problem:
+                    unread.append(problem)
             else:
                 captures.append(item)
-        self._skips = len(self._tables) + len(each_capture(captures)) > 1
+        self._skips = len(self._tables) + len(unread) + len(each_capture(captures)) > 1
         self.recordings, problems = open_dated(captures, options) if captures else ([], [])
         self.files += [file for recording in self.recordings for file in recording.files]
-        self._leave_out(problems)
+        self._leave_out(unread + problems)
 
     @property
     def recorded_spans(self) -> list[tuple[int, float]]:

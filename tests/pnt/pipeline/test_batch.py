@@ -12,6 +12,7 @@ from pnt.pipeline.batch import IN_LINE
 from pnt.pipeline.positioning.inputs import Inputs
 from pnt.pipeline.tracking.faults import fit_for_a_fix
 from tests.frontend.receiver.bench import LNB, random_beam
+from tests.pnt.io.waterfalls import Passing, strf
 from tests.spoilers import FailingDisk
 
 START_NS, HOUR_NS = 1_777_939_200_250_000_000, 3600 * 10**9
@@ -103,3 +104,14 @@ def test_the_flags_reach_the_executor(night, command, tmp_path, flag, value):
     orbits = pnt.simulate("today", tmp_path, changes=changes, level="observables").files.catalogue
     outcome = command("fix", *night, "--ephemeris", orbits, flag, value)
     assert (outcome.code, flag in outcome.err) == (2, True)
+
+
+def test_a_table_that_cannot_be_read_does_not_stop_the_others(tmp_path, caplog):
+    good, bad = tmp_path / "good.dat", tmp_path / "bad.dat"
+    good.write_text(strf([0, 9, 20], 11.325e9 + Passing(10, ()).doppler_hz(np.array([0, 9, 20]))))
+    bad.write_text(strf([0, 9], [11.325e9, 11.32498e9]))
+    assert len(Inputs([bad, good], {}).heard_so_far().observables) == 3
+    assert "left out" in caplog.text
+    assert "bad.dat: has 2 point(s)" in caplog.text
+    with pytest.raises(pnt.InputError, match=r"bad\.dat"):
+        Inputs([bad, bad], {})
