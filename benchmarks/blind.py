@@ -40,20 +40,28 @@ def tally(label, bands):
     counts = Counter()
     for band in bands:
         found, link = identified(band.recording()), band.link
-        right = bool(found and link and is_near(found["useful_symbol_s"], link.useful_symbol_s))
+        stated = bool(found and found["useful_symbol_s"])
+        right = bool(stated and link and is_near(found["useful_symbol_s"], link.useful_symbol_s))
         sized = right and found["fft_size"] is not None
         outcome = {
             "scenes": True,
             "right T": right,
-            "wrong T": bool(found) and not right,
+            "wrong T": stated and not right,
+            "T as a range": bool(found) and not stated,
             "above 5 dB": bool(link) and link.level_db > 5,
             "right above 5 dB": right and link.level_db > 5,
             "N stated": sized,
             "wrong N": sized and found["fft_size"] != link.fft_size,
             "Tf stated": right and found["frame_s"] is not None,  # these links have no frames
         }
+        if found and link:
+            low_s, high_s = found["useful_symbol_range_s"]
+            outcome["wrong range of T"] = (
+                not low_s - 1e-15 <= link.useful_symbol_s <= high_s + 1e-15
+            )
+            outcome["wrong least N"] = found["least_fft_size"] > link.fft_size
         counts.update({key: int(value) for key, value in outcome.items()})
-        if faults := [key for key in ("wrong T", "wrong N", "Tf stated") if outcome[key]]:
+        if faults := [k for k, is_so in outcome.items() if is_so and k.startswith(("wrong", "Tf"))]:
             print(f"  seed {band.seed}: {faults}", file=sys.stderr, flush=True)
     print(label, dict(counts), flush=True)
 

@@ -16,6 +16,7 @@ from benchmarks.processes import run_pnt
 from pnt.frontend.starlink import STARLINK
 from pnt.sim.hardware.radio import Radio
 from pnt.sim.samples.payload import Payload
+from pnt.sim.samples.real_frames import RealFrames
 from tests.frontend.blind.captures import (
     PAPER,
     PAPER_TABLE,
@@ -77,6 +78,37 @@ def conditions(trials):
     table_row(
         "62.5 MS/s, central lobe", trials, 62.5e6, snr_db=5.5, payload=Payload(redundancy=0.6)
     )
+
+
+def real_frames(trials):
+    """Headers, padding and steered frames. Only the PSS and the SSS are constant."""
+    print("40 ms at 8 dB | Trials | Symbols and pilots | Stretch | Any wrong")
+    for label, rate_hz, offset_hz, fill in (
+        ("62.5 MS/s at the centre", 62.5e6, 0.0, RealFrames()),
+        ("25 MS/s at an edge", 25e6, -110e6, RealFrames()),
+        ("The same, nearly idle", 25e6, -110e6, RealFrames(padding_shares=(0.9, 1.0))),
+        ("The same, constant padding", 25e6, -110e6, RealFrames(padding="constant")),
+    ):
+        counts = np.zeros(3, int)
+        for seed in range(trials // 2):
+            beam = {"snr_db": 8, "steering": np.random.default_rng(seed).uniform(-30e-6, 30e-6)}
+            setting = {"signal": STARLINK, "offset_hz": offset_hz, "payload": fill}
+            found = pnt.identify(
+                simulated(seed, rate_hz, 0.04, **setting, **beam), bandwidth_hint_hz=HINT_HZ
+            ).to_json()
+            sent = random_beam(seed, **beam).frames(0, 0.04, STARLINK.frame_s)
+            miss = None if found["beta"] is None else abs(found["beta"] - sent.stretch.mean())
+            is_off = miss is not None and miss > 4 * found["sigmas"]["beta"]
+            is_wrong = is_off or bool(found["differences"])
+            is_wrong |= found["sync_symbols"] not in (None, [0, 1])
+            if is_wrong:
+                print(
+                    f"  seed {seed}: {found['sync_symbols']} {found['differences']}",
+                    file=sys.stderr,
+                )
+            is_listed = found["sync_symbols"] == [0, 1] and not found["differences"]
+            counts += is_listed, miss is not None and not is_off, is_wrong
+        print(label, trials // 2, *counts, sep=" | ", flush=True)
 
 
 def sequences(trials):
@@ -159,7 +191,7 @@ def timing(_):
 
 PARTS = {
     part.__name__: part
-    for part in (timing, snr, conditions, sequences, numerologies, real, tracking)
+    for part in (timing, snr, conditions, real_frames, sequences, numerologies, real, tracking)
 }
 
 

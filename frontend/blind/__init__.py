@@ -5,7 +5,7 @@ estimate with its evidence, or raises NoSignalError with the reason. Nothing her
 particular signal. Start at `procedure`, which runs `survey` on each tuning:
 
     band        where the signal is, and its edges
-    timing      the symbol's and the frame's durations; then `numerology` gives N, Fs and Ng
+    timing      the symbol's and the frame's durations; then `size` and `numerology`: N, Fs and Ng
     symbols     demodulation, and what repeats in every frame; then `centre`
     findings    the result, with `notes` for its words
 

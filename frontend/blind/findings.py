@@ -1,14 +1,18 @@
 """The outcome of the whole procedure."""
 
+import math
 from dataclasses import dataclass
 
 from pnt.frontend.signal import Signal
 
-from .centre import Centre
-from .numerology import Numerology
+from .centre import Centre, ClockStretch
+from .numerology import ROUGH, SIGMAS, Measured, Numerology
 from .survey import Survey
 from .symbols.sequences import Pss, Sss, Structure
 from .symbols.template import Template
+
+#: Bursts start their symbols afresh, which may move Tsym by this share of the prefix.
+BURST_BIAS = 0.02
 
 
 @dataclass(frozen=True)
@@ -30,12 +34,13 @@ class Findings:
     surveys: tuple[Survey, ...]  #: one for each tuning that was used, the most complete first
     steps: tuple[Step, ...]
     numerology: Numerology | None
+    least_fft_size: int
     candidates: tuple[Numerology, ...]  #: what it may be, while it is None
-    frame_s: float | None
+    frame: Measured | None
     frame_guard_s: float | None
     symbols_per_frame: int | None
     sync_symbols: tuple[int, ...] | None
-    beta: float | None  #: from the frames' stretch; positive when receding
+    stretch: ClockStretch | None  #: of the symbols
     centre: Centre | None
     template: Template | None  #: of all the tunings together
     structure: Structure | None
@@ -44,14 +49,59 @@ class Findings:
     signal: Signal | None
 
     @property
-    def useful_symbol_s(self) -> float:
+    def useful(self) -> Measured:
+        """T. The sigma of a time is 0 if it is the designer's round number."""
+        measured = self.surveys[0].useful
         if self.numerology is None:
-            return self.surveys[0].useful.value_s
-        return self.numerology.useful_symbol_s
+            return measured
+        sigma_s = 0.0 if self.numerology.is_round else measured.sigma_s
+        return Measured(self.numerology.useful_symbol_s, sigma_s)
+
+    @property
+    def symbol(self) -> Measured:
+        measured = self.surveys[0].symbol
+        if self.surveys[0].layout is None:
+            bias_s = BURST_BIAS * self.surveys[0].prefix.length_s
+            measured = Measured(measured.value_s, math.hypot(measured.sigma_s, bias_s))
+        if self.numerology is None or self.numerology.symbol_s is None:
+            return measured
+        sigma_s = 0.0 if self.numerology.is_round else measured.sigma_s
+        return Measured(self.numerology.symbol_s, sigma_s)
+
+    @property
+    def is_useful_rough(self) -> bool:
+        """Whether T is known only as a range."""
+        return self.useful.relative_sigma > ROUGH
+
+    @property
+    def useful_range_s(self) -> tuple[float, float]:
+        useful, slack_s = self.useful, SIGMAS * self.useful.sigma_s
+        return useful.value_s - slack_s, min(useful.value_s + slack_s, self.symbol_s)
+
+    @property
+    def useful_symbol_s(self) -> float:
+        return self.useful.value_s
 
     @property
     def symbol_s(self) -> float:
-        return (self.numerology and self.numerology.symbol_s) or self.surveys[0].symbol.value_s
+        return self.symbol.value_s
+
+    @property
+    def frame_s(self) -> float | None:
+        return self.frame.value_s if self.frame else None
+
+    @property
+    def beta(self) -> float | None:
+        return self.stretch.beta if self.stretch else None
+
+    @property
+    def steering(self) -> ClockStretch | None:
+        """How much more than the symbols the frames' period is stretched."""
+        if not (self.stretch and self.frame and (arrivals := self.surveys[0].arrivals)):
+            return None
+        own = ClockStretch.of(arrivals.period, self.frame)
+        sigma = math.hypot(own.sigma, self.stretch.sigma)
+        return None if self.frame.sigma_s else ClockStretch(own.beta - self.stretch.beta, sigma)
 
     @property
     def data_symbols(self) -> int | None:

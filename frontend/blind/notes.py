@@ -27,8 +27,9 @@ ORDER = (
     "Channel centre",
     "Description",
 )
+LONGEST_LIST = 40
 LOCKED_CLOCKS = (
-    "This holds only with locked clocks: one oscillator behind the transmitter's frames and"
+    "This holds only with locked clocks: one oscillator behind the transmitter's symbols and"
     " carrier, and one behind the receiver's LNB, tuner and samples."
 )
 
@@ -104,15 +105,23 @@ def frame(period: Measured, frames: int, is_sparse: bool) -> str:
     return note + " If slots between them are always empty, the period is shorter." * is_sparse
 
 
-def repeats(found: Repeats, symbols: list[int]) -> str:
+def repeats(found: Repeats, symbols: list[int], others: list[int]) -> str:
     partly = [
         f" Symbol {i} repeats {found.symbol_shares[i]:.0%} of its power."
         for i in found.symbols
         if i not in found.whole_symbols
     ]
+    if others:
+        listed = (
+            runs(others) if len(runs(others)) < LONGEST_LIST else f"{others[0]} to {others[-1]}"
+        )
+        partly.append(
+            f" {len(others)} of symbols {listed} repeat in part or in some frames, as headers and"
+            " padding do, and are not counted."
+        )
     return (
         f"{runs(symbols)} repeat, and {found.pilots.sum()} subcarriers carry pilots."
-        f"{''.join(partly[:4])} Under {found.least_share:.0%} of a symbol would be missed."
+        f"{''.join(partly)} Under {found.least_share:.0%} of a symbol would be missed."
     )
 
 

@@ -10,6 +10,10 @@ from dataclasses import dataclass
 
 #: How far a measured time may be from its nominal value: LEO Doppler, plus a cheap crystal.
 CLOCK_TOLERANCE = 100e-6
+#: Frames may be sent early or late at a rate of their own, which is about this, one sigma.
+STEERING = 20e-6
+#: A time is stated if its sigma is under this share of it, so that it is good to 0.5%.
+ROUGH = 0.002
 #: A measurement allows any value within this many sigmas: all but 6 in 100,000.
 SIGMAS = 4.0
 #: The roundest first.
@@ -24,6 +28,8 @@ MIN_OCCUPANCY = 0.55
 FRAME_STEP_S, FRAME_RATE_STEP_HZ = 1e-3, 1.0
 #: A fit to a whole number means something only if it would seldom be had by chance.
 MAX_CHANCE = 0.25
+#: Of two such fits, one is believed if chance would give it this many times less often.
+DECISIVE_ODDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,10 @@ class Numerology:
     def is_round(self) -> bool:
         """Whether Fs is so round that it must be the designer's own number."""
         return self.bandwidth_hz % BANDWIDTH_STEPS_HZ[1] == 0
+
+    @property
+    def is_whole_mhz(self) -> bool:
+        return self.bandwidth_hz % BANDWIDTH_STEPS_HZ[0] == 0
 
     @property
     def useful_symbol_s(self) -> float:
@@ -121,8 +131,8 @@ def candidate_numerologies(
 def nominal_frame(period: Measured, symbol: Measured, numerology: Numerology | None) -> Measured:
     """The frame period on the transmitter's clock. Its sigma is 0 if it is a round number.
 
-    Where the symbol's nominal length is known, its stretch takes the clocks out of the period. A
-    transmitter that is not that consistent is allowed the clocks' whole tolerance.
+    Where the symbol's nominal length is known, its stretch takes the clocks out of the period.
+    Frames that are steered keep a rate of their own, and are allowed the whole tolerance.
     """
     loose = Measured(period.value_s, period.sigma_s + period.value_s * CLOCK_TOLERANCE / SIGMAS)
     if numerology is None or numerology.symbol_s is None or not numerology.is_round:
@@ -133,7 +143,14 @@ def nominal_frame(period: Measured, symbol: Measured, numerology: Numerology | N
     tolerance = SIGMAS * tight.relative_sigma * samples
     is_whole = abs(samples - round(samples)) < tolerance < MAX_CHANCE / 2
     whole = Measured(round(samples) / numerology.bandwidth_hz, 0.0) if is_whole else None
-    return _round_period(tight) or whole or _round_period(loose) or tight
+    unknown = Measured(value_s, math.hypot(tight.sigma_s, STEERING * value_s))
+    steered = _round_period(loose)
+    if whole and steered:  # either may be chance, unless the round period is whole samples too
+        if abs(math.remainder(steered.value_s * numerology.bandwidth_hz, 1)) < 1e-6:
+            whole = None
+        elif tolerance > CLOCK_TOLERANCE / value_s / DECISIVE_ODDS:
+            whole = steered = None
+    return _round_period(tight) or whole or steered or unknown
 
 
 def _round_period(period: Measured) -> Measured | None:

@@ -17,19 +17,20 @@ from pnt.frontend.recording import Recording
 from pnt.frontend.signal import Signal
 
 from . import notes
-from .centre import Centre, find_centre
+from .centre import Centre, ClockStretch, find_centre, likeliest_stretch, symbol_stretch
 from .dsp.excerpt import tunings
 from .findings import Findings, Step
 from .numerology import (
+    ROUGH,
     Measured,
     Numerology,
     candidate_numerologies,
-    fft_size_between,
     fft_size_for,
     find_numerology,
     hinted_fft_size,
     nominal_frame,
 )
+from .size import SEEN_SHARE, least_subcarriers, seen_subcarriers, size_from_edges
 from .survey import Survey, survey_tuning
 from .symbols.description import describe
 from .symbols.repeats import MAX_MISSED_SHARE
@@ -42,8 +43,6 @@ T = TypeVar("T")
 STAGE = "Identifying"
 #: A sweep of 25 MS/s captures across 240 MHz takes 12.
 MAX_TUNINGS = 24
-#: The band that seems occupied may include this much of the radio's own skirts.
-SEEN_SHARE = 0.93
 #: A guard that could hold another frame may be an empty slot, unless it is seen this many times.
 MIN_SPARSE_FRAMES = 12
 #: Beyond this, the centre would be in doubt by about a subcarrier.
@@ -79,17 +78,19 @@ def conclude(surveyed: Sequence[Survey], hint_hz: float | None) -> Findings:
     structure = find_structure(template) if template else None
     if structure and not main.centred:  # the copies' signs depend on the centre
         structure = Structure(structure.repeats, None)
-    candidates = candidate_numerologies(_seen(main, template), main.useful, main.symbol)
+    candidates = candidate_numerologies(seen_subcarriers(main, template), main.useful, main.symbol)
 
     pss = steps.take("PSS", lambda: _pss(main, template, structure, candidates))
     numerology = steps.take("N, Fs and Ng", lambda: _numerology(main, template, pss, hint_hz))
     # Any candidate that holds the captured band describes that band equally well.
     working = numerology or _stand_in(candidates, template)
     frame = steps.take("Frame period", lambda: _frame(main, working))
-    symbols = main.layout.symbols if main.layout else None
+    symbols = main.layout.symbols if main.layout and frame else None
+    stretch = symbol_stretch(main, working, frame)
+    stretch = stretch if stretch and stretch.sigma <= MAX_BETA_SIGMA else None
     sync_symbols = steps.take("Synchronisation symbols", lambda: _sync_symbols(surveys))
     sss = steps.take("SSS", lambda: _sss(main, template, numerology, pss))
-    centre = steps.take("Channel centre", lambda: _centre(main, frame, working))
+    centre = steps.take("Channel centre", lambda: _centre(main, stretch, working))
     signal = steps.take(
         "Description", lambda: _describe(shifts, template, working, frame, centre, pss, sss)
     )
@@ -97,12 +98,13 @@ def conclude(surveyed: Sequence[Survey], hint_hz: float | None) -> Findings:
         surveys=tuple(surveys),
         steps=tuple(sorted(steps, key=lambda step: notes.ORDER.index(step.name))),
         numerology=numerology,
-        candidates=() if numerology else candidates,
-        frame_s=frame.value_s if frame else None,
+        least_fft_size=fft_size_for(least_subcarriers(main, template)),
+        candidates=() if numerology or main.useful.relative_sigma > ROUGH else candidates,
+        frame=frame,
         frame_guard_s=_guard_s(main, frame, numerology),
         symbols_per_frame=symbols,
         sync_symbols=sync_symbols,
-        beta=_beta(main, frame),
+        stretch=stretch,
         centre=centre,
         template=template,
         structure=structure,
@@ -152,14 +154,6 @@ def _join(surveys: Sequence[Survey]) -> tuple[dict[Survey, int], Template | None
     return {surveys[index]: shift for index, shift in used.items()}, template
 
 
-def _seen(main: Survey, template: Template | None) -> float:
-    """How many subcarriers the channel must have, at least."""
-    if template is not None:
-        return SEEN_SHARE * float(np.ptp(template.subcarriers[template.loaded]) + 1)
-    band = main.edges or main.spectrum
-    return SEEN_SHARE * (band.high_hz - band.low_hz) * main.useful.value_s
-
-
 def _need(value: T | None, what: str) -> T:
     if value is None:
         raise NoSignalError(f"needs {what}.")
@@ -186,25 +180,24 @@ def _numerology(
     main: Survey, template: Template | None, pss: Pss | None, hint_hz: float | None
 ) -> tuple[Numerology, str]:
     hinted = hinted_fft_size(main.useful.value_s, hint_hz) if hint_hz else 0
-    if 0 < hinted < SEEN_SHARE * _seen(main, template):
+    if 0 < hinted < SEEN_SHARE * seen_subcarriers(main, template):
         log.warning("--bandwidth-hint is narrower than the signal in the capture, and is ignored.")
         hinted = 0
-    edges = fft_size_for(main.channel.occupied) if main.channel.occupied else 0
-    if main.edges and not edges:
-        widths_hz = main.edges.width_hz - main.edges.tolerance_hz, main.edges.width_hz
-        edges = fft_size_between(*(hz * main.useful.value_s for hz in widths_hz)) or 0
     if pss is not None:
         size, source = len(pss.useful), "the rate of the PSS's samples"
-    elif edges or hinted:
-        size, source = max((edges, "the channel's edges"), (hinted, "the bandwidth hint"))
     else:
-        raise NoSignalError(
-            "the capture does not show both edges of the channel, so it gives T = N / Fs but not N"
-            " and Fs apart. Give --bandwidth-hint."
-        )
+        size, source = hinted, "the bandwidth hint"
+        try:
+            size, source = max((size_from_edges(main), "the channel's edges"), (size, source))
+        except NoSignalError as error:
+            if not hinted:
+                raise NoSignalError(f"{error} Give --bandwidth-hint.") from None
     if hinted not in (0, size):
         log.warning("--bandwidth-hint suggests N = %d, but %s gives %d.", hinted, source, size)
     numerology = find_numerology(size, main.useful, main.symbol)
+    is_from_symbols = main.layout and numerology.cp_samples and numerology.is_whole_mhz
+    if main.useful.relative_sigma > ROUGH and not is_from_symbols:
+        raise NoSignalError("T is too rough to give Fs, since few subcarriers are in the capture.")
     return numerology, notes.numerology(numerology, source)
 
 
@@ -218,6 +211,10 @@ def _frame(main: Survey, numerology: Numerology | None) -> tuple[Measured, str]:
     if main.recurrence is None or main.period is None:
         raise NoSignalError(main.stopped or "needs the frame's period.")
     period, frames = main.period, len(main.recurrence.slots)
+    if not main.is_frame:
+        raise NoSignalError(
+            f"something recurs at multiples of {period.value_s * 1e3:.6g} ms, but {main.stopped}"
+        )
     # Where a frame's length is unknown, so is whether more would fit in the period.
     is_sparse = not main.layout or 2 * main.layout.symbols * main.symbol.value_s < period.value_s
     if is_sparse and frames < MIN_SPARSE_FRAMES:
@@ -240,18 +237,14 @@ def _guard_s(main: Survey, frame: Measured | None, numerology: Numerology | None
     return max(frame.value_s - main.layout.symbols * symbol_s, 0.0)
 
 
-def _beta(main: Survey, frame: Measured | None) -> float | None:
-    """Known only if the period is, apart from its stretch."""
-    if frame is None or main.period is None or frame.relative_sigma > MAX_BETA_SIGMA:
-        return None
-    return main.period.value_s / frame.value_s - 1
-
-
 def _sync_symbols(surveys: Sequence[Survey]) -> tuple[tuple[int, ...], str]:
     main = surveys[0]
     if main.repeats is None:
         raise NoSignalError((main.layout and main.stopped) or "needs the frame's layout.")
-    symbols = sorted({int(i) for each in surveys if each.repeats for i in each.repeats.symbols})
+    # A header may be constant in one band, and a synchronisation symbol is in all.
+    others = {int(i) for each in surveys if each.repeats for i in each.repeats.others}
+    found = {int(i) for each in surveys if each.repeats for i in each.repeats.symbols}
+    symbols = sorted(found - others)
     if main.repeats.least_share > MAX_MISSED_SHARE:
         raise NoSignalError(
             f"symbols {notes.runs(symbols)} repeat, but the frames are too few or too weak to show"
@@ -259,7 +252,7 @@ def _sync_symbols(surveys: Sequence[Survey]) -> tuple[tuple[int, ...], str]:
         )
     if len(symbols) > len(main.repeats.symbol_shares) / 2:
         raise NoSignalError("most symbols repeat, as in a test pattern or an idle link.")
-    return tuple(symbols), notes.repeats(main.repeats, symbols)
+    return tuple(symbols), notes.repeats(main.repeats, symbols, sorted(others))
 
 
 def _sss(
@@ -272,15 +265,15 @@ def _sss(
 
 
 def _centre(
-    main: Survey, frame: Measured | None, numerology: Numerology | None
+    main: Survey, stretch: ClockStretch | None, numerology: Numerology | None
 ) -> tuple[Centre, str]:
     tuning_hz = _need(main.center_hz, "the capture's own centre frequency. Give --center")
     arrivals = _need(main.arrivals, "the arrival times of frames")
     _need(main.centred or None, "the gutter, or both edges, in the captured band")
-    _need(_beta(main, frame), "a round frame rate or bandwidth, to measure the stretch against")
+    stretch = _need(stretch, "the symbols' stretch, which takes a round Fs and frames that lock")
     exact = numerology is not None and numerology.is_round
     useful_s = numerology.useful_symbol_s if numerology and exact else main.useful.value_s
-    centre = find_centre(tuning_hz, arrivals, _need(frame, "the frame period"), 1 / useful_s)
+    centre = find_centre(tuning_hz, arrivals, stretch, 1 / useful_s)
     return centre, notes.centre(centre)
 
 
@@ -296,9 +289,9 @@ def _describe(
     main, template = next(iter(shifts)), _need(template, "symbols that repeat")
     numerology, frame = _need(numerology, "N, Fs and Ng"), _need(frame, "the frame period")
     _need(main.repeats and (0 in main.repeats.symbols or None), "a first symbol that repeats")
-    if (
-        not numerology.is_round and main.period
-    ):  # Fs is as received, and the frames tell by how much
+    nominal = numerology
+    # Fs is as received, and only the frames can tell by how much.
+    if not numerology.is_round and main.period:
         stretched_hz = (numerology.fft_size + (numerology.cp_samples or 0)) / main.symbol.value_s
         numerology = replace(
             numerology, bandwidth_hz=stretched_hz * main.period.value_s / frame.value_s
@@ -306,7 +299,8 @@ def _describe(
     channels_hz = [centre.hz] if centre else []
     for survey, shift in shifts.items():
         if survey.center_hz is not None and survey.arrivals is not None:
-            hz = find_centre(survey.center_hz, survey.arrivals, frame, spacing_hz=0.0).hz
+            stretch = likeliest_stretch(survey, nominal, frame)
+            hz = find_centre(survey.center_hz, survey.arrivals, stretch, spacing_hz=0.0).hz
             hz -= shift / numerology.useful_symbol_s
             if all(abs(hz - other_hz) > numerology.bandwidth_hz / 2 for other_hz in channels_hz):
                 channels_hz.append(hz)

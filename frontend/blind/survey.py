@@ -1,5 +1,6 @@
 """The steps that work on one tuning's samples. None of them needs N or Fs."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -18,9 +19,9 @@ from .dsp.spectrum import SurveySpectrum, without_tones
 from .numerology import Measured
 from .symbols.demodulation import Grid, Timing, demodulate, heard_subcarriers
 from .symbols.repeats import Repeats, find_repeats
-from .symbols.synchronisation import Synchronisation, synchronise
+from .symbols.synchronisation import Synchronisation, mean_symbol, synchronise
 from .symbols.template import Template, learn_template
-from .timing.frame_layout import FrameLayout, find_layout
+from .timing.frame_layout import FrameLayout, NoFrameError, find_layout
 from .timing.prefix import Prefix
 from .timing.recurrence import MATCH_CELLS, Recurrence, find_recurrence, find_rises, fit_period
 
@@ -33,15 +34,19 @@ MIN_SUBCARRIERS = 16
 LOCKED_CELLS = 0.02
 #: Unlocked, the carrier rests on the prefixes and on T, and is good to this share of a subcarrier.
 UNLOCKED_CARRIER = 0.01
+#: A prefix that fills under this share of the band may be that of several carriers, whose peaks
+#: interfere and so move T by about this many cells.
+EVEN_SHARE, UNEVEN_CELLS = 0.6, 0.12
 #: Roughly the share of the work that is done after the prefix, the layout and the timing.
 PREFIX_DONE, LAYOUT_DONE, TIMING_DONE = 0.3, 0.5, 0.8
 
 
 @dataclass(frozen=True)
 class Arrivals:
-    """The rate of frames and the carrier, over the same stretch of time."""
+    """The rates of frames and of symbols, and the carrier, over the same stretch of time."""
 
     period: Measured  #: on the receiver's clock
+    symbol: Measured
     carrier_hz: float  #: of subcarrier 0, from the tuning
     carrier_sigma_hz: float
 
@@ -58,6 +63,7 @@ class Survey:
     channel: Channel  #: once frames are demodulated, numbered as they are
     edges: Edges | None  #: where the noise floor shows that they are the channel's own
     bursts: tuple[Burst, ...]  #: in which the prefix was found; none if in the whole excerpt
+    least_subcarriers: float  #: that have the prefix at one time
     recurrence: Recurrence | None = None
     layout: FrameLayout | None = None
     centred: bool = False  #: whether subcarrier 0 is the channel's centre
@@ -67,10 +73,14 @@ class Survey:
     template: Template | None = None
     unlocked: str | None = None  #: why `sync` failed. The later steps can do without it.
     stopped: str | None = None  #: why they ended early
+    is_frame: bool = True  #: False once what recurs is shown to be no frame
 
     @property
     def useful(self) -> Measured:
-        return Measured(self.prefix.useful.duration_s, self.prefix.useful.sigma_s)
+        useful, cell_s = self.prefix.useful, 1 / (self.spectrum.high_hz - self.spectrum.low_hz)
+        is_even = self.least_subcarriers * cell_s > EVEN_SHARE * useful.duration_s
+        skew_s = 0.0 if is_even or self.bursts or self.layout else UNEVEN_CELLS * cell_s
+        return Measured(useful.duration_s, math.hypot(useful.sigma_s, skew_s))
 
     @property
     def symbol(self) -> Measured:
@@ -121,7 +131,15 @@ def survey_excerpt(name: str, excerpt: Excerpt, progress: Callable[[float], None
     holds_all = (channel.occupied or 0) * channel.spacing_hz > spectrum.high_hz - spectrum.low_hz
     channel = _vouched_for(channel, seen.edges, needed=not (is_open and holds_all))
     survey = Survey(
-        name, excerpt.rate_hz, excerpt.center_hz, spectrum, prefix, channel, seen.edges, seen.bursts
+        name,
+        excerpt.rate_hz,
+        excerpt.center_hz,
+        spectrum,
+        prefix,
+        channel,
+        seen.edges,
+        seen.bursts,
+        seen.least_hz * prefix.useful.duration_s,
     )
     progress(PREFIX_DONE)
     try:
@@ -134,13 +152,13 @@ def survey_excerpt(name: str, excerpt: Excerpt, progress: Callable[[float], None
         samples = without_tones(excerpt.samples, spectrum)
         survey, grid = _demodulate(survey, layout, samples)
         survey, grid = _synchronise(survey, grid)
-        survey = replace(survey, arrivals=_arrivals(excerpt, grid, recurrence, survey.sync))
+        survey = replace(survey, arrivals=_arrivals(excerpt, grid, recurrence, survey))
         progress(TIMING_DONE)
         usable = survey.channel.is_loaded(grid.subcarriers)
         grid, repeats = find_repeats(grid, usable, locked=survey.sync is not None)
         template = learn_template(samples, excerpt.rate_hz, grid, survey.channel, repeats)
     except NoSignalError as error:
-        return replace(survey, stopped=str(error))
+        return replace(survey, stopped=str(error), is_frame=not isinstance(error, NoFrameError))
     return replace(survey, repeats=repeats, template=template)
 
 
@@ -202,13 +220,13 @@ def _line(x: Floats, y: Floats) -> Floats:
 
 
 def _arrivals(
-    excerpt: Excerpt, grid: Grid, recurrence: Recurrence, sync: Synchronisation | None
+    excerpt: Excerpt, grid: Grid, recurrence: Recurrence, survey: Survey
 ) -> Arrivals | None:
     """As in the piece with the most frames: between pieces the Doppler moves, or the beam.
 
-    The other pieces sharpen the period, once their carriers have told how much they are stretched.
+    The other pieces sharpen the times, once their carriers have told how much they are stretched.
     """
-    timing = grid.timing
+    timing, sync, symbol = grid.timing, survey.sync, survey.symbol
     pieces = excerpt.piece_of(timing.starts_s * excerpt.rate_hz)
     is_main = pieces == np.bincount(pieces).argmax()
     if is_main.sum() < 2:
@@ -216,13 +234,16 @@ def _arrivals(
     carriers_hz = timing.carriers_hz[is_main]
     since_s = timing.starts_s - timing.starts_s[pieces.searchsorted(pieces)]
     slots = np.rint(since_s / recurrence.period.value_s).astype(np.int64)
-    used = is_main
+    used, symbols_s = is_main, timing.symbols_s
     if excerpt.center_hz and excerpt.center_hz > excerpt.rate_hz:
         apart_hz = np.bincount(pieces, timing.carriers_hz)[pieces] / np.bincount(pieces)[pieces]
-        since_s *= 1 + (apart_hz - carriers_hz.mean()) / excerpt.center_hz
+        as_main = 1 + (apart_hz - carriers_hz.mean()) / excerpt.center_hz
+        since_s, symbols_s = since_s * as_main, symbols_s * as_main
         used = np.ones_like(is_main)
     cell_s = timing.useful_s / len(grid.subcarriers)
     least_s = cell_s * (LOCKED_CELLS if sync else MATCH_CELLS)
     period = fit_period(slots[used], since_s[used], pieces[used], least_s)
     sigma_hz = np.hypot(carriers_hz.std() / 2, 0 if sync else UNLOCKED_CARRIER / timing.useful_s)
-    return Arrivals(period, float(carriers_hz.mean()), float(sigma_hz))
+    if sync:
+        symbol = mean_symbol(symbols_s[used], cell_s, grid.values.shape[1])
+    return Arrivals(period, symbol, float(carriers_hz.mean()), float(sigma_hz))

@@ -63,9 +63,11 @@ class Identification:
         channel = self.evidence.channel
         return {
             "format_version": FORMAT_VERSION,
-            "useful_symbol_s": found.useful_symbol_s,
+            "useful_symbol_s": None if found.is_useful_rough else found.useful_symbol_s,
+            "useful_symbol_range_s": list(found.useful_range_s),
             "symbol_s": found.symbol_s,
             "fft_size": numerology and numerology.fft_size,
+            "least_fft_size": numerology.fft_size if numerology else found.least_fft_size,
             "bandwidth_hz": numerology and numerology.bandwidth_hz,
             "cp_samples": numerology and numerology.cp_samples,
             "candidates": [asdict(candidate) for candidate in found.candidates],
@@ -80,11 +82,30 @@ class Identification:
             "center_hz": centre and centre.hz,
             "center_confirmed": centre and centre.is_confirmed,
             "beta": found.beta,
+            "steering": found.steering and found.steering.beta,
+            "sigmas": self._sigmas(),
             **(self._sequences_json() if self.sequences else {}),
             "differences": list(self.differences),
             "steps": [asdict(step) for step in self.steps],
             "warnings": list(self.warnings),
         }
+
+    def _sigmas(self) -> dict[str, float]:
+        """Of each value that is stated. It is 0 for a designer's round number."""
+        found, numerology = self.findings, self.findings.numerology
+        sigmas = {
+            "useful_symbol_s": None if found.is_useful_rough else found.useful.sigma_s,
+            "symbol_s": found.symbol.sigma_s,
+            "bandwidth_hz": numerology and numerology.bandwidth_hz * found.useful.relative_sigma,
+            "frame_s": found.frame and found.frame.sigma_s,
+            "center_hz": found.centre and found.centre.sigma_hz,
+            "beta": found.stretch and found.stretch.sigma,
+            "steering": found.steering and found.steering.sigma,
+        }
+        if found.frame and found.frame_guard_s is not None:
+            symbols_s = (found.symbols_per_frame or 0) * found.symbol.sigma_s
+            sigmas["frame_guard_s"] = found.frame_guard_s and symbols_s
+        return {key: sigma for key, sigma in sigmas.items() if isinstance(sigma, float)}
 
     def _sequences_json(self) -> dict[str, Any]:
         found, structure = self.findings, self.findings.structure

@@ -26,7 +26,8 @@ _ROWS: tuple[tuple[str, str, Callable[[Any], str]], ...] = (
     ("Synchronisation symbols", "sync_symbols", runs),
     ("Pilot subcarriers in band", "pilot_subcarriers", runs),
     ("Centre, Fc, if clocks are locked", "center_hz", lambda hz: f"{hz / 1e6:.7f} MHz"),
-    ("Stretch, beta", "beta", lambda beta: f"{beta * 1e6:+.2f} ppm"),
+    ("Stretch of the symbols, beta", "beta", lambda beta: f"{beta * 1e6:+.2f} ppm"),
+    ("Steering of the frames", "steering", lambda share: f"{share * 1e6:+.2f} ppm"),
     ("PSS repeats", "pss_repeats", str),
     ("PSS repeats inverted", "pss_inverted", runs),
     ("PSS bits", "pss_hex", str),
@@ -40,7 +41,7 @@ def parameter_rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
     rows = []
     for label, key, words in _ROWS:
         if key in result:
-            rows.append((label, UNKNOWN if result[key] is None else words(result[key])))
+            rows.append((label, _text(result, key, words)))
         if key == "cp_samples" and result["candidates"]:
             pairs = (
                 f"{c['fft_size']} at {c['bandwidth_hz'] / 1e6:.6g}" for c in result["candidates"]
@@ -49,6 +50,26 @@ def parameter_rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
     if result.get("sss_read") is not None:
         rows.append(("SSS values", _sss_counts(result)))
     return rows
+
+
+def _text(result: Mapping[str, Any], key: str, words: Callable[[Any], str]) -> str:
+    """A value with its sigma, a bound on it, or neither."""
+    if (value := result[key]) is not None:
+        if not (sigma := result["sigmas"].get(key)):
+            return words(value)
+        ppm = 1e6 * (sigma if key in ("beta", "steering") else sigma / value)
+        spread = f"{ppm / 1e4:.2g}%" if ppm >= 100 else f"{ppm:.2g} ppm"
+        return f"{words(value)} (sigma {spread})"
+    if key == "fft_size":
+        return f"at least {result['least_fft_size']}"
+    if key == "useful_symbol_s":
+        low, high = sorted((words(s) for s in result["useful_symbol_range_s"]), key=_number)
+        return f"{UNKNOWN}: from {low} to {high}"
+    return UNKNOWN
+
+
+def _number(text: str) -> float:
+    return float(text.split()[0])
 
 
 def _sss_counts(result: Mapping[str, Any]) -> str:

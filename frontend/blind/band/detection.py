@@ -27,6 +27,8 @@ OVERSAMPLING = 1.25
 MAX_PIECES, MAX_SAMPLES, MIN_SAMPLES = 64, 2**20, 1024
 #: A T from narrow bursts is trusted to this many of their cells.
 ROUGH_CELLS = 2
+#: Even with no noise, a prefix of 1/32 is confirmed only in about this many cells.
+ENOUGH_CELLS = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,7 @@ class OfdmSighting:
     own_spectrum: SurveySpectrum  #: of the times at which it is in that band
     carrier_cycles: float  #: every subcarrier's frequency times T, modulo 1
     edges: Edges | None
+    least_hz: float  #: the band that surely has the prefix, at one time
 
 
 def find_ofdm(samples: Samples, rate_hz: float) -> OfdmSighting:
@@ -47,6 +50,13 @@ def find_ofdm(samples: Samples, rate_hz: float) -> OfdmSighting:
     search = _Search(samples, estimate_spectrum(samples, rate_hz), find_activity(samples, rate_hz))
     if found := next(filter(None, search.attempts()), None):
         return found
+    families = search.activity.families
+    cells = sum(burst.area for burst in families[0]) / rate_hz if families else len(samples)
+    if cells < ENOUGH_CELLS:
+        raise NoSignalError(
+            f"{'its strongest signal' if families else 'it'} holds about {cells:,.0f} independent"
+            " samples, which is too few symbols to tell whether it is OFDM. Record for longer."
+        )
     raise NoSignalError(
         "no OFDM signal: no autocorrelation peak comes and goes as a cyclic prefix does, both in"
         " the samples that suggest it and in others. The capture holds noise, signals of other"
@@ -80,8 +90,10 @@ class _Search:
             return None
         spectrum, seen = self.spectrum, measure_prefix_spectrum(samples, flat.rate_hz, prefix)
         cycles = seen.carrier_cycles(spectrum.low_hz, spectrum.high_hz)
-        edges = find_edges(seen, self.activity.background, None)
-        return OfdmSighting(prefix, spectrum, flat, (), spectrum, cycles, edges)
+        edges = find_edges(seen, spectrum, self.activity.background, None)
+        return OfdmSighting(
+            prefix, spectrum, flat, (), spectrum, cycles, edges, seen.least_width_hz()
+        )
 
     def _in_family(self, family: tuple[Burst, ...]) -> OfdmSighting | None:
         samples, rate_hz = self.samples, self.spectrum.rate_hz
@@ -94,14 +106,16 @@ class _Search:
         own = without_outliers(np.concatenate([samples[each.begin : each.end] for each in alike]))
         seen, largest = measure_prefix_spectrum(own, rate_hz, prefix), family[0]
         spectrum = self.spectrum.between(largest.low_hz, largest.high_hz)
+        fine = estimate_spectrum(own, rate_hz)
         return OfdmSighting(
             prefix,
             spectrum,
             flatten(samples, spectrum),
             family,
-            estimate_spectrum(own, rate_hz),
+            fine,
             seen.carrier_cycles(largest.low_hz, largest.high_hz),
-            find_edges(seen, self.activity.background, largest.center_hz),
+            find_edges(seen, fine, self.activity.background, largest.center_hz),
+            min(seen.least_width_hz(), largest.width_hz),
         )
 
     def _beyond(self, family: tuple[Burst, ...], useful_s: float) -> OfdmSighting | None:

@@ -14,11 +14,17 @@ from scipy import ndimage
 
 from pnt.base.arrays import Complex, Floats, Samples
 from pnt.frontend.blind.dsp.peaks import TINY
-from pnt.frontend.blind.dsp.spectrum import HANN_BANDWIDTH, MIN_AVERAGES, short_spectra
+from pnt.frontend.blind.dsp.spectrum import (
+    HANN_BANDWIDTH,
+    MIN_AVERAGES,
+    SurveySpectrum,
+    short_spectra,
+)
 from pnt.frontend.blind.numerology import SIGMAS
 from pnt.frontend.blind.timing.prefix import Prefix
 
 from .channel import MAX_GUTTER, MIN_STEP, SAFE_SHARE
+from .signatures import lacks_sidelobes, shows_null
 
 #: Enough that a twentieth of the capture holds both an edge and the floor beyond it.
 MAX_BINS, MIN_BINS = 512, 64
@@ -64,6 +70,7 @@ class Edges:
     low_hz: float
     high_hz: float
     tolerance_hz: float  #: of the width
+    has_null: bool  #: whether the subcarrier midway between them is empty, as an FFT's middle is
 
     @property
     def width_hz(self) -> float:
@@ -100,6 +107,15 @@ class PrefixSpectrum:
         shares = self.shares[bins]
         independent = max(len(shares) / HANN_BANDWIDTH, self.share_bins)
         return float(abs(shares.mean())), self.share_sigma / math.sqrt(independent)
+
+    def least_width_hz(self) -> float:
+        """The prefix's equivalent width, which is at most its true one. Noise lowers it."""
+        shares = (self.shares * np.exp(-1j * np.angle(self.shares.sum()))).real
+        # Bins that are far weaker than the signal's hold only noise.
+        level = np.exp(np.average(np.log(self.power), weights=np.maximum(shares, 0) ** 2 + TINY))
+        level = max(level, float(self.power[np.argmax(shares * self.power)]) / MAX_TILT)
+        shares *= np.minimum(self.power / level, 1)
+        return self.bin_hz * float(shares.sum() ** 2 / (shares @ shares + TINY))
 
     def carrier_cycles(self, low_hz: float, high_hz: float) -> float:
         return float(np.angle(self.shares[self.bins(low_hz, high_hz)].sum())) / math.tau
@@ -176,10 +192,12 @@ class _LevelStep:
     top: float
 
 
-def find_edges(seen: PrefixSpectrum, background: Floats, within_hz: float | None) -> Edges | None:
+def find_edges(
+    seen: PrefixSpectrum, fine: SurveySpectrum, background: Floats, within_hz: float | None
+) -> Edges | None:
     """The widest band that is plainly a whole channel, and that holds `within_hz` if given.
 
-    `background` is the power at quiet times, in equal columns across the capture.
+    `fine` is of the same samples. `background` is the power at quiet times, in equal columns.
     """
     # A median leaves a step where it is, and takes out tones.
     power = ndimage.median_filter(seen.power, 2 * SIDE_BLURS * BLUR_BINS + 1, mode="nearest")
@@ -200,9 +218,11 @@ def find_edges(seen: PrefixSpectrum, background: Floats, within_hz: float | None
         if (
             _is_one_block(seen, power, low, high)
             and _holds_the_prefix(seen, low, high)
-            and not _may_be_the_filter(seen, background, low, high)
+            and not _may_be_the_filter(seen, fine, background, low, high)
         ):
-            return Edges(low.hz, high.hz, 2 * seen.blur * seen.bin_hz)
+            tolerance_hz = 2 * seen.blur * seen.bin_hz
+            has_null = shows_null(fine, seen.spacing_hz, (low.hz + high.hz) / 2, tolerance_hz / 4)
+            return Edges(low.hz, high.hz, tolerance_hz, has_null)
     return None
 
 
@@ -256,7 +276,11 @@ def _holds_the_prefix(seen: PrefixSpectrum, low: _LevelStep, high: _LevelStep) -
 
 
 def _may_be_the_filter(
-    seen: PrefixSpectrum, background: Floats, low: _LevelStep, high: _LevelStep
+    seen: PrefixSpectrum,
+    fine: SurveySpectrum,
+    background: Floats,
+    low: _LevelStep,
+    high: _LevelStep,
 ) -> bool:
     reach = max(-low.hz, high.hz) / (seen.rate_hz / 2)
     is_off_centre = abs(low.hz + high.hz) / 2 > MIN_ASYMMETRY * seen.rate_hz
@@ -267,5 +291,11 @@ def _may_be_the_filter(
     # Both the prefix and the quiet times bound the noise under the signal from above.
     unexplained = 1 - share * (1 + HIDDEN_SHARE + seen.scale_sigma) - 2 * sigma
     columns = np.arange(len(seen.power))[bins] * len(background) // len(seen.power)
-    noise = min(unexplained * level, float(np.median(background[columns])))
-    return min(low.floor, high.floor) < max(noise / FLOOR_RATIO, MIN_FLOOR * level)
+    quiet, floor = float(np.median(background[columns])), min(low.floor, high.floor)
+    if floor < max(min(unexplained * level, quiet) / FLOOR_RATIO, MIN_FLOOR * level):
+        return True
+    # Under a strong signal that never pauses the noise cannot be measured, but sidelobes can.
+    if quiet < FLOOR_RATIO * floor:
+        return False
+    doubt_hz = seen.blur * seen.bin_hz
+    return lacks_sidelobes(fine, seen.spacing_hz, low.hz, high.hz, doubt_hz)

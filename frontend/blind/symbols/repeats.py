@@ -2,8 +2,12 @@
 
 Humphreys et al. 2023, "Estimation of the Synchronization Sequences": correlate each symbol between
 frames. The correlations are summed in power, since frames have unrelated phases.
+
+Headers and padding repeat too, but only in part, or in some frames. So a synchronisation symbol
+must be wholly constant and stand apart from those, and a pilot must stand above their level.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +16,7 @@ from scipy import fft, special
 from pnt.base.arrays import Complex, Floats, Ints, Mask, Samples
 from pnt.base.errors import NoSignalError
 from pnt.frontend.blind.dsp.peaks import TINY
+from pnt.frontend.blind.numerology import SIGMAS
 
 from .demodulation import Grid
 
@@ -19,9 +24,16 @@ from .demodulation import Grid
 FALSE_ALARM = 1e-5
 #: The pairs of this many frames are enough.
 MAX_FRAMES = 32
-#: A symbol counts as synchronisation from the first share of its power on, and as wholly constant
+#: A symbol repeats from the first share of its power on, and as wholly constant
 #: from the second.
 MIN_SHARE, WHOLE_SHARE = 0.1, 0.8
+#: A wholly constant symbol may vary by this share of its power more than the steadiest does.
+MAX_VARYING = 0.04
+#: A run of repeating symbols that ends a frame is padding if it is longer than this.
+MAX_CODA_SYMBOLS = 3
+#: Padding may favour every fourth subcarrier, so its level is read at this percentile of those
+#: that are under this share of a constant one's.
+PADDING_PERCENTILE, CONSTANT_SHARE = 85, 0.9
 #: If a symbol with this share could have been missed, the list of them is not to be trusted.
 MAX_MISSED_SHARE = 0.35
 #: A pilot is constant in most symbols, but may lie where the radio's filter has weakened it.
@@ -42,7 +54,8 @@ ROTATION_COST = 0.01
 @dataclass(frozen=True, eq=False)
 class Repeats:
     symbol_shares: Floats  #: of each symbol's power that repeats, leaving out the pilots
-    symbols: Ints  #: those in which that share is real
+    symbols: Ints  #: the synchronisation symbols
+    others: Ints  #: those in which the share is real too, such as headers and padding
     pilots: Mask  #: over the grid's subcarriers
     least_share: float  #: the smallest that would have been found
     gains: Floats  #: each frame's amplitude, with a mean square of 1
@@ -61,9 +74,7 @@ def find_repeats(grid: Grid, usable: Mask, locked: bool) -> tuple[Grid, Repeats]
     coherence, threshold = _coherence(values.transpose(1, 0, 2)[None, :, :, usable])
     if not np.any(coherence > threshold):
         raise NoSignalError("no symbol is clearly the same from frame to frame.")
-    pilots = _find_pilots(values, coherence.max()) & usable
-    if pilots.sum() > usable.sum() / 2:
-        raise NoSignalError("whole frames repeat, as in a test pattern, so no symbol stands out.")
+    pilots = _find_pilots(values, usable, coherence.max())
     plain = usable & ~pilots
     if pilots.any():
         coherence, threshold = _coherence(values.transpose(1, 0, 2)[None, :, :, plain])
@@ -83,7 +94,44 @@ def find_repeats(grid: Grid, usable: Mask, locked: bool) -> tuple[Grid, Repeats]
         turns[:, 1] = _rotations(grid, gains, symbols, pilots, anchor)
         turns[:, 0] -= anchor * turns[:, 1]
     missed = SURE_RATIO * float(np.median(least) / best)
-    return grid.corrected(turns), Repeats(coherence / best, symbols, pilots, missed, np.abs(gains))
+    grid, shares, sizes = grid.corrected(turns), coherence / best, np.abs(gains)
+    whole = symbols[shares[symbols] >= WHOLE_SHARE]
+    if locked:  # otherwise the frames drift apart in phase, which passes for variation
+        whole = whole[
+            _are_steady(grid.values[:MAX_FRAMES, whole][..., plain], sizes[:MAX_FRAMES], whole)
+        ]
+    if not len(sync := _synchronising(symbols, whole, len(shares))):
+        raise NoSignalError("symbols partly repeat, as headers do, but none is wholly constant.")
+    return grid, Repeats(shares, sync, np.setdiff1d(symbols, sync), pilots, missed, sizes)
+
+
+def _are_steady(rows: Samples, gains: Floats, symbols: Ints) -> Mask:
+    """Whether each symbol scatters about the frames' mean by noise alone, as the steadiest does."""
+    frames, _, count = rows.shape
+    mean = np.tensordot(gains / (gains @ gains), rows, 1)
+    scatter = np.mean(np.abs(rows - gains[:, None, None] * mean) ** 2, axis=(0, 2))
+    scatter *= frames / (frames - 1)
+    noise = scatter[: max(np.sum(symbols < 2), 1)].max()
+    signal = np.mean(np.abs(rows) ** 2) - noise
+    sigma = noise * math.sqrt(2 / ((frames - 1) * count))
+    return np.asarray(scatter < noise + max(MAX_VARYING * signal, SIGMAS * sigma))
+
+
+def _synchronising(symbols: Ints, whole: Ints, count: int) -> Ints:
+    """Of the runs of repeating symbols: a preamble, a short coda, and any that are all constant.
+
+    A preamble ends at the first symbol that varies. What repeats after that is a header.
+    """
+    found = [symbols[:0]]
+    for run in np.split(symbols, np.flatnonzero(np.diff(symbols) > 1) + 1):
+        is_whole = np.isin(run, whole)
+        if run[0] == 0:
+            found.append(run[np.logical_and.accumulate(is_whole | (run == 0))])
+        elif run[-1] == count - 1:
+            found.append(run if is_whole.any() and len(run) <= MAX_CODA_SYMBOLS else run[:0])
+        elif is_whole.all():
+            found.append(run)
+    return np.concatenate(found)
 
 
 def _coherence(blocks: Samples) -> tuple[Floats, Floats]:
@@ -109,13 +157,29 @@ def _coherence(blocks: Samples) -> tuple[Floats, Floats]:
     return np.sqrt(np.maximum(found - chance, 0) / scale), np.sqrt(excess * chance / scale)
 
 
-def _find_pilots(values: Samples, full_coherence: float) -> Mask:
+def _find_pilots(values: Samples, usable: Mask, full: float) -> Mask:
+    """`full` is the coherence of what is constant."""
     frames, symbols, count = values.shape
     length = min(PILOT_BLOCK, symbols - 1)
     blocks = values[:, 1 : 1 + (symbols - 1) // length * length].reshape(frames, -1, length, count)
-    coherence, threshold = _coherence(blocks.transpose(1, 3, 0, 2))
+    blocks = blocks.transpose(1, 3, 0, 2)[:, usable]
+
+    def padding(coherence: Floats) -> float:
+        rest = coherence[coherence < CONSTANT_SHARE * full]
+        return float(np.percentile(rest, PADDING_PERCENTILE)) if len(rest) else full
+
+    coherence, threshold = _coherence(blocks)
     # Synchronisation symbols add the same to every subcarrier.
-    return np.asarray(coherence > np.maximum(threshold, PILOT_SHARE * full_coherence))
+    least = np.maximum(threshold, PILOT_SHARE * full)
+    if padding(coherence) > np.median(least) / 2:  # so look where frames have least of it
+        levels = [np.mean(_coherence(block[None])[0] ** 2) for block in blocks]
+        coherence, threshold = _coherence(blocks[np.argsort(levels)[: -(-len(levels) // 3)]])
+        least = np.maximum(threshold, (padding(coherence) + full) / 2)
+    pilots = np.zeros(count, np.bool_)
+    pilots[usable] = coherence > least
+    if max(np.mean(coherence > least), np.mean(coherence > CONSTANT_SHARE * full)) > 1 / 2:
+        raise NoSignalError("whole frames repeat, as in a test pattern, so no symbol stands out.")
+    return pilots
 
 
 def _gains(rows: Samples) -> Complex:

@@ -106,6 +106,14 @@ def synchronise(grid: Grid, usable: Mask, reach: int) -> tuple[Grid, Synchronisa
     return grid, _evidence(grid, best, grid.subcarriers[usable], zero)
 
 
+def mean_symbol(symbols_s: Floats, cell_s: float, count: int) -> Measured:
+    """Tsym, from that of each frame of `count` symbols. A few may scatter little by chance."""
+    frames = len(symbols_s)
+    scatter_s = symbols_s.std(ddof=1) * (1 + 2 / (frames - 1))
+    sigma_s = np.hypot(scatter_s, LEAST_CELLS * cell_s / count) / frames**0.5
+    return Measured(float(symbols_s.mean()), float(sigma_s))
+
+
 def _find_zero(grid: Grid, rotations: Floats, reach: int) -> tuple[int | None, Floats]:
     """Split the frames' turns per symbol into a misnumbering of subcarriers, and carrier errors.
 
@@ -199,9 +207,6 @@ def _newton_step(products: Samples, subcarriers: Ints) -> Floats:
 def _evidence(grid: Grid, values: Samples, subcarriers: Ints, zero: int | None) -> Synchronisation:
     symbols_s, useful_s = grid.timing.symbols_s, grid.timing.useful_s
     cell_s = useful_s / np.ptp(subcarriers)
-    sigma_s = (
-        np.hypot(symbols_s.std(ddof=1), LEAST_CELLS * cell_s / len(values)) / len(symbols_s) ** 0.5
-    )
     values = values / np.sqrt(np.square(np.abs(values)).mean(axis=1, keepdims=True) + TINY)
     orders = decide(values).orders
     shown = max(SHOWN_POINTS // len(subcarriers), 1)
@@ -220,7 +225,7 @@ def _evidence(grid: Grid, values: Samples, subcarriers: Ints, zero: int | None) 
     turns = np.exp(2j * np.pi * np.outer(delays_s / useful_s, subcarriers)).astype(np.complex64)
     return Synchronisation(
         len(symbols_s),
-        Measured(float(symbols_s.mean()), float(sigma_s)),
+        mean_symbol(symbols_s, cell_s, len(values)),
         zero,
         tuple(
             ScatterPoints(f"{len(ideal)}QAM", rows.ravel()[:SHOWN_POINTS], score_db(ideal, rows))

@@ -65,7 +65,7 @@ def learn_template(
     weights = (repeats.gains / frames).astype(np.float32)
     mean = np.tensordot(weights, grid.values, 1).astype(np.complex128)
     inside, gutter = channel.is_inside(subcarriers), channel.is_gutter(subcarriers)
-    best = int(repeats.symbol_shares.argmax())
+    best = int(repeats.symbols[repeats.symbol_shares[repeats.symbols].argmax()])
     residuals = grid.values[:, best] - np.outer(repeats.gains, mean[best])
     noise = float(np.mean(np.abs(residuals[:, inside & ~gutter]) ** 2)) * frames / (frames - 1)
     power = _signal_power(grid.levels, noise, inside, gutter)

@@ -37,6 +37,9 @@ PROFILE_BINS_PER_SYMBOL = 4
 START_SYMBOLS = 1 / 3
 #: Symbols that fill the period exactly may seem to overrun it by this share of one.
 OVERRUN_SYMBOLS = 0.01
+#: A guard is filled if it has under this share of the depth of the quietest of so many parts.
+#: Another beam fills one without lifting the frame beside it, which it seldom does this often.
+FILLED_DEPTH, QUIET_PARTS, MAX_FILLED_SHARE = 0.25, 4, 0.3
 #: A strong frame is one at this percentile, which a few frames of interference do not move.
 STRONG_PERCENTILE = 80
 #: So many widths of dip are tried, up to this share of the period, each at so many places a width.
@@ -49,6 +52,10 @@ AGREEING_RISES = 3
 STEPS_PER_PREFIX, MAX_PERIODS = 4, 201
 #: Each of five rounds then tries steps a quarter as long, around the best: a thousandth in all.
 ZOOMS, ZOOM = 5, np.linspace(-1.5, 1.5, 13)
+
+
+class NoFrameError(NoSignalError):
+    """What recurs is shown to be no frame of this signal, so its period is not the frame's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +89,7 @@ def find_layout(
     folded = _fold(excerpt, product, recurrence.positions, period, (offset / period,))
     first, symbol = _fit_symbol_grid(folded[: int(length)], prefix, flat)
     if abs(first) > max(START_SYMBOLS * symbol, MIN_GUARD_CELLS * flat.cell):
-        raise NoSignalError("the quiet time between frames does not end where a symbol begins.")
+        raise NoFrameError("the quiet time between frames does not end where a symbol begins.")
     count = min(round((length - first) / symbol), int(period / symbol + OVERRUN_SYMBOLS))
 
     starts, pieces = recurrence.positions + offset + first, excerpt.piece_of(recurrence.positions)
@@ -90,9 +97,11 @@ def find_layout(
         starts + count * symbol <= excerpt.bounds[pieces + 1]
     )
     if count < MIN_FRAME_SYMBOLS:
-        raise NoSignalError("what recurs is too short to be a frame of symbols.")
+        raise NoFrameError("the recurring stretch is too short to be a frame of symbols.")
     if whole.sum() < 2:
         raise NoSignalError("fewer than two frames lie wholly within the capture.")
+    if period - count * symbol >= MIN_GUARD_CELLS * flat.cell:
+        _check_guards(power, starts[whole], count * symbol, period, symbol, flat.cell)
     prefixes = np.arange(1, count)[:, None] * symbol + np.arange(max(round(symbol - useful), 1))
     places = np.rint(starts[whole, None] + prefixes.ravel()).astype(np.int64)
     sums = product.take(places, mode="clip").sum(axis=1, dtype=np.complex128)
@@ -111,6 +120,32 @@ def find_layout(
         coefficients[strong][:MAX_FRAMES],
         np.diff(np.interp(bins, np.arange(len(total)), total)) / np.diff(bins),
     )
+
+
+def _check_guards(
+    power: Floats, starts: Floats, length: float, period: float, symbol: float, cell: float
+) -> None:
+    """A frame whose halves are alike has a guard in their mean, and not after each of them."""
+    gap = min(period - length, symbol)
+
+    def means(firsts: Floats, width: float) -> Floats:
+        places = np.rint(firsts).astype(np.int64)[:, None] + np.arange(max(round(width), 1))
+        return np.asarray(power.take(places, mode="clip").mean(axis=1))
+
+    firsts = np.append(starts - 3 * gap / 4, starts + length + gap / 4)
+    inside = (firsts >= 0) & (firsts + gap / 2 <= len(power))
+    guards = means(firsts[inside], gap / 2)
+    flanks = means(np.append(starts, starts + length - symbol)[inside], symbol)
+    quietest = np.argsort(guards / flanks)[: max(len(guards) // QUIET_PARTS, 1)]
+    quiet, depth = guards[quietest].mean(), (flanks - guards)[quietest].mean()
+    sigmas = flanks * np.sqrt(2 * cell / gap + cell / symbol)
+    is_filled = flanks - guards < np.minimum(FILLED_DEPTH * depth, depth - SIGMAS * sigmas)
+    is_filled &= guards - quiet > (1 - FILLED_DEPTH) * (flanks - quiet)
+    if is_filled.mean() > MAX_FILLED_SHARE:
+        raise NoFrameError(
+            f"{is_filled.sum()} of {len(guards)} would-be guards hold signal, so a frame is longer"
+            " than what recurs."
+        )
 
 
 def _fold(

@@ -54,8 +54,11 @@ MAX_RIVAL = 0.7
 RINGING_CELLS = 4
 #: The Cramér-Rao bound of a flat band's delay is this many cells over the peak's prominence.
 DELAY_BOUND = 0.5
-#: In cells: how far the peak at T leans, at least, and if the prefix is only one cell long.
-LEAST_SKEW, ONE_CELL_SKEW = 0.012, 0.13
+#: In cells: how far the peak at T leans, at least, and if the prefix is only one cell long. Fewer
+#: samples overlap at a longer lag, which moves it by up to 3 / pi^2 over the prefix's cells.
+LEAST_SKEW, ONE_CELL_SKEW = 0.012, 0.15
+#: A flat band's peak has half its power over this many cells.
+HALF_POWER_CELLS = 0.886
 #: The autocorrelation is kept, as evidence, for so many symbols.
 SHOWN_SYMBOLS = 4
 
@@ -182,8 +185,11 @@ def _useful_symbol(
     )  # they lie on both sides of T
     if prominence < MIN_PROMINENCE or place >= symbol or rival > MAX_RIVAL * height or is_echo:
         return None
-    skew = max(LEAST_SKEW, ONE_CELL_SKEW / max((symbol - place) / flat.cell, 1) ** 2)
-    sigma = flat.cell * math.hypot(DELAY_BOUND / prominence, skew)
+    # The band that was kept may hold the signal's skirts, and be wider than the signal.
+    near = size[max(int(place - 2 * flat.cell), 0) : int(place + 2 * flat.cell) + 1]
+    cell = max(flat.cell, (np.sum(near**2 > height**2 / 2) - 1) / HALF_POWER_CELLS)
+    skew = max(LEAST_SKEW, ONE_CELL_SKEW / max((symbol - place) / cell, 1))
+    sigma = cell * math.hypot(DELAY_BOUND / prominence, skew)
     return UsefulSymbol(place / flat.rate_hz, sigma / flat.rate_hz, prominence)
 
 

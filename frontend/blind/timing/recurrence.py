@@ -7,6 +7,7 @@ short block, so each later frame gives a peak of its own, and the period is the 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy import fft, ndimage
@@ -40,6 +41,8 @@ SEEDS, NEIGHBOURS, MAX_SLOTS_APART = 40, 4, 30
 MIN_FRAME_SYMBOLS = 6
 #: A match lies this near to the grid, even where an echo moves its peak.
 TOLERANCE_CELLS = 1.5
+#: Frames whose departures are steered in steps stay within this share of a symbol of it.
+STEERED_SYMBOLS = 1 / 24
 #: The log-likelihood by which a grid must beat chance, beyond the log of the number tried.
 MIN_EVIDENCE = 5.0
 #: Beams that are heard together each make their own grid.
@@ -111,7 +114,10 @@ def find_recurrence(excerpt: Excerpt, flat: Flattened, prefix: Prefix, rises: Ri
         positions, correlations = matcher.matches(start)
         pieces = excerpt.piece_of(positions)
         shortest = max(MIN_FRAME_SYMBOLS * symbol, matcher.length)
-        slots = _best_grid(positions, pieces, shortest, TOLERANCE_CELLS * flat.cell)
+        tight = TOLERANCE_CELLS * flat.cell
+        slots = _best_grid(
+            positions, pieces, shortest, {tight, max(tight, STEERED_SYMBOLS * symbol)}
+        )
         if slots is None:
             continue
         on = slots >= 0
@@ -145,8 +151,8 @@ def _keeps_step(flat: Flattened, prefix: Prefix, positions: Floats, period: floa
     phase = (np.arange(round(symbols * symbol)) % symbol / symbol * bins).astype(np.int64)
     profiles = np.zeros((2, bins))
     for number, start in enumerate(np.rint(positions[:MAX_STEPPED]).astype(np.int64)):
-        product = lag_product(flat.samples[start : start + len(phase) + int(symbol)], useful)
-        pulses = (product * np.exp(-1j * np.angle(product.sum()))).real[: len(phase)]
+        lagged = lag_product(flat.samples[start : start + len(phase) + int(symbol)], useful)
+        pulses = (lagged * np.exp(-1j * np.angle(lagged.sum()))).real[: len(phase)]
         profiles[number % 2] += np.bincount(phase[: len(pulses)], pulses, bins)
     width = max(round(bins * (1 - useful / symbol)), 1)
     telling, confirming = ndimage.uniform_filter1d(profiles, width, mode="wrap")
@@ -221,7 +227,9 @@ def _blocks(flat: Flattened, symbol: float, rises: Rises) -> Iterator[tuple[_Mat
                 return
 
 
-def _best_grid(positions: Floats, pieces: Ints, shortest: float, tolerance: float) -> Ints | None:
+def _best_grid(
+    positions: Floats, pieces: Ints, shortest: float, tolerances: set[float]
+) -> Ints | None:
     """Each match's slot on the grid that is least likely to be chance, or -1 off it."""
     gaps = [
         positions[later] - positions[seed]
@@ -231,7 +239,7 @@ def _best_grid(positions: Floats, pieces: Ints, shortest: float, tolerance: floa
     ]
     slots, best = np.empty(len(positions), np.int64), None
     most = MIN_EVIDENCE + np.log(max(len(gaps), 1))
-    for gap in gaps:
+    for tolerance, gap in product(sorted(tolerances), gaps):
         for apart in range(1, int(min(gap / shortest, MAX_SLOTS_APART)) + 1):
             steps = _fill_slots(positions, pieces, gap / apart, tolerance, slots)
             # One step only sets the period. Each other lands on the grid against these odds: the

@@ -43,7 +43,10 @@ def _same_time(found: Findings, which: str, known: Signal) -> bool:
 
 def _parameters(found: Findings, known: Signal) -> Iterator[str]:
     if not _same_time(found, "T", known):
-        yield f"T is {found.useful_symbol_s * 1e6:.6g} us, not {known.useful_symbol_s * 1e6:.6g}."
+        useful = f"{found.useful_symbol_s * 1e6:.6g}"
+        if found.is_useful_rough:
+            useful = f"about {found.useful_symbol_s * 1e6:.2g}"
+        yield f"T is {useful} us, not {known.useful_symbol_s * 1e6:.6g}."
     if not _same_time(found, "Tsym", known):
         yield f"Tsym is {found.symbol_s * 1e6:.6g} us, not {known.symbol_s * 1e6:.6g}."
     numerology = found.numerology

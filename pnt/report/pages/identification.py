@@ -72,7 +72,8 @@ def _steps(result: Identification) -> Table:
 def _headlines(result: Identification) -> list[Headline]:
     found, survey = result.findings, result.evidence
     sigma = in_units(survey.symbol.sigma_s, SECONDS, 1)
-    note = f"{in_units(found.useful_symbol_s, SECONDS, 5)} of it useful; measured to {sigma}"
+    useful = in_units(found.useful_symbol_s, SECONDS, 2 if found.is_useful_rough else 5)
+    note = f"{'about ' * found.is_useful_rough}{useful} of it useful; measured to {sigma}"
     symbol = Headline("Symbol", in_units(found.symbol_s, SECONDS, 5), note)
     width = Headline("Bandwidth", _UNKNOWN, "the steps below say why")
     if numerology := found.numerology:

@@ -7,7 +7,7 @@ import pnt
 from pnt.frontend.blind.band.bursts import find_activity
 from pnt.frontend.blind.band.detection import find_ofdm
 from pnt.frontend.blind.dsp.spectrum import without_outliers
-from tests.frontend.blind.captures import filtered, lone_channel, noise
+from tests.frontend.blind.captures import as_recording, filtered, lone_channel, noise
 from tests.frontend.blind.crowded_band import Chirps, CrowdedBand, drone_band, random_band
 
 
@@ -67,11 +67,26 @@ def test_a_centred_channel_with_noise_beyond_it_needs_no_hint(fill):
     assert (found["fft_size"], found["bandwidth_hz"], found["cp_samples"]) == (512, 160e6, 64)
 
 
-def test_the_edges_of_a_sharp_filter_are_not_the_channels():
-    wide = lone_channel(0, 512, 0.98, 5, samples=150_000).recording()
-    found = pnt.identify(filtered(wide, 0.55, floor_db=-20)).to_json()
+@pytest.mark.parametrize(("level_db", "floor_db"), [(5, -20), (17, -11)])
+def test_the_edges_of_a_sharp_filter_are_not_the_channels(level_db, floor_db):
+    wide = lone_channel(0, 512, 0.98, level_db, samples=150_000).recording()
+    found = pnt.identify(filtered(wide, 0.55, floor_db=floor_db)).to_json()
+    assert 128 <= found["least_fft_size"] <= 512
     assert found["useful_symbol_s"] == pytest.approx(3.2e-6, rel=1e-3)
     assert found["fft_size"] is None
+
+
+@pytest.mark.parametrize(("has_null", "size"), [(True, 256), (False, None)])
+def test_a_loaded_part_of_a_channel_gives_only_a_least_n(has_null, size):
+    rng = np.random.default_rng(0)
+    lines = np.zeros((100, 1024), np.complex128)
+    lines[:, 100:281] = 1j ** rng.integers(4, size=(100, 181))
+    lines[:, 190] *= not has_null
+    useful = np.fft.ifft(lines, norm="ortho")
+    samples = np.hstack([useful[:, -72:], useful]).ravel() + 0.2 * noise(rng, 109_600)
+    found = pnt.identify(as_recording(samples, 15.36e6)).to_json()
+    assert found["fft_size"] == size
+    assert found["least_fft_size"] in (128, 256)
 
 
 def test_real_nb_iot_has_too_few_subcarriers_to_state_anything(data):

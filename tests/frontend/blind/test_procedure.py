@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,9 @@ from pnt.frontend import blind
 from pnt.frontend.starlink import STARLINK
 from pnt.sim.hardware.radio import Radio
 from pnt.sim.samples.payload import Payload
+from pnt.sim.samples.real_frames import RealFrames
 from tests.frontend.blind.captures import (
+    CHANNEL_HZ,
     PAPER,
     PAPER_TABLE,
     as_recording,
@@ -45,7 +48,7 @@ def test_the_procedure_never_loads_starlinks_constants():
 
 def test_the_procedure_holds_no_copy_of_them():
     telling = {240e6, 234375, 750, 302, 298, 1056, 1020, 4.4e-6, 10.7e9, 250e6}
-    for path in Path(blind.__file__).parent.glob("*.py"):
+    for path in Path(blind.__file__).parent.rglob("*.py"):
         nodes = ast.walk(ast.parse(path.read_text()))
         assert not telling & {node.value for node in nodes if isinstance(node, ast.Constant)}, path
 
@@ -126,6 +129,39 @@ def test_other_numerologies(size):
     assert misses(identified(capture), parameters_of(signal)) == {}
 
 
+def test_steered_frames_move_neither_the_stretch_nor_the_centre():
+    beam = {"doppler_hz": -118e3, "doppler_rate_hz_s": 0.0, "steering": 25e-6, "snr_db": 12}
+    found = identified(simulated(7, 25e6, 0.03, signal=SMALL, **beam))
+    assert misses(found, parameters_of(SMALL)) == {}
+    for key, truth in ("beta", 118e3 / CHANNEL_HZ), ("steering", 25e-6):
+        assert abs(found[key] - truth) < 4 * found["sigmas"][key] < 2e-6
+    assert found["center_hz"] == pytest.approx(CHANNEL_HZ, abs=4 * found["sigmas"]["center_hz"])
+
+
+def test_frames_that_are_steered_in_steps_keep_their_period():
+    signal, steps = replace(SMALL, frame_s=1e-3), tuple((n * 4e-3, 200e-9) for n in range(1, 9))
+    found = identified(simulated(7, 25e6, 0.03, signal=signal, snr_db=12, steps=steps))
+    assert misses(found, parameters_of(signal)) == {}
+
+
+@pytest.mark.parametrize("padding", ["word", "constant"])
+def test_headers_and_padding_are_neither_sync_symbols_nor_pilots(padding):
+    fill = RealFrames(padding=padding, padding_shares=(0.5, 1.0))
+    capture = simulated(0, 25e6, 0.02, signal=STARLINK, offset_hz=-110e6, payload=fill, snr_db=10)
+    result = pnt.identify(capture, bandwidth_hint_hz=240e6)
+    assert (result.findings.sync_symbols, result.differences) == ((0, 1), ())
+    assert result.findings.template.pilots.sum() == 8
+    assert set(np.count_nonzero(result.signal.known[2:], axis=1)) == {8}
+
+
+def test_real_frames_from_the_second_simulator(data):
+    found = identified(data / "broadcast/dish_250msps.sigmf-meta")
+    assert (found["sync_symbols"], found["differences"]) == ([0, 1], [])
+    assert found["pilot_subcarriers"] == [*range(-496, -488), *range(488, 496)]
+    # The first burst's range rate, from its record and the true site, with the clock's drift.
+    assert abs(found["beta"] + 10.981e-6) < 4 * found["sigmas"]["beta"] < 0.5e-6
+
+
 def test_a_dc_spike_and_a_tone_change_nothing():
     radio = Radio(tones=((0, 15), (3.1e6, 10)))
     found = identified(simulated(5, 25e6, 0.03, signal=SMALL, radio=radio, snr_db=8))
@@ -174,3 +210,28 @@ def test_real_ofdm(data, name, rate_hz, useful_s, symbol_s):
     assert found["useful_symbol_s"] == pytest.approx(useful_s, rel=2e-3)
     assert found["symbol_s"] == pytest.approx(symbol_s, rel=1e-2)
     assert found["fft_size"] in (None, {"lte": 2048, "wifi": 64}[name.partition("_")[0]])
+
+
+def test_real_nb_iot_gives_t_only_as_a_range(data):
+    (path,) = data.glob("field/signal_nbiot_*")
+    result = pnt.identify(path, rate_hz=1.92e6, format="cf32")
+    found = result.to_json()
+    assert [found[key] for key in ("useful_symbol_s", "fft_size", "bandwidth_hz")] == [None] * 3
+    assert found["useful_symbol_range_s"][0] < 1 / 15e3 < found["useful_symbol_range_s"][1]
+    assert abs(found["symbol_s"] - 1 / 14e3) < 3 * found["sigmas"]["symbol_s"]
+    assert dict(result.rows())["Useful symbol, T"].startswith("unknown: from 6")
+
+
+def test_a_real_part_of_a_channel_with_frames_of_like_halves(data):
+    (path,) = data.glob("field/signal_sidelink_uxm_*")
+    result = pnt.identify(path, rate_hz=15.36e6, format="cf32")
+    found = result.to_json()
+    assert abs(found["useful_symbol_s"] - 1 / 15e3) < 3 * found["sigmas"]["useful_symbol_s"]
+    assert [found[key] for key in ("fft_size", "frame_s", "symbols_per_frame")] == [None] * 3
+    assert dict(result.rows())["Subcarriers, N"] == "at least 256"
+
+
+def test_a_short_clean_signal_is_said_to_have_too_few_symbols(data):
+    (path,) = data.glob("field/signal_sidelink_ideal_*")
+    with pytest.raises(pnt.RefusedError, match="too few symbols"):
+        pnt.identify(path, rate_hz=3.84e6, format="cf32")

@@ -6,7 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pnt.frontend.blind.dsp.lags import lag_product
-from pnt.frontend.blind.numerology import Measured, Numerology, find_numerology, hinted_fft_size
+from pnt.frontend.blind.numerology import (
+    Measured,
+    Numerology,
+    find_numerology,
+    hinted_fft_size,
+    nominal_frame,
+)
 from pnt.frontend.blind.symbols.constellation import QAM4, QAM16, constellation_scores, decide
 from pnt.frontend.blind.symbols.sequences import Register, find_register
 from tests.frontend.blind.captures import noise
@@ -71,3 +77,9 @@ def test_the_lag_product_equals_numpy(step):
     product = lag_product(samples, 50.0, step)
     plain = (samples[50:] * samples[:-50].conj())[: len(product) * step].reshape(-1, step)
     assert product == pytest.approx(plain.sum(axis=1), abs=1e-3)
+
+
+@given(steering=st.floats(-40e-6, 40e-6))
+def test_a_steered_period_is_never_taken_for_another_whole_count_of_samples(steering):
+    period, symbol = Measured((1 + steering) / 750, 1e-12), Measured(4.4e-6, 1e-13)
+    assert nominal_frame(period, symbol, Numerology(1024, 240e6, 32)) == Measured(1 / 750, 0.0)
