@@ -37,10 +37,15 @@ class Detections:
         return Detections(**{name: getattr(self, name)[rows] for name in COLUMNS})
 
     @staticmethod
+    def chain(parts: Sequence[Detections]) -> Detections:
+        """The rows of each part in turn."""
+        return Detections(*(np.concatenate([getattr(p, name) for p in parts]) for name in COLUMNS))
+
+    @staticmethod
     def join(parts: Sequence[Detections]) -> Detections:
         """The rows of all the parts, in order of arrival."""
-        columns = {name: np.concatenate([getattr(p, name) for p in parts]) for name in COLUMNS}
-        return Detections(**columns).select(np.argsort(columns["arrival_s"], kind="stable"))
+        rows = Detections.chain(parts)
+        return rows.select(np.argsort(rows.arrival_s, kind="stable"))
 
 
 COLUMNS = tuple(field.name for field in fields(Detections))

@@ -38,7 +38,10 @@ class Prediction:
     arrival_sigma_s: Floats
     symbol_stretch: Floats
     doppler_hz: Floats  #: at the replica's reference frequency
-    doppler_sigma_hz: float
+    doppler_sigma_hz: Floats
+
+    def select(self, rows: slice) -> Prediction:
+        return Prediction(**{name: column[rows] for name, column in vars(self).items()})
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +102,7 @@ class TrackingFilter:
             arrival_sigma_s=sigmas[0],
             symbol_stretch=symbol_stretch,
             doppler_hz=doppler_hz,
-            doppler_sigma_hz=float(sigmas[1].max(initial=0)),
+            doppler_sigma_hz=sigmas[1],
         )
 
     def predict(self, slot: int) -> TrackingFilter:

@@ -62,6 +62,12 @@ class Spectra:
     begin_s: float
     end_s: float
 
+    def samples(self, band: Band) -> tuple[Samples, float]:
+        """The band as one run of samples at its own rate, and the time of the first."""
+        trim = band.size // OVERLAP // 2
+        samples = fft.ifft(self.values, norm="ortho")[:, trim:-trim].ravel()
+        return samples, self.start_s + trim / band.rate_hz
+
 
 def block_size(rate_hz: float, overlap_s: float) -> int:
     steps = math.ceil(max(OVERLAP * overlap_s * rate_hz, MIN_BLOCK) / BLOCK_STEP)

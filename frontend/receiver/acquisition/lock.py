@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +17,11 @@ from pnt.frontend.receiver.span import Span
 from pnt.frontend.receiver.tracking_filter import (
     DELAY,
     DOPPLER,
-    STATES,
     STRETCH,
-    SYMBOL,
     TrackingFilter,
 )
 
 from .peaks import FLOOR, excess_tail
-from .plan import Plan
 
 ACQUISITION_PFA = 1e-6  #: the chance that one search of one dwell of noise starts a track
 #: Scores are summed over each of these floors. The first suits a weak signal in every slot, and
@@ -33,15 +31,8 @@ COHERENCE_FRAMES = 16  #: more frames add nothing to the estimate of what they h
 #: A signal scores this many times the mean at other delays. That of white noise is 1, give or take
 #: 0.2, and the weakest frames score 6.
 AMBIENT_DELAYS, CONTRAST = 24, 3.0
-#: More known symbols are kept if they leave the score at least this share of what it was.
-#: Symbols that are not being sent cost much more.
-KEPT_SCORE = 0.85
-#: Pilots that score this much, at about -8 dB, give the Doppler to 20 Hz from the lean replica.
-LEAN_SCORE = 350.0
 #: Pull-in ends after this many rounds, or once the symbols' stretch has settled.
 PULL_IN_ROUNDS = 3
-#: The symbols' stretch is searched for in this many frames, over a fringe of two bands' delay.
-STRETCH_FRAMES, STRETCH_DELAY_STEPS = 8, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +43,15 @@ class Lock:
     tracker: TrackingFilter
     frames: Detections
 
-    @property
+    @cached_property
+    def snr(self) -> float:
+        return float(np.median(self.frames.snr))
+
+    @cached_property
     def usual_score(self) -> float:
+        """Of the replica. With padding, that is of the mean frame."""
+        if self.replica.padding:
+            return self.replica.energy * math.log1p(self.snr)
         return float(np.median(self.frames.score))
 
 
@@ -83,7 +81,7 @@ def refine(span: Span, replica: Replica, tracker: TrackingFilter, slots: Ints) -
     offsets = grid(GATE_SIGMAS * delay_sigma_s / step_s, 1).astype(np.int64)
     cells = np.rint(np.outer(stretches, since_s) / step_s).astype(np.int64)[..., None] + offsets
     reach = int(np.abs(cells).max())
-    dopplers_hz = grid(GATE_SIGMAS * pred.doppler_sigma_hz, replica.doppler_step_hz)
+    dopplers_hz = grid(GATE_SIGMAS * pred.doppler_sigma_hz.max(), replica.doppler_step_hz)
     scores = correlate(span, replica, pred).surface(grid(reach * step_s, step_s), dopplers_hz)
 
     row = int(np.maximum(scores.max(axis=2), FLOORS[1]).sum(axis=0).argmax())
@@ -135,7 +133,8 @@ def pull_in(span: Span, lock: Lock, replica: Replica, slots: Ints) -> Lock | Non
     lock = replace(lock, tracker=lock.tracker.retuned(replica.carrier_hz))
     for _ in range(PULL_IN_ROUNDS):
         before = lock.tracker.expect(slots)
-        if not len(frames := measure(span, replica, before, lock.usual_score)):
+        usual = replica.energy * math.log1p(lock.snr) if replica.padding else lock.usual_score
+        if not len(frames := measure(span, replica, before, usual)):
             return None
         lock = Lock(replica, lock.tracker.reset().update_from(frames), frames)
         after = lock.tracker.expect(slots)
@@ -143,41 +142,6 @@ def pull_in(span: Span, lock: Lock, replica: Replica, slots: Ints) -> Lock | Non
         if slip < replica.stretch_step / 30:
             break
     return lock
-
-
-def extend_replica(span: Span, lock: Lock, plan: Plan, slots: Ints) -> Lock | None:
-    """The lock with the other known symbols if they are really there, else with those it has."""
-    strong = lock.replica.has_pilots and lock.usual_score > LEAN_SCORE
-    replica = plan.lean if plan.lean and strong and span.is_budgeted else plan.full_replica
-    if replica is not lock.replica and (
-        wider := pull_in(span, _with_stretch_for(span, lock, plan.full_replica), replica, slots)
-    ):
-        whole = np.isin(lock.frames.slot, held_slots(span, replica, lock.tracker, slots))
-        expected = min(replica.energy / lock.replica.energy, 1) * lock.frames.score[whole].sum()
-        if wider.frames.score.sum() >= KEPT_SCORE * expected:
-            return wider
-    return pull_in(span, lock, lock.replica, slots)
-
-
-def _with_stretch_for(span: Span, lock: Lock, replica: Replica) -> Lock:
-    """The lock with its symbols' stretch searched for, if a wider replica needs it better known.
-
-    Both bands of pilots stay in step only if it is right to about 1 ppm.
-    """
-    tracker, step = lock.tracker, replica.stretch_step
-    stretches = grid(GATE_SIGMAS * math.sqrt(tracker.covariance[SYMBOL, SYMBOL]), step)
-    if len(stretches) == 1 or not lock.replica.has_pilots:
-        return lock
-    slots = np.sort(lock.frames.slot[np.argsort(-lock.frames.score)[:STRETCH_FRAMES]])
-    pred = tracker.retuned(replica.carrier_hz).expect(slots)
-    scores = correlate(span, replica, pred).stretch_scores(
-        stretches,
-        tracker.carrier_hz - replica.carrier_hz,
-        grid(STRETCH_DELAY_STEPS * replica.delay_step_s, replica.delay_step_s),
-    )
-    found = tracker.state[[SYMBOL]] + stretches[scores.argmax()]
-    row = np.eye(STATES)[[SYMBOL]]
-    return replace(lock, tracker=tracker.update(row, found, np.array([step / GATE_SIGMAS])))
 
 
 def _is_cross_correlation(span: Span, lock: Lock) -> bool:
@@ -201,7 +165,7 @@ def _is_interference(span: Span, lock: Lock) -> bool:
     Scores assume white noise. The PSS's spectrum is a comb, so power on a tine matches it in part.
     """
     replica = lock.replica
-    if replica.has_pilots:
+    if replica.has_pilots or replica.padding:
         return False
     slots = np.resize(lock.frames.slot, AMBIENT_DELAYS)
     pred = lock.tracker.expect(slots)

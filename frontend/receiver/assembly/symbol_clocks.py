@@ -26,7 +26,7 @@ STEERING_SIGMAS = np.array([25e-6, PRIOR_SIGMAS[STRETCH_RATE]])  #: its rate, an
 #: Either guide may be off by this: the LNB drifts along a track, and the timing steps.
 GUIDE_SIGMA = 0.2e-6
 #: The share of a recording's tracks that are unsteered, and the prior of each: mostly none or all.
-SHARES, SHARE_PRIORS = np.array([0.002, 0.5, 0.998]), np.array([0.45, 0.1, 0.45])
+SHARES, SHARE_PRIORS = np.array([1e-4, 0.5, 1 - 1e-4]), np.array([0.45, 0.1, 0.45])
 #: A frame rate that is seen to change as the range rate does multiplies the odds by this. No real
 #: steered one has.
 FOLLOWING_ODDS = 20.0

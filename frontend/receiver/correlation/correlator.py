@@ -16,14 +16,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from pnt.base.arrays import Complex, Floats, Ints, Samples
+from pnt.base.arrays import Complex, Floats, Ints, Mask, Samples
 from pnt.frontend.fourier import phasors
+from pnt.frontend.jit import Singles
 from pnt.frontend.receiver.dsp import kernels
 from pnt.frontend.receiver.dsp.lane_fft import plan_fft, work_array
 from pnt.frontend.receiver.dsp.lanes import LANES
 from pnt.frontend.receiver.span import Span
 from pnt.frontend.receiver.tracking_filter import Prediction
 
+from .padding import BLOCK_SYMBOLS
 from .replica import Part, Replica
 
 #: The model of a frame's power is good to a few parts in 1000, which caps the SNR at 27 dB. It
@@ -32,6 +34,7 @@ MAX_SHARE = 0.998
 TINY = 1e-30
 #: Frames are read about this many samples at a time: few enough for the CPU's last cache.
 GROUP_SAMPLES = 1 << 19
+GROUP_CELLS = 1 << 20  #: and padding this many resources at a time
 CACHED_FILTERS = 32  #: for the parts of a few satellites, on each of a few threads
 THIN_ROWS = 8  #: BLAS is slow on a matrix with no more rows than this
 
@@ -42,20 +45,24 @@ class Cells:
 
     replica: Replica
     values: tuple[Samples, ...]  #: (frames, blocks, bins) for each part
-    energy: Floats  #: (blocks, 3): the sum of the replica's energy in band times f^0, f^1 and f^2
+    #: (frames, m, n): the sum of the replica's energy in band times t^m f^n, for m and n up to 2
+    expected: Floats
     variance: Floats  #: of each frame's correlation, were all its power noise
-    freedom: float  #: how many independent samples a frame's cells hold
+    freedom: Floats  #: how many independent samples each frame's cells hold
 
     @property
-    def max_share(self) -> float:
-        return min(MAX_SHARE, 1 - 0.5 / self.freedom)
+    def energy(self) -> Floats:
+        return self.expected[:, 0, 0]
 
-    def score(self, share: Floats) -> Floats:
-        """The CFAR statistic: -ln P(noise of any level explains this share of a frame's power)."""
-        return np.asarray((1 - self.freedom) * np.log1p(-np.minimum(share, self.max_share)))
+    @property
+    def max_share(self) -> Floats:
+        return np.minimum(MAX_SHARE, 1 - 0.5 / self.freedom)
 
     def surface(self, delays_s: Floats, dopplers_hz: Floats) -> Floats:
-        """The score on a grid of offsets from the prediction, as (frames, Dopplers, delays)."""
+        """The score on a grid of offsets from the prediction, as (frames, Dopplers, delays).
+
+        It is the CFAR statistic: -ln P(noise of any level explains this share of a frame's power).
+        """
         total = np.zeros((len(self.variance), len(dopplers_hz), len(delays_s)), np.complex64)
         for part, values in zip(self.replica.parts, self.values, strict=True):
             in_time = phasors(-np.outer(dopplers_hz, part.times_s))
@@ -64,19 +71,25 @@ class Cells:
             else:
                 total += _over_blocks(in_time, part.over_delays(values, delays_s))
         power = total.real**2 + total.imag**2
-        return self.score(power / (self.variance * self.freedom)[:, None, None])
+        share = power / (self.variance * self.freedom).astype(np.float32)[:, None, None]
+        share = np.minimum(share, self.max_share[:, None, None])
+        return np.asarray((1 - self.freedom)[:, None, None] * np.log1p(-share))
 
-    def stretch_scores(self, stretches: Floats, pivot_hz: float, delays_s: Floats) -> Floats:
-        """The last part's power at further stretches, summed over each frame's best delay.
+    def over_stretches(
+        self, stretches: Floats, pivot: tuple[float, float], delays_s: Floats, dopplers_hz: Floats
+    ) -> Floats:
+        """The last part's score at each frame's best delay, summed, as (stretches, Dopplers).
 
-        The Doppler stays as predicted at `pivot_hz` from the reference, and so does the part's
-        middle in time.
+        At the `pivot`, a time and a frequency, the delay and Doppler do not move with the stretch.
         """
         part, values = self.replica.parts[-1], self.values[-1]
-        turns = np.outer(part.frequencies_hz - pivot_hz, part.times_s - part.times_s.mean())
-        by_bin = phasors(stretches[:, None] * turns[:, None, :]) @ values.transpose(2, 1, 0)
-        power = np.abs(part.over_delays(by_bin.transpose(1, 2, 0), delays_s)) ** 2
-        return np.asarray(power.max(axis=2) @ (1 / self.variance))
+        turns = np.outer(part.times_s - pivot[0], part.frequencies_hz - pivot[1])
+        in_time, totals = phasors(-np.outer(dopplers_hz, part.times_s)), []
+        variance = self.variance * (float(part.energy.sum()) / self.replica.energy)
+        for stretch in stretches:
+            sums = in_time @ part.over_delays(values * phasors(stretch * turns), delays_s)
+            totals.append(1 / variance @ (sums.real**2 + sums.imag**2).max(axis=2))
+        return np.array(totals)
 
     def moments(self, rows: Ints, offsets: Floats) -> Complex:
         """The correlation times t^m f^n, as (rows, m, n) up to 2.
@@ -98,11 +111,46 @@ class Cells:
         )
         aligned /= np.linalg.norm(aligned, axis=1, keepdims=True) + TINY
         pairs = np.abs(aligned @ aligned.conj().T)[np.triu_indices(len(aligned), 1)]
-        return float(np.sqrt(max(np.mean(pairs**2) - 1 / self.freedom, 0)))
+        return float(np.sqrt(max(np.mean(pairs**2) - 1 / self.freedom.mean(), 0)))
 
 
 def correlate(span: Span, replica: Replica, pred: Prediction) -> Cells:
-    """Cross-correlate the frames at a prediction with a replica. Each is read once."""
+    """Cross-correlate the frames at a prediction with a replica. Padding counts as its mean."""
+    fixed = correlate_symbols(span, replica, pred)
+    if not (padding := replica.padding):
+        return fixed
+    in_band = padding.in_band(float(pred.doppler_hz.mean()))
+    read = (padding.read(span, some, in_band) for some in groups(replica, pred))
+    cells, power = zip(*((each.mean_cells, each.power) for each in read), strict=True)
+    weights = np.tile(padding.mean.repeat(BLOCK_SYMBOLS), (len(pred.slot), 1))
+    return with_padding_cells(fixed, np.concatenate(cells), weights, np.vstack(power), in_band)
+
+
+def groups(replica: Replica, pred: Prediction) -> list[Prediction]:
+    """The frames, as few at a time as keep their resources in the CPU's last cache."""
+    size = replica.padding.count * len(replica.padding.frequencies_hz) if replica.padding else 0
+    count = math.ceil(len(pred.slot) / max(math.ceil(len(pred.slot) * size / GROUP_CELLS), 1))
+    return [pred.select(slice(n, n + count)) for n in range(0, len(pred.slot), count)]
+
+
+def with_padding_cells(
+    fixed: Cells, cells: Samples, weights: Floats, power: Singles, in_band: Mask
+) -> Cells:
+    """The cells of the other symbols, and of padding whose symbols were summed with `weights`."""
+    part, squares = fixed.replica.parts[-1], weights**2
+    in_time = squares.reshape(len(cells), -1, BLOCK_SYMBOLS).sum(axis=2) @ part.time_powers.T
+    return Cells(
+        fixed.replica,
+        (*fixed.values, cells),
+        fixed.expected + in_time[:, :, None] * (part.frequency_powers @ in_band),
+        fixed.variance + np.sum(squares * power, axis=1),
+        fixed.freedom + np.count_nonzero(weights, axis=1) * in_band.sum(),
+    )
+
+
+def correlate_symbols(span: Span, replica: Replica, pred: Prediction) -> Cells:
+    """The cells of the parts that are the same in every frame. Each frame is read once."""
+    parts = replica.parts[: len(replica.symbols)]
     rate_hz, count = replica.tuning.rate_hz, len(pred.slot)
     baseband_hz = replica.reference_hz - replica.tuning.offset_hz + pred.doppler_hz
     arrivals, steps = span.sample_at(pred.arrival_s), -baseband_hz / rate_hz
@@ -112,8 +160,8 @@ def correlate(span: Span, replica: Replica, pred: Prediction) -> Cells:
     )
     starts, stops = np.ceil(extents).astype(np.int64)
     lengths, middle_hz = stops - starts, float(baseband_hz.mean())
-    filters = [_matched_filter(part, rate_hz, middle_hz) for part in replica.parts]
-    values = tuple(np.empty((count, *p.conjugate.shape), np.complex64) for p in replica.parts)
+    filters = [_matched_filter(part, rate_hz, middle_hz) for part in parts]
+    values = tuple(np.empty((count, *p.conjugate.shape), np.complex64) for p in parts)
     variance = np.full(count, TINY)
 
     group = math.ceil(count / max(math.ceil(lengths.sum() / GROUP_SAMPLES), 1))
@@ -124,8 +172,9 @@ def correlate(span: Span, replica: Replica, pred: Prediction) -> Cells:
             cut = number, rows
             frames = kernels.FrameCuts(own, begins[cut], ends[cut], arrivals[rows], steps[rows])
             variance[rows] += filters[number].apply(samples, frames, values[number][rows])
-    energy = np.concatenate([each.energy for each in filters])
-    return Cells(replica, values, energy, variance, max(sum(f.freedom for f in filters), 1.0))
+    expected = np.sum([each.expected for each in filters], axis=0)[None].repeat(count, axis=0)
+    freedom = np.full(count, max(sum(each.freedom for each in filters), 1.0))
+    return Cells(replica, values, expected, variance, freedom)
 
 
 class _MatchedFilter:
@@ -135,10 +184,11 @@ class _MatchedFilter:
         in_band = np.zeros(len(part.bins), np.float32)
         in_band[first_bin:end_bin] = 1
         core_bins, lengths = float(part.core @ in_band), np.diff(part.edges_s) * rate_hz
-        self.energy = part.energy @ (in_band * part.frequency_powers).T
+        energy = part.energy @ (in_band * part.frequency_powers).T
+        self.expected = part.time_powers @ energy
         self.freedom = float(lengths.sum() * core_bins / part.fft_size)
         #: From the power in each block's core bins to the variance of the correlation.
-        self._noise_gains = self.energy[:, 0] / lengths / (core_bins or math.inf)
+        self._noise_gains = energy[:, 0] / lengths / (core_bins or math.inf)
         self._edges = np.append(0, lengths.cumsum()) / lengths.sum()
         self._kernel = kernels.sparse_cross_spectra if part.is_sparse else kernels.cross_spectra
         size = part.fft_size // LANES if part.is_sparse else part.fft_size

@@ -16,7 +16,7 @@ import numpy as np
 from pnt.base.arrays import Complex, Floats, Ints
 from pnt.frontend.jit import kernel
 
-from .correlator import Cells
+from .correlator import TINY, Cells
 
 NEWTON_STEPS = 3
 #: From about this score, a peak's own curvature is a better guide than the replica's. They differ
@@ -45,21 +45,20 @@ class Fit(NamedTuple):
 
 
 class _Model(NamedTuple):
-    """What the frames of a batch have in common."""
+    """What is known of a batch of frames before they are fitted."""
 
     #: A grid step of delay, Doppler and stretch, in which the information is well conditioned.
     units: Floats
-    expected: Floats  #: the moments of the replica's own energy, as (t^m, f^n)
-    freedom: float
-    max_share: float
+    expected: Floats  #: the moments of the replica's own energy, as (frames, t^m, f^n)
+    freedom: Floats
+    max_share: Floats
 
 
 def discriminate(cells: Cells, rows: Ints, delay_s: Floats, doppler_hz: Floats) -> Fit:
     """Climb from a point near each frame's peak, for the frames in `rows`."""
     replica, count = cells.replica, len(delay_s)
     steps = replica.delay_step_s, replica.doppler_step_hz, replica.stretch_step
-    expected = replica.time_powers @ cells.energy
-    expected /= expected[0, 0]
+    expected = cells.expected / np.maximum(cells.energy, TINY)[:, None, None]
     model = _Model(np.array(steps), expected, cells.freedom, cells.max_share)
     fit = Fit(*np.zeros((3, count, len(steps))), *np.zeros((3, count)))
     fit.offsets[:, DELAY], fit.offsets[:, DOPPLER] = delay_s, doppler_hz
@@ -75,13 +74,14 @@ def discriminate(cells: Cells, rows: Ints, delay_s: Floats, doppler_hz: Floats) 
 @kernel
 def _newton_step(moments: Complex, variance: Floats, model: _Model, rows: Ints, fit: Fit) -> int:
     """Move each of `rows`. Those that have not settled are put first, and their count returned."""
-    units, expected, freedom, max_share = model
+    units, expected, freedoms, max_shares = model
     scale, slope, step = np.empty(UNKNOWNS), np.empty(UNKNOWNS), np.empty(UNKNOWNS)
     matrix, unsettled = np.empty((UNKNOWNS, UNKNOWNS)), 0
     for i in range(UNKNOWNS):
         scale[i] = 1 if i == PHASE else math.tau * units[i] * (1 - 2 * F_POWERS[i])
     for place in range(len(rows)):
         row, correlation = rows[place], moments[place, 0, 0]
+        freedom, max_share = freedoms[row], max_shares[row]
         power = correlation.real**2 + correlation.imag**2
         share, inverse = power / (variance[row] * freedom), correlation.conjugate() / power
         ratio = _signal_to_noise(min(share, max_share), freedom)
@@ -91,7 +91,9 @@ def _newton_step(moments: Complex, variance: Floats, model: _Model, rows: Ints, 
             for j in range(UNKNOWNS):
                 m, n = T_POWERS[i] + T_POWERS[j], F_POWERS[i] + F_POWERS[j]
                 seen = (moments[place, m, n] * inverse).real
-                matrix[i, j] = (trust * seen + (1 - trust) * expected[m, n]) * scale[i] * scale[j]
+                matrix[i, j] = (
+                    (trust * seen + (1 - trust) * expected[row, m, n]) * scale[i] * scale[j]
+                )
 
         _sweep(matrix)
         rise, left = 0.0, slope[STRETCH]

@@ -1,16 +1,18 @@
 """Detecting and measuring the frames near a prediction."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from pnt.base.arrays import Floats
+from pnt.base.arrays import Floats, Mask
 from pnt.frontend.receiver.detections import NO_DETECTIONS, Detections
 from pnt.frontend.receiver.span import Span
 from pnt.frontend.receiver.tracking_filter import NOISY_JITTER_S, Prediction
 
-from .correlator import Cells, correlate
+from .correlator import Cells, correlate, correlate_symbols, groups, with_padding_cells
 from .discriminator import DELAY, DOPPLER, STRETCH, discriminate
+from .padding import BLOCK_SYMBOLS, TRIALS, Padding
 from .replica import Replica
 
 GATE_SIGMAS = 3.5  #: a normal error falls outside 1 time in 2,000
@@ -24,6 +26,9 @@ REACH_S = 0.75e-6  #: how far from the prediction the correlator sees without mu
 #: would lose most real frames, and 1 time in 10^7 on strong ones.
 THRESHOLD_RANGE = (6.2, 16.0)
 FADE = 1 / 3  #: between those, frames may be this much weaker than the track's usual one
+#: Where a frame with no padding should score under this, most that passed would be noise.
+LEAST_BUSY_SCORE = 4.0
+PLAIN_SCORE = 16.0  #: a peak of the mean frame this high is no noise
 PEAK_STEPS = 3  #: grid steps across the correlation peak, which counts as one independent trial
 
 
@@ -38,37 +43,81 @@ def grid(reach: float, step: float) -> Floats:
 
 
 def measure(span: Span, replica: Replica, pred: Prediction, usual_score: float) -> Detections:
-    """Measure the frames that are present at a prediction."""
+    """Measure the frames that are present. `usual_score` is for the replica's own energy."""
     if not len(pred.slot):
         return NO_DETECTIONS
+    parts = [_measure(span, replica, some, usual_score) for some in groups(replica, pred)]
+    return parts[0] if len(parts) == 1 else Detections.chain(parts)
+
+
+def _measure(span: Span, replica: Replica, pred: Prediction, usual_score: float) -> Detections:
     gate_s = np.maximum(delay_gate_s(pred), replica.delay_step_s)
-    dopplers_hz = grid(GATE_SIGMAS * pred.doppler_sigma_hz, replica.doppler_step_hz)
+    dopplers_hz = grid(GATE_SIGMAS * pred.doppler_sigma_hz.max(), replica.doppler_step_hz)
     delay_trials = 1 + gate_s / replica.delay_step_s / (PEAK_STEPS / 2)
-    trials = delay_trials * (1 + (len(dopplers_hz) - 1) / PEAK_STEPS)
-    threshold = np.clip(FADE * usual_score, *THRESHOLD_RANGE) + np.log(trials)
+    trials = np.log(delay_trials * (1 + (len(dopplers_hz) - 1) / PEAK_STEPS))
     if gate_s.max() > REACH_S:
         pred = _sweep(span, replica, pred, gate_s, dopplers_hz)
         gate_s, dopplers_hz = np.full_like(gate_s, replica.delay_step_s), np.zeros(1)
-    cells = correlate(span, replica, pred)
+    cells, spent = correlate_symbols(span, replica, pred), np.zeros(len(gate_s))
+    threshold = np.full(len(gate_s), FADE * usual_score)
+    if replica.padding:
+        cells, is_padded = _with_own_padding(
+            span, replica.padding, cells, pred, gate_s, dopplers_hz
+        )
+        spent[is_padded] = math.log(TRIALS)
+        threshold *= cells.energy / replica.energy
+        threshold[~is_padded & (threshold < FADE * LEAST_BUSY_SCORE)] = math.inf
     score, delay_s, doppler_hz = _peaks(cells, 0.0, gate_s, dopplers_hz)
-    if not len(present := np.flatnonzero(score > threshold)):
+    present = np.flatnonzero(score - spent > np.clip(threshold, *THRESHOLD_RANGE) + trials)
+    if not len(present):
         return NO_DETECTIONS
     fit = discriminate(cells, present, delay_s, doppler_hz)
+    freedom = cells.freedom[present]
     return Detections(
         slot=pred.slot[present],
         arrival_s=pred.arrival_s[present] + fit.offsets[:, DELAY],
         arrival_sigma_s=fit.sigmas[:, DELAY],
         doppler_hz=pred.doppler_hz[present] + fit.offsets[:, DOPPLER],
         doppler_sigma_hz=fit.sigmas[:, DOPPLER],
-        snr=fit.ratio / cells.energy[:, 0].sum(),
-        snr_spread=np.sqrt(2 / fit.ratio + 1 / cells.freedom),
-        score=cells.score(fit.share),
+        snr=fit.ratio / cells.energy[present],
+        snr_spread=np.sqrt(2 / fit.ratio + 1 / freedom),
+        score=(1 - freedom) * np.log1p(-fit.share) - spent[present],
         symbol_stretch=pred.symbol_stretch[present],
         stretch_error=fit.stretch,
         stretch_sigma=fit.sigmas[:, STRETCH],
         arrival_lever_s=fit.levers[:, DELAY],
         doppler_lever_hz=fit.levers[:, DOPPLER],
     )
+
+
+def _with_own_padding(
+    span: Span,
+    padding: Padding,
+    fixed: Cells,
+    pred: Prediction,
+    gate_s: Floats,
+    dopplers_hz: Floats,
+) -> tuple[Cells, Mask]:
+    """The cells with each frame's own padding added, and which frames have any.
+
+    A pattern is sought where the mean frame plainly peaks, and otherwise at the prediction.
+    """
+    in_band = padding.in_band(float(pred.doppler_hz.mean()))
+    read = padding.read(span, pred, in_band)
+    weights = np.tile(padding.mean.repeat(BLOCK_SYMBOLS), (len(gate_s), 1))
+    mean = with_padding_cells(fixed, read.mean_cells, weights, read.power, in_band)
+    score, delay_s, doppler_hz = _peaks(mean, 0.0, gate_s, dopplers_hz)
+    is_plain = score > PLAIN_SCORE
+    own = read.own_padding(delay_s * is_plain, doppler_hz * is_plain)
+
+    # The sync symbols and a short padding make fringes. It, or the prediction, has to pick one.
+    duration_s = own.symbols * padding.tuning.signal.symbol_s
+    own_information = (math.tau * duration_s) ** 2 / 6 * own.score
+    sigma_hz = (own_information + pred.doppler_sigma_hz**-2) ** -0.5
+    count = np.where(GATE_SIGMAS * sigma_hz * fixed.replica.end_s < 0.5, own.symbols, 0)
+    own.cells[count == 0] = 0
+    weights = (np.arange(padding.count) >= padding.count - count[:, None]).astype(np.float64)
+    return with_padding_cells(fixed, own.cells, weights, read.power, in_band), count > 0
 
 
 def _peaks(

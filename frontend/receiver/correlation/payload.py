@@ -8,20 +8,19 @@ times the Doppler.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
 from pnt.base.arrays import Complex, Floats, Ints, Mask, Samples
 from pnt.frontend.fourier import phasors
 from pnt.frontend.receiver.detections import Detections
 from pnt.frontend.receiver.dsp import kernels
-from pnt.frontend.receiver.dsp.lane_fft import plan_fft, work_array
 from pnt.frontend.receiver.span import Span
 
 from .correlator import GROUP_SAMPLES, TINY
+from .demodulator import Demodulator
 from .discriminator import NEWTON_STEPS
 from .measurement import GATE_SIGMAS, grid
 from .replica import Replica
@@ -44,6 +43,7 @@ MIN_LOSS = 1.0  #: however strong the signal, leakage leaves a fourth power abou
 #: its frames measured.
 BUDGET = 32 * 256
 MIN_FRAMES = 8
+FINE_SIGMA_HZ = 100.0  #: a frame whose padding gave a Doppler this good needs no more
 BATCH_SLOTS = 128
 PAYLOAD_PFA = 1e-5  #: the chance that a frame's Doppler comes from a peak of noise
 MAX_DOPPLER_RATE_HZ_S = 8e3
@@ -55,30 +55,18 @@ PARABOLA_STEPS = 0.05  #: the error of a parabola through three steps
 PATTERN_TRIES = 64  #: random choices of symbols, of which the one with the lowest alias is kept
 
 
-@dataclass(frozen=True, eq=False)
-class _Demodulator:
-    """A DFT from one symbol's samples to some subcarriers, about the middle of the window.
-
-    A symbol is no whole number of samples, so it is a chirp z-transform, as in `zoom_dft`.
-    """
-
-    frequencies_hz: Floats  #: from the replica's reference frequency
-    before: Samples  #: a factor for each sample
-    response: Samples  #: the chirp's spectrum
-    lags: Ints  #: where each subcarrier is in the filtered window
-    after: Samples  #: a factor for each subcarrier
-
-
 def with_payload_doppler(span: Span, replica: Replica, frames: Detections) -> Detections | None:
     """The frames, with the payload's Doppler in those where it shows. None if it shows in none.
 
     A last frame that the segment's end cuts short is left out, unless frames are scarce.
     """
     signal = replica.tuning.signal
-    whole = np.flatnonzero(span.holds(frames.arrival_s, signal.symbols_per_frame * signal.symbol_s))
-    if not len(whole):
+    held = span.holds(frames.arrival_s, signal.symbols_per_frame * signal.symbol_s)
+    whole = np.flatnonzero(held & (frames.doppler_sigma_hz > FINE_SIGMA_HZ))
+    if not len(whole) or not any(_efforts(replica, float(np.median(frames.snr)))):
         return None
-    frames = _with_payload_stretch(span, replica, frames, whole)
+    if not replica.padding:
+        frames = _with_payload_stretch(span, replica, frames, whole)
     doppler_hz, sigma_hz = frames.doppler_hz.copy(), frames.doppler_sigma_hz.copy()
     slots = frames.slot[whole] - frames.slot[0]
     batch = slots * math.ceil((slots[-1] + 1) / BATCH_SLOTS) // (slots[-1] + 1)
@@ -91,7 +79,7 @@ def with_payload_doppler(span: Span, replica: Replica, frames: Detections) -> De
     frames = replace(
         frames, doppler_hz=doppler_hz, doppler_sigma_hz=sigma_hz, doppler_lever_hz=lever_hz
     )
-    return frames.select(whole) if len(whole) >= MIN_FRAMES else frames
+    return frames.select(held) if held.sum() >= MIN_FRAMES else frames
 
 
 def _with_payload_stretch(
@@ -130,7 +118,7 @@ def _search_stretch(span: Span, replica: Replica, frames: Detections) -> tuple[f
     taken = float(frames.symbol_stretch.mean())
     frames = replace(frames, symbol_stretch=np.full(len(frames), taken))
     for demodulator, symbols in _efforts(replica, float(np.median(frames.snr))):
-        values, delays_s = _demodulated(span, replica, frames, doppler_hz, demodulator, symbols)
+        values, delays_s = _demodulated(span, frames, doppler_hz, demodulator, symbols)
         since_s = np.tile(symbols * signal.symbol_s, len(frames))
         step = STRETCH_STEP_TURNS / (4 * np.ptp(demodulator.frequencies_hz) * signal.frame_s)
         trials = grid(MAX_STRETCH + abs(taken), step)
@@ -165,7 +153,7 @@ def _measure_batch(span: Span, replica: Replica, frames: Detections) -> tuple[In
         rows = waiting[np.linspace(0, len(waiting) - 1, count).round().astype(np.int64)]
         group = max(GROUP_SAMPLES // (len(symbols) * len(demodulator.before)), 1)
         tones = [
-            _tone(span, replica, frames.select(some), prior_hz, demodulator, symbols)
+            _tone(span, frames.select(some), prior_hz, demodulator, symbols)
             for some in np.split(rows, range(group, count, group))
         ]
         times_s = symbol_s * symbols.astype(np.float64)
@@ -176,7 +164,7 @@ def _measure_batch(span: Span, replica: Replica, frames: Detections) -> tuple[In
     return measured, prior_hz + offset_hz[measured], sigma_hz[measured]
 
 
-def _efforts(replica: Replica, snr: float) -> Iterator[tuple[_Demodulator, Ints]]:
+def _efforts(replica: Replica, snr: float) -> Iterator[tuple[Demodulator, Ints]]:
     """Ever more subcarriers and symbols, from the fewest that should show the tone at this SNR."""
     signal = replica.tuning.signal
     first = replica.symbols[0].count
@@ -220,88 +208,40 @@ def _spread(count: int, available: int) -> Ints:
 
 
 @lru_cache(maxsize=8)
-def _demodulator(replica: Replica, most: int) -> _Demodulator:
+def _demodulator(replica: Replica, most: int) -> Demodulator:
     tuning, signal = replica.tuning, replica.tuning.signal
     margin_hz = min(MAX_DOPPLER_HZ, tuning.rate_hz / 10) + (1 - FLAT_SHARE) * tuning.rate_hz / 2
     usable = signal.loaded & replica.symbols[0].subcarriers & tuning.in_band(-margin_hz)
     offsets_hz = signal.subcarriers_hz[usable] - replica.reference_hz
     offsets_hz = offsets_hz[np.argsort(np.abs(offsets_hz), kind="stable")[:most]]
-    # The useful symbol is no whole number of samples: its end samples count in part.
-    useful = signal.useful_symbol_s * tuning.rate_hz
-    place = np.arange(math.ceil(useful)) - (math.ceil(useful) - 1) / 2
-    weights = np.minimum(useful / 2 + 0.5 - np.abs(place), 1).astype(np.float32)
-    # With subcarrier k at low + k step cycles per sample, k n = (k^2 + n^2 - (k - n)^2) / 2.
-    low_hz, step = min(offsets_hz, default=0.0), signal.spacing_hz / tuning.rate_hz
-    lags, n = np.rint((offsets_hz - low_hz) / signal.spacing_hz).astype(np.int64), place - place[0]
-    size = fft.next_fast_len(len(n) + int(lags.max(initial=0)), real=True)
-    apart = np.roll(np.arange(size) + 1 - len(n), 1 - len(n))
-    return _Demodulator(
-        frequencies_hz=offsets_hz,
-        before=weights * phasors(-low_hz / tuning.rate_hz * n - step / 2 * n**2),
-        response=fft.fft(phasors(step / 2 * apart**2), norm="forward"),
-        lags=lags,
-        after=phasors(-offsets_hz / tuning.rate_hz * place[0] - step / 2 * lags**2),
-    )
+    return Demodulator.of(tuning, replica.reference_hz, offsets_hz)
 
 
 def _tone(
     span: Span,
-    replica: Replica,
     frames: Detections,
     doppler_hz: float,
-    demodulator: _Demodulator,
+    demodulator: Demodulator,
     symbols: Ints,
 ) -> Complex:
     """Each symbol with its modulation removed, as (frames, symbols)."""
-    signal = replica.tuning.signal
-    values, delays_s = _demodulated(span, replica, frames, doppler_hz, demodulator, symbols)
+    values, delays_s = _demodulated(span, frames, doppler_hz, demodulator, symbols)
     sums = _fourth_powers(values, demodulator, delays_s).reshape(len(frames), -1)
-    # Subcarriers have phase zero where the prefix ends, but the reference was mixed off from the
-    # start of the frame.
-    zero_s = symbols * signal.symbol_s + signal.cp_s
-    turned = sums * phasors(4 * replica.reference_hz * zero_s)
+    turned = sums * phasors(4 * demodulator.reference_turns(symbols))
     return np.asarray(turned.astype(np.complex128) ** 2)
 
 
-def _fourth_powers(values: Samples, demodulator: _Demodulator, delays_s: Floats) -> Samples:
+def _fourth_powers(values: Samples, demodulator: Demodulator, delays_s: Floats) -> Samples:
     sums, frequencies_hz = np.empty(len(values), np.complex64), demodulator.frequencies_hz
     kernels.fourth_powers(values, frequencies_hz.astype("f4"), delays_s.astype("f4"), sums)
     return sums
 
 
 def _demodulated(
-    span: Span,
-    replica: Replica,
-    frames: Detections,
-    doppler_hz: float,
-    demodulator: _Demodulator,
-    symbols: Ints,
+    span: Span, frames: Detections, doppler_hz: float, demodulator: Demodulator, symbols: Ints
 ) -> tuple[Samples, Floats]:
-    """A row of subcarriers for each symbol of each frame, and the delay that each row has."""
-    tuning, signal = replica.tuning, replica.tuning.signal
-    length = len(demodulator.before)
-    scale = 1 + frames.symbol_stretch[:, None]
-    middles = span.sample_at(frames.arrival_s[:, None] + scale * (symbols + 0.5) * signal.symbol_s)
-    starts = np.rint(middles - (length - 1) / 2).astype(np.int64)
-    lengths, size = np.full(starts.size, length), len(demodulator.response)
-    # The mixer's phase is zero at each frame's arrival.
-    step = -(replica.reference_hz - tuning.offset_hz + doppler_hz) / tuning.rate_hz
-    phases = step * (starts - span.sample_at(frames.arrival_s)[:, None]).ravel()
-    mixer = (phases - np.rint(phases)).astype(np.float32), np.full(starts.size, step, np.float32)
-    subcarriers = np.empty((starts.size, len(demodulator.lags)), np.complex64)
-    kernels.chirp_transform(
-        kernels.Windows(*span.read_windows(starts.ravel(), lengths), lengths, *mixer),
-        plan_fft(size),
-        demodulator.before,
-        demodulator.response,
-        demodulator.lags,
-        demodulator.after,
-        work_array(size),
-        work_array(size),
-        subcarriers,
-    )
-    late_s = (starts + (length - 1) / 2 - middles) / tuning.rate_hz + signal.symbol_s / 2
-    return subcarriers, (signal.cp_s - late_s).ravel()
+    dopplers_hz = np.full(len(frames), doppler_hz)
+    return demodulator.read(span, frames.arrival_s, frames.symbol_stretch, dopplers_hz, symbols)
 
 
 def _frequency(tones: Complex, times_s: Floats, reach_hz: float) -> tuple[Mask, Floats, Floats]:

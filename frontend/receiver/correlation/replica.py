@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from pnt.frontend.fourier import phasors, zoom_dft
 from pnt.frontend.jit import Singles
 from pnt.frontend.receiver.dsp.lanes import LANES
 
+from .padding import BLOCK_SYMBOLS, Padding
 from .symbols import MAX_STRETCH, ChannelTuning, Symbols
 
 #: Each block's replica runs on past its window by this, so that a timing error loses nothing.
@@ -26,6 +27,8 @@ SPARSE_SHARE = 0.05  #: with fewer of a DFT's bins than this wanted, the rest ar
 PEAK_REACH_STEPS, SIDELOBE_REACH_S = 2, 1.5e-6
 ZOOM_COST = 4  #: each point of a chirp z-transform costs as much as this many phasors
 STEPS_PER_RMS = 10  #: a grid step of a tenth of the inverse RMS width loses at most 0.4 dB
+#: A short padding and the sync symbols make fringes in Doppler. A step is this share of one.
+FRINGE_STEP = 0.25
 UNIFORM_KURTOSIS = 1.8  #: 9/5, that of a flat spectrum
 
 
@@ -50,6 +53,11 @@ class Part:
     @cached_property
     def times_s(self) -> Floats:
         return (self.edges_s[:-1] + self.edges_s[1:]) / 2
+
+    @cached_property
+    def time_powers(self) -> Floats:
+        """t^0, t^1 and t^2 for each block."""
+        return np.asarray(self.times_s ** np.arange(3)[:, None])
 
     @cached_property
     def frequency_powers(self) -> Floats:
@@ -79,7 +87,8 @@ class Replica:
     tuning: ChannelTuning
     symbols: tuple[Symbols, ...]
     reference_hz: float  #: where the Doppler is measured, from the channel's centre
-    parts: tuple[Part, ...]
+    parts: tuple[Part, ...]  #: one for each of `symbols`, and a last for the mean of `padding`
+    padding: Padding | None = None
 
     @property
     def carrier_hz(self) -> float:
@@ -105,14 +114,10 @@ class Replica:
         return np.concatenate([part.times_s for part in self.parts])
 
     @cached_property
-    def time_powers(self) -> Floats:
-        """t^0, t^1 and t^2 for each of those blocks."""
-        return np.asarray(self.times_s ** np.arange(3)[:, None])
-
-    @cached_property
     def extents_s(self) -> Floats:
-        """Where the parts begin, and where they end."""
-        return np.array([[part.edges_s[end] for part in self.parts] for end in (0, -1)])
+        """Where the parts of `symbols` begin, and where they end."""
+        parts = self.parts[: len(self.symbols)]
+        return np.array([[part.edges_s[end] for part in parts] for end in (0, -1)])
 
     @cached_property
     def delay_step_s(self) -> float:
@@ -125,7 +130,8 @@ class Replica:
     def doppler_step_hz(self) -> float:
         """A third of the correlation peak's width in Doppler."""
         energy = np.concatenate([part.energy.sum(axis=1) for part in self.parts])
-        return 1 / (STEPS_PER_RMS * _width(self.times_s, energy))
+        step_hz = 1 / (STEPS_PER_RMS * _width(self.times_s, energy))
+        return min(step_hz, FRINGE_STEP / self.end_s) if self.padding else step_hz
 
     @cached_property
     def stretch_step(self) -> float:
@@ -147,10 +153,29 @@ class Replica:
 
 
 def make_replica(tuning: ChannelTuning, symbols: Sequence[Symbols]) -> Replica:
-    """The replica of some known symbols, given in order of time. Pilots come last."""
-    reference_hz = symbols[-1].center_hz
+    """The replica of some known symbols, in order of time. The longest run is the reference."""
+    reference_hz = max(symbols, key=lambda each: (not each.is_sync, each.count)).center_hz
     parts = tuple(_make_part(tuning, each, reference_hz) for each in symbols)
     return Replica(tuning, tuple(symbols), reference_hz, parts)
+
+
+def with_padding(replica: Replica, count: int, subcarriers: Ints) -> Replica:
+    """The replica, and whatever padding there is in the last `count` symbols."""
+    signal = replica.tuning.signal
+    padding = Padding(replica.tuning, replica.reference_hz, count, subcarriers)
+    bin_hz = signal.spacing_hz / 2  # the reference may lie between two subcarriers
+    core = (np.arange(len(padding.frequencies_hz)) < len(subcarriers)).astype(np.float32)
+    part = Part(
+        edges_s=signal.symbol_s * (padding.symbols[0] + np.arange(0.0, count + 1, BLOCK_SYMBOLS)),
+        fft_size=0,
+        bin_hz=bin_hz,
+        bins=np.rint(padding.frequencies_hz / bin_hz).astype(np.int64),
+        frequencies_hz=padding.frequencies_hz.astype(np.float32),
+        conjugate=np.outer(padding.mean, core).astype(np.complex64),
+        energy=np.outer(BLOCK_SYMBOLS * padding.mean**2, core).astype(np.float32),
+        core=core,
+    )
+    return replace(replica, parts=(*replica.parts, part), padding=padding)
 
 
 def _width(values: Floats, weights: Singles) -> float:

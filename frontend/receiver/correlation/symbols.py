@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from pnt.base.arrays import Floats, Mask, Samples
+from pnt.base.arrays import Complex, Floats, Mask, Samples
 from pnt.frontend.signal import Signal
 
 #: Orbital Doppler of up to 310 kHz, and a consumer LNB that is up to 350 kHz off.
@@ -17,6 +17,9 @@ MAX_SYNC_SYMBOLS = 4  #: beyond this the search's Doppler bins would multiply fo
 MIN_KNOWN_VALUES = 12
 #: Pilots further apart than this many subcarriers are searched as separate bands.
 PILOT_BAND_GAP = 8
+MAX_SEARCHED_HZ = 4.6e6  #: the widest band that a search of a whole frame can afford
+#: Known symbols that are further apart than this share of the frame are correlated apart.
+RUN_GAP_SHARE = 0.1
 #: The PSS's spectrum is a comb, so it is averaged over this share of the band.
 PSS_SMOOTHING = 1 / 64
 PSS_FLOOR = 0.03  #: the PSS counts as absent 15 dB below its peak (by trial)
@@ -43,12 +46,13 @@ class ChannelTuning:
 
 @dataclass(frozen=True, eq=False)
 class Symbols:
-    """A rectangle of the frame whose values are known: a run of symbols on some subcarriers."""
+    """Any set of known resources: those that are not 0, in a run of symbols on some subcarriers."""
 
     signal: Signal
     first: int
     count: int
     subcarriers: Mask
+    values: Complex | Samples | None = None  #: of the whole frame, if not `signal.known`
 
     @property
     def is_sync(self) -> bool:
@@ -69,7 +73,8 @@ class Symbols:
     def waveform(self) -> Samples:
         """Samples at the signal's own rate, from the first symbol's prefix."""
         signal = self.signal
-        values = signal.known[self.first : self.first + self.count]
+        known = signal.known if self.values is None else self.values
+        values = known[self.first : self.first + self.count]
         if not self.is_sync:
             values = values * self.subcarriers
         useful = fft.ifft(values.astype(np.complex64), norm="ortho")
@@ -85,29 +90,49 @@ def sync_count(signal: Signal) -> int:
     return 1 + int(np.cumprod(known).sum())
 
 
-def sync_symbols(tuning: ChannelTuning) -> Symbols | None:
+def sync_symbols(tuning: ChannelTuning, least: int = MIN_KNOWN_VALUES) -> Symbols | None:
     """The PSS and the known symbols that follow it, if enough of them is in band."""
     signal = tuning.signal
     count = sync_count(signal)
     occupied = _pss_columns(signal) | signal.known[1:count].any(axis=0)
-    if count * np.count_nonzero(occupied & tuning.in_band(0)) < MIN_KNOWN_VALUES:
+    if count * np.count_nonzero(occupied & tuning.in_band(0)) < least:
         return None
     return Symbols(signal, 0, count, occupied & tuning.in_band(MAX_DOPPLER_HZ))
 
 
+def later_symbols(tuning: ChannelTuning) -> list[Symbols]:
+    """All that is known after the sync symbols and that Doppler could bring into the band."""
+    signal, first = tuning.signal, sync_count(tuning.signal)
+    known = (signal.known != 0) & tuning.in_band(MAX_DOPPLER_HZ)
+    rows = first + np.flatnonzero(known[first:].any(axis=1))
+    gaps = np.diff(rows) > RUN_GAP_SHARE * signal.symbols_per_frame
+    runs = (
+        Symbols(signal, int(run[0]), int(np.ptp(run)) + 1, known[run].any(axis=0))
+        for run in np.split(rows, np.flatnonzero(gaps) + 1)
+        if len(run)
+    )
+    return [run for run in runs if run.subcarriers.sum() > 1]  # one gives no arrival time
+
+
 def pilot_bands(tuning: ChannelTuning) -> list[Symbols]:
-    """Each cluster of pilots that Doppler could bring into the band."""
-    signal = tuning.signal
-    columns = np.flatnonzero(_pilot_columns(signal) & tuning.in_band(MAX_DOPPLER_HZ))
+    """Bands that are narrow enough to search, of what is known after the sync symbols.
+
+    Each is a cluster of subcarriers, or the middle of a wide one. The best known comes first.
+    """
+    signal, first = tuning.signal, sync_count(tuning.signal)
+    known = np.count_nonzero(signal.known[first:], axis=0) * tuning.in_band(MAX_DOPPLER_HZ)
+    columns = np.flatnonzero(known > max(known.max() / 2, MAX_SYNC_SYMBOLS))
     columns = columns[np.argsort(signal.subcarriers_hz[columns])]
     gaps = np.diff(signal.subcarriers_hz[columns]) > PILOT_BAND_GAP * signal.spacing_hz
-    first = sync_count(signal)
-    count = signal.symbols_per_frame - first
-    return [
-        Symbols(signal, first, count, np.isin(np.arange(signal.fft_size), band))
-        for band in np.split(columns, np.flatnonzero(gaps) + 1)
-        if len(band) > 1  # one subcarrier gives no arrival time
-    ]
+    bands = []
+    for cluster in np.split(columns, np.flatnonzero(gaps) + 1):
+        if len(cluster) > 1:
+            hz = signal.subcarriers_hz[cluster]
+            reach_hz = max(MAX_SEARCHED_HZ / 2, PILOT_BAND_GAP * signal.spacing_hz)
+            held = np.isin(np.arange(signal.fft_size), cluster[abs(hz - np.median(hz)) <= reach_hz])
+            rows = first + np.flatnonzero(signal.known[first:, held].any(axis=1))
+            bands.append(Symbols(signal, int(rows[0]), int(np.ptp(rows)) + 1, held))
+    return sorted(bands, key=lambda band: -int(known[band.subcarriers].sum()))
 
 
 def _pilot_columns(signal: Signal) -> Mask:

@@ -99,8 +99,7 @@ def filter_bank(
     Each is (i, f, lag, power), and `_power` takes between[f]. Returns how many, up to `len(out)`.
     There are up to LANES spectra.
     """
-    rows, places, values = np.empty(LANES, np.int64), plan.reversed, filtered.reshape(-1)
-    size, count = len(work), 0
+    rows, size, count = np.empty(LANES, np.int64), len(work), 0
     for lane in range(LANES):
         rows[lane] = min(lane, len(spectra) - 1) * size
     for k in range(size):
@@ -109,20 +108,65 @@ def filter_bank(
         for k in range(size):
             store(filtered, k * LANES, load(work, k * LANES) * filters[f, k])
         transform(filtered, plan)
-        weight, after = between[f], load(filtered, places[0])
         room = (f + 1) * len(out) // len(filters)  # so that no filter crowds out the later ones
-        for n in range(lags):
-            here, after = after, load(filtered, places[n + 1])
-            if not (any_over(powers(here), floor) | any_over(powers(here + after), floor / weight)):
+        found = _list_peaks(filtered, plan, len(spectra), lags, between[f], floor, out[count:room])
+        out[count : count + found, 1] = f
+        count += found
+    return count
+
+
+@kernel
+def doppler_bank(
+    spectrum: Samples,
+    response: Samples,
+    plan: FftPlan,
+    lags: int,
+    floor: np.float32,
+    work: Samples,
+    out: Floats,
+) -> int:
+    """The same for size IDFT(X[k + 2 f + 2 i] response[k]), where f counts by LANES.
+
+    `spectrum` has the even bins of X in one row and the odd in the other, and runs on for every f.
+    """
+    half, width, count = len(work) // 2, spectrum.shape[1], 0
+    for f in range(0, width - half, LANES):
+        for k in range(half):
+            store(work, 2 * k * LANES, load(spectrum, f + k) * response[2 * k])
+            store(work, (2 * k + 1) * LANES, load(spectrum, width + f + k) * response[2 * k + 1])
+        transform(work, plan)
+        room = (f + LANES) * len(out) // (width - half)
+        found = _list_peaks(work, plan, LANES, lags, F(0.5), floor, out[count:room])
+        out[count : count + found, 1] = f
+        count += found
+    return count
+
+
+@kernel
+def _list_peaks(
+    filtered: Samples,
+    plan: FftPlan,
+    lanes: int,
+    lags: int,
+    weight: np.float32,
+    floor: np.float32,
+    out: Floats,
+) -> int:
+    """Fill in the lane, the lag and the power of the peaks in an inverse transform."""
+    places, values, count = plan.reversed, filtered.reshape(-1), 0
+    after = load(filtered, places[0])
+    for n in range(lags):
+        here, after = after, load(filtered, places[n + 1])
+        if not (any_over(powers(here), floor) | any_over(powers(here + after), floor / weight)):
+            continue
+        for i in range(lanes):
+            a, b = values[places[n] + i], values[places[n + 1] + i]
+            power = _power(a, b, weight)
+            if power <= floor or power < _power(values[places[n - 1] + i], a, weight):
                 continue
-            for i in range(len(spectra)):
-                a, b = values[places[n] + i], values[places[n + 1] + i]
-                power = _power(a, b, weight)
-                if power <= floor or power < _power(values[places[n - 1] + i], a, weight):
-                    continue
-                if power > _power(b, values[places[n + 2] + i], weight) and count < room:
-                    out[count, 0], out[count, 1], out[count, 2], out[count, 3] = i, f, n, power
-                    count += 1
+            if power > _power(b, values[places[n + 2] + i], weight) and count < len(out):
+                out[count, 0], out[count, 2], out[count, 3] = i, n, power
+                count += 1
     return count
 
 

@@ -61,10 +61,14 @@ def scan_chunk(chunk: Chunk) -> list[Scan]:
     signal = chunk.signal or STARLINK
     scans = []
     inverted: dict[float | None, bool] = {}  # by tuning, since a tuner may mirror only some bands
+    deep_s: dict[float | None, float] = {}  # when each tuning is next due its deep search
     for span in chunk.spans:
         center_hz = span.segment.center_hz
         plans = make_plans(signal, span.recording.rate_hz, center_hz)
-        scans.append(found := scan(span, plans, inverted.get(center_hz)))
+        is_due = span.exhaustive or span.begin_s >= deep_s.get(center_hz, -math.inf)
+        scans.append(found := scan(span, plans, inverted.get(center_hz), deep=is_due))
+        if is_due and not any("padding" in arc.symbols for arc in found.arcs):
+            deep_s[center_hz] = span.begin_s + SPAN_S
         if sum(len(arc.frames) for arc in found.arcs) >= SENSE_FRAMES:
             inverted[center_hz] = found.arcs[0].inverted
     return scans

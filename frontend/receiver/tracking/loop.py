@@ -123,9 +123,12 @@ class TrackingChannel:
         """`_slip`, unless the track was on the main peak and is too strong to have left it."""
         if len(frames) < SLIP_FRAMES or self.slips >= MAX_SLIPS:
             return None
-        self.best_score = max(self.best_score, float(frames.score.mean()))
-        sidelobe = PEAK_FACTOR * math.sqrt(self.lock.replica.sidelobe * self.best_score)
-        if self.was_on_peak and frames.score[-SLIP_FRAMES:].min() > (sidelobe + PEAK_MARGIN) ** 2:
+        replica = self.lock.replica
+        # A frame's score goes with its padding, so that of the mean frame stands in for it.
+        scores = replica.energy * np.log1p(frames.snr) if replica.padding else frames.score
+        self.best_score = max(self.best_score, float(scores.mean()))
+        sidelobe = PEAK_FACTOR * math.sqrt(replica.sidelobe * self.best_score)
+        if self.was_on_peak and scores[-SLIP_FRAMES:].min() > (sidelobe + PEAK_MARGIN) ** 2:
             return None
         slip = _slip(self.span, self.lock, self.tracker, slots, frames)
         self.was_on_peak = slip is None
@@ -141,6 +144,11 @@ def _next_batch(
     gate_s = delay_gate_s(pred)
     widest_s = max(GATE_GROWTH * gate_s[least - 1], PEAK_STEPS / 2 * lock.replica.delay_step_s)
     usable = (gate_s <= min(widest_s, MAX_GATE_S)) & span.holds(pred.arrival_s, lock.replica.end_s)
+    if lock.replica.padding:  # a short padding leans on the predicted Doppler
+        sigma_hz = pred.doppler_sigma_hz
+        usable &= sigma_hz <= max(
+            GATE_GROWTH * sigma_hz[least - 1], lock.replica.doppler_step_hz / 4
+        )
     return slots[np.cumprod(usable).astype(np.bool_)]
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pnt.base.arrays import Floats, Ints
+from pnt.base.arrays import Floats, Ints, Mask
 from pnt.frontend.receiver.acquisition import lock as acquisition
 from pnt.frontend.receiver.acquisition.dwell import read_bands
+from pnt.frontend.receiver.acquisition.folded_search import SIDELOBE_SYMBOLS
 from pnt.frontend.receiver.acquisition.lock import (
     ACQUISITION_PFA,
     Lock,
@@ -17,16 +18,20 @@ from pnt.frontend.receiver.acquisition.lock import (
 )
 from pnt.frontend.receiver.acquisition.peaks import FLOOR, Peaks
 from pnt.frontend.receiver.acquisition.plan import Acquirer, Plan
+from pnt.frontend.receiver.acquisition.tail_search import DEEP_FRAMES
+from pnt.frontend.receiver.acquisition.widening import widen
+from pnt.frontend.receiver.correlation.padding import REPEAT_SUBCARRIERS, REPEAT_SYMBOLS
 from pnt.frontend.receiver.correlation.payload import with_payload_doppler
 from pnt.frontend.receiver.detections import Detections
 from pnt.frontend.receiver.span import Span
 from pnt.frontend.receiver.tracking_filter import DELAY, STRETCH, TrackingFilter
+from pnt.frontend.signal import Signal
 from pnt.frontend.starlink import STARLINK
 
 from .arc import TrackArc
 from .loop import TrackingChannel
 from .navigation import with_broadcast
-from .schedule import dwells
+from .schedule import DWELL_FRAMES, dwells
 
 #: Candidates come in order of weight. After this many fail, the rest are not worth verifying.
 MAX_FAILURES = 4
@@ -47,6 +52,8 @@ MIRROR_SNR = 2.0
 MIRROR_SLOTS = 2
 #: A lock with under this share of the other sense's SNR is an image, and not worth tracking.
 IMAGE_SHARE = 0.5
+#: Where no signal is over this SNR, the antenna is small, and others may be just under the limit.
+WEAK_SNR = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,15 +94,17 @@ class _Sense:
 
     def may_outweigh(self, other: "_Sense") -> bool:
         """Whether a stronger signal shows in this sense, at the best frame found in the other."""
-        if not other.is_plain:
+        if any("padding" in arc.symbols for arc in other.arcs):
+            return False  # the scrambler is nothing like its mirror image
+        searches = [s for c in self.channels for s in c.plan.searches if s is c.plan.fixed_search]
+        if not (other.is_plain and searches):
             return True
         frames = max((arc.frames for arc in other.arcs), key=lambda frames: frames.score.max())
         plan = self.channels[0].plan
-        reach_s = MIRROR_SLOTS * plan.full_replica.tuning.signal.frame_s
+        reach_s = MIRROR_SLOTS * plan.tuning.signal.frame_s
         middle_s = float(frames.arrival_s[frames.score.argmax()])
         begin_s = max(middle_s - reach_s, self.span.begin_s)
         end_s = min(middle_s + reach_s, self.span.end_s)
-        searches = [channel.plan.searches[0] for channel in self.channels]
         bands = read_bands(self.span, begin_s, end_s, [search.band for search in searches])
         return any(
             _best_snr(self.span, search, search.peaks(spectra)) > other.best_snr
@@ -103,8 +112,13 @@ class _Sense:
         )
 
 
-def scan(span: Span, plans: tuple[Plan, ...], inverted: bool | None = None) -> Scan:
-    """Search a span on schedule. Both spectral senses are weighed, unless `inverted` is known."""
+def scan(
+    span: Span, plans: tuple[Plan, ...], inverted: bool | None = None, *, deep: bool = True
+) -> Scan:
+    """Search a span on schedule. Both spectral senses are weighed, unless `inverted` is known.
+
+    With `deep`, a span that holds no strong signal gets the deep search too.
+    """
     if not plans:
         return Scan((), 0.0, 0)
     span = span.surveyed()
@@ -112,7 +126,7 @@ def scan(span: Span, plans: tuple[Plan, ...], inverted: bool | None = None) -> S
         _Sense(replace(span, inverted=sense), [_RfChannel(p, p.searches, []) for p in plans])
         for sense in ((False, True) if inverted is None else (inverted,))
     ]
-    signal, searched_s = plans[0].full_replica.tuning.signal, 0.0
+    signal, searched_s = plans[0].tuning.signal, 0.0
     for begin_s, end_s in dwells(span, signal.frame_s, lambda: senses[0].arcs):
         searched_s += end_s - begin_s
         for sense in senses:
@@ -122,6 +136,10 @@ def scan(span: Span, plans: tuple[Plan, ...], inverted: bool | None = None) -> S
                 _search_dwell(sense, begin_s, end_s, IMAGE_SHARE * senses[0].best_snr)
         if any(sense.arcs for sense in senses):
             senses[:] = [max(senses, key=lambda sense: sense.best_snr)]
+    for sense in senses if deep and (span.exhaustive or senses[0].best_snr < WEAK_SNR) else ():
+        if _search_deep(sense):
+            senses = [sense]
+            break
     arcs = senses[0].arcs
     if signal is STARLINK:  # a description of another signal says nothing of a record
         arcs = [with_broadcast(senses[0].span, arc) for arc in arcs]
@@ -151,9 +169,26 @@ def _search_dwell(sense: _Sense, begin_s: float, end_s: float, least_snr: float)
     for (channel, search), spectra in zip(searches, bands, strict=True):
         if search not in channel.searches:
             continue
-        if _take_arcs(sense, channel, search, search.peaks(spectra), least_snr):
-            # Satellites all send the same symbols, so less sensitive searches would find no more.
+        found = _take_arcs(sense, channel, search, search.peaks(spectra), least_snr)
+        if found and not search.replica.padding:
+            # Satellites all send these symbols, so less sensitive searches would find no more.
             channel.searches = channel.searches[: channel.searches.index(search) + 1]
+
+
+def _search_deep(sense: _Sense) -> bool:
+    """Search a few frames in the middle of the span. Return whether that added an arc."""
+    span, found = sense.span, False
+    for channel in sense.channels:
+        if search := channel.plan.deep_search:
+            middle_s = (span.begin_s + span.end_s) / 2
+            reach_s = (DEEP_FRAMES + 0.5) / 2 * channel.plan.tuning.signal.frame_s
+            begin_s, end_s = (
+                max(middle_s - reach_s, span.begin_s),
+                min(middle_s + reach_s, span.end_s),
+            )
+            (spectra,) = read_bands(span, begin_s, end_s, [search.band])
+            found |= _take_arcs(sense, channel, search, search.peaks(spectra), 0.0)
+    return found
 
 
 def _take_arcs(
@@ -163,7 +198,8 @@ def _take_arcs(
     span, replica, known = sense.span, search.replica, channel.arcs
     before, failures = len(known), 0
     while failures < MAX_FAILURES:
-        peaks = peaks.select(_clear(search, known, peaks.arrival_s, peaks.score) > FLOOR)
+        is_clear = _clear(search, known, peaks.arrival_s, peaks.score) > FLOOR
+        peaks = peaks.select(is_clear & ~_are_repeats(peaks, known, replica.tuning.signal))
         if (line := peaks.best_line(replica.tuning.signal.frame_s, replica.carrier_hz)) is None:
             break
         lock = _acquire(span, channel.plan, search, peaks, line, known)
@@ -188,6 +224,8 @@ def _acquire(
 ) -> Lock | None:
     replica, frame_s = search.replica, line.frame_s
     slots = _slots_of(peaks, frame_s)
+    if search is plan.deep_search:  # verifying costs far less than searching
+        slots = line.slot + np.arange(-DWELL_FRAMES // 2, DWELL_FRAMES // 2)
     # The sidelobes of a frame that is cut by the segment's edge have no known parent.
     edge_s = replica.tuning.signal.symbol_s
     inner = replace(span, begin_s=max(span.begin_s, span.segment.start_s + edge_s))
@@ -199,7 +237,7 @@ def _acquire(
     if line_pfa(scores) * search_cells(replica, len(held)) > ACQUISITION_PFA:
         return None
     lock = acquisition.confirm_lock(span, replica, line, held, acquisition.usual_score(scores))
-    return lock and acquisition.extend_replica(span, lock, plan, slots)
+    return lock and widen(span, lock, plan, slots)
 
 
 def _arc(span: Span, search: Acquirer, lock: Lock, known: list[TrackArc]) -> TrackArc | None:
@@ -218,6 +256,7 @@ def _arc(span: Span, search: Acquirer, lock: Lock, known: list[TrackArc]) -> Tra
     if not len(frames):
         return None
     symbols = tuple(dict.fromkeys("sync" if each.is_sync else "pilots" for each in replica.symbols))
+    symbols += ("padding",) if replica.padding else ()
     if not replica.has_pilots and (whole := with_payload_doppler(span, replica, frames)):
         frames, symbols = whole, (*symbols, "payload")
     band = replica.tuning.channel_hz, replica.reference_hz
@@ -252,6 +291,21 @@ def _clear(search: Acquirer, arcs: list[TrackArc], arrival_s: Floats, scores: Fl
         cast = search.sidelobes(apart_s - slots * period_s, arc.frames.snr[nearest])
         shadow += np.where(np.abs(slots) <= SIDELOBE_SLOTS, cast, 0)
     return np.asarray(np.maximum(np.sqrt(scores) - shadow, 0) ** 2)
+
+
+def _are_repeats(peaks: Peaks, arcs: list[TrackArc], signal: Signal) -> Mask:
+    """Which peaks are where the scrambler of a known arc repeats."""
+    repeats = np.zeros(len(peaks.score), np.bool_)
+    for arc in arcs:
+        nearest = _nearest(arc, peaks.arrival_s)
+        apart_hz = peaks.dopplers_hz[peaks.doppler_bin] - arc.frames.doppler_hz[nearest]
+        apart_s = peaks.arrival_s - arc.frames.arrival_s[nearest]
+        for way in (-1, 1):
+            off_s = apart_s - way * REPEAT_SYMBOLS * signal.symbol_s + signal.frame_s / 2
+            off_s = off_s % signal.frame_s - signal.frame_s / 2
+            off = np.abs(apart_hz) / signal.spacing_hz - REPEAT_SUBCARRIERS
+            repeats |= np.maximum(np.abs(off_s) / signal.symbol_s, np.abs(off)) < SIDELOBE_SYMBOLS
+    return repeats
 
 
 def _without(peaks: Peaks, line: TrackingFilter) -> Peaks:

@@ -1,11 +1,11 @@
-"""Acquisition search for the pilots, which last a frame: a filter bank would need 3000 filters.
+"""Acquisition search for pilots or padding, which last a frame and would need 3000 filters.
 
 The power of the matched filter's output, summed over frames, is the Fourier transform over d of
 
     sum over n of  (sum over frames of x[n + d] x*[n])  (r[n - delay + d] r*[n - delay])*.
 
 So the frames can be folded first, and all Dopplers come from one transform. Keeping only short
-lags d trades coherence, of which the pilots have plenty, for coarser Doppler bins.
+lags d trades coherence, of which there is plenty, for coarser Doppler bins.
 """
 
 import math
@@ -21,12 +21,12 @@ from pnt.base.constants import MEDIAN_ABSOLUTE
 from pnt.frontend.fourier import zoom_dft
 from pnt.frontend.jit import Singles
 from pnt.frontend.receiver.correlation.replica import Replica
-from pnt.frontend.receiver.correlation.symbols import MAX_DOPPLER_HZ, MAX_STRETCH
+from pnt.frontend.receiver.correlation.symbols import MAX_DOPPLER_HZ, MAX_STRETCH, Symbols
 from pnt.frontend.receiver.dsp import search_kernels
 from pnt.frontend.receiver.dsp.lane_fft import plan_fft, work_array
 from pnt.frontend.receiver.dsp.lanes import LANES
 
-from .dwell import OVERLAP, Band, Spectra
+from .dwell import Band, Spectra
 from .peaks import FLOOR, Peaks
 
 MAX_LAG_S = 48e-6
@@ -44,20 +44,21 @@ MAP_DELAYS = 2 * LANES  #: the map of power is made this many delays at a time
 NOISE_STRIDE = 37  #: the noise level is read from one cell in this many, for speed
 
 
-class PilotSearch:
-    """The plan of a search for one band of pilots."""
+class FoldedSearch:
+    """The plan of a search for some symbols about a replica's reference, on a band of a width."""
 
-    def __init__(self, replica: Replica, block: int) -> None:
-        self.replica = replica
-        tuning, (symbols,) = replica.tuning, replica.symbols
+    def __init__(self, replica: Replica, symbols: Symbols, block: int, width_hz: float) -> None:
+        self.replica, self._symbols, tuning = replica, symbols, replica.tuning
         signal = tuning.signal
         middle_hz = replica.reference_hz - tuning.offset_hz
-        reach_hz = (np.ptp(symbols.frequencies_hz) + signal.spacing_hz) / 2 + MAX_DOPPLER_HZ
         self.band = band = Band.covering(
-            block, tuning.rate_hz, middle_hz - reach_hz, middle_hz + reach_hz, 0
+            block, tuning.rate_hz, middle_hz - width_hz / 2, middle_hz + width_hz / 2, 0
         )
-        # Folding needs a rate at which a frame is a whole number of samples.
-        self._period = fft.next_fast_len(math.ceil(band.rate_hz * signal.frame_s), real=True)
+        # Folding needs a rate at which a frame is a whole number of samples. It has to hold all
+        # the symbols and all the Dopplers, which a narrow capture's own rate may not.
+        own_hz = np.ptp(symbols.frequencies_hz) + signal.spacing_hz
+        rate_hz = max(band.rate_hz, own_hz, 2 * MAX_DOPPLER_HZ)
+        self._period = fft.next_fast_len(math.ceil(rate_hz * signal.frame_s), real=True)
         self._cell_s = signal.frame_s / self._period
         self._fold_frames = max(FOLD_CELLS / (MAX_STRETCH * self._period), 1)
         self._lags = math.ceil(min(MAX_LAG_S, signal.frame_s / 4) / self._cell_s)
@@ -101,21 +102,17 @@ class PilotSearch:
         )
 
     def sidelobes(self, lag_s: Floats, snr: Floats) -> Floats:
-        """Boundless close by. Further off they are noise, but the same noise in every frame."""
-        repeating = self._fold_frames * (snr / (1 + snr)) ** 2
-        near = np.abs(lag_s) < SIDELOBE_SYMBOLS * self.replica.tuning.signal.symbol_s
-        return np.where(near, np.inf, FAR_SIDELOBES * np.sqrt(repeating / (1 + repeating)))
+        return long_sidelobes(self.replica, self._fold_frames, lag_s, snr)
 
     def _resample(self, spectra: Spectra) -> tuple[Samples, float, float]:
         """The band as one run of samples at the folding rate, their period, and their start."""
         band = self.band
-        trim = band.size // OVERLAP // 2
-        samples = fft.ifft(spectra.values, norm="ortho")[:, trim:-trim].ravel()
+        samples, start_s = spectra.samples(band)
         before, after = _resampling_sizes(len(samples), 1 / (band.rate_hz * self._cell_s))
         spectrum, spare = fft.fft(samples, before), np.zeros(after - before, np.complex64)
         duration_s, half = before / band.rate_hz, before // 2
         samples = fft.ifft(np.concatenate([spectrum[:half], spare, spectrum[half:]]))
-        return samples, duration_s / len(samples), spectra.start_s + trim / band.rate_hz
+        return samples, duration_s / len(samples), start_s
 
     def _fold(self, samples: Samples, frames: int) -> Singles:
         """The power less its mean, as (groups of delays, Dopplers, delays in the group)."""
@@ -139,7 +136,7 @@ class PilotSearch:
 
         They are (lags // LANES, bins, lags % LANES).
         """
-        tuning, (symbols,) = self.replica.tuning, self.replica.symbols
+        tuning, symbols = self.replica.tuning, self._symbols
         signal = tuning.signal
         center_hz = tuning.offset_hz + self.band.center_hz
         first = round((self.replica.reference_hz - center_hz) * signal.frame_s) - self._period // 2
@@ -159,6 +156,13 @@ class PilotSearch:
             -1, LANES, self._period
         )
         return np.ascontiguousarray(by_lane.transpose(0, 2, 1))
+
+
+def long_sidelobes(replica: Replica, folded: float, lag_s: Floats, snr: Floats) -> Floats:
+    """Boundless close by. Further off they are noise, but the same noise in every frame."""
+    repeating = folded * (snr / (1 + snr)) ** 2
+    near = np.abs(lag_s) < SIDELOBE_SYMBOLS * replica.tuning.signal.symbol_s
+    return np.where(near, np.inf, FAR_SIDELOBES * np.sqrt(repeating / (1 + repeating)))
 
 
 @lru_cache(maxsize=32)
