@@ -17,6 +17,7 @@ from pnt.base.arrays import Complex, Floats, Ints
 from pnt.frontend.jit import kernel
 
 from .correlator import TINY, Cells
+from .replica import STEPS_PER_RMS
 
 NEWTON_STEPS = 3
 #: From about this score, a peak's own curvature is a better guide than the replica's. They differ
@@ -30,7 +31,10 @@ UNKNOWNS = 4
 DELAY, DOPPLER, STRETCH, PHASE = range(UNKNOWNS)
 T_POWERS, F_POWERS = (0, 1, 1, 0), (1, 0, 1, 0)  #: of each unknown's gradient
 FITTED = (DELAY, DOPPLER, PHASE)
-LEAST_CURVATURE = 1e-3  #: in stretch, for a grid step. It is 0.4 where noise has not flattened it
+#: A Newton step goes no further than a grid step. A frame with little of the replica in it has a
+#: broader peak: beyond this many steps, it takes steps of this share of its own width.
+BROAD_STEPS, GRID_STEP_WIDTHS = 8.0, math.tau / STEPS_PER_RMS
+LEAST_CURVATURE = 1e-7  #: in stretch, for a grid step. It is 0.4 where noise has not flattened it
 
 
 class Fit(NamedTuple):
@@ -115,7 +119,9 @@ def _newton_step(moments: Complex, variance: Floats, model: _Model, rows: Ints, 
         fit.share[row] = min(share, max_share)
         fit.ratio[row] = ratio = _signal_to_noise(fit.share[row], freedom)
         for i in (DELAY, DOPPLER):
-            fit.offsets[row, i] += min(max(step[i], -1.0), 1.0) * units[i]
+            width = math.sqrt(abs(matrix[i, i]))
+            reach = width * GRID_STEP_WIDTHS if width > BROAD_STEPS else 1.0
+            fit.offsets[row, i] += min(max(step[i], -reach), reach) * units[i]
             fit.sigmas[row, i] = math.sqrt(abs(matrix[i, i]) / (2 * ratio)) * units[i]
             fit.levers[row, i] = -matrix[i, STRETCH] * units[i] / units[STRETCH]
         curvature = max(matrix[STRETCH, STRETCH], LEAST_CURVATURE)

@@ -25,7 +25,6 @@ from pnt.frontend.receiver.correlation.payload import with_payload_doppler
 from pnt.frontend.receiver.detections import Detections
 from pnt.frontend.receiver.span import Span
 from pnt.frontend.receiver.tracking_filter import DELAY, STRETCH, TrackingFilter
-from pnt.frontend.signal import Signal
 from pnt.frontend.starlink import STARLINK
 
 from .arc import TrackArc
@@ -54,6 +53,7 @@ MIRROR_SLOTS = 2
 IMAGE_SHARE = 0.5
 #: Where no signal is over this SNR, the antenna is small, and others may be just under the limit.
 WEAK_SNR = 0.1
+REPEAT_SHARE = 0.5  #: a repeat of the scrambler scores a fifth of its parent at most
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,10 +196,12 @@ def _take_arcs(
 ) -> bool:
     """Try the lines among the peaks, heaviest first. Return whether any became an arc."""
     span, replica, known = sense.span, search.replica, channel.arcs
-    before, failures = len(known), 0
+    before, failures, searched = len(known), 0, peaks
     while failures < MAX_FAILURES:
         is_clear = _clear(search, known, peaks.arrival_s, peaks.score) > FLOOR
-        peaks = peaks.select(is_clear & ~_are_repeats(peaks, known, replica.tuning.signal))
+        for parent in known if replica.has_pilots or replica.padding else ():
+            is_clear &= ~_are_repeats(peaks, searched, parent)
+        peaks = peaks.select(is_clear)
         if (line := peaks.best_line(replica.tuning.signal.frame_s, replica.carrier_hz)) is None:
             break
         lock = _acquire(span, channel.plan, search, peaks, line, known)
@@ -293,19 +295,20 @@ def _clear(search: Acquirer, arcs: list[TrackArc], arrival_s: Floats, scores: Fl
     return np.asarray(np.maximum(np.sqrt(scores) - shadow, 0) ** 2)
 
 
-def _are_repeats(peaks: Peaks, arcs: list[TrackArc], signal: Signal) -> Mask:
-    """Which peaks are where the scrambler of a known arc repeats."""
-    repeats = np.zeros(len(peaks.score), np.bool_)
-    for arc in arcs:
-        nearest = _nearest(arc, peaks.arrival_s)
-        apart_hz = peaks.dopplers_hz[peaks.doppler_bin] - arc.frames.doppler_hz[nearest]
-        apart_s = peaks.arrival_s - arc.frames.arrival_s[nearest]
-        for way in (-1, 1):
-            off_s = apart_s - way * REPEAT_SYMBOLS * signal.symbol_s + signal.frame_s / 2
-            off_s = off_s % signal.frame_s - signal.frame_s / 2
-            off = np.abs(apart_hz) / signal.spacing_hz - REPEAT_SUBCARRIERS
-            repeats |= np.maximum(np.abs(off_s) / signal.symbol_s, np.abs(off)) < SIDELOBE_SYMBOLS
-    return repeats
+def _are_repeats(peaks: Peaks, searched: Peaks, arc: TrackArc) -> Mask:
+    """Which peaks are where an arc's scrambler repeats, and are much lower than its own."""
+
+    def near(some: Peaks, way: int) -> Mask:
+        nearest, frame_s = _nearest(arc, some.arrival_s), STARLINK.frame_s
+        off_hz = some.dopplers_hz[some.doppler_bin] - arc.frames.doppler_hz[nearest]
+        off_hz += way * REPEAT_SUBCARRIERS * STARLINK.spacing_hz
+        off_s = some.arrival_s - arc.frames.arrival_s[nearest]
+        off_s = (off_s - way * REPEAT_SYMBOLS * STARLINK.symbol_s + frame_s / 2) % frame_s
+        off = np.abs([off_hz / STARLINK.spacing_hz, (off_s - frame_s / 2) / STARLINK.symbol_s])
+        return np.asarray(off.max(axis=0) < SIDELOBE_SYMBOLS)
+
+    own = searched.score[near(searched, 0)].max(initial=0)
+    return np.asarray((near(peaks, -1) | near(peaks, 1)) & (peaks.score < REPEAT_SHARE * own))
 
 
 def _without(peaks: Peaks, line: TrackingFilter) -> Peaks:

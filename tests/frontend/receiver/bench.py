@@ -115,7 +115,9 @@ def rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(np.square(values))))
 
 
-def bounds(station: Station, snr_db: float, *, pilots: bool = True) -> tuple[float, float]:
+def bounds(
+    station: Station, snr_db: float, *, pilots: bool = True, padded_symbols: int = 0
+) -> tuple[float, float]:
     """Cramér-Rao bounds on one frame's arrival and Doppler, from all the known symbols in band.
 
     They are worked out from the subcarriers in band alone, and share no code with the receiver.
@@ -123,6 +125,7 @@ def bounds(station: Station, snr_db: float, *, pilots: bool = True) -> tuple[flo
     known = np.abs(STARLINK.known) ** 2
     known[0] = np.abs(np.fft.fft(STARLINK.pss[STARLINK.cp_samples :], norm="ortho")) ** 2
     known[2:] *= pilots
+    known[len(known) - padded_symbols :] = STARLINK.loaded
     frequency_hz = STARLINK.subcarriers_hz
     known *= np.abs(CHANNEL_HZ + frequency_hz - station.center_hz) < station.rate_hz / 2
     time_s = np.arange(len(known)) * STARLINK.symbol_s
