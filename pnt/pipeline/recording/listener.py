@@ -33,7 +33,7 @@ LOOK_INTERVAL_S = 1.0
 
 
 @dataclass(frozen=True)
-class _Look:
+class _WantedLook:
     data: Path
     encoding: Encoding
     rate_hz: float
@@ -66,7 +66,7 @@ class Listener:
         self._pending = None
         if segment := self._newest():
             self._looked_s = segment.start_s + segment.sample_count / self._rate_hz
-            look = _Look(self._files.data, self._encoding, self._rate_hz, segment)
+            look = _WantedLook(self._files.data, self._encoding, self._rate_hz, segment)
             self._pending = self._background.submit(_signals, look)
 
     def _collect(self, pending: Pending[tuple[HeardSignal, ...]]) -> None:
@@ -115,7 +115,7 @@ def open_listener(
         yield listener
 
 
-def _signals(wanted: _Look | None) -> tuple[HeardSignal, ...]:
+def _signals(wanted: _WantedLook | None) -> tuple[HeardSignal, ...]:
     """In the other process. With no look it only loads the receiver, while the radio starts."""
     from pnt.pipeline.tracking.listening import look
 
