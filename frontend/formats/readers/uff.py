@@ -32,10 +32,10 @@ UFF_SUFFIX = ".uff"
 MAX_UFF_HEADER_BYTES = 2**16
 #: Where the writers that do not say so begin their samples.
 _USUAL_OFFSETS = 2048, 5000
-#: The first samples may happen to be zeros too, for this many bytes.
+#: The first samples may happen to look like padding, for this many bytes.
 _CHANCE_ZEROS = 16
 _MARK = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:<\?xml[^>]*>\s*)?(?:<!--[^>]*>\s*)*<SDR>")
-_END = re.compile(rb"</SDR>[\r\n]{0,2}")
+_END = re.compile(rb"</SDR>")
 _ATTRIBUTE = re.compile(r"""\b(\w{1,20})\s?=\s?["']([^"']*)["']""")
 _CONTAINERS = {"int8": "i1", "uint8": "u1", "int16": "i2", "int32": "i4", "float32": "f4"}
 _ORDERS = {"lsb": "<", "msb": ">", "n/a": "<"}
@@ -141,7 +141,7 @@ def _encoding(header: _UffHeader, options: ReadOptions) -> Encoding:
 
 def _offset(header: _UffHeader, head: bytes, end: int, by_count: int) -> int:
     """Where the samples begin. One byte out would shift every arrival, or swap I and Q."""
-    padded = len(head) - len(head[end:].lstrip(b"\0"))
+    padded = len(head) - len(head[end:].lstrip(b"\0 \t\r\n"))
     if (stated := header.number("datablock", "offset")) is not None:
         if stated < end or stated % 1:
             raise header.unread(f"its samples cannot begin at byte {stated:g}")

@@ -26,6 +26,7 @@ def uff(changes=(), offset=5000, samples=SAMPLES, dtype="<i2"):
     [
         uff(),
         uff(offset=4096),
+        uff(("</SDR>", "</SDR>\r\n \r\n")),
         uff(("8192", "0"), 2048),
         uff(("8192", "9000")),
         uff(('Count="8192"', 'Offset="1000"'), 1000),
@@ -34,7 +35,7 @@ def uff(changes=(), offset=5000, samples=SAMPLES, dtype="<i2"):
         uff(('Bits="16"', 'Bits="15"'), samples=SAMPLES / 2),
         uff(('"I"/><Channel Value="Q"', '"Q"/><Channel Value="I"'), samples=1j * SAMPLES.conj()),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_the_header_gives_everything_and_is_no_sample(tmp_path, contents):
     recording = open_recording(write(tmp_path / "a.bin", contents))
