@@ -8,6 +8,7 @@ import gzip
 import io
 import json
 import struct
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Sequence
@@ -44,6 +45,14 @@ from tests.pnt.io import test_observables_file as observables
 from tests.released import test_formats as released
 
 SHORTS = files.stored_as(SAMPLES, "<i2")
+RECORDS = (
+    "arrival_utc,doppler_hz,carrier_hz,number,x_m,y_m,z_m,vx_m_s,vy_m_s,vz_m_s,E,N,Q\n"
+    + "".join(
+        f"2026-05-05T01:05:1{k}.00{k}000123Z,-{k}e3,11.3e9,1234,6.9e6,{7100 * k},0,0,7100,0,"
+        f"1461978330,{750 * k},{2_857_368 + k}\n"
+        for k in range(4)
+    )
+)
 
 
 @dataclass(frozen=True)
@@ -247,6 +256,13 @@ def recording_targets():
     }
 
 
+def tagged_observables():
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "a.csv")).write_text(RECORDS)
+        pnt.write_observables(pnt.read_observables(path), path)
+        return path.read_text()
+
+
 def table_targets():
     forms = [observables.FORMS[form] for form in ("decimal commas", "quoted", "spaces", "grouped")]
     rows = (
@@ -273,6 +289,7 @@ def table_targets():
         "frames": in_file(
             "a.csv", pnt.read_frames, released.FRAMES_1, released.FRAMES_1.replace(",", ";")
         ),
+        "records": in_file("a.csv", pnt.read_observables, RECORDS, tagged_observables()),
         "strf": in_file("a.dat", pnt.read_observables, "".join(points)),
         "signal": in_file("a.json", pnt.load_signal, format_signal(signal)),
         "fix": in_file("a.json", read_occasions, *(path.read_text() for path in fixes)),

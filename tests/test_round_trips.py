@@ -81,6 +81,21 @@ def test_observables(tmp_path, **columns):
                 np.testing.assert_array_equal(read[name], column)
 
 
+@given(
+    late_ns=three(st.integers(0, 10**6), st.just(-(10**18))),
+    step_ns=st.sampled_from([1, 1, 1000]),
+    starlink_number=three(st.integers(1, 2**32), st.integers(-2, 2**40)),
+    satellite_x_m=three(st.floats(6.6e6, 8e6), st.floats(allow_infinity=False)),
+)
+def test_observables_with_time_tags(tmp_path, late_ns, step_ns, **columns):
+    sent_ns = 1_461_978_330 * 10**9 + np.array(late_ns) // step_ns * step_ns
+    columns |= {"satellite_y_m": [1 / 3] * 3, "satellite_z_m": [0.0] * 3, "track": list("abc")}
+    original = observables(3, transmit_gps_ns=sent_ns, **columns)
+    with written_or_refused(tmp_path):
+        pnt.write_observables(original, tmp_path / "a.csv")
+        np.testing.assert_equal(pnt.read_observables(tmp_path / "a.csv").columns, original.columns)
+
+
 def test_long_observables_are_read_in_blocks_past_the_limits_of_other_text(tmp_path, monkeypatch):
     monkeypatch.setattr(observables_file, "MAX_BYTES", 1000)
     monkeypatch.setattr(delimited, "MAX_CELLS", 100)

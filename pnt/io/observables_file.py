@@ -61,6 +61,7 @@ from .time_cells import (
     clock_readings_ns,
     format_seconds,
     gps_times_ns,
+    look_rounded,
     parse_seconds,
 )
 
@@ -146,6 +147,11 @@ def _unreadable(observables: Observables) -> Iterator[str]:
             catalogue_number(str(number))
     except ValueError as error:
         yield str(error)
+    for times_ns in observables.time_ns, observables.filled("transmit_gps_ns"):
+        if look_rounded(times_ns[observables.is_tagged]):
+            yield "its tagged rows' times are whole microseconds, which are too coarse for ranges."
+    if observables.filled("starlink_number").max() >= 10**10:
+        yield "a starlink_number has over ten digits."
     for name, column in observables.columns.items():
         if name in ("track", "lnb", "capture"):
             given = sorted(set(map(str, column.tolist())) - {""})

@@ -43,11 +43,13 @@ def gps_times_ns(sheet: Sheet, name: str) -> Ints:
     return times_ns
 
 
+def look_rounded(times_ns: Ints) -> bool:
+    return len(np.unique(times_ns)) >= _LEAST_TO_JUDGE and not np.any(times_ns % _ROUNDED_NS)
+
+
 def check_unrounded(sheet: Sheet, name: str, times_ns: Ints, among: Mask) -> None:
     """Refuse times of flight that have lost the digits which make them ranges."""
-    if len(np.unique(times_ns[among])) >= _LEAST_TO_JUDGE and not np.any(
-        times_ns[among] % _ROUNDED_NS
-    ):
+    if look_rounded(times_ns[among]):
         raise sheet.error(
             int(among.argmax()),
             f"{name} has been rounded to a microsecond or more, as a spreadsheet does, and each"
