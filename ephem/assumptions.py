@@ -18,6 +18,7 @@ class Area:
 class Assumptions:
     near: Area | None = None  #: None is the whole Earth
     located: bool = False  #: other captures have established `near`, so no place outside is a rival
+    surveyed: bool = False  #: the receiver is at the centre of `near`, and at `height_m`
     height_m: float | None = None
     time_sigma_s: float | None = None  #: None for a computer's stamp, with its heavy tail
     orbit_sigma_m: float | None = None

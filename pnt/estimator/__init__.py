@@ -6,5 +6,7 @@
     model         the measurements, the unknowns and the equations between them
     filtering     the filter and smoother, iterated while the noises are learned
     uncertainty   what the filter's covariance leaves out, and the checks on a solution
-    summary       the answer, and `fusion` for many captures
+    summary       the answer, with its `by_products`, and `fusion` for many captures
+
+`bound` gives the Cramér-Rao bound of the same model.
 """

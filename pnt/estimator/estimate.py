@@ -16,6 +16,7 @@ from pnt.ephem.geometry.geodesy import ecef_from_geodetic, local_offset_m
 from pnt.records.fix import History, joined
 
 from . import summary
+from .by_products import warn_of_motion
 from .filtering.solver import Solver
 from .filtering.steps import without_steps
 from .problem import Problem
@@ -46,6 +47,8 @@ def estimate(
         if problem.place_sigma_m is None:
             check_sigma(answer.covariance_enu_m2, problem.assumed)
         warn(solver)
+        if problem.assumed.moving:
+            warn_of_motion(solver, consider_covariance(solver))
         earlier = (
             list(_earlier_rows(problem, progress)) if history and not problem.assumed.moving else []
         )

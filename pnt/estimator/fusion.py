@@ -18,6 +18,7 @@ from pnt.base.arrays import Floats, Ints
 from pnt.base.uncertainty import SIGMAS_95, radius_95_m
 from pnt.ephem.assumptions import Assumptions
 from pnt.ephem.geometry.geodesy import geodetic_from_ecef
+from pnt.records.estimates import Estimates
 from pnt.records.fix import History, joined
 
 from .model import budget
@@ -67,17 +68,39 @@ def fuse(
         for part, clock_s, own in zip(parts, clocks_s, assumed, strict=True)
     )
     bias_s, bias_sigma_s = told[-1] or (None, None)
-    inliers = [part.residuals.used.sum() for part in parts]
     solution = replace(
-        parts[int(np.argmax(shares))],
+        _pooled(parts, shares),
         history=joined(rows),
         covariance_enu_m2=place_m2,
         clock=replace(parts[-1].clock, bias_s=bias_s, bias_sigma_s=bias_sigma_s),
-        residuals=joined([part.residuals for part in parts]),
-        consistency=float(np.average([part.consistency for part in parts], weights=inliers)),
         limits=fused_limits([part.limits for part in parts], shares),
     )
     return Fusion(solution, shares, told)
+
+
+def side_by_side(parts: Sequence[Solution]) -> Fusion:
+    """One capture, or several of a known site, whose shares are those of their measurements."""
+    inliers = np.array([part.residuals.used.sum() for part in parts])
+    history = joined([part.history for part in parts])
+    solution = replace(
+        _pooled(parts, inliers / inliers.sum()), history=history, clock=parts[-1].clock
+    )
+    clocks_s = ((part.clock.bias_s, part.clock.bias_sigma_s) for part in parts)
+    told = tuple(
+        None if bias is None or sigma is None else (bias, sigma) for bias, sigma in clocks_s
+    )
+    return Fusion(solution, inliers / inliers.sum(), told)
+
+
+def _pooled(parts: Sequence[Solution], shares: Floats) -> Solution:
+    """The largest part, with all that the parts' measurements left and showed."""
+    inliers = [part.residuals.used.sum() for part in parts]
+    return replace(
+        parts[int(np.argmax(shares))],
+        residuals=joined([part.residuals for part in parts]),
+        consistency=float(np.average([part.consistency for part in parts], weights=inliers)),
+        estimates=Estimates.join([part.estimates for part in parts]),
+    )
 
 
 def _slots(index: int) -> Ints:

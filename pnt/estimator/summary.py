@@ -11,9 +11,11 @@ from pnt.base.constants import FRAME_S, LIGHT_M_S
 from pnt.base.uncertainty import SIGMAS_95, radius_95_m
 from pnt.ephem.assumptions import Assumptions
 from pnt.ephem.geometry.geodesy import geodetic_from_ecef, local_axes
+from pnt.records.estimates import Estimates
 from pnt.records.fix import Dop, Fix, History, Limits, Residuals
 from pnt.records.settings import Settings
 
+from .by_products import by_products
 from .filtering.ekf import CoreTrack, influence_of
 from .filtering.solver import Solver
 from .model.measurements import Observable
@@ -64,6 +66,7 @@ class Solution:
     marginal: Marginal
     limits: Limits
     unstated: Unstated
+    estimates: Estimates
 
     def as_fix(self, settings: Settings, **context: Any) -> Fix:
         """`context` holds the fields of a `Fix` that the estimator knows nothing of."""
@@ -89,7 +92,12 @@ class Solution:
             consistency=self.consistency,
             history=history,
             residuals=self.residuals,
-            limits=self.limits,
+            limits=self.limits if settings.at is None else None,
+            site_given=settings.at is not None,
+            satellite_errors=self.estimates.satellite_errors,
+            lnbs=self.estimates.lnbs,
+            reference=self.estimates.reference,
+            velocity=self.estimates.velocity,
             **context,
         )
 
@@ -109,6 +117,7 @@ def solution(solver: Solver) -> Solution:
         _marginal(solver, considered),
         limits(solver, influence, considered),
         unstated(solver, considered),
+        by_products(solver, considered),
     )
 
 

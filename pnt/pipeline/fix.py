@@ -30,6 +30,7 @@ def fix(
     ephemeris: OrbitSource | Iterable[OrbitSource] | None = None,
     *,
     near: Sequence[float] | None = None,
+    at: Sequence[float] | None = None,
     height_m: float | None = None,
     use: Use = "both",
     sat_clock: SatClock = "free",
@@ -58,7 +59,9 @@ def fix(
         ephemeris: orbit files, folders of them, or a `Catalogue`. Each capture takes the nearest.
             None is needed where the frames' navigation records can be read.
         near: latitude and longitude in degrees, and optionally a radius in km (100), that hold the
-            receiver. Without it the whole Earth is searched.
+            receiver. Without it the whole Earth is searched. It does not pull the fix.
+        at: the latitude, longitude and height of a known site. The place is then held, and the
+            clock and the satellites' errors are what is estimated.
         height_m: the height above the WGS 84 ellipsoid, if it is known.
         use: the observables that the filter fuses: "pseudorange", "doppler" or "both".
         sat_clock: "gps" if frames leave on the GPS 1/750 s grid, which today's do not.
@@ -82,7 +85,7 @@ def fix(
     The `Fix` holds at the last measurement used. Bad files or arguments raise `InputError`.
     """
     settings = Settings(
-        near, height_m, use, sat_clock, orbit_sigma_m, time_sigma_s, reference_at, motion
+        near, height_m, use, sat_clock, orbit_sigma_m, time_sigma_s, reference_at, motion, at
     )
     sources = Sources(inputs, ephemeris, reference, signal, capture)
     chunks = None if resume_dir is None else Path(resume_dir, ".chunks").expanduser()

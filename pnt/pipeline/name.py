@@ -24,7 +24,7 @@ from .positioning.association import AssociatedCapture, Association, associate
 from .positioning.gathering import gather
 from .positioning.inputs import Input
 from .positioning.job import Job, Sources
-from .positioning.solving import _identities
+from .positioning.solving import identities
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +45,7 @@ def name_tracks(
     ephemeris: OrbitSource | Iterable[OrbitSource] | None = None,
     *,
     near: Sequence[float] | None = None,
+    at: Sequence[float] | None = None,
     height_m: float | None = None,
     sat_clock: SatClock = "free",
     orbit_sigma_m: float | None = None,
@@ -59,7 +60,7 @@ def name_tracks(
 ) -> NamedTracks:
     """Find each track's satellite as `fix` does, and stop there. Arguments and errors are its."""
     settings = Settings(
-        near, height_m, "both", sat_clock, orbit_sigma_m, time_sigma_s, reference_at, motion
+        near, height_m, "both", sat_clock, orbit_sigma_m, time_sigma_s, reference_at, motion, at
     )
     job = Job(Batch(workers), progress)
     heard = gather(Sources(inputs, ephemeris, reference, signal, capture), settings, job)
@@ -78,7 +79,7 @@ def named_tracks(association: Association) -> NamedTracks:
 def _of(captures: Sequence[AssociatedCapture], anchor: AssociatedCapture) -> NamedTracks:
     tables, tracks, orbits = [], [], dict[Orbit, None]()
     for capture in captures:
-        own = [replace(t, used=t.note is None) for t in _identities(capture, "both", set())]
+        own = [replace(t, used=t.note is None) for t in identities(capture, "both", set())]
         numbers = {track.track: track.satellite for track in own if track.used}
         rows = capture.rows.observables
         rows = rows.select(np.isin(rows.track, list(numbers)))

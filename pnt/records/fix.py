@@ -15,6 +15,7 @@ from pnt.base.tabular import Tabular
 from pnt.base.utc import format_utc
 from pnt.ephem.catalogue import StateTable
 
+from .estimates import LnbState, PassErrors, ReferenceState, Velocity
 from .provenance import Provenance
 from .settings import Motion, SatClock, Use
 
@@ -40,6 +41,9 @@ class TrackIdentity:
     named_by: NameSource | None = None  #: its frames, the user's label, or the shape of its curve
     starlink_number: int | None = None  #: the n of STARLINK-n, where its frames gave it
     tagged: bool = False  #: whether its frames gave their times of transmission
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self) | {"rivals": list(self.rivals)}
 
 
 @dataclass(frozen=True)
@@ -200,6 +204,12 @@ class Fix:
     limits: Limits | None = None
     gps_time: GpsTime | None = None  #: at `time_ns`, if the frames gave their times of transmission
     broadcast_orbits: tuple[StateTable, ...] = ()  #: fitted to the navigation records
+    site_given: bool = False  #: the place is that of `at`, and was not estimated
+    satellite_errors: tuple[PassErrors, ...] = ()  #: by capture, and then in order of time
+    lnbs: tuple[LnbState, ...] = ()
+    reference: ReferenceState | None = None
+    reference_tracks: tuple[TrackIdentity, ...] = ()
+    velocity: Velocity | None = None  #: of a vehicle
 
     @property
     def time_utc(self) -> str:
@@ -218,6 +228,7 @@ class Fix:
 
     def to_json(self) -> dict[str, Any]:
         """The fix without its history and residuals, as `pnt fix --json` prints it."""
+        base_tracks = [track.to_json() for track in self.reference_tracks]
         return {
             "format": "starlink-pnt fix",
             "format_version": FORMAT_VERSION,
@@ -240,7 +251,13 @@ class Fix:
             "motion": self.motion,
             "dop": asdict(self.dop),
             "consistency": self.consistency,
-            "tracks": [asdict(track) | {"rivals": list(track.rivals)} for track in self.tracks],
+            "site_given": self.site_given,
+            "velocity_enu_m_s": self.velocity and list(self.velocity.enu_m_s),
+            "velocity_sigma_enu_m_s": self.velocity and list(self.velocity.sigma_enu_m_s),
+            "tracks": [track.to_json() for track in self.tracks],
+            "satellite_errors": [errors.to_json() for errors in self.satellite_errors],
+            "lnbs": [lnb.to_json() for lnb in self.lnbs],
+            "reference": self.reference and self.reference.to_json() | {"tracks": base_tracks},
             "captures": [capture.to_json() for capture in self.captures],
             "limits": self.limits and asdict(self.limits),
             "warnings": list(self.warnings),

@@ -14,6 +14,8 @@ Motion: TypeAlias = Literal["static", "vehicle"]
 
 #: From the shore of the Dead Sea to a high balloon.
 HEIGHTS_M = (-1e3, 50e3)
+#: The search at a known site needs only room for the orbits' errors.
+SITE_RADIUS_M = 1e3
 MAX_RADIUS_KM = 20_038.0
 MAX_TIME_SIGMA_S = 86_400.0
 MAX_ORBIT_SIGMA_M = 1e6
@@ -34,6 +36,7 @@ class Settings:
     time_sigma_s: float | None = None
     reference_at: Sequence[float] | None = None
     motion: Motion = "static"
+    at: Sequence[float] | None = None
     located: bool = False  #: `near` is where earlier data put the receiver, and no mere guess
 
     def __post_init__(self) -> None:
@@ -50,6 +53,12 @@ class Settings:
                 _check_range("--near's radius in km", radius_km, 1e-3, MAX_RADIUS_KM)
         if self.reference_at is not None:
             check_site("--reference-at", self.reference_at)
+        if self.at is not None:
+            check_site("--at", self.at)
+            if self.near is not None or self.height_m is not None or self.motion != "static":
+                raise InputError(
+                    "--at holds the place, so it takes no --near, --height or --motion."
+                )
         if self.height_m is not None:
             _check_range("--height in metres", self.height_m, *HEIGHTS_M)
         if self.orbit_sigma_m is not None:
@@ -62,10 +71,13 @@ class Settings:
         area = None
         if self.near is not None:
             area = Area(*self.near[:2], *(1e3 * radius_km for radius_km in self.near[2:]))
+        if self.at is not None:
+            area = Area(self.at[0], self.at[1], SITE_RADIUS_M)
         return Assumptions(
             near=area,
             located=self.located,
-            height_m=self.height_m,
+            surveyed=self.at is not None,
+            height_m=self.height_m if self.at is None else self.at[2],
             time_sigma_s=stated_sigma_s if self.time_sigma_s is None else self.time_sigma_s,
             orbit_sigma_m=self.orbit_sigma_m,
             gps_clocks=self.sat_clock == "gps",

@@ -23,7 +23,7 @@ TAG_STEP_S = 1e-9
 _ABSENT = (
     budget.CLOCK_NOISE, budget.FRAME_WANDER, budget.RANGE_BIAS, budget.TRACK_OFFSET,
     budget.TRACK_DRIFT, budget.TRACK_SLIPS, budget.CLIMB, budget.VERTICAL_ACCELERATION,
-    budget.TAG_BEAM_BIAS,
+    budget.TAG_BEAM_BIAS, budget.LEVEL_OFFSET,
 )  # fmt: skip
 
 
@@ -44,6 +44,7 @@ def true_sizes(
     alone = budget.CARRIER_DRIFT, budget.CARRIER_WALK
     shared = budget.COMMON_DRIFT, budget.COMMON_WALK
     drift, drift_walk = shared if ranged and clocks.frames_follow_carrier else alone
+    offset_m_s = LIGHT_M_S * 1e-6 * clocks.carrier_ppm * (clocks.model != "gps")
     # A vehicle's bends are smooth. This random walk changes its velocity as much in a second.
     sideways_m_s = site.speed_m_s * np.radians(site.turn_deg_s) / np.sqrt(2)
     sizes: dict[Source | Observable, Size] = {
@@ -55,7 +56,7 @@ def true_sizes(
         budget.LNB_NOISE: scenario.signal.channel_hz * walk,
         budget.LNB_DRIFT: truth.lnb_drift_hz_s,
         budget.LNB_WANDER: lambda life: truth.of_lnb(life, lambda lnb: lnb.walk_hz_s),
-        budget.CARRIER_OFFSET: LIGHT_M_S * 1e-6 * clocks.carrier_ppm * (clocks.model != "gps"),
+        **dict.fromkeys((budget.CARRIER_OFFSET, budget.LEVEL_CARRIER_OFFSET), offset_m_s),
         budget.CARRIER_NOISE: truth.carrier_jumps_m_s,
         drift: partial(truth.of_carrier, lambda carrier: carrier.drift_sigma_hz_s),
         drift_walk: partial(truth.of_carrier, lambda carrier: carrier.walk_hz_s),

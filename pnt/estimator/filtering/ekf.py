@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 
-from pnt.base.arrays import Floats
+from pnt.base.arrays import Floats, Ints
 from pnt.estimator.model.state import EpochStep, LinearSystem, StateLayout
 
 #: An innovation beyond this many sigmas has its variance raised until it lies on the gate. That
@@ -49,11 +49,20 @@ class CoreTrack:
 
 
 @dataclass(frozen=True, eq=False)
+class Retirement:
+    """The smoothed covariance of the variables that end at one epoch, after the core's."""
+
+    variables: Ints
+    covariance: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Iteration:
     filtered: CoreTrack
     smoothed: CoreTrack
     final: Floats  #: every variable's smoothed value at its last epoch
     evidence: Evidence
+    retirements: dict[int, Retirement]  #: by epoch
     #: Each measurement's squared innovation over its variance, given its epoch's others.
     normalised_innovation: Floats
     updates: list["_Update"]
@@ -175,11 +184,11 @@ def _update(
 
 def _smooth(
     layout: StateLayout, updates: list[_Update], filtered: CoreTrack, variance: Floats
-) -> tuple[CoreTrack, Floats, Evidence]:
+) -> tuple[CoreTrack, Floats, Evidence, dict[int, Retirement]]:
     cells, core = len(layout.cell_epoch), slice(layout.core_size)
     score, information = np.empty((2, len(variance)))
     smoothed = CoreTrack(np.empty_like(filtered.mean), np.empty_like(filtered.covariance))
-    watched = np.empty(cells)
+    watched, retirements = np.empty(cells), {}
     r, n = np.empty(0), np.empty((0, 0))  # Durbin and Koopman's r and N
     carried = np.empty(0, np.int64)
     for epoch in reversed(range(len(updates))):
@@ -190,8 +199,13 @@ def _smooth(
             r, n = r @ widen, widen.T @ n @ widen
         mean = update.watched_mean + update.watched_covariance @ r
         watched[step.cells][step.watched], smoothed.mean[epoch] = mean, mean[core]
-        coupling = update.watched_covariance[core]
-        smoothed.covariance[epoch] = filtered.covariance[epoch] - coupling @ n @ coupling.T
+        coupling = update.watched_covariance
+        covariance = coupling[:, step.watched] - coupling @ n @ coupling.T
+        smoothed.covariance[epoch] = covariance[core, core]
+        if len(step.watched) > layout.core_size:
+            retirements[epoch] = Retirement(
+                layout.cell_variable[step.cells][step.watched], covariance
+            )
 
         pull = update.precision @ update.innovation - r @ update.gain
         score[cells:][update.rows] = pull
@@ -208,4 +222,4 @@ def _smooth(
         r, n = r @ half, half.T @ n @ half
     score[cells:] /= np.sqrt(variance[cells:])
     information[cells:] /= variance[cells:]
-    return smoothed, watched[layout.death_cell], Evidence(variance, score, information)
+    return smoothed, watched[layout.death_cell], Evidence(variance, score, information), retirements

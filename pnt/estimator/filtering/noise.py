@@ -78,6 +78,7 @@ class Noises:
         wander = np.array([group_of(v.wander, v.label) for v in layout.variables])
         series = np.array([group_of(budget.MEASUREMENT, n) for n in range(row_series.max() + 1)])
         step_s = np.diff(layout.epochs_s, prepend=layout.epochs_s[0])
+        self._wander = wander
         self._group = np.concatenate([wander[layout.cell_variable], series[row_series]])
         self._group[layout.birth_cell] = prior
         #: What a source's variance is multiplied by: a time step, or a stated variance.
@@ -120,6 +121,11 @@ class Noises:
     def sigmas(self, source: Source) -> Floats:
         """The sigmas learned so far for a source; none if the model does not use it."""
         return np.asarray(np.sqrt(self._scale[np.unique(self._group[self._from(source)])]))
+
+    def process_noise(self, variable: int) -> tuple[float, float]:
+        """A variable's, as a variance for each second, and the variance of that one's logarithm."""
+        group = self._wander[variable]
+        return float(self._scale[group]), float(self._scale_variance[group])
 
     def largest(self, source: Source) -> float:
         """The widest sigma that any of a source's noises now has, jumps included."""

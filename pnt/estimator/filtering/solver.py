@@ -24,6 +24,8 @@ from .noise import Noises
 from .start import first_estimate
 
 MAX_ITERATIONS = 30
+#: A place that is held cannot show when the noises have settled, so it gets a few more than usual.
+SURVEYED_ITERATIONS = 12
 PROGRESS_DECAY = 0.8  #: for the progress bar: about ten iterations are usual
 #: A vehicle's flat prior is this many times as wide as its sigma, and as its last step.
 FLAT_SIGMAS, FLAT_STEPS = 100.0, 10.0
@@ -91,7 +93,8 @@ class Solver:
 
     def _settle(self, progress: Callable[[str, float], None] | None) -> None:
         position, calm, sigma_m = self.unknowns.position, 0, np.inf
-        while calm < 2:
+        least = SURVEYED_ITERATIONS * self.model.problem.assumed.surveyed
+        while calm < 2 or self.iterations < least:
             if self.iterations > 1:
                 self.noises.learn(self.result.evidence)
             before_m, sigma_before_m = self.estimate.final[position], sigma_m

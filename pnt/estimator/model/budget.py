@@ -88,6 +88,7 @@ def presumed_absent(source: Source) -> Source:
 
 # The receiver's place.
 POSITION = flat("position, m", 30e3)
+SURVEYED = fixed("known site, m", 0.01)
 HEIGHT = student("height, m", real.HEIGHT_SCALE_M, real.HEIGHT_DOF)
 KNOWN_HEIGHT = Source("known height, m", 0.1, tail=Tail.JUMPS)  # it may be a mistake
 SPEED = fixed("initial speed, m/s", 30.0)

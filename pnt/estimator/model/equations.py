@@ -26,7 +26,8 @@ class Geometry:
 
     sight: Sight
     sent_lag_s: Floats  #: from the row's epoch to the transmission, when satellite clocks are read
-    clock_rate: Floats  #: the receiver clock's fractional error
+    clock_error_s: Floats  #: the receiver's clock minus true time
+    clock_rate: Floats  #: that error's rate
     frame_drift_m_s: Floats
 
 
@@ -102,10 +103,17 @@ def doppler(data: Measurements, unknowns: Unknowns, at: Geometry) -> Partials:
     )
 
 
+def stamp(data: Measurements, unknowns: Unknowns, at: Geometry) -> Partials:
+    """0 = c dt_rx     in metres, to within the accuracy that is stated for the reference's clock"""
+    zero, still = np.zeros(len(data)), 0 * at.sight.direction
+    return Partials(LIGHT_M_S * at.clock_error_s, still, still, zero - LIGHT_M_S, zero, [])
+
+
 EQUATIONS = {
     Observable.PSEUDORANGE: pseudorange,
     Observable.TAGGED_RANGE: tagged_range,
     Observable.DOPPLER: doppler,
+    Observable.STAMP: stamp,
 }
 
 

@@ -122,7 +122,8 @@ class Lineariser:
             estimate.at(unknowns.frame_drift, data.epoch),
             self._steered_rate_m_s - sight.rate_m_s - estimate.at(unknowns.clock_drift, data.epoch),
         )
-        seen = observe(data, unknowns, Geometry(sight, sent_lag_s, clock_rate, frame_drift_m_s))
+        geometry = Geometry(sight, sent_lag_s, clock_error_s, clock_rate, frame_drift_m_s)
+        seen = observe(data, unknowns, geometry)
         by_position, by_velocity = seen.by_position, seen.by_velocity
         terms = _Terms(unknowns, data.epoch, estimate, seen.value)
 

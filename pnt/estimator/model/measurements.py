@@ -8,7 +8,7 @@ from enum import IntEnum
 import numpy as np
 
 from pnt.base.arrays import Floats, Ints, Mask, groups
-from pnt.base.constants import PASS_GAP_S
+from pnt.base.constants import LIGHT_M_S, PASS_GAP_S
 from pnt.ephem.arc import Arc
 from pnt.estimator.problem import Link, Problem
 
@@ -17,6 +17,8 @@ EPOCH_WIDTH_S = 0.05
 #: A reference measurement joins the epoch of the rover's, so that both see the same clock step.
 PAIRING_WINDOW_S = 0.5
 UNPAIRED = -1
+#: A statement of less would strain the arithmetic, beside a receiver that may be seconds off.
+LEAST_STAMP_SIGMA_S = 1e-6
 
 
 class Observable(IntEnum):
@@ -25,6 +27,7 @@ class Observable(IntEnum):
     DOPPLER = 0  #: in hertz
     PSEUDORANGE = 1  #: in metres, from the arrival alone
     TAGGED_RANGE = 2  #: in metres, from the arrival and the broadcast time of transmission
+    STAMP = 3  #: in metres: what is stated of the reference's clock, as if it were measured once
 
 
 #: The columns of an `Arc` that hold each kind's value and sigma.
@@ -84,12 +87,12 @@ def tabulate(problem: Problem) -> Measurements:
 
     paired = (partner != UNPAIRED) | np.isin(np.arange(len(links)), partner)
     arcs = [_with_steered(k.arc) if both else k.arc for k, both in zip(links, paired, strict=True)]
-    kinds = len(ARC_COLUMNS)
+    kinds = len(ARC_COLUMNS) + 1
     link = np.tile(np.repeat(np.arange(len(links)), [len(arc.time_s) for arc in arcs]), kinds)
-    kind = np.repeat(list(ARC_COLUMNS), len(link) // kinds)
+    kind = np.repeat([*ARC_COLUMNS, Observable.STAMP], len(link) // kinds)
     value, sigma = (
-        np.concatenate([arc.column(name) for name in names for arc in arcs])
-        for names in zip(*ARC_COLUMNS.values(), strict=True)
+        np.concatenate([*(arc.column(name) for name in names for arc in arcs), stamp])
+        for *names, stamp in zip(*ARC_COLUMNS.values(), _stamp(problem), strict=True)
     )
     present, ranged = np.isfinite(value), kind == Observable.PSEUDORANGE
     if not (present & ranged & (station[link] == 0)).any():
@@ -121,6 +124,19 @@ def tabulate(problem: Problem) -> Measurements:
         sigma=sigma[rows],
         carrier_hz=np.concatenate([arc.carrier_hz for arc in arcs] * kinds)[rows],
     )
+
+
+def _stamp(problem: Problem) -> Floats:
+    """Columns of its value and sigma, which are blank but at the reference's first measurement.
+
+    The filter holds the reference's clock against the rover's, so this cannot be a prior.
+    """
+    lengths = [sum(len(link.arc.time_s) for link in each.links) for each in problem.stations]
+    columns, stated = np.full((2, sum(lengths)), np.nan), problem.reference_assumed
+    if len(lengths) > 1 and lengths[1] and stated and stated.time_sigma_s is not None:
+        sigma_s = max(stated.time_sigma_s, LEAST_STAMP_SIGMA_S)
+        columns[:, lengths[0]] = LIGHT_M_S * (stated.tagged_bias_s or 0.0), LIGHT_M_S * sigma_s
+    return columns
 
 
 def _with_steered(arc: Arc) -> Arc:

@@ -166,6 +166,8 @@ class Unknowns:
         level_prior = budget.POSITION
         if problem.place_sigma_m is not None:
             level_prior = budget.fixed("known place, m", problem.place_sigma_m)
+        if problem.assumed.surveyed:
+            level_prior = height = budget.SURVEYED
         chains = [
             self._add_chain(label, rows, (prior, None), *([rate] if rate else []))
             for label, prior, rate in (
@@ -186,6 +188,8 @@ class Unknowns:
         whole_frames = counted or (ranged and (problem.assumed.gps_clocks or station == 1))
         clocks = (problem.assumed, problem.reference_assumed or problem.assumed)[: station + 1]
         prior = budget.DATUM if counted else _time_source(clocks, whole_frames)
+        if station and data.of(Observable.STAMP).any():  # which says all that is known of it
+            prior = budget.flat(prior.name, prior.sigma)
         time = self._add(f"{name} time", rows, prior)
         rate = NO_VARIABLE if whole_frames else self._add(f"{name} rate", rows, budget.TIME_RATE)
 

@@ -147,7 +147,7 @@ def doubts(solver: Solver, found: Unstated) -> Iterator[Doubt]:
             yield Doubt(clock, replace(problem, assumed=replace(assumed, time_sigma_s=None)))
     # The filter has itself set aside a height that is far out, and many captures test it together.
     tested = assumed.moving or solver.noises.jumped[height] or problem.place_sigma_m is not None
-    if assumed.height_m is not None and not tested:
+    if assumed.height_m is not None and not (tested or assumed.surveyed):
         level = height_statement(assumed.height_m)
         if level.is_doubtful(found.height_m):
             yield Doubt(level, replace(problem, assumed=replace(assumed, height_m=None)))

@@ -6,7 +6,8 @@
                   `given_names` nothing
     fetching      better orbits for those satellites
     judging       whether they are better
-    solving       the answer, by `posing` and `combining`, with `sky_paths` for the report
+    solving       the answer, by `posing` and `combining` or at a `known_site`, with `sky_paths`
+                  for the report
 
 `job` holds what they are all given, and `refusal` what a refused fix leaves.
 """

@@ -24,7 +24,7 @@ from pnt.ephem.orbits.selection import select_orbits
 from pnt.estimator.filtering.start import NOT_GPS
 from pnt.records.observables import Observables
 from pnt.records.provenance import Provenance
-from pnt.records.settings import Settings
+from pnt.records.settings import SITE_RADIUS_M, Settings
 
 from .broadcast import FLIGHT_SIGMA_S, tagged_bias_s
 from .capture_split import CaptureRows, pooled, split_captures
@@ -35,8 +35,6 @@ from .self_named import assign_with_broadcast
 
 log = logging.getLogger(__name__)
 
-#: The reference's place is exact; its search only needs room for the orbits' errors.
-REFERENCE_RADIUS_M = 1e3
 #: Of many captures, this many are searched for the place before all are given up.
 MOST_ANCHORS = 3
 #: The others are sought in a disc of this many times the place's sigma, and at least this radius.
@@ -181,7 +179,7 @@ def _join(
     reasons: dict[CaptureRows, str] = {}
     for rows in (rows for rows in captures if rows is not anchor.rows):
         try:
-            asked[rows] = _question(rows, catalogue, settings)
+            asked[rows] = question_of(rows, catalogue, settings)
         except (InputError, RefusedError) as error:
             reasons[rows] = str(error)
     joined: list[AssociatedCapture] = []
@@ -223,15 +221,15 @@ def _associate(
     progress: Progress | None,
     try_mistakes: bool = True,
 ) -> AssociatedCapture:
-    question = _question(rows, catalogue, settings)
+    question = question_of(rows, catalogue, settings)
     with about(rows.subject):
         return question.answered(rows, _answer(question, progress, try_mistakes))
 
 
-def _question(rows: CaptureRows, catalogue: Catalogue, settings: Settings) -> _Question:
+def question_of(rows: CaptureRows, catalogue: Catalogue, settings: Settings) -> _Question:
     first_ns, last_ns = rows.span_ns
     epoch_ns = first_ns // 10**9 * 10**9
-    assumed = _assumed(rows, settings)
+    assumed = assumed_of(rows, settings)
     true_ns = epoch_ns - round(1e9 * (assumed.tagged_bias_s or 0.0))
     orbits = select_orbits(catalogue, true_ns, (last_ns - epoch_ns) / 1e9).orbits
     if any(orbit.source == "untimed" for orbit in orbits):  # they go by the receiver's own clock
@@ -242,7 +240,7 @@ def _question(rows: CaptureRows, catalogue: Catalogue, settings: Settings) -> _Q
     return _Question(arcs, orbits, epoch_ns, assumed)
 
 
-def _assumed(rows: CaptureRows, settings: Settings) -> Assumptions:
+def assumed_of(rows: CaptureRows, settings: Settings) -> Assumptions:
     """Time tags overrule whatever is stated of the clock."""
     assumed = settings.assumptions(rows.stated_sigma_s)
     if (bias_s := tagged_bias_s(rows.observables)) is None:
@@ -260,7 +258,15 @@ def _assign(
     def search(arcs: list[Arc], now: Assumptions) -> Assignment:
         return assign(arcs, sky, now, progress, try_mistakes=try_mistakes and not now.located)
 
-    return assign_with_broadcast(arcs, sky, assumed, search)
+    try:
+        return assign_with_broadcast(arcs, sky, assumed, search)
+    except RefusedError as error:
+        if not assumed.surveyed:
+            raise
+        reason = str(error).replace(AREA_CURE, "").replace(HEIGHT_CURE, "").strip()
+        raise RefusedError(
+            f"The tracks cannot be named at --at. {reason}", error.candidates
+        ) from error
 
 
 def _answer(
@@ -291,9 +297,9 @@ def _reference(
     assert settings.reference_at is not None
     lat_deg, lon_deg, height_m = settings.reference_at
     rows, arcs = CaptureRows("", observables), screen(observables, constellation.epoch_ns, True)
-    assumed = _assumed(rows, settings)
-    site = Area(lat_deg, lon_deg, REFERENCE_RADIUS_M)
-    assumed = replace(assumed, near=site, height_m=height_m, moving=False)
+    assumed = assumed_of(rows, settings)
+    site = Area(lat_deg, lon_deg, SITE_RADIUS_M)
+    assumed = replace(assumed, near=site, height_m=height_m, moving=False, surveyed=False)
     try:
         assignment = _assign(arcs, constellation, assumed)
     except RefusedError as error:

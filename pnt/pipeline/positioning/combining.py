@@ -23,7 +23,7 @@ from pnt.base.uncertainty import radius_95_m
 from pnt.ephem.geometry.geodesy import geodetic_from_ecef, local_offset_m
 from pnt.estimator import estimate as estimator
 from pnt.estimator.estimate import SET_ASIDE_CHANCE, estimate, place_of, widened
-from pnt.estimator.fusion import Fusion, fuse
+from pnt.estimator.fusion import Fusion, fuse, side_by_side
 from pnt.estimator.model.local_frame import LocalFrame
 from pnt.estimator.problem import Problem
 from pnt.estimator.summary import Solution
@@ -99,9 +99,7 @@ def alone(association: Association, use: Use, job: Job, history: bool) -> Combin
         validation.check_sigma(solution.covariance_enu_m2, capture.assumed)
     elif search_sigma_m := capture.assignment.best.sigma_m:  # 0 where there was no search
         _check_reference(problem, solution, search_sigma_m)
-    bias_s, sigma_s = solution.clock.bias_s, solution.clock.bias_sigma_s
-    clock_s = None if bias_s is None or sigma_s is None else (bias_s, sigma_s)
-    return Combined(Fusion(solution, np.ones(1), (clock_s,)), [capture])
+    return Combined(side_by_side([solution]), [capture])
 
 
 def _round_m2(sigma_m: float) -> Floats:
@@ -118,7 +116,7 @@ def _check_reference(problem: Problem, solution: Solution, search_sigma_m: float
     if agrees or problem.assumed.moving:
         return
     try:
-        own = _quietly(replace(problem, reference=None, reference_assumed=None))
+        own = quietly(replace(problem, reference=None, reference_assumed=None))
     except RefusedError:
         return
     radius_m = np.hypot(own.history.horizontal_95_m[-1], solution.history.horizontal_95_m[-1])
@@ -133,7 +131,7 @@ def _check_reference(problem: Problem, solution: Solution, search_sigma_m: float
 def together(association: Association, use: Use, job: Job, known: Solutions) -> Combined:
     """Many captures of one place. Those that fail or disagree are left out."""
     left_out: list[tuple[CaptureRows, str]] = []
-    parts = _each(association, use, job, known, left_out)
+    parts = each_alone(association, use, job, known, left_out)
     if (height_m := association.anchor.assumed.height_m) is not None:
         found = _mean([part.solution.unstated.height_m for part in parts])
         if height_statement(height_m).chance_wrong(found) > SET_ASIDE_CHANCE:
@@ -153,12 +151,13 @@ def together(association: Association, use: Use, job: Job, known: Solutions) -> 
     return Combined(fusion, [part.capture for part in parts], left_out, places)
 
 
-def _each(
+def each_alone(
     association: Association,
     use: Use,
     job: Job,
     known: Solutions,
     left_out: list[tuple[CaptureRows, str]],
+    history: bool = False,
 ) -> list[_Solved]:
     def unless_refused(capture: AssociatedCapture) -> AbstractContextManager[None]:
         if capture is association.anchor:  # without it, nothing vouches for the place
@@ -171,7 +170,7 @@ def _each(
             posed[capture] = replace(pose(association, capture, use), place_sigma_m=PLACE_SIGMA_M)
     new = [capture for capture in posed if capture not in known]
     with job.batch.executor_for_captures(len(new)) as executor:
-        outcomes = executor.in_order(partial(estimate, history=False), [posed[k] for k in new])
+        outcomes = executor.in_order(partial(estimate, history=history), [posed[k] for k in new])
         for done, (capture, outcome) in enumerate(zip(new, outcomes, strict=True), 1):
             with unless_refused(capture), about(capture.rows.subject):
                 known[capture] = outcome()
@@ -234,11 +233,11 @@ def _jointly(run: Sequence[_Solved], known: Solutions) -> Solution:
         problem = pose_together(captures, [part.problem for part in run])
         if any(part.solution.marginal.stamped for part in run):  # as stated, or set aside
             problem = replace(problem, assumed=replace(problem.assumed, time_sigma_s=None))
-        known[captures] = _quietly(problem)
+        known[captures] = quietly(problem)
     return known[captures]
 
 
-def _quietly(problem: Problem) -> Solution:
+def quietly(problem: Problem) -> Solution:
     """For tracks that have been through the filter, and have had their warnings."""
     with silenced(validation.log), silenced(estimator.log):
         return estimate(problem, history=False)

@@ -9,7 +9,7 @@ from pnt.base.arrays import Floats
 from pnt.ephem.arc import Arc
 from pnt.ephem.assignment.records import Assignment, Hypothesis, Match
 
-from .association import Association, _assumed, _question
+from .association import Association, assumed_of, question_of
 from .capture_split import CaptureRows
 from .gathering import Gathered
 from .screening import screen
@@ -33,11 +33,11 @@ def as_given(gathered: Gathered, rover: GivenNames, base: GivenNames | None = No
     """Of one capture, and of its reference if it has one. Nothing is searched for or tested."""
     provenance, reference = gathered.provenance, None
     rows = CaptureRows("", provenance.rover.observables)
-    question = _question(rows, gathered.catalogue, provenance.settings)
+    question = question_of(rows, gathered.catalogue, provenance.settings)
     capture = question.answered(rows, rover.assignment(question.arcs))
     if base and provenance.reference:
         rows = CaptureRows("", provenance.reference.observables)
         arcs = screen(rows.observables, question.epoch_ns, paired=True)
-        asked = replace(question, arcs=arcs, assumed=_assumed(rows, provenance.settings))
+        asked = replace(question, arcs=arcs, assumed=assumed_of(rows, provenance.settings))
         reference = asked.answered(rows, base.assignment(arcs))
     return Association(provenance, capture, (capture,), (), reference, gathered.warnings)

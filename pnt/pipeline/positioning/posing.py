@@ -24,6 +24,8 @@ def pose(association: Association, capture: AssociatedCapture, use: Use) -> Prob
     settings = association.provenance.settings
     check_usable(capture.arcs, use)
     place_m = association.anchor.assignment.best.position_ecef_m
+    if settings.at is not None:
+        place_m = ecef_from_geodetic(*settings.at)
     rover = Station(_links(capture, use), place_m, capture.assignment.best.clock_bias_s)
     if not rover.links:
         raise RefusedError(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import logging
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,14 +16,17 @@ from pnt.ephem.orbits.identity import rivals
 from pnt.estimator.summary import Solution
 from pnt.records.fix import CapturePart, Fix, GpsTime, NameSource, OrbitKind, TrackIdentity
 from pnt.records.observables import UNKNOWN_SATELLITE
-from pnt.records.settings import Use
+from pnt.records.settings import Settings, Use
 
 from .association import AssociatedCapture, Association
 from .capture_split import CaptureRows
 from .combining import Solutions, alone, together
 from .job import QUIET, Job
+from .known_site import at_site
 from .posing import least_probability, objection
 from .sky_paths import sky_paths
+
+log = logging.getLogger(__name__)
 
 #: Hypotheses closer than this differ in their names, and not in their place.
 SAME_PLACE_M = 30e3
@@ -43,14 +47,18 @@ def solve(
     """
     settings = replace(association.provenance.settings, use=use)
     with collected_warnings() as warnings:
-        if len(association.captures) == 1:
+        known = {} if solutions is None else solutions
+        if settings.at is not None:
+            combined = at_site(association, use, job, history, known)
+        elif len(association.captures) == 1:
             combined = alone(association, use, job, history)
         else:
-            combined = together(association, use, job, {} if solutions is None else solutions)
+            combined = together(association, use, job, known)
+        _warn_of_tight_area(settings, combined.fusion.solution)
     fusion, solved = combined.fusion, combined.solved
     solution, left_out = fusion.solution, [*association.left_out, *combined.left_out]
     contributed = set(solution.residuals.track[solution.residuals.used].tolist())
-    tracks = [list(_identities(capture, use, contributed)) for capture in solved]
+    tracks = [list(identities(capture, use, contributed)) for capture in solved]
     parts = list(map(_part, solved, tracks, fusion.shares.tolist(), fusion.clocks_s))
     parts += [_left_out_part(rows, reason) for rows, reason in left_out]
     every = [*(capture.rows for capture in solved), *(rows for rows, _ in left_out)]
@@ -62,6 +70,7 @@ def solve(
     tracks += [list(_unnamed(rows)) for rows, _ in left_out]
     featured = int(fusion.shares.argmax())
     sky = sky_paths(solved[featured].constellation, solution, parts[featured], settings.motion)
+    base, used = association.reference, solution.estimates.reference_used
     return solution.as_fix(
         settings,
         tracks=tuple(track for own in tracks for track in own),
@@ -69,10 +78,26 @@ def solve(
         warnings=(*association.warnings, *warnings),
         provenance=association.provenance,
         sky=sky,
+        reference_tracks=tuple(identities(base, use, used)) if base else (),
         gps_time=_gps_time(solution, solved[-1]),
         broadcast_orbits=_broadcast_orbits(solved),
         captures=tuple(sorted(parts, key=lambda part: part.start_ns)),
     )
+
+
+def _warn_of_tight_area(settings: Settings, solution: Solution) -> None:
+    area = settings.assumptions().near
+    if (
+        area
+        and settings.near
+        and not settings.located
+        and area.radius_m < solution.history.horizontal_95_m[-1]
+    ):
+        log.warning(
+            "--near only tells where to search, and does not hold the fix within its %g km. If the"
+            " site is known, give --at LAT,LON,H in its place.",
+            area.radius_m / 1e3,
+        )
 
 
 def _gps_time(solution: Solution, last: AssociatedCapture) -> GpsTime | None:
@@ -94,8 +119,8 @@ def _broadcast_orbits(captures: Sequence[AssociatedCapture]) -> tuple[StateTable
     return tuple(table for table in tables.values() if table.source == "broadcast")
 
 
-def _identities(
-    capture: AssociatedCapture, use: Use, contributed: set[str]
+def identities(
+    capture: AssociatedCapture, use: Use, contributed: Container[str]
 ) -> Iterator[TrackIdentity]:
     orbits = {orbit.number: orbit for orbit in capture.orbits}
     rows, least = capture.rows.observables, least_probability(capture)

@@ -72,6 +72,10 @@ def test_variables_that_come_and_go_get_the_batch_solution():
         assert result.smoothed.mean[at] == pytest.approx(mean[core])
         assert result.smoothed.covariance[at] == pytest.approx(spread[core] @ spread[core].T)
     assert (variance * result.evidence.score)[-len(epoch) :] == pytest.approx(residual)
+    assert result.retirements
+    for at, retired in result.retirements.items():
+        own = spread[layout.cell(retired.variables, at)]
+        assert retired.covariance == pytest.approx(own @ own.T)
     born = layout.birth_cell
     left = variance[born] - variance[born] ** 2 * result.evidence.information[born]
     assert left == pytest.approx((spread[born] ** 2).sum(axis=1))
