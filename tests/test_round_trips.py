@@ -96,6 +96,11 @@ def test_observables_with_time_tags(tmp_path, late_ns, step_ns, **columns):
         np.testing.assert_equal(pnt.read_observables(tmp_path / "a.csv").columns, original.columns)
 
 
+def test_the_largest_float_is_no_measurement(tmp_path):
+    with pytest.raises(pnt.InputError, match="snr_db is over 1e300"):
+        pnt.write_observables(observables(1, snr_db=[-1.79e308]), tmp_path / "a.csv")
+
+
 def test_long_observables_are_read_in_blocks_past_the_limits_of_other_text(tmp_path, monkeypatch):
     monkeypatch.setattr(observables_file, "MAX_BYTES", 1000)
     monkeypatch.setattr(delimited, "MAX_CELLS", 100)

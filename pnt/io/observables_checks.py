@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 CARRIER_RANGE_HZ = (1e8, 1.1e11)
 #: Doppler is under 30 parts per million and an LNB's error under 300. More is a mistake.
 MAX_DOPPLER_RATIO = 1e-3
+#: Some programs write the largest float for no value. A sum of two such overflows.
+NO_DATA = 1e300
 #: The fastest that the range to a low satellite changes.
 RANGE_RATE_M_S = 7000.0
 #: Rounding times to this step puts 0.2 m RMS on a range, as much as a good receiver's noise.
@@ -83,6 +85,11 @@ def _faults(observables: Observables) -> list[tuple[Mask, str]]:
             np.abs(observables.doppler_hz) > MAX_DOPPLER_RATIO * carrier_hz,
             "doppler_hz is too large for a Doppler shift. Give received minus nominal frequency,"
             " and check that no decimal mark was lost.",
+        ),
+        *(
+            (np.abs(column) > NO_DATA, f"{name} is over 1e300. For no value, leave it blank.")
+            for name, column in observables.columns.items()
+            if column.dtype.kind == "f"
         ),
         (observables.doppler_sigma_hz <= 0, f"doppler_sigma_hz {sigma_advice}"),
         (observables.pseudorange_sigma_m <= 0, f"pseudorange_sigma_m {sigma_advice}"),
