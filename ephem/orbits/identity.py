@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 
 from pnt.base.arrays import Floats
-from pnt.ephem.catalogue import Elements, Orbit
+from pnt.ephem.catalogue import Elements, Orbit, is_broadcast
 
 from .constellation import Constellation
 from .discord import offsets_m
@@ -56,7 +56,7 @@ def final_numbers(orbits: Sequence[Orbit], time_ns: int) -> dict[int, int]:
     freshest = {
         orbit.number: orbit
         for orbit in sorted(orbits, key=lambda orbit: -_remoteness_ns(orbit, time_ns))
-        if orbit.number not in matched
+        if orbit.number not in matched and not is_broadcast(orbit)  # tracks may bear its number
     }
     return found | _by_place(list(freshest.values()), nameless, time_ns)
 

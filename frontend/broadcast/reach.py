@@ -12,6 +12,8 @@ from .layout import DATA_SUBCARRIERS, FIRST_CODEWORD, RESOURCES_PER_SYMBOL
 from .ldpc import decode_codeword
 from .uncoded import FIELDS, can_read, record_resources
 
+WHOLE_RECORD = "number", "position", "velocity", "time"
+
 
 @dataclass(frozen=True)
 class RecordReach:
@@ -23,8 +25,9 @@ class RecordReach:
     def __bool__(self) -> bool:
         return self.whole or bool(self.fields)
 
-    def gives(self, field: str) -> bool:
-        return self.whole or field in dict(self.fields)
+    @property
+    def names(self) -> tuple[str, ...]:
+        return WHOLE_RECORD if self.whole else tuple(name for name, _ in self.fields)
 
     def __str__(self) -> str:
         if self.whole:

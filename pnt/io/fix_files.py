@@ -1,4 +1,4 @@
-"""A fix on disk: the answer as JSON, its history and residuals as CSV, and its maps."""
+"""A fix on disk: the answer as JSON, its history and residuals as CSV, its maps and orbits."""
 
 import json
 import os
@@ -9,6 +9,7 @@ from pathlib import Path
 from pnt.base.csv_table import format_csv
 from pnt.base.output import all_or_none, check_not_input, is_input, remove, write_text
 from pnt.base.utc import format_utc
+from pnt.ephem.formats.oem_writing import format_oem
 from pnt.records.fix import FORMAT_VERSION, Fix, History, Residuals
 
 from .map_files import format_geojson, format_gpx, format_kml
@@ -21,6 +22,7 @@ FILE_NAMES = (
     "fix.geojson",
     "fix.gpx",
     "fix.kml",
+    "orbits.oem",
     "replay.json",
 )
 #: Our JSON files say what they are within this many bytes.
@@ -38,6 +40,8 @@ def write_fix_data(fix: Fix, folder: str | os.PathLike[str]) -> list[Path]:
         "fix.gpx": format_gpx(fix),
         "fix.kml": format_kml(fix),
     }
+    if fix.broadcast_orbits:
+        texts["orbits.oem"] = format_oem(fix.broadcast_orbits)
     remove_fix_data(root, inputs, but=list(texts))
     for name, text in texts.items():
         check_not_input(root / name, inputs)

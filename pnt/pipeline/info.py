@@ -23,6 +23,8 @@ from pnt.io.captures import Capture, PathName, open_recording
 from pnt.records.capture_options import CaptureOptions
 from pnt.records.hearing import Hearing
 
+from .tracking.skipping import reach_of
+
 if TYPE_CHECKING:
     from pnt.frontend.waterfall import Waterfall
 
@@ -36,6 +38,9 @@ class Tuning:
     center_hz: float | None
     segment_count: int
     channels: tuple[Coverage, ...]
+    #: Which of the navigation record's number, position, velocity and time it can give, and how.
+    record_fields: tuple[str, ...] = ()
+    record_note: str = "none of its fields"
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,10 +135,7 @@ def info(
 
 def _inspect(recording: Recording) -> RecordingInfo:
     counts = Counter(segment.center_hz for segment in recording.segments)
-    tunings = tuple(
-        Tuning(hz, count, () if hz is None else tuple(coverage(hz, recording.rate_hz, STARLINK)))
-        for hz, count in counts.items()
-    )
+    tunings = tuple(_tuning(hz, count, recording.rate_hz) for hz, count in counts.items())
     alike = tuple(part for part in recording.segments if part.center_hz == tunings[0].center_hz)
     levels = measure_levels(recording)
     problems = [*filter(None, astuple(examine(recording))), *level_problems(levels)]
@@ -143,3 +145,10 @@ def _inspect(recording: Recording) -> RecordingInfo:
         log.warning("%s: %s", recording.name, problem)
     spectrum = measure_spectrum(replace(recording, segments=alike))
     return RecordingInfo(recording, tunings, levels, spectrum)
+
+
+def _tuning(center_hz: float | None, count: int, rate_hz: float) -> Tuning:
+    channels = () if center_hz is None else tuple(coverage(center_hz, rate_hz, STARLINK))
+    if reach := reach_of(center_hz, rate_hz):
+        return Tuning(center_hz, count, channels, reach.names, str(reach))
+    return Tuning(center_hz, count, channels)

@@ -57,6 +57,7 @@ class Provenance:
     capture: CaptureOptions
     signal: Signal | Path | None  #: None for Starlink's
     learned: Identification | None = None  #: if the signal was learned from the inputs
+    catalogued: bool = True  #: False if the only orbits were those that the satellites broadcast
 
     @property
     def files(self) -> tuple[Path, ...]:

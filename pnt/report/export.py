@@ -31,7 +31,8 @@ log = logging.getLogger(__name__)
 def write_fix(fix: Fix, folder: str | os.PathLike[str]) -> list[Path]:
     """Write fix.json, solution.csv, residuals.csv, the maps and the report into a folder.
 
-    Returns their paths. Raises `InputError` if one is an input or cannot be written.
+    Orbits that the satellites broadcast go into orbits.oem. Returns the paths. Raises `InputError`
+    if one is an input or cannot be written.
     """
     _warn_of_other(folder, "comparison")
     return [*write_fix_data(fix, folder), write_report(fix, folder)]

@@ -104,3 +104,27 @@ def test_observables_format_2(tmp_path, caplog):
     assert not caplog.text
     write_observables(observables, tmp_path / "new.csv")
     assert (tmp_path / "new.csv").read_text() == OBSERVABLES_2
+
+
+OBSERVABLES_3 = """\
+# starlink-pnt observables format 3
+time_utc,track,carrier_hz,doppler_hz,doppler_sigma_hz,pseudorange_m,pseudorange_sigma_m,snr_db,satellite,starlink_number,transmit_gps_s,transmit_sigma_s,satellite_x_m,satellite_y_m,satellite_z_m,satellite_vx_m_s,satellite_vy_m_s,satellite_vz_m_s,state_lag_s
+2025-01-22T02:09:19.391157118Z,0,11825117187.5,-171761.3,3.0,,,6.5,,31848,1421546977.389157118,2e-08,-496286.9,-5787423.2,3569846.8,6296.4,1525.5,3339.8,-0.125
+2025-01-22T02:09:20.000000001Z,1,11459687500.0,-51937.116,,,,,,,,,,,,,,,
+"""
+
+
+def test_observables_format_3(tmp_path, caplog):
+    expected = {
+        "starlink_number": [31848, -1],
+        "transmit_gps_ns": [1_421_546_977_389_157_118, -1],
+        "transmit_sigma_s": [2e-8, np.nan],
+        "satellite_y_m": [-5787423.2, np.nan],
+        "satellite_vz_m_s": [3339.8, np.nan],
+        "state_lag_s": [-0.125, np.nan],
+    }
+    observables = read_observables(saved(tmp_path, OBSERVABLES_3))
+    np.testing.assert_equal({name: getattr(observables, name) for name in expected}, expected)
+    assert not caplog.text
+    write_observables(observables, tmp_path / "new.csv")
+    assert (tmp_path / "new.csv").read_text() == OBSERVABLES_3

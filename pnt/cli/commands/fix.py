@@ -58,7 +58,9 @@ def fix(
     ephemeris: Annotated[
         list[Path] | None,
         typer.Option(
-            metavar="FILE", help="TLE, OMM, OEM or SpaceX file, or a folder. Can be repeated."
+            metavar="FILE",
+            help="TLE, OMM, OEM or SpaceX file, or a folder. Can be repeated. A capture with"
+            " the navigation record needs none.",
         ),
     ] = None,
     fetch: Annotated[

@@ -53,7 +53,9 @@ def _rows(result: "RecordingInfo", start_utc: str | None) -> Iterator[tuple[str,
     yield "Capture", recording.name
     yield "Format", recording.format
     yield "Rate", f"{recording.rate_hz / 1e6:.9g} MS/s, complex"
-    yield "Start", start_utc or "unknown: `pnt fix` needs --start"
+    tagged = any("time" in tuning.record_fields for tuning in result.tunings)
+    cure = "takes it from the navigation record" if tagged else "needs --start"
+    yield "Start", start_utc or f"unknown: `pnt fix` {cure}"
     if start_utc:
         sigma_s = recording.start_sigma_s
         yield "Start accuracy", "not stated" if sigma_s is None else f"{sigma_s:g} s, one sigma"
@@ -66,6 +68,8 @@ def _rows(result: "RecordingInfo", start_utc: str | None) -> Iterator[tuple[str,
         yield "Centre", f"{tuning.center_hz / 1e6:.12g} MHz"
         for heard in tuning.channels or ["no Starlink channel"]:
             yield "In band", str(heard)
+        if tuning.channels:
+            yield "Nav. record", tuning.record_note
     if unlisted := result.tunings[_MOST_TUNINGS:]:
         yield "", f"and {len(unlisted)} more tunings, which --json lists"
     if math.isfinite(levels.rms_dbfs):

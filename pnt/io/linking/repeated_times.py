@@ -101,7 +101,9 @@ def without_repeated_times(observables: Observables, source: str) -> Observables
 
 def _distinct(rows: Observables, changes: _Changes) -> Observables:
     """The rows that hold a measurement, less exact copies."""
-    rows = rows.select(np.isfinite(rows.doppler_hz) | np.isfinite(rows.pseudorange_m))
+    rows = rows.select(
+        np.isfinite(rows.doppler_hz) | np.isfinite(rows.pseudorange_m) | rows.is_tagged
+    )
     cells = zip(*(map(repr, column.tolist()) for column in rows.columns.values()), strict=True)
     firsts = {cell: row for row, cell in reversed(list(enumerate(cells)))}
     changes.copies += len(rows) - len(firsts)

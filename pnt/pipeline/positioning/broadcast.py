@@ -13,6 +13,7 @@ from pnt.base.gps_time import unix_less_gps_ns
 from pnt.base.utc import format_utc
 from pnt.ephem.catalogue import STAND_IN_NUMBERS, Catalogue, StateTable, starlink_number
 from pnt.ephem.orbits.broadcast import broadcast_table
+from pnt.ephem.orbits.constellation import Constellation
 from pnt.io.observables_file import with_start
 from pnt.records.observables import UNKNOWN_SATELLITE, Observables
 
@@ -24,6 +25,8 @@ FLIGHT_S, FLIGHT_SIGMA_S = 3e-3, 2e-3
 FIRST_TAGS = 9
 #: A satellite with no number stands in by its track, from here on among the stand-in numbers.
 NAMELESS = 90_000_000
+#: No two satellites in service come this close, and no broadcast orbit strays this far in a pass.
+SAME_ORBIT_M = 2e3
 
 
 def flights_s(rows: Observables) -> Floats:
@@ -87,7 +90,11 @@ def with_broadcast(
             names[int(satellite[own[0]])] = name
         named.append(replace(rows, satellite=satellite))
         parts.append(named[-1].select(usable))
-    tables = _tables(Observables.join(parts), names, untimed)
+    placed = Observables.join(parts)
+    tables = _tables(placed, names, untimed)
+    if same := _same_satellites(tables):
+        placed, *named = (_renumbered(rows, same) for rows in (placed, *named))
+        tables = _tables(placed, names, untimed)
     return named, replace(catalogue, orbits=(*tables, *catalogue.orbits))
 
 
@@ -119,6 +126,29 @@ def _tables(rows: Observables, names: dict[int, str], untimed: bool) -> list[Sta
         elif len(own) > 1:
             log.warning("The states of %s lie on no one orbit, and are not used.", names[number])
     return tables
+
+
+def _same_satellites(tables: Sequence[StateTable]) -> dict[int, int]:
+    """For each orbit that has no number, another that is the same satellite's, if there is one."""
+    same: dict[int, int] = {}
+    first = STAND_IN_NUMBERS[NAMELESS]
+    ordered = sorted(tables, key=lambda table: (table.number >= first, table.created_ns))
+    for index, table in enumerate(ordered):
+        time_ns = table.created_ns
+        others = [t for t in ordered[:index] if t.time_ns[0] < time_ns < t.time_ns[-1]]
+        if table.number >= first and others:
+            position_m = Constellation([table, *others], time_ns).states_teme(0.0)[0][:, 0]
+            near = np.linalg.norm(position_m[1:] - position_m[0], axis=1) < SAME_ORBIT_M
+            if near.any():
+                number = others[near.argmax()].number
+                same[table.number] = same.get(number, number)
+    return same
+
+
+def _renumbered(rows: Observables, numbers: dict[int, int]) -> Observables:
+    return replace(
+        rows, satellite=np.array([numbers.get(n, n) for n in rows.satellite.tolist()], np.int64)
+    )
 
 
 def _state_times_ns(rows: Observables, untimed: bool) -> Ints:

@@ -95,7 +95,7 @@ def _gather(sources: Sources, settings: Settings, job: Job) -> tuple[Provenance,
     provenance, catalogue = _with_broadcast(heard_so_far(), catalogue)
     if on_its_own and not len(catalogue):
         raise InputError(NO_ORBITS.format(", and none could be read from the frames"))
-    return provenance, catalogue
+    return replace(provenance, catalogued=not on_its_own), catalogue
 
 
 def _with_broadcast(provenance: Provenance, catalogue: Catalogue) -> tuple[Provenance, Catalogue]:

@@ -1,5 +1,6 @@
 """A first place from range rates and known satellite states, with no catalogue to search."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,8 @@ GRID_POINTS, MOST_ROWS, MOST_STARTS = 41, 200, 4
 #: A second place is a rival unless its misfit is this many times the best one's, plus the floor.
 RIVAL_RATIO = 2.0
 SAME_PLACE_M = 5e3
+#: The floor for whole ranges: what a rough place, a guessed height and a poor clock leave of them.
+RANGE_FLOOR_M = 3e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +30,18 @@ class RoughPlace:
 
 
 def rough_place(
-    rate_m_s: Floats, states: Floats, near: Area | None, height_m: float, floor_m_s: float
+    rate_m_s: Floats,
+    states: Floats,
+    near: Area | None,
+    height_m: float,
+    floor_m_s: float,
+    range_misfit_m: Callable[[Floats], float] = lambda _: 0.0,
 ) -> RoughPlace:
     """The place whose range rates to the Earth-fixed `states` are these, but for one offset.
 
     `floor_m_s` is the misfit that oscillators could cause or hide. One pass fits its own mirror
-    image, so only `near` can choose between them.
+    image, and so may passes that run side by side. Where there are whole ranges, `range_misfit_m`
+    can choose between such places. Otherwise only `near` can.
     """
     rows = slice(None, None, len(states) // MOST_ROWS + 1)
     fit = _RateFit(rate_m_s[rows], states[rows], height_m, floor_m_s)
@@ -47,6 +56,9 @@ def rough_place(
             _apart_m(place, other.position_ecef_m) > SAME_PLACE_M for other in rivals
         ):
             rivals.append(place)
+    misfits_m = [range_misfit_m(place.position_ecef_m) for place in rivals]
+    widest_m = RIVAL_RATIO * min(misfits_m) + RANGE_FLOOR_M
+    rivals = [place for place, m in zip(rivals, misfits_m, strict=True) if m < widest_m]
     if near is not None:
         centre_m = ecef_from_geodetic(near.lat_deg, near.lon_deg, height_m)
         inside = [p for p in rivals if _apart_m(p, centre_m) < near.radius_m + 2 * p.sigma_m]

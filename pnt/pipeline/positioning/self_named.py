@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,8 +19,9 @@ from pnt.ephem.catalogue import is_broadcast
 from pnt.ephem.error_budget import USUAL_HEIGHT_M
 from pnt.ephem.geometry.geodesy import ecef_from_geodetic, geodetic_from_ecef
 from pnt.ephem.orbits.constellation import Constellation
+from pnt.estimator.filtering.ambiguity import ResidualLine
 
-from .rough_place import RoughPlace, rough_place
+from .rough_place import MOST_ROWS, RoughPlace, rough_place
 
 log = logging.getLogger(__name__)
 
@@ -88,6 +90,7 @@ def _later(assignment: Assignment, bias_s: float) -> Assignment:
 def _place(arcs: Sequence[Arc], constellation: Constellation, assumed: Assumptions) -> RoughPlace:
     """From the tagged ranges' rates, which only the receiver's clock bends, or by Doppler."""
     lnb = max(arcs, key=lambda arc: len(arc.time_s)).lnb
+    ranges = np.vstack([_with_states(*_tagged_ranges(arc), arc, constellation) for arc in arcs])
     for rates_of, floor_m_s, among in (
         (_tagged_rates, TAG_FLOOR_M_S, arcs),
         (_doppler_rates, DOPPLER_FLOOR_M_S, [arc for arc in arcs if arc.lnb == lnb]),
@@ -96,7 +99,8 @@ def _place(arcs: Sequence[Arc], constellation: Constellation, assumed: Assumptio
         if len(table) < LEAST_RATES:
             continue
         height_m = USUAL_HEIGHT_M if assumed.height_m is None else assumed.height_m
-        place = rough_place(table[:, 0], table[:, 1:], assumed.near, height_m, floor_m_s)
+        misfit_m = partial(_range_misfit_m, ranges)
+        place = rough_place(table[:, 1], table[:, 2:], assumed.near, height_m, floor_m_s, misfit_m)
         _check_near(place, assumed, height_m)
         return place
     raise RefusedError(
@@ -116,9 +120,24 @@ def _check_near(place: RoughPlace, assumed: Assumptions, height_m: float) -> Non
         log.warning("The place is %.0f km from --near, which is set aside.", apart_m / 1e3)
 
 
-def _tagged_rates(arc: Arc) -> tuple[Floats, Floats]:
+def _range_misfit_m(ranges: Floats, place_m: Floats) -> float:
+    """What a steady clock leaves of the tagged ranges, were the receiver at this place."""
+    if len(ranges) < LEAST_RATES:
+        return 0.0
+    rows = ranges[:: len(ranges) // MOST_ROWS + 1]
+    time_s, left_m = rows[:, 0], rows[:, 1] - np.linalg.norm(rows[:, 2:5] - place_m, axis=1)
+    line = ResidualLine.through(time_s, left_m)
+    left_m -= line.value_m + line.slope_m_s * (time_s - line.time_s)
+    return float(np.quantile(np.abs(left_m), 0.9))
+
+
+def _tagged_ranges(arc: Arc) -> tuple[Floats, Floats]:
     sharp = arc.select(arc.column("tagged_range_sigma_m") < WORST_TAG_M)
-    time_s, range_m = sharp.time_s, sharp.column("tagged_range_m")
+    return sharp.time_s, sharp.column("tagged_range_m")
+
+
+def _tagged_rates(arc: Arc) -> tuple[Floats, Floats]:
+    time_s, range_m = _tagged_ranges(arc)
     later = np.minimum(time_s.searchsorted(time_s + RATE_STEPS_S[0]), len(time_s) - 1)
     step_s = time_s[later] - time_s
     kept = (step_s >= RATE_STEPS_S[0]) & (step_s < RATE_STEPS_S[1])
@@ -129,11 +148,12 @@ def _doppler_rates(arc: Arc) -> tuple[Floats, Floats]:
     return arc.time_s, -LIGHT_M_S * arc.doppler_hz / arc.carrier_hz
 
 
-def _with_states(time_s: Floats, rate_m_s: Floats, arc: Arc, sky: Constellation) -> Floats:
+def _with_states(time_s: Floats, values: Floats, arc: Arc, sky: Constellation) -> Floats:
+    """Rows of time, value, and the satellite's Earth-fixed position and velocity."""
     if not time_s.size:
-        return np.empty((0, 7))
+        return np.empty((0, 8))
     (position_m,), (velocity_m_s,) = sky.states_ecef(
         time_s, np.flatnonzero(sky.numbers == arc.satellite)
     )
-    table = np.column_stack([rate_m_s, position_m, velocity_m_s])
+    table = np.column_stack([time_s, values, position_m, velocity_m_s])
     return np.asarray(table[np.isfinite(table).all(axis=1)])

@@ -1,11 +1,14 @@
 """Among several inputs, a capture that cannot serve is left out with a warning."""
 
+from __future__ import annotations
+
 import logging
 import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pnt.base.errors import InputError
 from pnt.base.notices import silenced
@@ -17,10 +20,13 @@ from pnt.frontend.starlink import STARLINK
 from pnt.io.captures import Capture, open_recordings
 from pnt.records.capture_options import CaptureOptions
 
+if TYPE_CHECKING:
+    from pnt.frontend.broadcast.reach import RecordReach
+
 log = logging.getLogger(__name__)
 
-#: The record's time, the narrower of the two fields that matter here, spans 14 MHz.
-LEAST_RECORD_RATE_HZ = 10e6
+#: The narrowest field of the navigation record, the number with its fixed bits, spans this.
+LEAST_RECORD_RATE_HZ = 8e6
 
 
 class UnreadableError(InputError):
@@ -67,15 +73,19 @@ def open_dated(
 
 def may_hold(recording: Recording, field: str) -> bool:
     """Whether any of a recording's tunings can give a field of the navigation record."""
-    if recording.rate_hz < LEAST_RECORD_RATE_HZ:
-        return False
-    from pnt.frontend.broadcast.reach import record_reach
+    centers_hz = {segment.center_hz for segment in recording.segments}
+    reaches = (reach_of(center_hz, recording.rate_hz) for center_hz in centers_hz)
+    return any(field in reach.names for reach in reaches if reach)
 
-    return any(
-        record_reach(center_hz - channel_hz, recording.rate_hz).gives(field)
-        for center_hz in {segment.center_hz or 0.0 for segment in recording.segments}
-        for channel_hz in STARLINK.channels_in(center_hz, recording.rate_hz)
-    )
+
+def reach_of(center_hz: float | None, rate_hz: float) -> RecordReach | None:
+    """What a tuning can give of the navigation record, on the channel that it hears most of."""
+    if center_hz is None or rate_hz < LEAST_RECORD_RATE_HZ:
+        return None
+    from pnt.frontend.broadcast.reach import record_reach  # narrow captures need no compiler
+
+    nearest_hz = min(STARLINK.channels_hz, key=lambda channel_hz: abs(channel_hz - center_hz))
+    return record_reach(center_hz - nearest_hz, rate_hz)
 
 
 def in_band(

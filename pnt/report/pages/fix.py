@@ -15,6 +15,7 @@ from pnt.report.charts import signal as signal_charts
 from pnt.report.charts import tracks as track_charts
 from pnt.report.charts.fix_tracks import Tracks
 from pnt.report.charts.search import search
+from pnt.report.charts.steering import steering
 from pnt.report.charts.timeline import Timeline
 from pnt.report.charts.waterfalls import Overlay, waterfalls
 from pnt.report.core.page import Headline, Page, Recipe, Section, Table
@@ -72,6 +73,8 @@ def _clock(fix: Fix) -> Headline:
     bias = format_seconds(abs(fix.clock_bias_s), fix.clock_bias_sigma_s)
     side = "ahead" if fix.clock_bias_s >= 0 else "behind"
     note = f"sigma {format_seconds(fix.clock_bias_sigma_s)}"
+    if fix.gps_time and fix.residuals.tagged.any():
+        note += f", and {format_seconds(fix.gps_time.sigma_s)} against the time tags"
     if fix.clock_phase_sigma_s is not None and not fix.clock_resolved:
         note += f", and {format_seconds(fix.clock_phase_sigma_s)} within a frame"
     return Headline("Receiver's clock, against UTC", f"{bias} {side}", note)
@@ -97,7 +100,7 @@ def _sections(fix: Fix, errors: Errors | None) -> list[Section]:
         Section("The answer", answer, [_captures(fix)] if tracks.capture else []),
         Section(
             f"Satellites{of_one}",
-            [track_charts.doppler(tracks), track_charts.sky(tracks)],
+            [track_charts.doppler(tracks), track_charts.sky(tracks), steering(tracks)],
             [_identities(fix)],
         ),
         Section(f"The fit{of_one}", fit),
@@ -136,7 +139,7 @@ def _captures(fix: Fix) -> Table:
 
 
 def _identities(fix: Fix) -> Table:
-    header, rows = satellite_rows(fix)
+    header, rows = satellite_rows(fix, wide=True)
     if not any(row[-1] for row in rows):
         header, rows = header[:-1], [row[:-1] for row in rows]
     used = sum(track.used for track in fix.tracks)

@@ -22,6 +22,8 @@ def info_page(info: RecordingInfo) -> Page:
         start += f", sigma {recording.start_sigma_s:g} s"
     in_band = [str(part) for tuning in tunings[:MAX_LISTED] for part in tuning.channels]
     facts = [("Start", start), ("In band", "\n".join(in_band) or "no Starlink channel")]
+    if tunings[0].channels:
+        facts.append(("Navigation record", tunings[0].record_note))
     if info.hearing:
         facts.append(("Starlink", describe_listen(info.hearing)))
     if 0 < len(info.waterfalls) < len(tunings):

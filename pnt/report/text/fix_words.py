@@ -7,16 +7,28 @@ from collections import Counter
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
+from pnt.base.gps_time import WEEK_NS
 from pnt.base.utc import format_utc
 
 if TYPE_CHECKING:
-    from pnt.records.fix import Fix, Limits, Step, TrackIdentity
+    from pnt.records.fix import Fix, GpsTime, Limits, Step, TrackIdentity
 
 METRES_PER_DEGREE = 111e3
 ORBIT_WORDS = {
     "ordinary": "element sets",
     "supplemental": "supplemental sets",
     "ephemeris": "ephemerides",
+    "broadcast": "navigation records",
+}
+#: Where one track's name, orbit and time came from.
+SOURCED = "name", "orbit", "time"
+NAMED_BY = {"broadcast": "record", "given": "label", "search": "curve", None: ""}
+ORBIT_OF = {
+    "ordinary": "elements",
+    "supplemental": "supplemental",
+    "ephemeris": "ephemeris",
+    "broadcast": "record",
+    None: "",
 }
 ADVICE: dict[Step, str] = {
     "orbits": "use the operator's ephemerides: run pnt fix --fetch within hours of recording",
@@ -50,21 +62,28 @@ def fix_facts(fix: Fix) -> list[tuple[str, str]]:
     used = [track for track in fix.tracks if track.used]
     height = f"{fix.height_m:.{_decimals(fix.vertical_95_m)}f} m above the ellipsoid"
     kinds = [kind for kind in ("pseudorange", "Doppler") if kind.lower() in fix.residuals.kind]
+    tagged = fix.residuals.tagged.any()
+    timing = "broadcast time tags" if tagged else f"{fix.sat_clock} clocks"
     facts = [
         ("Position", f"{format_place(fix)}, within {format_metres(fix.horizontal_95_m)} (95%)"),
         ("Height", f"{height}, within {format_metres(fix.vertical_95_m)} (95%)"),
         ("Time", f"{fix.time_utc} on the receiver's clock"),
+        *([("GPS time", _gps_time(fix.gps_time))] if fix.gps_time else []),
         ("Clock", _clock(fix)),
         (
             "From",
             f"{len(used)} of {len(fix.tracks)} tracks, {len({t.satellite for t in used})}"
-            f" satellites; {' and '.join(kinds)}; {fix.sat_clock} clocks",
+            f" satellites; {' and '.join(kinds)}; {timing}",
         ),
         ("Consistency", f"{fix.consistency:.2f} (1 is as modelled)"),
     ]
-    # A DOP is that of ranges, which a free frame clock gives only against a reference.
+    # A DOP is that of ranges, which a free frame clock gives only with tags or a reference.
     reference = fix.provenance and fix.provenance.settings.reference_at
-    if fix.dop.horizontal and "pseudorange" in kinds and (fix.sat_clock == "gps" or reference):
+    if (
+        fix.dop.horizontal
+        and "pseudorange" in kinds
+        and (fix.sat_clock == "gps" or tagged or reference)
+    ):
         facts.append(("Geometry", f"HDOP {fix.dop.horizontal:.1f}, VDOP {fix.dop.vertical:.1f}"))
     if reference:
         facts.insert(2, ("Relative to", "the reference: any error in --reference-at adds to these"))
@@ -75,22 +94,47 @@ def fix_facts(fix: Fix) -> list[tuple[str, str]]:
     return facts
 
 
-def satellite_rows(fix: Fix) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
-    """A header, and a row for the tracks of each satellite that fared alike."""
+def satellite_rows(
+    fix: Fix, wide: bool = False
+) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
+    """A header, and a row for the tracks of each satellite that fared alike.
+
+    Where navigation records were read, it says what came from them; if `wide`, from where else too.
+    """
+    from pnt.ephem.catalogue import STAND_IN_NUMBERS  # which loads NumPy
+
     alike: dict[tuple[int | None, str | None], list[TrackIdentity]] = {}
     for track in fix.tracks:
         alike.setdefault((track.satellite, track.note), []).append(track)
+    mixed = any(t.tagged or "broadcast" in (t.named_by, t.orbit) for t in fix.tracks)
     rows: list[tuple[object, ...]] = [
         (
-            satellite,
+            "" if (satellite or 0) in STAND_IN_NUMBERS else satellite,
             tracks[0].name,
             " ".join(track.track for track in tracks),
             f"{min(track.probability for track in tracks):.3f}",
+            *(_sources(tracks, wide) if mixed else ()),
             note or "",
         )
         for (satellite, note), tracks in alike.items()
     ]
-    return ("Satellite", "Name", "Tracks", "Probability", "Note"), rows
+    sources = [f"{part.title()} from" for part in SOURCED] if wide else ["From the record"]
+    return ("Satellite", "Name", "Tracks", "Probability", *sources * mixed, "Note"), rows
+
+
+def _sources(tracks: list[TrackIdentity], wide: bool) -> list[str]:
+    """Where one satellite's name, orbit and time came from."""
+    named_by = " and ".join(dict.fromkeys(NAMED_BY[track.named_by] for track in tracks))
+    time = "record" if any(track.tagged for track in tracks) else "receiver"
+    sources = [named_by, ORBIT_OF[tracks[0].orbit], time if named_by else ""]
+    read = (part for part, source in zip(SOURCED, sources, strict=True) if "record" in source)
+    return sources if wide else [", ".join(read)]
+
+
+def _gps_time(time: GpsTime) -> str:
+    week, into_ns = divmod(time.gps_ns, WEEK_NS)
+    seconds = f"{into_ns / 1e9:.{_decimals(time.sigma_s)}f}"
+    return f"week {week}, {seconds} s; sigma {format_seconds(time.sigma_s)} against the time tags"
 
 
 def capture_rows(fix: Fix) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:

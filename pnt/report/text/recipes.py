@@ -58,10 +58,15 @@ def data_recipe(verb: str, source: Provenance, options: Mapping[str, object]) ->
     facts = [("Input", _describe(source.rover))]
     if source.reference:
         facts.append(("Reference", _describe(source.reference)))
-    facts.append(("Orbits", _listed(_ephemeris(source.ephemeris)) or "a catalogue in memory"))
+    unlisted = "a catalogue in memory" if source.catalogued else "the navigation records"
+    facts.append(("Orbits", _listed(_ephemeris(source.ephemeris)) or unlisted))
     facts.append(("Settings", settings_line({**settings, **options})))
     command = command_line(verb, source.rover.given, flags)
-    return Recipe(command if on_disk and source.ephemeris else None, facts, source.files)
+    return Recipe(
+        command if on_disk and (source.ephemeris or not source.catalogued) else None,
+        facts,
+        source.files,
+    )
 
 
 def settings_line(settings: Mapping[str, object]) -> str:

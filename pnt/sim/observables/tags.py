@@ -8,7 +8,7 @@ from scipy.special import erfc
 
 from pnt.base.arrays import Floats, Ints
 from pnt.frontend.broadcast.directory import USUAL_BYTES
-from pnt.frontend.broadcast.reach import RecordReach
+from pnt.frontend.broadcast.reach import WHOLE_RECORD, RecordReach
 from pnt.frontend.broadcast.reading import RECORDS_PER_SECOND, UNCODED_PER_SECOND
 from pnt.frontend.broadcast.record import TAG_SIGMA_S
 from pnt.frontend.broadcast.uncoded import EXPECTED_ERRORS, FIELDS
@@ -60,12 +60,11 @@ def _frames_read(
     frames: Ints, snr: Floats, own_share: float, reach: RecordReach, rng: np.random.Generator
 ) -> dict[str, Ints]:
     """How many frames of each row give each field."""
-    names = "number", "position", "velocity", "time"
     if reach.whole:
         decodes = reach.heard_share * -np.expm1(-INFORMATION_PER_SNR * snr) > DECODED_INFORMATION
         count = rng.binomial(np.minimum(frames, RECORDS_PER_SECOND) * decodes, own_share)
-        return dict.fromkeys(names, count)
-    read = dict.fromkeys(names, 0 * frames)
+        return dict.fromkeys(WHOLE_RECORD, count)
+    read = dict.fromkeys(WHOLE_RECORD, 0 * frames)
     for name, sizes in reach.fields:
         errors = min(len(f.needed) for f in FIELDS if f.name == name) * erfc(np.sqrt(snr)) / 2
         placed = np.isin(USUAL_BYTES, sizes) @ FURTHER_RECORD_SHARES

@@ -32,7 +32,7 @@ def problem_of(trial, use="both", spoil=lambda observables: observables, alone=F
 
     def station(reception, observables, offset_m):
         links = []
-        for arc in screen(observables, epoch_ns):
+        for arc in screen(observables, epoch_ns, paired=bool(trial.reference) and not alone):
             satellite, kept = (
                 reception.links[int(arc.label)].transmission.satellite,
                 restrict(arc, use),

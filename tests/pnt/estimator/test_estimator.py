@@ -9,7 +9,7 @@ from scipy.stats import chi2
 
 from pnt import RefusedError
 from pnt.base.constants import FRAME_M, FRAME_S
-from tests.oscillators import STEADY_OSCILLATORS
+from tests.oscillators import STEADY_OSCILLATORS, UNSTEERED
 from tests.pnt.estimator.known_identities import (
     clock_error_s,
     error_enu_m,
@@ -112,7 +112,7 @@ def test_lost_samples_are_a_jump_of_the_clock():
     ids=["steps", "noisy intervals", "precompensation"],
 )
 def test_free_pseudorange_never_spoils_a_doppler_fix(clocks):
-    trial = trial_of("today", 3, duration_s=120, **STEADY_OSCILLATORS, **clocks)
+    trial = trial_of("today", 3, duration_s=120, **STEADY_OSCILLATORS, **UNSTEERED, **clocks)
     doppler, both = solve(trial, "doppler"), solve(trial, "both")
     assert both.horizontal_95_m < 1.1 * doppler.horizontal_95_m
     assert horizontal_error_m(trial, both) < (
@@ -123,7 +123,7 @@ def test_free_pseudorange_never_spoils_a_doppler_fix(clocks):
 
 @pytest.mark.parametrize("use", ["pseudorange", "doppler", "both"])
 def test_free_clocks_called_gps_never_give_a_confident_wrong_fix(use):
-    trial = trial_of("today", duration_s=90)
+    trial = trial_of("today", duration_s=90, **UNSTEERED)
     if use == "doppler":
         assert_honest(trial, solve(trial, use, gps_clocks=True), 3000)
     else:
@@ -217,7 +217,7 @@ def test_two_lnbs_are_told_apart():
 @pytest.mark.parametrize("follow", [False, True], ids=["frames apart", "frames follow"])
 def test_both_observables_are_as_good_as_the_better_when_carriers_wander(follow):
     calm = {"old_share": 0.0, "new_step_ns": 1.0, "frames_follow_carrier": follow}
-    trial = trial_of("today", 2, duration_s=120, **calm, **{"orbits.sigma_m": 0.1})
+    trial = trial_of("today", 2, duration_s=120, **calm, **UNSTEERED, **{"orbits.sigma_m": 0.1})
     ranged, doppler, both = (solve(trial, use) for use in ("pseudorange", "doppler", "both"))
     assert both.horizontal_95_m < 1.1 * min(ranged.horizontal_95_m, doppler.horizontal_95_m)
     assert_honest(trial, both, 2000)

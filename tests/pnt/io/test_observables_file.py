@@ -122,7 +122,7 @@ UNUSABLE = {
     "line 2: time_sigma_s '1 ms'": with_column("time_sigma_s", "1 ms"),
     "inside a quoted cell": CLEAN.replace("Z,1,", 'Z,"1,'),
     "over the limit": CLEAN + "0," * 20_000,
-    "observables format 4.*Upgrade": "# starlink-pnt observables format 3;;\n" + CLEAN,
+    "observables format 4.*Upgrade": "# starlink-pnt observables format 4;;\n" + CLEAN,
 }
 
 

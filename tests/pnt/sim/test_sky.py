@@ -22,6 +22,7 @@ from pnt.sim.sky.constellation import true_orbits
 from pnt.sim.sky.geometry import TrueGeometry, ecef_m, satrec, spline
 from pnt.sim.sky.published import DIFFERENCES_KM, element_errors_m
 from pnt.sim.trial import draw_trial
+from tests.oscillators import UNSTEERED
 
 WAVELENGTH_M = LIGHT_M_S / Downlink().channel_hz
 
@@ -122,7 +123,9 @@ def test_gps_clocks_tie_pseudorange_to_doppler():
 
 
 def test_free_clocks_drift_and_step():
-    heard = trial_of("today", old_share=1, carrier_ppm=0, clutter_tracks=0).rover.observables()
+    heard = trial_of(
+        "today", old_share=1, carrier_ppm=0, clutter_tracks=0, **UNSTEERED
+    ).rover.observables()
     tracks = list(rate_mismatch_m_s(heard))
     assert np.std([track.mean() for track in tracks]) == pytest.approx(10e-6 * LIGHT_M_S, rel=0.3)
     assert np.mean([track.std() for track in tracks]) == pytest.approx(100e-9 * LIGHT_M_S, rel=0.2)
@@ -131,7 +134,12 @@ def test_free_clocks_drift_and_step():
 def test_precompensation_takes_the_curve_out_of_the_arrivals():
     def curvature(share):
         link = trial_of(
-            "dish", duration_s=15, old_share=0, new_step_ns=0, precompensated_share=share
+            "dish",
+            duration_s=15,
+            old_share=0,
+            new_step_ns=0,
+            precompensated_share=share,
+            **UNSTEERED,
         ).rover.links[0]
         arrival_s = link.smooth_frames(link.transmission.slots[0] + np.arange(3) * 5000).arrival_s
         return np.diff(arrival_s, 2)[0]

@@ -43,7 +43,7 @@ def test_a_frame_has_the_padding_that_was_asked_for(share, seed):
 
 @pytest.mark.parametrize(("law", "followed"), [(None, 1), ("one-way", 0), ("round-trip", -1)])
 def test_steering_moves_departures_and_not_symbols(law, followed):
-    scenario = load_scenario("today", SHORT | QUIET | {"steering": law})
+    scenario = load_scenario("today", SHORT | QUIET | {"steering": law, "steering_km": 5})
     link = draw_trial(scenario).rover.links[0]
     slot = link.transmission.slots.start + np.array([0, 5000, 10_000])
     frames = link.smooth_frames(slot)
