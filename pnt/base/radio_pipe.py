@@ -14,8 +14,8 @@ import time
 
 #: Linux lets anyone widen a pipe to this, from 64 KiB.
 READ_BYTES = 2**20
-#: Most of a second at 20 MS/s and 16 bits.
-_MOST_EARLY_BYTES = 2**26
+#: 1.7 s at 20 MS/s and 16 bits.
+_MOST_EARLY_BYTES = 2**27
 #: A pipe holds whole pages, so one that has stopped its writer may be short of its size.
 _FULL_SHARE = 7 / 8
 _POLL_S = 0.01

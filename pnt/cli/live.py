@@ -77,6 +77,8 @@ class Meter:
             now = counted(len(hearing.signals), "signal") if hearing.signals else "nothing"
             lines += [f"Hearing {now}; {counted(satellites, 'satellite')} so far"]
             lines += signal_lines(hearing.signals)
+        elif status.is_listening:
+            lines += ["Starting to listen. The first run after an install takes half a minute."]
         is_news = status.stream_s >= self._due_s or satellites > self._satellites
         if is_news:
             self._due_s, self._satellites = status.stream_s + LOGGED_EVERY_S, satellites
@@ -86,9 +88,10 @@ class Meter:
 def signal_lines(signals: Sequence[HeardSignal]) -> list[str]:
     """In order of their labels, so that each keeps its place while the antenna is moved."""
     shown = sorted(signals[:MOST_SIGNALS], key=lambda each: (len(each.label), each.label))
+    width = max((len(each.name) + 2 for each in shown if each.name), default=0)
     return [
         f"{signal.label:>4}  {signal.kind:6}  Doppler {signal.doppler_hz / 1e3:+7.1f} kHz"
-        f"  {_strength(signal)}".rstrip()
+        f"  {signal.name or '':{width}}{_strength(signal)}".rstrip()
         for signal in shown
     ]
 

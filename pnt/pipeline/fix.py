@@ -98,10 +98,10 @@ def locate(sources: Sources, settings: Settings, job: Job) -> Fix:
     with job.batch.resumable():
         heard = gather(sources, settings, job)
         with explaining_refusal(heard):
-            return solve(name_tracks(heard, job), settings.use, job)
+            return solve(associate_best(heard, job), settings.use, job)
 
 
-def name_tracks(heard: Gathered, job: Job) -> Association:
+def associate_best(heard: Gathered, job: Job) -> Association:
     """By the orbits that there are, and then by any better ones that can be fetched."""
     return judge(fetch_ephemerides(associate(heard, job), heard, job), job)
 

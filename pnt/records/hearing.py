@@ -16,6 +16,7 @@ class HeardSignal:
     cn0_db_hz: float | None = None  #: of a tone, or of a comb's tones together
     doppler_rate_hz_s: float | None = None  #: only a tone shows it at once
     label: str = ""  #: stays with the signal for as long as it is heard
+    name: str | None = None  #: of its satellite, once a fix has told it
 
     def __str__(self) -> str:
         strength = f"SNR {self.snr_db:.1f} dB, " if self.snr_db is not None else ""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pnt.cli.flags.capture import parse_frequency
+from pnt.cli.flags.recorder import RecorderFlags
 from pnt.cli.live import Meter, live_screen
 from pnt.cli.terminal import JsonFlag, show, table
 from pnt.report.text.hearing_words import describe_count
@@ -25,10 +26,6 @@ def _hz(name: str, summary: str) -> Any:
     return typer.Option(name, help=summary, parser=parse_frequency, metavar="HZ")
 
 
-def _seconds(summary: str) -> Any:
-    return typer.Option(help=summary, metavar="S")
-
-
 def record(
     source: Annotated[str, typer.Argument(help="- for standard input, or a named pipe.")],
     output: Annotated[
@@ -39,19 +36,8 @@ def record(
     format: Annotated[
         str, typer.Option(metavar="TYPE", help="Sample type: cu8, ci8, ci16 or any SigMF type.")
     ],
+    recorder: RecorderFlags,
     lo: Annotated[float | None, _hz("--lo", "The LNB's oscillator, added to the centre.")] = None,
-    seconds: Annotated[float | None, _seconds("Stop after this. Default: at Ctrl-C.")] = None,
-    burst: Annotated[float | None, _seconds("Keep only this much of each --every.")] = None,
-    every: Annotated[float | None, _seconds("From one burst's start to the next.")] = None,
-    clock_sigma: Annotated[
-        float | None, _seconds("Accuracy of the computer's clock. Default: ask the system.")
-    ] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace a recording of the same name.")
-    ] = False,
-    no_listen: Annotated[
-        bool, typer.Option("--no-listen", help="Only record, with no search for Starlink.")
-    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Save a radio's stream as SigMF, dated, and show what it hears."""
@@ -65,13 +51,9 @@ def record(
             center_hz=center,
             format=format,
             lo_hz=lo,
-            seconds=seconds,
-            burst_s=burst,
-            every_s=every,
-            clock_sigma_s=clock_sigma,
-            overwrite=overwrite,
+            **recorder.options(),
             monitor=Meter(screen).show,
-            listen=not no_listen,
+            listen=not recorder.no_listen,
         )
     summary = result.to_json()
     show(summary, as_json, table(_rows(result, summary["start_utc"])))

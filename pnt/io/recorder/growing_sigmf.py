@@ -5,7 +5,9 @@ from __future__ import annotations
 import errno
 import io
 import json
+import mmap
 import os
+import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -118,6 +120,13 @@ def extend_runs(runs: list[tuple[int, int]], first: int, count: int) -> None:
     if runs and sum(runs[-1]) == first:
         first, count = runs[-1][0], runs.pop()[1] + count
     runs.append((first, count))
+
+
+def free_start(path: Path, size: int) -> None:
+    """Give the disk back a file's first bytes, which then read as zeros. Only Linux can."""
+    if sys.platform == "linux" and (size := size - size % mmap.ALLOCATIONGRANULARITY):
+        with suppress(OSError), path.open("r+b") as file, mmap.mmap(file.fileno(), size) as start:
+            start.madvise(mmap.MADV_REMOVE)
 
 
 def is_full(error: BaseException | None) -> bool:

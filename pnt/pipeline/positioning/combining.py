@@ -128,7 +128,9 @@ def _check_reference(problem: Problem, solution: Solution, search_sigma_m: float
         )
 
 
-def together(association: Association, use: Use, job: Job, known: Solutions) -> Combined:
+def together(
+    association: Association, use: Use, job: Job, known: Solutions, jointly: bool
+) -> Combined:
     """Many captures of one place. Those that fail or disagree are left out."""
     left_out: list[tuple[CaptureRows, str]] = []
     parts = each_alone(association, use, job, known, left_out)
@@ -136,14 +138,14 @@ def together(association: Association, use: Use, job: Job, known: Solutions) -> 
         found = _mean([part.solution.unstated.height_m for part in parts])
         if height_statement(height_m).chance_wrong(found) > SET_ASIDE_CHANCE:
             log.warning("%s", height_advice(height_m, found))
-            return together(_without_height(association), use, job, {})
+            return together(_without_height(association), use, job, {}, jointly)
     places = [(p.capture.rows, p.located) for p in parts if p.located[-1] < TELLING_RADIUS_M]
     parts = _agreeing(parts, left_out)
 
     origin_m = association.anchor.assignment.best.position_ecef_m
     fusion = fuse([p.solution for p in parts], [p.capture.assumed for p in parts], origin_m)
     runs = list(_sharing_passes(parts))
-    if has_free_clocks(association.provenance) and len(runs) < len(parts):
+    if jointly and has_free_clocks(association.provenance) and len(runs) < len(parts):
         assumed = [run[0].capture.assumed for run in runs]
         with suppress(RefusedError):
             joint = fuse([_jointly(run, known) for run in runs], assumed, origin_m)
@@ -186,9 +188,9 @@ def _mean(heights: Sequence[Freed]) -> Freed:
 
 
 def _without_height(association: Association) -> Association:
-    before = association.captures
-    after = tuple(replace(each, assumed=replace(each.assumed, height_m=None)) for each in before)
-    return replace(association, captures=after, anchor=after[before.index(association.anchor)])
+    anchor, before = association.anchor, association.captures
+    after = {c: replace(c, assumed=replace(c.assumed, height_m=None)) for c in (anchor, *before)}
+    return replace(association, captures=tuple(after[c] for c in before), anchor=after[anchor])
 
 
 def _agreeing(parts: list[_Solved], left_out: list[tuple[CaptureRows, str]]) -> list[_Solved]:

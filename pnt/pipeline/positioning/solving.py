@@ -40,10 +40,12 @@ def solve(
     *,
     history: bool = True,
     solutions: Solutions | None = None,
+    jointly: bool = True,
 ) -> Fix:
     """Filter each capture by the observables in `use`, and fuse them if there are several.
 
     Of several, those in `solutions` were filtered before, from the same anchor. The rest are added.
+    Unless `jointly`, captures that share a pass are not filtered again as one, which is slow.
     """
     settings = replace(association.provenance.settings, use=use)
     with collected_warnings() as warnings:
@@ -53,7 +55,7 @@ def solve(
         elif len(association.captures) == 1:
             combined = alone(association, use, job, history)
         else:
-            combined = together(association, use, job, known)
+            combined = together(association, use, job, known, jointly)
         _warn_of_tight_area(settings, combined.fusion.solution)
     fusion, solved = combined.fusion, combined.solved
     solution, left_out = fusion.solution, [*association.left_out, *combined.left_out]

@@ -55,11 +55,11 @@ class Listener:
         self.hearing: Hearing | None = None  #: None until a look has ended
         self._background, self._files, self._schedule = background, files, schedule
         self._encoding, self._rate_hz, self._center_hz = encoding, rate_hz, center_hz
-        self._tally, self._looked_s, self._has_failed = SatelliteTally(), 0.0, False
+        self._tally, self._looked_s, self.has_failed = SatelliteTally(), 0.0, False
         self._pending: Pending[tuple[HeardSignal, ...]] | None = background.submit(_signals, None)
 
     def poll(self) -> None:
-        if self._has_failed or (self._pending and not self._pending.is_done):
+        if self.has_failed or (self._pending and not self._pending.is_done):
             return
         if self._pending:
             self._collect(self._pending)
@@ -74,7 +74,7 @@ class Listener:
             signals = pending.result()
         except Exception as error:  # whatever it was, the recording matters more
             log.warning("Listening has stopped, and the recording goes on. %s", error)
-            self._has_failed, self.hearing = True, None
+            self.has_failed, self.hearing = True, None
             return
         if self._looked_s:
             self.hearing = self._tally.add(signals, self._looked_s)
@@ -86,7 +86,7 @@ class Listener:
         is_whole = count >= interval or 1 < self._schedule.length <= count
         # Bursts come a little under an interval apart if the rate is rounded.
         is_due = not self._looked_s or end / self._rate_hz - self._looked_s > 0.99 * LOOK_INTERVAL_S
-        if self._has_failed or not (is_whole and is_due):
+        if self.has_failed or not (is_whole and is_due):
             return None
         count = min(count, interval)
         start_s = (end - count) / self._rate_hz

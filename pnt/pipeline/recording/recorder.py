@@ -49,6 +49,7 @@ class RecorderStatus:
     overrun_s: float
     levels: Levels  #: of the latest block
     hearing: Hearing | None = None  #: once there has been a look
+    is_listening: bool = False
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,8 @@ class Recorder:
         counts = reader.samples, self.files.samples, reader.overrun_samples
         stream_s, kept_s, overrun_s = (count / self.rate_hz for count in counts)
         levels = levels_of(samples, encoding.is_complex)
-        return RecorderStatus(stream_s, kept_s, overrun_s, levels, self.hearing)
+        listens = self.listener is not None and not self.listener.has_failed
+        return RecorderStatus(stream_s, kept_s, overrun_s, levels, self.hearing, listens)
 
     def _warn(self, dating: Dating) -> None:
         for warning in dating.warnings(self.rate_hz):
