@@ -1,6 +1,6 @@
 """The time and memory of the whole `pnt track` process, beside three baselines.
 
-    python -m benchmarks.track_speed [--cases 62.5 250 2.5] [--satellites 1 3] [--longer]
+    python -m benchmarks.track_speed [--cases 62.5 250 2.5 2.4] [--satellites 1 3] [--longer]
         [--runs 5] [--cold] [--keep FOLDER]
 
 Each recording is continuous ci16, written to a temporary folder: 4 GB for the wide ones, and ten
@@ -23,11 +23,9 @@ from benchmarks.processes import run_pnt
 from pnt.base.arrays import Samples
 from pnt.frontend.receiver.correlation.symbols import (
     MAX_DOPPLER_HZ,
-    ChannelTuning,
-    pilot_bands,
-    sync_symbols,
 )
 from pnt.frontend.starlink import CHANNELS_HZ, STARLINK
+from pnt.sim.samples.real_frames import RealFrames
 from pnt.sim.samples.synthesis import synthesise
 from tests.steady_beams import SteadyBeam
 
@@ -53,6 +51,7 @@ CASES = {
     "62.5": Case(62.5e6, 0.0, 16.0, 10.0),
     "250": Case(250e6, 0.0, 4.0, 10.0),
     "2.5": Case(2.5e6, -115_429_687.5, 120.0, -10.0),
+    "2.4": Case(2.4e6, 40e6, 120.0, -5.0),  # off the pilots
 }
 
 
@@ -63,7 +62,13 @@ def write_recording(folder: Path, case: Case, satellites: int, times: int) -> tu
         for s, hz, db in SATELLITES[:satellites]
     ]
     center_hz, tile_s = CHANNEL_HZ + case.offset_hz, TILE_FRAMES * STARLINK.frame_s * (1 + STRETCH)
-    recording = synthesise(beams, rate_hz=case.rate_hz, center_hz=center_hz, duration_s=2 * tile_s)
+    recording = synthesise(
+        beams,
+        rate_hz=case.rate_hz,
+        center_hz=center_hz,
+        duration_s=2 * tile_s,
+        payload=RealFrames(),
+    )
     # The tile starts just before a frame of the first satellite, once all three are sending.
     first = round((STARLINK.frame_s + SATELLITES[0][0] - 2e-6) * case.rate_hz)
     samples = recording.source.read(first, round(tile_s * case.rate_hz))
@@ -112,11 +117,9 @@ def time_fft_pass(count: int) -> float:
 
 def time_plain_search(case: Case, count: int) -> float:
     """Seconds for NumPy to correlate every sample in every Doppler bin, scaled from a part."""
-    tuning = ChannelTuning(STARLINK, case.rate_hz, CHANNEL_HZ + case.offset_hz, CHANNEL_HZ)
-    symbols = pilot_bands(tuning)[0] if case.offset_hz else sync_symbols(tuning)
-    assert symbols is not None
-    bins = round(2 * MAX_DOPPLER_HZ * 2 * symbols.duration_s)
-    size = 2 ** int(np.log2(16 * symbols.duration_s * case.rate_hz))
+    duration_s = STARLINK.frame_s if case.offset_hz else 2 * STARLINK.symbol_s
+    bins = round(2 * MAX_DOPPLER_HZ * 2 * duration_s)
+    size = 2 ** int(np.log2(16 * duration_s * case.rate_hz))
     block: Samples = np.ones(size, np.complex64)
     repeats = max(round(PLAIN_CELLS / size), 1)
     began = time.process_time()

@@ -19,11 +19,11 @@ from .plan import Plan
 #: More known symbols are kept if they leave the score at least this share of what it was.
 #: Symbols that are not being sent cost much more.
 KEPT_SCORE = 0.85
-#: Pilots that score this much, at about -8 dB, give the Doppler to 20 Hz from the lean replica.
-LEAN_SCORE = 350.0
+#: Pilots that score this much, at about -12 dB, give the Doppler to 35 Hz from the lean replica.
+LEAN_SCORE = 150.0
 #: A long, wide capture has only so many of each frame's last symbols read for padding: the fewest
-#: that would score `LEAN_SCORE`.
-TAIL_SYMBOLS = (15, 60, DATA_SYMBOLS)
+#: that would score this much.
+TAIL_SYMBOLS, TAIL_SCORE = (10, 40, DATA_SYMBOLS), 350.0
 WIDE_RATE_HZ = 40e6
 #: The Doppler and stretch are searched for in this many frames, and this many steps of delay to
 #: each side. That is a fringe of two bands of pilots.
@@ -64,13 +64,22 @@ def _with_padding(span: Span, lock: Lock, plan: Plan, slots: Ints) -> Lock | Non
     if is_costly and lock.replica.has_pilots:
         return None
     per_symbol = len(plan.padded_subcarriers) * math.log1p(lock.snr)
-    enough = (count for count in TAIL_SYMBOLS if is_costly and count * per_symbol > LEAN_SCORE)
+    enough = (count for count in TAIL_SYMBOLS if is_costly and count * per_symbol > TAIL_SCORE)
     aligned, score = _aligned(span, lock, plan.padded(), slots)
     if score < PADDED_SCORE and not lock.replica.padding:
         return None
-    wider = pull_in(span, aligned, plan.padded(next(enough, DATA_SYMBOLS)), slots)
-    kept = 0 if is_costly and lock.replica.padding else KEPT_SCORE * lock.frames.score.sum()
-    return wider if wider and wider.frames.score.sum() >= kept else None
+    count = next(enough, DATA_SYMBOLS)
+    # The sync symbols and a short tail are too far apart to find the stretch between them.
+    wider = pull_in(span, aligned, plan.padded(), slots if count == DATA_SYMBOLS else _best(lock))
+    if wider and count < DATA_SYMBOLS:
+        return pull_in(span, wider, plan.padded(count), slots)
+    is_better = wider and wider.frames.score.sum() >= KEPT_SCORE * lock.frames.score.sum()
+    return wider if is_better else None
+
+
+def _best(lock: Lock) -> Ints:
+    """The slots of a few of the strongest frames."""
+    return np.sort(lock.frames.slot[np.argsort(-lock.frames.score)[:ALIGNED_FRAMES]])
 
 
 def _aligned(span: Span, lock: Lock, replica: Replica, slots: Ints) -> tuple[Lock, float]:

@@ -1,12 +1,14 @@
 """Measuring the steps in a track's frame timing, where its frames are dense enough to show them."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pnt.base.arrays import Floats, Ints
+from pnt.frontend.jit import kernel
+from pnt.frontend.receiver.dsp.robust import orthogonalise
 from pnt.frontend.receiver.tracking_filter import JITTER_S, MEDIAN_DIFFERENCE
 
 #: Over a window of twice this, a satellite's delay is a cubic to well under a nanosecond.
@@ -121,23 +123,23 @@ def _window_steps(time_s: Floats, delay_s: Floats, sigma_s: Floats) -> list[Timi
     """Add the likeliest step to a polynomial for as long as one is significant."""
     span_s = time_s[-1] - time_s[0]
     degree = 1 if span_s < LINE_S else 2 if span_s < PARABOLA_S else 3
-    columns = list(np.vander((time_s - time_s.mean()) / span_s, degree + 1).T / sigma_s)
+    columns = list(
+        accumulate([1 / sigma_s, *[(time_s - time_s[0]) / span_s - 0.5] * degree], np.multiply)
+    )
     weights, index = sigma_s**-1, np.arange(len(time_s))
     rows: list[int] = []
     while True:
-        basis, triangle = np.linalg.qr(np.transpose(columns))
-        fit = basis.T @ (delay_s * weights)
-        residuals = delay_s * weights - basis @ fit
-        # A step's column is the weights from its row on, so running sums give every projection.
-        tails = np.cumsum((np.c_[residuals, weights, basis] * weights[:, None])[::-1], axis=0)[::-1]
-        unexplained = tails[:, 1] - np.sum(tails[:, 2:] ** 2, axis=1)
-        gains = tails[:, 0] ** 2 / np.maximum(unexplained, 1e-9 * tails[0, 1])
+        gains = _step_gains(np.array([*columns, delay_s * weights]), weights)
         for edge in (0, len(index), *rows):
-            gains[np.abs(index - edge) < MIN_SIDE] = 0
+            gains[max(edge - MIN_SIDE + 1, 0) : edge + MIN_SIDE] = 0
         if gains.max() < STEP_SIGMAS**2 or len(rows) == MAX_STEPS or len(columns) > len(index) / 3:
             break
         rows.append(int(gains.argmax()))
         columns.append(weights * (index >= rows[-1]))
+    if not rows:
+        return []
+    basis, triangle = np.linalg.qr(np.transpose(columns))
+    fit = basis.T @ (delay_s * weights)
     inverse = np.linalg.inv(triangle)[degree + 1 :]
     sizes_s, sigmas_s = inverse @ fit, np.linalg.norm(inverse, axis=1)
     return [
@@ -145,3 +147,22 @@ def _window_steps(time_s: Floats, delay_s: Floats, sigma_s: Floats) -> list[Timi
         for row, size, sigma in zip(rows, sizes_s, sigmas_s, strict=True)
         if abs(size) > STEP_SIGMAS / 2 * sigma
     ]
+
+
+@kernel
+def _step_gains(rows: Floats, weights: Floats) -> Floats:
+    """What a step at each point would take off chi squared. The last row is what is fitted.
+
+    A step's column is the weights from its point on, so running sums give every projection.
+    """
+    orthogonalise(rows, len(weights))
+    gains, tails, own = np.empty(len(weights)), np.zeros(len(rows)), 0.0
+    least = 1e-9 * np.sum(weights**2)
+    for n in range(len(weights) - 1, -1, -1):
+        own += weights[n] ** 2
+        unexplained = own
+        for i in range(len(rows)):
+            tails[i] += rows[i, n] * weights[n]
+            unexplained -= tails[i] ** 2 if i + 1 < len(rows) else 0.0
+        gains[n] = tails[-1] ** 2 / max(unexplained, least)
+    return gains

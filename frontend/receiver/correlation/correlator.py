@@ -35,7 +35,7 @@ TINY = 1e-30
 #: Frames are read about this many samples at a time: few enough for the CPU's last cache.
 GROUP_SAMPLES = 1 << 19
 GROUP_CELLS = 1 << 20  #: and padding this many resources at a time
-CACHED_FILTERS = 32  #: for the parts of a few satellites, on each of a few threads
+CACHED_FILTERS = 128  #: for the parts of a few satellites, on each band of a scan
 THIN_ROWS = 8  #: BLAS is slow on a matrix with no more rows than this
 
 
@@ -44,7 +44,7 @@ class Cells:
     """The cross-spectra of some frames with a replica."""
 
     replica: Replica
-    values: tuple[Samples, ...]  #: (frames, blocks, bins) for each part
+    values: tuple[Samples, ...]  #: (frames, cells, bins) for each part
     #: (frames, m, n): the sum of the replica's energy in band times t^m f^n, for m and n up to 2
     expected: Floats
     variance: Floats  #: of each frame's correlation, were all its power noise
@@ -161,7 +161,7 @@ def correlate_symbols(span: Span, replica: Replica, pred: Prediction) -> Cells:
     starts, stops = np.ceil(extents).astype(np.int64)
     lengths, middle_hz = stops - starts, float(baseband_hz.mean())
     filters = [_matched_filter(part, rate_hz, middle_hz) for part in parts]
-    values = tuple(np.empty((count, *p.conjugate.shape), np.complex64) for p in parts)
+    values = tuple(np.empty((count, *p.energy.shape), np.complex64) for p in parts)
     variance = np.full(count, TINY)
 
     group = math.ceil(count / max(math.ceil(lengths.sum() / GROUP_SAMPLES), 1))
@@ -187,25 +187,29 @@ class _MatchedFilter:
         energy = part.energy @ (in_band * part.frequency_powers).T
         self.expected = part.time_powers @ energy
         self.freedom = float(lengths.sum() * core_bins / part.fft_size)
-        #: From the power in each block's core bins to the variance of the correlation.
-        self._noise_gains = energy[:, 0] / lengths / (core_bins or math.inf)
+        #: From the power in each cell's core bins to the variance of the correlation.
+        self._noise_gains = energy[:, 0] / lengths.reshape(len(energy), -1).sum(axis=1)
+        self._noise_gains /= core_bins or math.inf
         self._edges = np.append(0, lengths.cumsum()) / lengths.sum()
         self._kernel = kernels.sparse_cross_spectra if part.is_sparse else kernels.cross_spectra
         size = part.fft_size // LANES if part.is_sparse else part.fft_size
         self._plan = plan_fft(size)
-        conjugate = (part.conjugate * in_band * (core_bins > 0)).T
+        conjugate = (part.conjugate * in_band * (core_bins > 0)).reshape(
+            len(energy), -1, len(in_band)
+        )
+        wrapped = np.arange(len(energy) + LANES)
         self._bins = kernels.Bins(
             numbers=part.bins,
             places=self._plan.places[part.bins % size],
             core=part.core * in_band,
-            conjugate=conjugate.take(np.arange(len(lengths) + LANES), axis=1, mode="wrap"),
+            conjugate=conjugate.transpose(1, 2, 0).take(wrapped, axis=2, mode="wrap"),
         )
 
     def apply(self, samples: Samples, frames: kernels.FrameCuts, cells: Samples) -> Floats:
         """Fill the cells of some frames. Return what they add to each one's variance."""
         windows, middles = kernels.cut_blocks(samples, frames, self._edges)
-        work, power = work_array(len(self._plan.places)), np.empty(len(middles), np.float32)
-        rows = cells.reshape(len(middles), -1)
+        rows = cells.reshape(-1, cells.shape[2])
+        work, power = work_array(len(self._plan.places)), np.empty(len(rows), np.float32)
         self._kernel(windows, self._plan, self._bins, middles, work, rows, power)
         return np.asarray(power.reshape(len(cells), -1) @ self._noise_gains)
 

@@ -127,6 +127,7 @@ class Padding:
             places=resource_numbers(self.subcarriers[:1])[self.symbols, 0] % period,
             signs=np.resize(WORD_SIGNS, 2 * period + len(self.frequencies_hz)).astype(np.float32),
             period=period,
+            pluses=np.flatnonzero(WORD_SIGNS > 0),
             constant=np.complex64(PILOT_VALUE),
         )
 

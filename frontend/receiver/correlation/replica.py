@@ -1,5 +1,7 @@
 """Replicas: known symbols cut into blocks, each as a spectrum at the capture's rate."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,6 +23,7 @@ MARGIN_S = 0.5e-6
 MARGIN_SAMPLES = 4
 #: A block this long tolerates the 6 kHz by which the search may miss a pilot's Doppler.
 MAX_BLOCK_S = 45e-6
+COARSE_CELLS = 10  #: in time. They lose 0.5% of the precision in Doppler
 MAX_BLOCK_TURNS = 0.15  #: the most that the stretch may turn the band's edge within one block
 SPARSE_SHARE = 0.05  #: with fewer of a DFT's bins than this wanted, the rest are not worked out
 #: A delay this many steps from the peak is off it. Sidelobes are sought as far as a step may land.
@@ -34,7 +37,7 @@ UNIFORM_KURTOSIS = 1.8  #: 9/5, that of a flat spectrum
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Consecutive blocks that share their FFT bins. Spectra are (blocks, bins)."""
+    """Consecutive blocks that share their FFT bins. Each cell is the sum of one block or more."""
 
     edges_s: Floats  #: the blocks' boundaries, from the start of the frame
     fft_size: int
@@ -43,20 +46,26 @@ class Part:
     bins: Ints
     frequencies_hz: Singles  #: of the bins, from the same
     conjugate: Samples  #: of each block's spectrum about its middle, over `fft_size`
-    energy: Singles  #: in samples of unit power, within the block's window
+    energy: Singles  #: (cells, bins), in samples of unit power, within the blocks' windows
     core: Singles  #: 1 for the bins on known subcarriers, and 0 for their skirts
 
     @property
     def is_sparse(self) -> bool:
         return self.fft_size % LANES == 0 and len(self.bins) < SPARSE_SHARE * self.fft_size
 
+    @property
+    def merged(self) -> int:
+        """How many blocks make a cell."""
+        return len(self.conjugate) // len(self.energy)
+
     @cached_property
     def times_s(self) -> Floats:
-        return (self.edges_s[:-1] + self.edges_s[1:]) / 2
+        edges_s = self.edges_s[:: self.merged]
+        return (edges_s[:-1] + edges_s[1:]) / 2
 
     @cached_property
     def time_powers(self) -> Floats:
-        """t^0, t^1 and t^2 for each block."""
+        """t^0, t^1 and t^2 for each cell."""
         return np.asarray(self.times_s ** np.arange(3)[:, None])
 
     @cached_property
@@ -94,6 +103,17 @@ class Replica:
     def carrier_hz(self) -> float:
         return self.tuning.channel_hz + self.reference_hz
 
+    @cached_property
+    def coarse(self) -> Replica:
+        """The same in few cells, which is quicker once the Doppler is known to a kilohertz."""
+        parts = (
+            replace(part, energy=part.energy.reshape(COARSE_CELLS, -1, len(part.bins)).sum(axis=1))
+            if len(part.energy) % COARSE_CELLS == 0
+            else part
+            for part in self.parts[: len(self.symbols)]
+        )
+        return replace(self, parts=(*parts, *self.parts[len(self.symbols) :]))
+
     @property
     def has_pilots(self) -> bool:
         return not self.symbols[-1].is_sync
@@ -110,7 +130,7 @@ class Replica:
 
     @cached_property
     def times_s(self) -> Floats:
-        """The middle of each block of each part."""
+        """The middle of each cell of each part."""
         return np.concatenate([part.times_s for part in self.parts])
 
     @cached_property
@@ -198,6 +218,7 @@ def _block_edges(symbols: Symbols, reference_hz: float) -> Ints:
         reach_hz = np.abs(symbols.frequencies_hz - reference_hz).max()
         block_s = min(MAX_BLOCK_S, MAX_BLOCK_TURNS / (MAX_STRETCH * reach_hz))
         blocks = max(math.ceil(symbols.duration_s / block_s), 2)
+        blocks += -blocks % COARSE_CELLS if blocks > 2 * COARSE_CELLS else 0
     return np.linspace(0, symbols.count * symbol, blocks + 1).round().astype(np.int64)
 
 

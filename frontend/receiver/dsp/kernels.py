@@ -61,7 +61,7 @@ class Bins(NamedTuple):
     numbers: Ints  #: signed, and rising
     places: Ints  #: in the transformed work array
     core: Singles  #: the weight of each in the power
-    #: (bins, blocks + LANES): the replica's conjugate, with its blocks repeated to fill each row
+    #: The replica's conjugate, as (blocks in a cell, bins, cells + LANES). The cells wrap round.
     conjugate: Samples
 
 
@@ -86,25 +86,22 @@ def cut_blocks(samples: Samples, frames: FrameCuts, edges: Floats) -> tuple[Wind
 
 
 @kernel
-def _mix(windows: Windows, first: int, rows: Ints, work: Samples) -> None:
-    """Put the windows from `first` on in the columns of `work`, and their numbers in `rows`.
-
-    Lanes that are left over repeat the last window.
-    """
+def _mix(windows: Windows, rows: Ints, firsts: Ints, work: Samples) -> None:
+    """Put eight of the windows in the columns of `work`. `firsts` is room to work in."""
     samples, starts, lengths, phases, steps = windows
     shortest = len(work)
     for lane in range(LANES):
-        i = min(first + lane, len(starts) - 1)
+        i = rows[lane]
         work[0, lane], work[1, lane] = phasor(phases[i]), phasor(steps[i])
-        rows[lane], shortest = starts[i], min(shortest, lengths[i])
+        firsts[lane], shortest = starts[i], min(shortest, lengths[i])
     turn, step = load(work, 0), load(work, LANES)
     for n in range(shortest):
-        store(work, n * LANES, gather(samples, rows, n) * turn)
+        store(work, n * LANES, gather(samples, firsts, n) * turn)
         turn = turn * step
     for n in range(shortest, len(work)):
         store(work, n * LANES, scaled(step, 0))
     for lane in range(LANES):
-        rows[lane] = i = min(first + lane, len(starts) - 1)
+        i = rows[lane]
         for n in range(shortest, min(lengths[i], len(work))):
             work[n, lane] = samples[starts[i] + n] * phasor(phases[i] + F(n) * steps[i])
 
@@ -119,30 +116,43 @@ def cross_spectra(
     out: Samples,
     power: Singles,
 ) -> None:
-    """out[i, k] = DFT(window i)[numbers[k]] conjugate[k, i mod blocks].
+    """out[i, k] is the sum over j of DFT(window i m + j)[numbers[k]] conjugate[j, k, i mod cells].
 
-    The DFT counts time from middles[i]. power[i] is the power in its bins, weighted by `core`.
+    Each row of `out` is a cell of m windows. Each DFT counts time from its entry in `middles`.
+    power[i] is the power in the cell's bins, weighted by `core`.
     """
     numbers, places, core, conjugate = bins
-    rows, cells = np.empty(LANES, np.int64), np.empty(LANES, np.int64)
-    spare, width = np.empty(LANES, np.complex64), conjugate.shape[1]
+    merged, width = conjugate.shape[0], conjugate.shape[2]
+    cells, rows = np.empty(LANES, np.int64), np.empty(LANES, np.int64)
+    starts, firsts = np.empty(LANES, np.int64), np.empty(LANES, np.int64)
+    spare, sums = np.empty(LANES, np.complex64), np.empty(LANES * len(numbers), np.complex64)
     for first in range(0, len(out), LANES):
-        _mix(windows, first, rows, work)
-        transform(work, plan)
         for lane in range(LANES):
-            cells[lane] = rows[lane] * len(numbers)
-        turn = step = _lane_phasors(middles, rows, 1 / len(work), spare)
-        total, block = scaled(step, 0), first % (width - LANES)
-        for k in range(len(numbers)):
-            if k == 0 or numbers[k] != numbers[k - 1] + 1:
-                turn = _lane_phasors(middles, rows, numbers[k] / len(work), spare)
-            value = load(work, places[k])
-            total = total + scaled(powers(value), core[k])
-            scatter(out, cells, k, value * turn * load(conjugate, k * width + block))
-            turn = turn * step
+            cells[lane] = min(first + lane, len(out) - 1)
+            starts[lane] = cells[lane] * len(numbers)
+        total = scaled(load(conjugate, 0), 0)
+        for j in range(merged):
+            for lane in range(LANES):
+                rows[lane] = cells[lane] * merged + j
+            _mix(windows, rows, firsts, work)
+            transform(work, plan)
+            turn = step = _lane_phasors(middles, rows, 1 / len(work), spare)
+            at = j * len(numbers) * width + first % (width - LANES)
+            for k in range(len(numbers)):
+                if k == 0 or numbers[k] != numbers[k - 1] + 1:
+                    turn = _lane_phasors(middles, rows, numbers[k] / len(work), spare)
+                value = load(work, places[k])
+                total = total + scaled(powers(value), core[k])
+                value, turn = value * turn * load(conjugate, at + k * width), turn * step
+                if j:
+                    value = value + load(sums, k * LANES)
+                if j + 1 < merged:
+                    store(sums, k * LANES, value)
+                else:
+                    scatter(out, starts, k, value)
         store(spare, 0, total)
         for lane in range(LANES):
-            power[rows[lane]] = spare[lane].real
+            power[cells[lane]] = spare[lane].real
 
 
 @kernel
@@ -166,8 +176,11 @@ def sparse_cross_spectra(
     twiddles = np.empty(len(numbers) * LANES, np.complex64)
     for n in range(len(twiddles)):
         twiddles[n] = phasor(F(-numbers[n // LANES] * (n % LANES) / size))
-    for i in range(len(out)):
-        start, length, row = starts[i], min(lengths[i], size), out[i]
+    merged, row = len(conjugate), np.empty(len(numbers), np.complex64)
+    out.fill(0)
+    power.fill(0)
+    for i in range(len(starts)):
+        start, length, cell = starts[i], min(lengths[i], size), i // merged
         for lane in range(LANES):
             spare[lane] = phasor(phases[i] + F(lane) * steps[i])
         turn, step, whole = load(spare, 0), phasor(F(LANES) * steps[i]), length - length % LANES
@@ -181,14 +194,14 @@ def sparse_cross_spectra(
         for n in range(whole, length):
             flat[n] = samples[start + n] * spare[n - whole]
         transform(work, plan)
-        total, block, ramp = F(0), i % (conjugate.shape[1] - LANES), middles[i] / F(size)
+        total, block, ramp = F(0), cell % (conjugate.shape[2] - LANES), middles[i] / F(size)
         for k in range(len(row)):
             value = summed(load(work, places[k]) * load(twiddles, k * LANES))
             total += core[k] * (value.real * value.real + value.imag * value.imag)
-            row[k] = value * conjugate[k, block]
+            row[k] = value * conjugate[i % merged, k, block]
         for k in range(len(row)):
-            row[k] *= phasor(ramp * F(np.int32(numbers[k])))
-        power[i] = total
+            out[cell, k] += row[k] * phasor(ramp * F(np.int32(numbers[k])))
+        power[cell] += total
 
 
 @kernel
@@ -204,9 +217,11 @@ def chirp_transform(
     out: Samples,
 ) -> None:
     """out[i] = size IDFT(DFT(window i times `before`) times `response`)[lags] times `after`."""
-    rows, places = np.empty(LANES, np.int64), plan.reversed
+    rows, firsts, places = np.empty(LANES, np.int64), np.empty(LANES, np.int64), plan.reversed
     for first in range(0, len(out), LANES):
-        _mix(windows, first, rows, work)
+        for lane in range(LANES):
+            rows[lane] = min(first + lane, len(out) - 1)
+        _mix(windows, rows, firsts, work)
         for n in range(len(before)):
             store(work, n * LANES, load(work, n * LANES) * before[n])
         transform(work, plan)

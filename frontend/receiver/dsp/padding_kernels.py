@@ -24,6 +24,7 @@ class Layout(NamedTuple):
     places: Ints  #: of each symbol's first subcarrier, among the resources, modulo `period`
     signs: Singles  #: the word, repeated past the end of any row from any two places
     period: int
+    pluses: Ints  #: where in the word its few plus signs are
     constant: np.complex64
 
 
@@ -118,7 +119,7 @@ def _best_shift(
     symbols, bins = frame.shape
     period = layout.period
     unfolded = np.zeros(period + bins, np.complex64)
-    real, imag = np.empty(period, F), np.empty(period, F)
+    twice, sums = np.zeros(2 * period + LANES, np.complex64), np.empty(period + LANES, np.complex64)
     best, best_shift, heard, judged = F(0), -1, F(0), 0
     for count in range(1, symbols + 1):
         i = symbols - count
@@ -128,20 +129,22 @@ def _best_shift(
         heard += power[i]
         if count < symbols and (count < TAIL_GROWTH * judged or count * bins < period):
             continue
-        judged, along, across = count, F(0), F(0)
-        real.fill(0)
-        imag.fill(0)
-        for first in range(0, len(unfolded), period):
-            turn = unfolded[first : first + period]
-            for k in range(len(turn)):
-                real[k], imag[k] = real[k] + turn[k].real, imag[k] + turn[k].imag
-                along, across = along + turn[k].real, across + turn[k].imag
-        for shift in range(-1, period):
-            if shift >= 0:
-                signs, along, across = layout.signs[shift:], F(0), F(0)
-                for k in range(period):
-                    along, across = along + real[k] * signs[k], across + imag[k] * signs[k]
-            score = (along * along + across * across) / heard
+        judged, total = count, np.complex64(0)
+        for k in range(period):
+            value = np.complex64(0)
+            for at in range(k, len(unfolded), period):
+                value += unfolded[at]
+            twice[k] = twice[k + period] = value + value
+            total += value
+        # A sum with signs is twice that over the plus signs, less the whole.
+        for back in range(0, period, LANES):
+            row = load(twice, back + layout.pluses[0])
+            for plus in layout.pluses[1:]:
+                row = row + load(twice, back + plus)
+            store(sums, back, row - total)
+        for back in range(-1, period):
+            value = total if back < 0 else sums[back]
+            score = (value.real * value.real + value.imag * value.imag) / heard
             if score > best:
-                best, best_shift = score, shift
+                best, best_shift = score, back if back < 0 else (period - back) % period
     return best_shift

@@ -73,7 +73,7 @@ def _fit(
             rows[i, n], weight = weight, weight * points[0, n] / (i + 1)
     for i in range(size):
         rows[i, count + i], rows[i, record + i] = 1 / priors[i - 1] if i else 0.0, 1.0
-    _orthogonalise(rows, record)
+    orthogonalise(rows, record)
 
     freedom = -float(size)
     for term in range(size):
@@ -94,7 +94,7 @@ def _fit(
 
 
 @kernel
-def _orthogonalise(rows: Floats, columns: int) -> None:
+def orthogonalise(rows: Floats, columns: int) -> None:
     """Modified Gram-Schmidt on the first `columns`. The last row is left as a residual.
 
     Normal equations would fail, since a prior may be a million times wider than the fit.

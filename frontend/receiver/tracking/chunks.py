@@ -7,19 +7,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pnt.base.errors import InputError
-from pnt.frontend.receiver.acquisition.plan import make_plans
+from pnt.frontend.receiver.acquisition.plan import CACHED_TUNINGS, make_plans
 from pnt.frontend.receiver.span import Span
 from pnt.frontend.recording import Recording, Segment
 from pnt.frontend.signal import Signal
 from pnt.frontend.starlink import STARLINK
 from pnt.frontend.tuning import tuning_problem
 
-from .scanning import Scan, scan
+from .scanning import Foresight, Scan, scan
 
 SPAN_S = 8.0  #: a span is searched at both ends, so much shorter ones would be mostly search
 #: A longer segment is cut into an even number of spans, so that it keeps two workers busy.
 SHARED_S = 1.0
-SPANS_PER_CHUNK = 12  #: short segments are gathered into chunks of this many
+SPANS_PER_CHUNK = 12  #: short segments are gathered into chunks of this many of each tuning
 #: A spectral sense that wins with this many frames holds for the rest of the chunk. Fewer might be
 #: the image of a signal that the span's edge cut off.
 SENSE_FRAMES = 4
@@ -45,8 +45,11 @@ def make_chunks(
     chunks: list[list[Span]] = [[]]
     for segment in _runs(recording, signal):
         for span in _spans(bare, replace(segment, start_s=segment.start_s + delay_s), exhaustive):
-            held_s = sum(each.end_s - each.begin_s for each in chunks[-1])
-            if held_s >= SHARED_S / 2 or len(chunks[-1]) == SPANS_PER_CHUNK:
+            alike = [each for each in chunks[-1] if each.segment.center_hz == segment.center_hz]
+            held_s = sum(each.end_s - each.begin_s for each in alike)
+            total_s = sum(each.end_s - each.begin_s for each in chunks[-1])
+            is_full = total_s >= SPAN_S or len(chunks[-1]) == SPANS_PER_CHUNK * CACHED_TUNINGS
+            if held_s >= SHARED_S / 2 or len(alike) == SPANS_PER_CHUNK or is_full:
                 chunks.append([])
             chunks[-1].append(span)
     sent = None if signal is STARLINK else signal
@@ -60,18 +63,23 @@ def scan_chunk(chunk: Chunk) -> list[Scan]:
     np.empty(RECYCLED_BYTES, np.uint8)
     signal = chunk.signal or STARLINK
     scans = []
-    inverted: dict[float | None, bool] = {}  # by tuning, since a tuner may mirror only some bands
-    deep_s: dict[float | None, float] = {}  # when each tuning is next due its deep search
+    known: dict[float | None, Foresight] = {}  # by tuning, since a tuner may mirror only some bands
     for span in chunk.spans:
         center_hz = span.segment.center_hz
-        plans = make_plans(signal, span.recording.rate_hz, center_hz)
-        is_due = span.exhaustive or span.begin_s >= deep_s.get(center_hz, -math.inf)
-        scans.append(found := scan(span, plans, inverted.get(center_hz), deep=is_due))
-        if is_due and not any("padding" in arc.symbols for arc in found.arcs):
-            deep_s[center_hz] = span.begin_s + SPAN_S
-        if sum(len(arc.frames) for arc in found.arcs) >= SENSE_FRAMES:
-            inverted[center_hz] = found.arcs[0].inverted
+        before = known.get(center_hz, Foresight())
+        scans.append(scan(span, make_plans(signal, span.recording.rate_hz, center_hz), before))
+        known[center_hz] = _after(before, span, scans[-1])
     return scans
+
+
+def _after(known: Foresight, span: Span, found: Scan) -> Foresight:
+    is_sure = sum(len(arc.frames) for arc in found.arcs) >= SENSE_FRAMES
+    is_wasted = span.begin_s >= known.deep_s and not any("padding" in a.symbols for a in found.arcs)
+    return Foresight(
+        inverted=found.arcs[0].inverted if is_sure else known.inverted,
+        arcs=None if span.exhaustive else len(found.arcs),
+        deep_s=span.begin_s + SPAN_S if is_wasted else known.deep_s,
+    )
 
 
 def _runs(recording: Recording, signal: Signal) -> list[Segment]:

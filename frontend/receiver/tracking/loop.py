@@ -1,6 +1,7 @@
 """The tracking loop: from a lock, forwards or backwards in time, until loss of lock."""
 
 import math
+from dataclasses import replace
 from enum import Enum, auto
 
 import numpy as np
@@ -19,10 +20,11 @@ from pnt.frontend.receiver.span import Span
 from pnt.frontend.receiver.tracking_filter import STEP_SIGMA_S, TrackingFilter
 
 #: Frames are measured in batches: as many as can be predicted well, within these bounds.
-BATCH_SLOTS = (16, 192)
+BATCH_SLOTS = (16, 576)
 #: A batch ends where its gate has grown to this many times the first frames', or half a peak.
 GATE_GROWTH = 2.0
 MAX_GATE_S = 30e-6
+COARSE_FRAMES = 8  #: a lock of this many knows its Doppler's rate well enough for coarse cells
 #: A gap this many times the usual one is more likely a step in the timing than chance...
 SUSPECT_GAP = 6
 #: ... and after this many, and at least `COAST_S`, loss of lock is declared.
@@ -65,6 +67,8 @@ class TrackingChannel:
     """One signal's tracking loop: predict, correlate, discriminate, update. `direction` is +-1."""
 
     def __init__(self, span: Span, lock: Lock, direction: int) -> None:
+        if len(lock.frames) >= COARSE_FRAMES:
+            lock = replace(lock, replica=lock.replica.coarse)
         self.span, self.lock, self.direction = span, lock, direction
         seen = lock.frames.select(slice(None, None, direction))
         self.tracker = lock.tracker.reset().update_from(seen)

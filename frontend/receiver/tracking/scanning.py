@@ -112,22 +112,28 @@ class _Sense:
         )
 
 
-def scan(
-    span: Span, plans: tuple[Plan, ...], inverted: bool | None = None, *, deep: bool = True
-) -> Scan:
-    """Search a span on schedule. Both spectral senses are weighed, unless `inverted` is known.
+@dataclass(frozen=True)
+class Foresight:
+    """What the earlier spans of a tuning have to say about the next."""
 
-    With `deep`, a span that holds no strong signal gets the deep search too.
-    """
+    inverted: bool | None = None  #: None if both spectral senses are to be weighed
+    arcs: int | None = (
+        None  #: how many the last span had. None if all of this one is to be searched
+    )
+    deep_s: float = -math.inf  #: when the deep search is next due
+
+
+def scan(span: Span, plans: tuple[Plan, ...], known: Foresight) -> Scan:
+    """Search a span on schedule, and deeply if that is due and it holds no strong signal."""
     if not plans:
         return Scan((), 0.0, 0)
     span = span.surveyed()
     senses = [
         _Sense(replace(span, inverted=sense), [_RfChannel(p, p.searches, []) for p in plans])
-        for sense in ((False, True) if inverted is None else (inverted,))
+        for sense in ((False, True) if known.inverted is None else (known.inverted,))
     ]
     signal, searched_s = plans[0].tuning.signal, 0.0
-    for begin_s, end_s in dwells(span, signal.frame_s, lambda: senses[0].arcs):
+    for begin_s, end_s in dwells(span, signal.frame_s, lambda: senses[0].arcs, known.arcs):
         searched_s += end_s - begin_s
         for sense in senses:
             if sense is senses[0]:
@@ -136,7 +142,8 @@ def scan(
                 _search_dwell(sense, begin_s, end_s, IMAGE_SHARE * senses[0].best_snr)
         if any(sense.arcs for sense in senses):
             senses[:] = [max(senses, key=lambda sense: sense.best_snr)]
-    for sense in senses if deep and (span.exhaustive or senses[0].best_snr < WEAK_SNR) else ():
+    is_due = span.begin_s >= known.deep_s and senses[0].best_snr < WEAK_SNR
+    for sense in senses if is_due or span.exhaustive else ():
         if _search_deep(sense):
             senses = [sense]
             break

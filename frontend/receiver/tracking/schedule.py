@@ -24,6 +24,7 @@ SHORT_SPAN_S = 0.25
 NARROW_INTERVAL_S, WIDE_INTERVAL_S = 1.0, 2.0
 NARROW_RATE_HZ = 10e6
 #: Between a span's ends, a dwell is cut to about this many samples, down to a quarter of it.
+#: Once the span has a signal, it is no more than half.
 SHORT_DWELL_SAMPLES = 700_000
 MAX_EXTRA_DWELLS = 16  #: the most dwells that are added to a span where its signals end or begin
 
@@ -34,21 +35,33 @@ def search_interval_s(rate_hz: float) -> float:
 
 
 def dwells(
-    span: Span, frame_s: float, found: Callable[[], Sequence[TrackArc]]
+    span: Span, frame_s: float, found: Callable[[], Sequence[TrackArc]], expected: int | None
 ) -> Iterator[DwellEdges]:
-    """Yield the times to search. The later ones depend on what has been `found` in the earlier."""
+    """Yield the times to search. The later ones depend on what has been `found` in the earlier.
+
+    A burst that follows another, which had `expected` arcs, is searched until as many last to its
+    end, and none is broken.
+    """
     length_s, dwell_s = span.end_s - span.begin_s, DWELL_FRAMES * frame_s
     if span.exhaustive or length_s <= max(SHORT_SPAN_S, 2 * dwell_s):
         edges_s = np.linspace(span.begin_s, span.end_s, max(round(length_s / dwell_s), 1) + 1)
-        yield from pairwise(edges_s.tolist())
+        for edges in pairwise(edges_s.tolist()):
+            yield edges
+            lasting = [arc for arc in found() if arc.end_s > span.end_s - dwell_s / 2]
+            if expected is not None and expected <= len(lasting) == len(found()):
+                break
         return
     yield span.begin_s, span.begin_s + dwell_s
-    yield span.end_s - dwell_s, span.end_s
-
     rate_hz = span.recording.rate_hz
-    short_s = min(max(SHORT_DWELL_SAMPLES / rate_hz, dwell_s / 4), dwell_s)
+
+    def short_s() -> float:
+        return min(max(SHORT_DWELL_SAMPLES / rate_hz, dwell_s / 4), dwell_s / (2 if found() else 1))
+
+    # A span that follows this one starts with a whole dwell.
+    is_followed = span.holds(np.array([span.begin_s]), length_s + dwell_s)[0]
+    yield span.end_s - (short_s() if is_followed and found() else dwell_s), span.end_s
     for middle_s in _cuts(span, math.ceil(length_s / search_interval_s(rate_hz) - 0.01)):
-        yield middle_s - short_s / 2, middle_s + short_s / 2
+        yield middle_s - short_s() / 2, middle_s + short_s() / 2
     for middle_s in _cuts(span, math.ceil(SHORT_SPAN_S / dwell_s) - 1):
         if not found():
             yield middle_s - dwell_s / 2, middle_s + dwell_s / 2

@@ -70,26 +70,27 @@ def some_windows(rng, count, size):
     return kernels.Windows(samples, starts, lengths, phases, steps), rows * (n < lengths[:, None])
 
 
-@pytest.mark.parametrize("count", [3, 21])
+@pytest.mark.parametrize(("count", "merged"), [(3, 1), (21, 1), (42, 2)])
 @pytest.mark.parametrize(
     ("kernel", "length"), [(kernels.cross_spectra, 120), (kernels.sparse_cross_spectra, 15)]
 )
-def test_cross_spectra(rng, kernel, length, count):
+def test_cross_spectra(rng, kernel, length, count, merged):
     windows, rows = some_windows(rng, count, 120)
     numbers = np.r_[-130:-120, -3:8]  # with a gap, and beyond the DFT's size, as a narrow radio's
     conjugate, middles, core = (
-        noise(rng, 21, 3),
+        noise(rng, 3 * merged, 21),
         120 * rng.random(count, F),
         F(np.abs(numbers) < 125),
     )
-    plan, repeated = plan_fft(length), conjugate.take(range(3 + LANES), axis=1, mode="wrap")
+    by_cell = conjugate.reshape(3, merged, 21).transpose(1, 2, 0)
+    plan, repeated = plan_fft(length), by_cell.take(range(3 + LANES), axis=2, mode="wrap")
     bins = kernels.Bins(numbers, plan.places[numbers % length], core, repeated)
-    out, power = np.empty((count, 21), np.complex64), np.empty(count, F)
+    out, power = np.empty((count // merged, 21), np.complex64), np.empty(count // merged, F)
     kernel(windows, plan, bins, middles, work_array(length), out, power)
     spectra = np.fft.fft(rows)[:, numbers % 120]
-    plain = spectra * turn(np.outer(middles, numbers / 120)) * np.tile(conjugate.T, (count // 3, 1))
-    assert_allclose(out, plain, atol=5e-3)
-    assert_allclose(power, np.abs(spectra) ** 2 @ core, rtol=2e-4)
+    plain = spectra * turn(np.outer(middles, numbers / 120)) * np.resize(conjugate, (count, 21))
+    assert_allclose(out, plain.reshape(-1, merged, 21).sum(axis=1), atol=5e-3)
+    assert_allclose(power, (np.abs(spectra) ** 2 @ core).reshape(-1, merged).sum(axis=1), rtol=2e-4)
 
 
 def test_chirp_transform(rng):
