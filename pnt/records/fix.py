@@ -23,7 +23,7 @@ FORMAT_VERSION = 1
 
 OrbitKind: TypeAlias = Literal["ordinary", "supplemental", "ephemeris", "broadcast"]
 NameSource: TypeAlias = Literal["broadcast", "given", "search"]
-Step: TypeAlias = Literal["orbits", "clock", "height", "reference", "longer"]
+Step: TypeAlias = Literal["orbits", "clock", "height", "reference", "longer", "satellites"]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ and its variance v, the filter's covariance splits exactly:
     P = sum of C v C'
 
 A large share does not promise a large gain, nor a small share a small one: the filter pays for a
-badly known variable by giving up the data that depend on it. So each step is tried on the model.
+badly known variable by giving up the data that depend on it. So each step is tried on the model,
+and the cause that the best one removes is charged with all that it costs.
 """
 
 from collections.abc import Mapping, Sequence
@@ -30,9 +31,9 @@ UNCOUNTED = SITE + 1
 OPERATOR_SIGMA_M = np.array([60.0 if mode is Mode.ALONG else 5.0 for mode in Mode])
 #: Twice the data leave this much of the radius.
 LONGER_REMAINING = 0.5**0.5
-#: A reference cancels the satellites' errors, but takes a second station. It is advised where
-#: they are over this share, and no cheaper step beats recording for longer.
-REFERENCE_SHARE = 0.5
+#: A step that leaves more of the radius than this is not worth advising.
+USELESS_REMAINING = 0.9
+_REMOVED: dict[Step, int] = {"orbits": ORBITS, "clock": CLOCK, "height": SITE}
 
 
 def limits(solver: Solver, influence: Floats, considered: Floats) -> Limits:
@@ -73,12 +74,20 @@ def fused_limits(parts: Sequence[Limits], weights: Floats) -> Limits:
 
 
 def _judged(parts: Floats, remaining: Mapping[Step, float], alone: bool) -> Limits:
-    shares = Shares(*(parts / parts.sum()).tolist())
+    shares = parts / parts.sum()
     best = min(remaining, key=remaining.__getitem__)
-    cancelled = shares.orbits + shares.oscillators
-    if alone and remaining[best] > LONGER_REMAINING - 1e-9 and cancelled > REFERENCE_SHARE:
+    left = min(remaining[best], USELESS_REMAINING)
+    # A reference cancels the satellites' errors, and brings noise of its own. It takes a second
+    # station, so it is advised only where no cheaper step beats recording for longer.
+    by_reference = np.sqrt(2 * shares[NOISE] + shares[CLOCK] + shares[SITE])
+    if alone and left > LONGER_REMAINING - 1e-9 and by_reference < left:
         best = "reference"
-    return Limits(shares, remaining, best)
+    elif remaining[best] > USELESS_REMAINING:
+        best = "satellites"
+    elif best in _REMOVED and (cost := 1 - left**2) > shares[cause := _REMOVED[best]]:
+        shares *= (1 - cost) / (1 - shares[cause])
+        shares[cause] = cost
+    return Limits(Shares(*shares.tolist()), remaining, best)
 
 
 def _causes(solver: Solver) -> Ints:

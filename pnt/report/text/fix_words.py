@@ -35,6 +35,7 @@ ADVICE: dict[Step, str] = {
     "clock": "time the first sample by GPS, and say so with --time-sigma",
     "height": "give the antenna's height with --height",
     "reference": "add a receiver at a known place nearby, with --reference",
+    "satellites": "no flag would gain much. Hear more satellites at once, or more strongly",
     "longer": "record for twice as long, or add another capture",
 }
 

@@ -46,5 +46,30 @@ def test_captures_count_by_their_weights():
         Limits(Shares(0, 0, 0, 1, 0), {"orbits": 1.0, "longer": 0.7}, "longer"),
     ]
     fused = fused_limits(parts, np.array([0.25, 0.75]))
-    assert astuple(fused.shares) == (0.25, 0, 0, 0.75, 0)
+    assert astuple(fused.shares) == pytest.approx((1 - 1 / 25.75, 0, 0, 1 / 25.75, 0))
     assert fused.remaining == pytest.approx({"orbits": 25.75**-0.5, "longer": 0.7})
+
+
+def judged(shares, **remaining):
+    steps = {"orbits": 1.0, "clock": 1.0, "height": 1.0, "longer": 0.5**0.5} | remaining
+    return fused_limits([Limits(Shares(*shares), steps, "longer")], np.ones(1))
+
+
+def test_the_cause_that_is_advised_on_is_charged_with_all_that_it_costs():
+    limits = judged((0.2, 0.04, 0.7, 0.06, 0), clock=0.6)
+    assert (limits.best_step, limits.shares.clock) == ("clock", pytest.approx(0.64))
+    assert sum(astuple(limits.shares)) == pytest.approx(1)
+    assert limits.shares.oscillators / limits.shares.orbits == pytest.approx(3.5)
+
+
+@pytest.mark.parametrize(
+    ("shares", "remaining", "step"),
+    [
+        ((0.43, 0, 0.03, 0.46, 0.08), {"longer": 1.0, "height": 0.99}, "satellites"),
+        ((0.43, 0, 0.03, 0.46, 0.08), {"longer": 1.0, "height": 0.8}, "height"),
+        ((0.49, 0, 0.02, 0.49, 0), {}, "longer"),  # a reference adds as much noise as it cancels
+        ((0.87, 0, 0.01, 0.12, 0), {}, "reference"),
+    ],
+)
+def test_no_step_is_advised_that_gains_nothing(shares, remaining, step):
+    assert judged(shares, **remaining).best_step == step
