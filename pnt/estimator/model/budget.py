@@ -184,7 +184,10 @@ STEERING_WALK = learned("frame clock acceleration noise, m/s^2", 0.3, 3.0, 30.0)
 # The broadcast time tags. Nothing has shown which instant they mark: we take the frame's start,
 # give or take two symbols. Nor is it known whether satellites and beams agree on it.
 TAG_INSTANT = fixed("instant that a tag marks, m", 3e3)
-TAG_BIAS = student("satellite's tag bias, m", 9.0, 3.0, (9.0, 3e3))
+# Their scale is learned from a microsecond down to 30 ns, as far as the curves' shapes allow.
+TAG_BIAS = replace(
+    student("satellite's tag bias, m", 300.0, 3.0, (9.0, 3e4)), hyperprior_exponent=0.25
+)
 TAG_BEAM_BIAS = Source("track's tag bias, m", 3.0, tail=Tail.JUMPS)
 
 # Multiplies the sigmas that came with a track.

@@ -65,7 +65,7 @@ def test_a_decayed_orbit_gives_no_state():
 
 
 def sight_from(place, times_s):
-    orbits = CatalogueOrbits(Constellation([SATELLITE], EPOCH_NS))
+    orbits = CatalogueOrbits(Constellation([SATELLITE], EPOCH_NS), sigma_m=1.0)  # as published
     states = orbits.states_teme(SATELLITE.number, times_s)
     position_m, velocity_m_s = np.einsum("rij,srj->sri", orbits.earth.rotation(times_s), states)
     rows = np.ones((len(times_s), 1))

@@ -8,6 +8,7 @@ from pnt.estimator.filtering.solver import Solver
 from pnt.estimator.model import budget
 from pnt.estimator.model.linearisation import StateEstimate
 from pnt.estimator.model.state import NO_VARIABLE, StateLayout, Variable
+from tests.oscillators import UNSTEERED
 from tests.pnt.estimator.known_identities import problem_of, trial_of
 
 
@@ -104,9 +105,10 @@ def test_the_state_does_not_grow_with_the_recording():
     assert long.width < 1.3 * short.width
 
 
-@pytest.mark.parametrize("name", ["disciplined", "today", "vehicle", "differential"])
+# A steered range's slope by the time is measured, and not modelled. So those here are not steered.
+@pytest.mark.parametrize("name", ["disciplined", "today", "vehicle", "differential", "broadcast"])
 def test_the_jacobian_is_the_models_derivative(name):
-    solver = Solver(problem_of(trial_of(name, duration_s=20)))
+    solver = Solver(problem_of(trial_of(name, duration_s=20, **UNSTEERED)))
     solver.solve()
     layout, epoch, estimate = solver.layout, solver.data.epoch, solver.estimate
 

@@ -6,10 +6,11 @@ import pytest
 
 from pnt import RefusedError
 from pnt.estimator.estimate import estimate
+from tests.oscillators import UNSTEERED
 from tests.pnt.estimator.known_identities import horizontal_error_m, problem_of, solve, trial_of
 from tests.spoilers import late
 
-BRIEF = {"duration_s": 120, "orbits.sigma_m": 300}
+BRIEF = {"duration_s": 120, "orbits.sigma_m": 300, **UNSTEERED}
 
 
 def test_a_clock_that_is_not_as_good_as_stated_is_set_aside(caplog, monkeypatch):
