@@ -1,7 +1,6 @@
 """What `pnt fix --fetch` gains, against services that are imitated on loopback.
 
-python -m benchmarks.fetching simulated DATA [SITES [CASE...]]
-python -m benchmarks.fetching real DATA
+python -m benchmarks.fetching DATA [SITES [CASE...]]
 
 DATA is the folder of reference data.
 """
@@ -21,11 +20,8 @@ import pnt
 from pnt.report.text.fix_words import format_metres
 from tests.reference import (
     OLDER_CATALOGUE,
-    REAL_CAPTURES,
     TRUE_CATALOGUE,
-    catalogue_of,
     horizontal_error_m,
-    truth_of,
 )
 from tests.services import serving, tle_records, utc
 
@@ -113,31 +109,6 @@ def simulated(data, sites=10, *cases):
         row(case, *sizes[:2], held, f"{requests.max():.2f}", "".join(sizes[2:]), refused)
 
 
-def real(data):
-    """The archive holds every catalogue; then only those from before each capture."""
-    row("Capture", "Before and after: error, radius", "Before only: error, radius")
-    archive = [
-        record
-        for path in sorted((data / "catalogues").glob("*.tle"))
-        for record in tle_records(path.read_text())
-    ]
-    for name in (name for name in REAL_CAPTURES if "seattle" in name):
-        path, cells = data / f"doppler/{name}.csv", []
-        for records in archive, tle_records(catalogue_of(data, name).read_text()):
-            with tempfile.TemporaryDirectory() as folder, serving(folder) as services:
-                services.archive = records
-                services.files = {"MEME_1_STARLINK-1_0010000_Operational_1_UNCLASSIFIED.txt": bytes}
-                try:
-                    fix = pnt.fix(path, fetch=True, server=services.url)
-                except pnt.RefusedError as refusal:
-                    cells.append(f"refused: {str(refusal)[:60]}")
-                    continue
-            sizes_m = horizontal_error_m(fix, truth_of(path)), fix.horizontal_95_m
-            cells.append(", ".join(map(format_metres, sizes_m)))
-        row(name, *cells)
-
-
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    job = {"simulated": simulated, "real": real}[sys.argv[1]]
-    job(Path(sys.argv[2]), *sys.argv[3:])
+    simulated(Path(sys.argv[1]), *sys.argv[2:])

@@ -49,5 +49,8 @@ SAMPLE_CLOCK_ERROR, SAMPLE_CLOCK_WALK_M_S = 20e-6, 0.5
 STAMP_SCALE_S, STAMP_DOF = 1.5, 3.0
 STAMP_SIGMA_S = STAMP_SCALE_S * math.sqrt(STAMP_DOF / (STAMP_DOF - 2))
 
+# That any one thing which a user states is wrong: the height, the carrier or the clock's accuracy.
+MISSTATED_CHANCE = 0.05
+
 # The height, where it is not given. Most people live low, and some at 4 km: a Student-t error.
 USUAL_HEIGHT_M, HEIGHT_SCALE_M, HEIGHT_DOF = 400.0, 600.0, 2.0

@@ -74,12 +74,12 @@ def assign(
             raise RefusedError(advice)
         outcome, searched = (attempt.outcome, attempt.tracks) if attempt else (None, [])
         raise refusal(outcome, searched, sky, prior)
-    check(attempt.outcome, attempt.tracks, sky, prior)
     solutions = attempt.outcome.solutions
     if is_doubtful(solutions[0], attempt.tracks) and (
         advice := wrong_carrier_advice(_suspects(curves, attempt), solutions[0], sky, assumed)
     ):
         raise RefusedError(advice)
+    check(attempt.outcome, attempt.tracks, sky, prior)
     elsewhere = _name_the_rest(attempt, sky, prior, partial(report, "Naming the tracks"))
     straight = {track.curve.arc for track in tracks if not track.is_curved}
     found = hypotheses(arcs, distinct, constellation, solutions, elsewhere, straight)

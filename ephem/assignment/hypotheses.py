@@ -1,5 +1,6 @@
 """Solutions as the caller sees them: by track label and catalogue number."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
@@ -18,6 +19,9 @@ from .tracks.copies import MergedTrack, ghosts
 MOST_HYPOTHESES = 5
 #: A wrong name harms a fix more than a missing one, so even odds are not enough.
 NAMING_PROBABILITY = 0.75
+#: A name's odds take the other names as given, so the surest are too sure. A doubt under the first
+#: figure falls only as this power. `benchmarks.cold_start` shows the calibration.
+TEMPERED_DOUBT, TEMPERING = 0.1, 0.7
 
 
 def hypotheses(
@@ -80,7 +84,16 @@ def _match(arc: Arc, names: Sequence[Name], straight: bool, constellation: Const
         index = names[0].satellite if names[0].probability >= NAMING_PROBABILITY else UNNAMED
     name = next((name for name in names if name.satellite == index), Name(index, 0.0))
     match = _as_match(arc, name, constellation)
-    return replace(match, contradicts_label=arc.satellite is not None and name.probability < 0.5)
+    return replace(
+        match,
+        probability=_tempered(match.probability),
+        contradicts_label=arc.satellite is not None and name.probability < 0.5,
+    )
+
+
+def _tempered(probability: float) -> float:
+    share = (1 - probability) / TEMPERED_DOUBT
+    return probability if share > 1 else 1 - TEMPERED_DOUBT * math.pow(share, TEMPERING)
 
 
 def _as_match(arc: Arc, name: Name, constellation: Constellation) -> Match:

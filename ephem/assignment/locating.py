@@ -20,13 +20,13 @@ from .prior import Prior
 from .sky import SkyView
 from .tracks.passes import GATE_SIGMAS, LEAST_PASSES, Pass, distinct_passes
 
-#: Odds of 400 to 1 against chance. If the scattered sky is a fair model, chance reaches them less
-#: often than once in 400 searches (Markov's inequality).
-SURE_SCORE = 6.0
+#: Odds of 1,100 to 1 against chance. If the scattered sky is a fair model, chance reaches them less
+#: often than once in 1,100 searches (Markov's inequality).
+SURE_SCORE = 7.0
 #: Odds of 20 to 1 do at a place that other captures have found: a false one cannot move it far.
 JOINING_SCORE = 3.0
 #: The sky is not scattered, and the whole Earth holds some twenty twins at any time. With real
-#: tracks at wrong times, one search in twenty reached SURE_SCORE. So that takes 5,000 to 1 ...
+#: tracks at wrong times, one search in twenty reached 400 to 1. So that takes 5,000 to 1 ...
 SURE_ANYWHERE_SCORE = 8.5
 #: ... and every place must also beat its own twins, by 7 to 1.
 SURE_TWIN_SCORE = 2.0

@@ -22,7 +22,7 @@ from .filtering.steps import without_steps
 from .problem import Problem
 from .summary import Solution
 from .uncertainty.consider import consider_covariance
-from .uncertainty.stated import doubts
+from .uncertainty.stated import doubts, unchecked_clock
 from .uncertainty.validation import carriers_are_biased, check_sigma, validate, warn
 
 log = logging.getLogger(__name__)
@@ -46,6 +46,8 @@ def estimate(
         problem = solver.model.problem
         if problem.place_sigma_m is None:
             check_sigma(answer.covariance_enu_m2, problem.assumed)
+            if text := unchecked_clock(solver, answer.unstated, answer.history.horizontal_95_m[-1]):
+                log.warning("%s", text)
         warn(solver)
         if problem.assumed.moving:
             warn_of_motion(solver, consider_covariance(solver))

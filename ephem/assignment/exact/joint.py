@@ -124,7 +124,7 @@ class JointAssociation:
             for visit in list(self._groups):
                 self._rename_group(visit)
             prior = self._prior
-            self.choose_wander()
+            self._choose_prior()
             self._clutter_share = _unnamed_share(self._independent_odds(), CLUTTER_ONE_IN)
             self._uncatalogued_share = _unnamed_share(self.group_odds.values(), UNCATALOGUED_ONE_IN)
             if np.array_equal(before, self.visits) and np.array_equal(prior, self._prior):
@@ -139,8 +139,8 @@ class JointAssociation:
     def _odds_of(self, visit: int) -> Odds:
         return self.group_odds.get(visit) or self.track_odds[int(np.argmax(self.visits == visit))]
 
-    def choose_wander(self) -> None:
-        """Take the amount of LNB wander that suits the names best."""
+    def _choose_prior(self) -> None:
+        """Take the prior that suits the names best."""
         evidence = log_evidence(self._total() - self._prior + self._priors)
         self._prior = self._priors[np.argmax(evidence)]
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from pnt.base.arrays import Floats
 from pnt.base.constants import FRAME_M
-from pnt.ephem.assignment.prior import WIDEST_S, Prior
+from pnt.ephem.assignment.prior import HEIGHT_SIGMA_M, WIDEST_S, Prior
 from pnt.ephem.assignment.tracks import disturbance
 from pnt.ephem.assignment.tracks.curves import CARRIER, FRAMES, Curve
-from pnt.ephem.error_budget import SAMPLE_CLOCK_WALK_M_S
+from pnt.ephem.error_budget import MISSTATED_CHANCE, SAMPLE_CLOCK_WALK_M_S, USUAL_HEIGHT_M
 from pnt.ephem.geometry.geodesy import ecef_from_geodetic, geodetic_from_ecef, local_axes
 
 from .information import prior_information
@@ -59,13 +59,22 @@ class Shared:
         return speed + lnb * len(self._lnbs) + clock[self._clock]
 
     def prior_information(self, bias_sigma_s: float) -> Floats:
-        """The prior for each walk of the LNB, with a chosen sigma for the clock."""
+        """The priors to choose among: for each walk of the LNB, and for a height that is wrong."""
+        prior = self.prior
+        heights = [(prior.height_m, prior.height_sigma_m, 1.0)]
+        if prior.height_sigma_m < HEIGHT_SIGMA_M:
+            heights.append((USUAL_HEIGHT_M, HEIGHT_SIGMA_M, MISSTATED_CHANCE))
+        return np.concatenate([self._priors(bias_sigma_s, *each) for each in heights])
+
+    def _priors(
+        self, bias_sigma_s: float, height_m: float, sigma_m: float, chance: float
+    ) -> Floats:
         prior, estimate = self.prior, self.estimate
-        place = (prior.sigma_m, prior.sigma_m, prior.height_sigma_m)
+        place = (prior.sigma_m, prior.sigma_m, sigma_m)
         first = (*place, min(bias_sigma_s, WIDEST_S), 1.0, 1.0)
         sigma = np.hstack([np.tile(first, (len(self._nuisance_sigmas), 1)), self._nuisance_sigmas])
-        mean, log_weight = np.zeros(self.size), 0.0
-        mean[HEIGHT] = prior.height_m - self.height_m
+        mean, log_weight = np.zeros(self.size), np.log(chance)
+        mean[HEIGHT] = height_m - self.height_m
         if prior.is_flat:
             log_weight += np.log(2 * np.pi * prior.sigma_m**2 / prior.area_m2)
         else:

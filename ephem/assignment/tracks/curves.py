@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.linalg import block_diag, solve_triangular
 
-from pnt.base.arrays import Floats
+from pnt.base.arrays import Floats, Mask
 from pnt.base.constants import LIGHT_M_S
 from pnt.ephem.arc import Arc
 from pnt.ephem.assumptions import Assumptions
@@ -26,6 +26,8 @@ DISAGREEMENT = 60.0
 FREE_CLOCK, FREE_OFFSET_HZ = (1e8, 1e6), 1e8
 LEAST_TERMS, HALF_S_PER_TERM = 5, 4  #: of the Chebyshev series, to hold the range to centimetres
 LEAST_SNR = 0.3  #: in amplitude, of a combination of measurements that is worth keeping
+#: This many rows at an end are stragglers, beyond a gap of this many usual ones and this long.
+STRAGGLERS, STRAGGLER_GAPS, LEAST_STRAGGLER_S = 2, 4.0, 3.0
 CARRIER, FRAMES = 0, 1
 
 
@@ -107,6 +109,7 @@ def reduce_arc(index: int, arc: Arc, assumed: Assumptions) -> Curve | None:
         return None
     time_s = arc.time_s[has_value]
     kept = has_value & (np.abs(arc.time_s - time_s[len(time_s) // 2]) <= LONGEST_S / 2)
+    kept[kept] = _without_stragglers(arc.time_s[kept])
     basis = _Basis(arc.time_s[kept])
     wavelength_m = LIGHT_M_S / arc.carrier_hz
     rate_m_s = np.where(kept, -wavelength_m * arc.doppler_hz, np.nan)
@@ -142,6 +145,16 @@ def reduce_arc(index: int, arc: Arc, assumed: Assumptions) -> Curve | None:
         fit.arrival if on_grid else None,
         arc.step_hz * typical_m,
     )
+
+
+def _without_stragglers(time_s: Floats) -> Mask:
+    """A row or two beyond a gap may be another signal's, and a smooth curve would bend to them."""
+    kept, gaps_s = np.ones(len(time_s), np.bool_), np.diff(time_s)
+    if len(time_s) > LEAST_TERMS + 2 * STRAGGLERS:
+        limit_s = max(STRAGGLER_GAPS * np.median(gaps_s), LEAST_STRAGGLER_S)
+        for rows, gaps in (kept, gaps_s), (kept[::-1], gaps_s[::-1]):
+            rows[: 1 + np.flatnonzero(gaps[:STRAGGLERS] > limit_s).max(initial=-1)] = False
+    return kept
 
 
 def _hidden_walks(arc: Arc, wavelength_m: float) -> tuple[float, float]:

@@ -15,7 +15,7 @@ from pnt.base.arrays import Floats
 from pnt.ephem.orbits.error import MEAN_MOTION_RAD_S
 
 from .curves import RangeCurvature
-from .passes import TYPICAL_SPEED_M_S, Pass, pass_of
+from .passes import TYPICAL_SPEED_M_S, Pass, pass_of, range_from_curvature
 
 #: How far a rate may be from the one that its pass implies: carriers differ, and so do speeds.
 #: The first that most tracks agree with is used. Tones with offsets of their own agree with none.
@@ -46,17 +46,12 @@ def on_one_tooth(tracks: Sequence[Pass]) -> list[Pass]:
         [(curve.doppler_m_s, curve.step_m_s, curve.wavelength_m) for curve in curves]
     )
     wavelength /= np.median(wavelength)
-    levels_m_s = (np.median(rates_m_s / wavelength) + OFFSETS_M_S)[:, None] * wavelength
-    trials_m_s = rates_m_s - levels_m_s - TEETH[:, None, None] * steps_m_s
-    excess, by_curvature, by_rate = _excess_jerk(
-        np.array([curve.curvature.value for curve in curves]), trials_m_s
-    )
-    covariance = np.array([curve.curvature.covariance for curve in curves])
-    variance = np.einsum("...ti,tij,...tj->...t", by_curvature, covariance, by_curvature)
-    variance += (by_rate * RATE_SIGMAS_M_S[0]) ** 2
-    fit = (1 + excess**2 / variance / STUDENT_DOF) ** (-(STUDENT_DOF + 1) / 2) / np.sqrt(variance)
+    implied_m_s, sigma_m_s = np.transpose([_implied_rate(curve.curvature) for curve in curves])
+    offsets_m_s = rates_m_s - implied_m_s
+    levels_m_s = (np.median(offsets_m_s / wavelength) + OFFSETS_M_S)[:, None] * wavelength
+    miss = (offsets_m_s - levels_m_s - TEETH[:, None, None] * steps_m_s) / sigma_m_s
     # As a density over the rate, against that of a track apart.
-    fit *= np.abs(by_rate) / np.sqrt(2 * np.pi)
+    fit = (1 + miss**2 / STUDENT_DOF) ** (-(STUDENT_DOF + 1) / 2) / (np.sqrt(2 * np.pi) * sigma_m_s)
     apart = 1 / np.maximum(np.ptp(TEETH) * steps_m_s, np.ptp(OFFSETS_M_S))
     fit = (1 - APART_CHANCE) * fit / apart + APART_CHANCE
     single, comb = (np.log(each).sum(axis=1) for each in (fit[len(TEETH) // 2], fit.mean(axis=0)))
@@ -66,6 +61,13 @@ def on_one_tooth(tracks: Sequence[Pass]) -> list[Pass]:
         for row, curve, tooth in zip(rows, curves, teeth.tolist(), strict=True):
             result[row] = replace(tracks[row], curve=curve.slower(tooth * curve.step_m_s))
     return result
+
+
+def _implied_rate(curvature: RangeCurvature) -> tuple[float, float]:
+    """The range rate of the pass that curves so, and how far the measured one may be from it."""
+    steps = np.vstack([np.zeros(2), np.linalg.cholesky(curvature.covariance).T])
+    rate_m_s = range_from_curvature(curvature.value + steps, np.array(TYPICAL_SPEED_M_S**2))[1]
+    return rate_m_s[0], float(np.linalg.norm([*(rate_m_s[1:] - rate_m_s[0]), RATE_SIGMAS_M_S[0]]))
 
 
 def sharpen(tracks: Sequence[Pass]) -> list[Pass]:

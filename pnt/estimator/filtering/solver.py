@@ -31,8 +31,8 @@ PROGRESS_DECAY = 0.8  #: for the progress bar: about ten iterations are usual
 FLAT_SIGMAS, FLAT_STEPS = 100.0, 10.0
 #: The solution has settled when, twice running, it moves less than this share of its sigma ...
 SETTLED_STEP = 0.1
-#: ... and its sigma changes by less than this share.
-SETTLED_SIGMA = 0.03
+#: ... and its sigma changes by less than this share. Learned sigmas can creep for several rounds.
+SETTLED_SIGMA = 0.01
 #: How far the search may have put the receiver or a satellite from where they are.
 FIRST_SHIFT_M = 10e3
 #: A manoeuvre that has carried a satellite far along its orbit has also changed the rest of it,

@@ -2,7 +2,7 @@
 
 The smoother gives each one's estimate with its own prior left out, and so a likelihood L. Then
 
-    odds that it is wrong = WRONG_CHANCE / (1 - WRONG_CHANCE) * int L p_unstated / int L p_stated
+    odds that it is wrong = its odds beforehand * int L p_unstated / int L p_stated
 
 A filter that was held to a wrong value has bent orbits and carriers to suit it, and understates
 those odds. So its own only raise a doubt, which a second fit settles.
@@ -21,14 +21,14 @@ from pnt.estimator.filtering.solver import Solver
 from pnt.estimator.model.measurements import Observable
 from pnt.estimator.problem import Problem, Station
 
-#: That any one statement is wrong, before the tracks are weighed.
-WRONG_CHANCE = 0.03
 #: The first fit's misfit is taken this many times. At this chance it is then worth a second.
-HIDDEN_MISFIT, DOUBTFUL_CHANCE = 1.5, 0.05
+HIDDEN_MISFIT, DOUBTFUL_CHANCE = 1.5, 0.06
 #: As shares of the carrier: how near a right one is, and the scale of a wrong one.
 RIGHT_CARRIER, WRONG_CARRIER, WRONG_CARRIER_DOF = 1e-4, 0.04, 5.0
 #: A height from sea level is this far from the ellipsoid's, which only a precise fix can tell.
 RIGHT_HEIGHT_M = 1.0
+#: Tracks that tell the time no better than this cannot show a computer's usual error.
+UNCHECKED_S = real.STAMP_SCALE_S / 2
 #: A Student-t error is a Gaussian whose variance is one of these multiples, at random.
 _MULTIPLES = np.logspace(-1.5, 5, 40)
 
@@ -80,7 +80,7 @@ class Statement:
         unstated = _log_density(freed, self.usual, self.scale**2 * _MULTIPLES) + log_weight
         log_odds = logsumexp(unstated) - logsumexp(log_weight)
         log_odds -= _log_density(freed, self.value, np.square(self.sigma))
-        return float(expit(log_odds + logit(WRONG_CHANCE)))
+        return float(expit(log_odds + logit(real.MISSTATED_CHANCE)))
 
     def is_doubtful(self, freed: Freed) -> bool:
         hidden = replace(freed, value=self.value + HIDDEN_MISFIT * (freed.value - self.value))
@@ -140,8 +140,7 @@ def doubts(solver: Solver, found: Unstated) -> Iterator[Doubt]:
         rover, *reference = (_rescaled(station, 1 + scale) for station in problem.stations)
         rescaled = replace(problem, rover=rover, reference=next(iter(reference), None))
         yield Doubt(carrier, rescaled, scale)
-    ours = assumed.tagged_bias_s is not None or solver.unknowns.clocks[0].whole_frames
-    if (sigma_s := assumed.time_sigma_s) is not None and not ours:
+    if (sigma_s := _stated_sigma_s(solver)) is not None:
         clock = Statement("clock_bias_s", 0.0, sigma_s, 0.0, real.STAMP_SCALE_S, real.STAMP_DOF)
         if sigma_s < real.STAMP_SCALE_S and clock.is_doubtful(found.clock_bias_s):
             yield Doubt(clock, replace(problem, assumed=replace(assumed, time_sigma_s=None)))
@@ -151,6 +150,30 @@ def doubts(solver: Solver, found: Unstated) -> Iterator[Doubt]:
         level = height_statement(assumed.height_m)
         if level.is_doubtful(found.height_m):
             yield Doubt(level, replace(problem, assumed=replace(assumed, height_m=None)))
+
+
+def unchecked_clock(solver: Solver, found: Unstated, radius_m: float) -> str | None:
+    """A warning, if the fix rests on a stated accuracy of which the tracks can tell little."""
+    stated_s, time = _stated_sigma_s(solver), solver.unknowns.clocks[0].time
+    if stated_s is None or found.clock_bias_s.sigma < UNCHECKED_S:
+        return None
+    covariance = solver.result.filtered.covariance[-1]
+    moved_m = np.hypot(*covariance[solver.unknowns.position[:2], time])
+    # A stamp that is as far off as a computer's usually is.
+    if moved_m * real.STAMP_SCALE_S <= radius_m * covariance[time, time]:
+        return None
+    return (
+        f"The radius rests on the clock's stated accuracy of {stated_s:g} s, which so few tracks"
+        f" cannot check. Each second of error moves the fix by"
+        f" {moved_m / covariance[time, time] / 1e3:.1f} km."
+    )
+
+
+def _stated_sigma_s(solver: Solver) -> float | None:
+    """The clock's accuracy, unless frames or broadcast orbits have taken the user's place."""
+    assumed, unknowns = solver.model.problem.assumed, solver.unknowns
+    broadcast = assumed.tagged_bias_s is not None or any(e.epoch_m for e in unknowns.orbit_errors)
+    return None if broadcast or unknowns.clocks[0].whole_frames else assumed.time_sigma_s
 
 
 def _rescaled(station: Station, factor: float) -> Station:

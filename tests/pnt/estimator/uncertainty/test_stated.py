@@ -21,11 +21,16 @@ def test_a_clock_that_is_not_as_good_as_stated_is_set_aside(caplog, monkeypatch)
     assert "--time-sigma or the file, was set aside" in caplog.text
 
 
+def test_a_fix_that_rests_on_a_clock_which_it_cannot_check_says_so(caplog):
+    solve(trial_of("today", 1, duration_s=30), "doppler", height_m=None)
+    assert "cannot check. Each second of error moves the fix by" in caplog.text
+
+
 def test_a_height_that_is_kilometres_out_is_set_aside_and_a_right_one_kept(caplog):
     trial = trial_of("today", 1, **BRIEF)
     height_m = trial.rover.station.geodetic(0.0)[2]
     assert solve(trial, "doppler", height_m=height_m).height_m == pytest.approx(height_m, abs=1)
-    assert not caplog.text
+    assert "--height" not in caplog.text
     fix = solve(trial, "doppler", height_m=height_m + 4e3)
     assert horizontal_error_m(trial, fix) < fix.horizontal_95_m
     assert abs(fix.height_m - height_m) < fix.vertical_95_m
