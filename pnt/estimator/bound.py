@@ -30,6 +30,7 @@ from .summary import bias_weights
 class Lifetime:
     """Of one variable: a track that depends on it, and the true times of its epochs."""
 
+    label: str
     link: Link
     station: int
     time_s: Floats
@@ -80,7 +81,9 @@ def _variances(solver: Solver, sizes: Mapping[str, Size]) -> Floats:
         zip(layout.variables, _a_row_of_each(solver), strict=True)
     ):
         epochs = np.arange(variable.first, variable.last + 1)
-        life = Lifetime(data.links[data.link[row]], data.station[row], layout.epochs_s[epochs])
+        life = Lifetime(
+            variable.label, data.links[data.link[row]], data.station[row], layout.epochs_s[epochs]
+        )
         cells = layout.cell(np.full(len(epochs), index), epochs)
         for source, own in (variable.prior, cells[:1]), (variable.wander, cells[1:]):
             size = 0.0 if source is None else sizes.get(source.name, _prior_sigma(source))

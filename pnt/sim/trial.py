@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import TypedDict
 
 import numpy as np
@@ -228,6 +229,10 @@ def draw_trial(scenario: Scenario, number: int = 0) -> Trial:
         draws.generator(seed, "schedule"),
     )
     beams = _sky_beams(scenario, geometry, dwells, paths, gps_seconds(epoch_ns), seed)
+    if distance_km:
+        chance = min(scenario.reference.shared_km / distance_km, 1.0) ** 2
+        shared = draws.generator(seed, "shared beams").random(len(dwells)) < chance
+        beams[1] = list(compress(beams[1], shared))
     clutter = _clutter(scenario, geometry.nodes_s, start_s, seed)
     rover, *others = (
         _receive(scenario, epoch_ns, station, heard + clutter * (n == 0), draws.key(seed, n))

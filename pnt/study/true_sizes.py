@@ -7,6 +7,8 @@ import numpy as np
 
 from pnt.base.arrays import Floats
 from pnt.base.constants import LIGHT_M_S
+from pnt.ephem.orbits.error import STATE_EPOCH_M
+from pnt.ephem.orbits.modes import NOMINAL_SPEED_M_S
 from pnt.estimator.bound import Lifetime, Size
 from pnt.estimator.model import budget
 from pnt.estimator.model.budget import Source
@@ -45,6 +47,7 @@ def true_sizes(
     shared = budget.COMMON_DRIFT, budget.COMMON_WALK
     drift, drift_walk = shared if ranged and clocks.frames_follow_carrier else alone
     offset_m_s = LIGHT_M_S * 1e-6 * clocks.carrier_ppm * (clocks.model != "gps")
+    epoch_share = 1e-3 * abs(broadcast.state_epoch_ms) * NOMINAL_SPEED_M_S / STATE_EPOCH_M
     # A vehicle's bends are smooth. This random walk changes its velocity as much in a second.
     sideways_m_s = site.speed_m_s * np.radians(site.turn_deg_s) / np.sqrt(2)
     sizes: dict[Source | Observable, Size] = {
@@ -61,7 +64,8 @@ def true_sizes(
         drift: partial(truth.of_carrier, lambda carrier: carrier.drift_sigma_hz_s),
         drift_walk: partial(truth.of_carrier, lambda carrier: carrier.walk_hz_s),
         budget.FRAME_STEPS: truth.frame_steps_m,
-        budget.TAG_INSTANT: 0.0,  # which makes the clock's bound one against the tags
+        budget.TAG_INSTANT: LIGHT_M_S * 1e-9 * abs(broadcast.tag_offset_ns),
+        budget.COMMON_LAG: lambda life: epoch_share if life.label == "epoch" else 1.0,
         budget.TAG_BIAS: LIGHT_M_S * 1e-9 * broadcast.tag_bias_ns,
         Observable.TAGGED_RANGE: max(1e-9 * broadcast.tag_noise_ns, TAG_STEP_S) / TAG_SIGMA_S,
     }

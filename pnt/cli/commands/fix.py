@@ -76,8 +76,12 @@ def fix(
         str | None,
         typer.Option(
             metavar="LAT,LON[,KM]",
-            help="Prior position and radius (100 km). Default: the whole Earth.",
+            help="Where to search, and how far (100 km). Default: the whole Earth.",
         ),
+    ] = None,
+    at: Annotated[
+        str | None,
+        typer.Option(metavar="LAT,LON,H", help="Hold a known site, and measure the clock and sky."),
     ] = None,
     height: Annotated[
         float | None, typer.Option(metavar="M", help="Known height above the WGS 84 ellipsoid.")
@@ -125,6 +129,7 @@ def fix(
             inputs,
             ephemeris or None,
             near=parse_place("--near", near),
+            at=parse_place("--at", at),
             height_m=height,
             use=use.value,
             sat_clock=sat_clock.value,

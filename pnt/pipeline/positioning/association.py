@@ -14,8 +14,10 @@ from pnt.base.errors import InputError, RefusedError, file_errors
 from pnt.base.notices import about, collected_warnings
 from pnt.ephem.arc import Arc
 from pnt.ephem.assignment.assign import assign
+from pnt.ephem.assignment.locating import SURE_SCORE
 from pnt.ephem.assignment.mistakes import AREA_CURE, HEIGHT_CURE
 from pnt.ephem.assignment.records import Assignment, Match
+from pnt.ephem.assignment.verdict import NEEDED_NEAR
 from pnt.ephem.assumptions import Area, Assumptions
 from pnt.ephem.catalogue import Catalogue, Orbit
 from pnt.ephem.geometry.geodesy import geodetic_from_ecef
@@ -258,15 +260,29 @@ def _assign(
     def search(arcs: list[Arc], now: Assumptions) -> Assignment:
         return assign(arcs, sky, now, progress, try_mistakes=try_mistakes and not now.located)
 
-    try:
+    if not assumed.surveyed:
         return assign_with_broadcast(arcs, sky, assumed, search)
+    # A few tracks cannot vouch for a place. Here they need only fit the one that is known.
+    few = len(arcs) < NEEDED_NEAR
+    try:
+        found = assign_with_broadcast(
+            arcs, sky, replace(assumed, located=assumed.located or few), search
+        )
     except RefusedError as error:
-        if not assumed.surveyed:
-            raise
         reason = str(error).replace(AREA_CURE, "").replace(HEIGHT_CURE, "").strip()
+        reason = (
+            "They are few, and fit no better than chance. Record for longer." if few else reason
+        )
         raise RefusedError(
             f"The tracks cannot be named at --at. {reason}", error.candidates
         ) from error
+    if few and found.best.score < SURE_SCORE:
+        log.warning(
+            "So few tracks fit their satellites at odds of only %.0f to 1 against chance. That is"
+            " enough only if --at, the date and the carrier are right.",
+            np.exp(found.best.score),
+        )
+    return found
 
 
 def _answer(

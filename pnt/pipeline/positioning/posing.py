@@ -27,6 +27,8 @@ def pose(association: Association, capture: AssociatedCapture, use: Use) -> Prob
     if settings.at is not None:
         place_m = ecef_from_geodetic(*settings.at)
     rover = Station(_links(capture, use), place_m, capture.assignment.best.clock_bias_s)
+    if not rover.links and use != "both" and _links(capture, "both"):
+        raise RefusedError(f"None of the tracks that were named has a usable {use}.")
     if not rover.links:
         raise RefusedError(
             "No track with the observables to be used could be named with confidence."

@@ -13,6 +13,7 @@ from pnt.report.charts import position as position_charts
 from pnt.report.charts import residuals as residual_charts
 from pnt.report.charts import signal as signal_charts
 from pnt.report.charts import tracks as track_charts
+from pnt.report.charts.estimates import clock_estimate, orbit_errors
 from pnt.report.charts.fix_tracks import Tracks
 from pnt.report.charts.search import search
 from pnt.report.charts.steering import steering
@@ -20,13 +21,14 @@ from pnt.report.charts.timeline import Timeline
 from pnt.report.charts.waterfalls import Overlay, waterfalls
 from pnt.report.core.page import Headline, Page, Recipe, Section, Table
 from pnt.report.core.style import PALETTE
+from pnt.report.text.estimate_words import error_rows
 from pnt.report.text.fix_words import (
     capture_rows,
     fix_facts,
-    format_metres,
     format_place,
     format_seconds,
     satellite_rows,
+    within_text,
 )
 from pnt.report.text.recipes import data_recipe, origin_of
 
@@ -43,7 +45,7 @@ def fix_page(fix: Fix, errors: Errors | None = None) -> Page:
     """With `errors`, the figures show the truth too."""
     source = fix.provenance
     simulated, origin = origin_of(source.rover.recordings if source else ())
-    within = f"within {format_metres(fix.horizontal_95_m)} (95%)"
+    within = within_text(fix, fix.horizontal_95_m)
     place = Headline("Latitude, longitude", format_place(fix), within, openstreetmap_url(fix))
     unrepeatable = Recipe(None, [("Input", "Dopplers with their satellites' states")], ())
     return Page(
@@ -57,7 +59,15 @@ def fix_page(fix: Fix, errors: Errors | None = None) -> Page:
         warnings=fix.warnings,
         sections=_sections(fix, errors),
         recipe=data_recipe("fix", source, {}) if source else unrepeatable,
-        highlights=("doppler", "sky", "trajectory", "position", "convergence"),
+        highlights=(
+            "doppler",
+            "sky",
+            "trajectory",
+            "position",
+            "convergence",
+            "clock-estimate",
+            "orbit-errors",
+        ),
     )
 
 
@@ -86,13 +96,13 @@ def _sections(fix: Fix, errors: Errors | None) -> list[Section]:
         min(tracks.timeline.first_ns, int(fix.history.time_ns[0])),
         max(tracks.timeline.last_ns, fix.time_ns),
     )
-    answer = [
+    place = [
         position_charts.position(fix, errors),
         position_charts.trajectory(fix, errors),
         position_charts.convergence(fix, errors, timeline),
-        None if tracks.capture else position_charts.clock(fix, errors, timeline),
-        search(fix),
     ]
+    clock = [clock_estimate(fix, errors, timeline), position_charts.clock(fix, errors, timeline)]
+    answer = clock if fix.site_given else [*place, *clock * (not tracks.capture), search(fix)]
     fit = [residual_charts.residuals(tracks), residual_charts.distribution(tracks)]
     learned = fix.provenance.learned if fix.provenance else None
     of_one = f", in {tracks.capture.name or 'the largest capture'}" if tracks.capture else ""
@@ -103,6 +113,7 @@ def _sections(fix: Fix, errors: Errors | None) -> list[Section]:
             [track_charts.doppler(tracks), track_charts.sky(tracks), steering(tracks)],
             [_identities(fix)],
         ),
+        Section("The satellites' errors", [orbit_errors(fix, timeline)], [_errors(fix)]),
         Section(f"The fit{of_one}", fit),
         _signal(fix, tracks),
         *([learned_signal_section(learned)] if learned else []),
@@ -136,6 +147,11 @@ def _captures(fix: Fix) -> Table:
     header, rows = capture_rows(fix)
     note = "Share is a capture's weight in the position. The figures below are of the largest."
     return Table("Each capture's part", header, rows, [note], len(rows) > MAX_UNFOLDED_ROWS)
+
+
+def _errors(fix: Fix) -> Table:
+    note = "True minus catalogue, and the carrier's drift, with one sigma. fix.json has the rest."
+    return Table("Each pass", *error_rows(fix), [note], folded=not fix.site_given)
 
 
 def _identities(fix: Fix) -> Table:

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 from pnt.base.gps_time import WEEK_NS
 from pnt.base.utc import format_utc
 
+from .estimate_words import estimate_facts
+
 if TYPE_CHECKING:
     from pnt.records.fix import Fix, GpsTime, Limits, Step, TrackIdentity
 
@@ -58,6 +60,10 @@ def format_place(fix: Fix) -> str:
     return f"{fix.lat_deg:.{decimals}f}, {fix.lon_deg:.{decimals}f}"
 
 
+def within_text(fix: Fix, bound_m: float) -> str:
+    return "as given" if fix.site_given else f"within {format_metres(bound_m)} (95%)"
+
+
 def fix_facts(fix: Fix) -> list[tuple[str, str]]:
     """Labelled lines, the answer first."""
     used = [track for track in fix.tracks if track.used]
@@ -66,11 +72,12 @@ def fix_facts(fix: Fix) -> list[tuple[str, str]]:
     tagged = fix.residuals.tagged.any()
     timing = "broadcast time tags" if tagged else f"{fix.sat_clock} clocks"
     facts = [
-        ("Position", f"{format_place(fix)}, within {format_metres(fix.horizontal_95_m)} (95%)"),
-        ("Height", f"{height}, within {format_metres(fix.vertical_95_m)} (95%)"),
+        ("Position", f"{format_place(fix)}, {within_text(fix, fix.horizontal_95_m)}"),
+        ("Height", f"{height}, {within_text(fix, fix.vertical_95_m)}"),
         ("Time", f"{fix.time_utc} on the receiver's clock"),
         *([("GPS time", _gps_time(fix.gps_time))] if fix.gps_time else []),
         ("Clock", _clock(fix)),
+        *estimate_facts(fix),
         (
             "From",
             f"{len(used)} of {len(fix.tracks)} tracks, {len({t.satellite for t in used})}"
@@ -86,7 +93,7 @@ def fix_facts(fix: Fix) -> list[tuple[str, str]]:
         and (fix.sat_clock == "gps" or tagged or reference)
     ):
         facts.append(("Geometry", f"HDOP {fix.dop.horizontal:.1f}, VDOP {fix.dop.vertical:.1f}"))
-    if reference:
+    if reference and not fix.site_given:
         facts.insert(2, ("Relative to", "the reference: any error in --reference-at adds to these"))
     if kinds_of_orbit := _orbits(used):
         facts.append(("Orbits from", kinds_of_orbit))

@@ -125,7 +125,7 @@ def _ephemeris(files: Sequence[str]) -> list[str]:
 
 
 def _settings(settings: Settings) -> dict[str, object]:
-    places = {"near": settings.near, "reference_at": settings.reference_at}
+    places = {"near": settings.near, "at": settings.at, "reference_at": settings.reference_at}
     return asdict(settings) | {name: tuple(at) for name, at in places.items() if at is not None}
 
 

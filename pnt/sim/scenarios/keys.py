@@ -94,6 +94,7 @@ def idle_keys(scenario: Scenario) -> dict[str, str]:
         (scenario.comb.cn0_db_hz is None, _in_table("comb")[1:], "without comb.cn0_db_hz"),
         (not scenario.signal.frames, _in_table("signal")[1:-1], "while signal.frames is false"),
         (not scenario.broadcast.sent, _in_table("broadcast")[1:], "while broadcast.sent is false"),
+        (scenario.reference.distance_km is None, ["reference.shared_km"], "without a reference"),
         (clocks.steering is None, ["clocks.steering_km"], "without clocks.steering"),
         (clocks.model == "gps", _in_table("clocks")[1:], "while clocks.model is gps"),
         (scenario.receiver.burst_s is None, ["receiver.period_s"], "without receiver.burst_s"),

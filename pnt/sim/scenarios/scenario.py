@@ -244,10 +244,12 @@ class Receiver(KeyTable):
 
 
 class Reference(KeyTable):
-    """A second receiver of the same kind, at a known place, that hears the same beams."""
+    """A second receiver of the same kind, at a known place. It hears some of the same beams."""
 
     distance_km: float | None = Field(default=None, ge=0, le=500)
     """From the first receiver. With none, there is no reference."""
+    shared_km: float = Field(default=30.0, ge=0, le=500)
+    """Within this it hears every beam. The share falls as the square of a greater distance."""
 
 
 class Solve(KeyTable):

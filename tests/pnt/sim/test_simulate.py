@@ -9,6 +9,7 @@ import sigmf
 
 import pnt
 from pnt.ephem.geometry.geodesy import ecef_from_geodetic
+from pnt.sim.trial import draw_trial
 
 BRIEF = {"duration_s": 3, "rate_hz": 5e6}
 
@@ -82,3 +83,13 @@ def test_bad_input_is_explained_and_writes_nothing(tmp_path, command, arguments,
     assert (outcome.code, outcome.out) == (2, "")
     assert message in outcome.err
     assert not list(tmp_path.iterdir())
+
+
+def test_a_distant_reference_hears_few_of_the_rovers_beams():
+    def share(distance_km):
+        changes = {"duration_s": 200, "distance_km": distance_km}
+        trial = draw_trial(pnt.load_scenario("differential", changes))
+        return len(trial.reference.links) / len(trial.rover.links)
+
+    assert share(25) == 1
+    assert 0.1 < share(60) < 0.4

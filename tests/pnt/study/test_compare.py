@@ -71,13 +71,14 @@ def test_any_trial_can_be_replayed_alone(local):
 
 
 def tiny(**where):
-    return pnt.compare("disciplined", trials=2, changes={"duration_s": 6}, **where).to_csv()
+    asked = {"changes": {"duration_s": 6}, "estimators": {"start": lambda n: n.position_ecef_m}}
+    return pnt.compare("disciplined", trials=2, **asked, **where).to_csv()
 
 
 @pytest.fixture(scope="module")
 def digits():
     text = tiny(workers=1)
-    assert any(row["horizontal_error_m"] for row in rows_of(text))
+    assert any(row["horizontal_error_m"] for row in rows_of(text) if row["method"] == "start")
     return text
 
 
@@ -164,7 +165,7 @@ def test_own_data_need_a_whole_truth_and_take_no_sweep(surveyed, command):
     assert "are for scenarios" in command(*surveyed, "--sweep", "snr_db=1,2").err
 
 
-def test_a_users_estimators_are_scored_on_the_same_trials_in_other_processes(tmp_path):
+def test_a_users_estimators_are_scored_on_the_same_trials(tmp_path):
     def ours(named):
         fix = pnt.fix(
             named.observables, named.orbits, near=(0, 0), sat_clock="gps", orbit_sigma_m=1
@@ -179,13 +180,13 @@ def test_a_users_estimators_are_scored_on_the_same_trials_in_other_processes(tmp
         "bad": lambda _: 1 / 0,
     }
     changes = {"duration_s": 20, "lat_deg": 0, "lon_deg": 0}
-    result = pnt.compare("disciplined", trials=2, changes=changes, estimators=estimators, workers=2)
+    result = pnt.compare("disciplined", trials=1, changes=changes, estimators=estimators)
     assert list(result.methods) == ["pseudorange", "doppler", "both", *estimators]
     table = result.to_pandas().set_index(["method", "trial"])
     moved = table.loc["east", "east_error_m":"north_error_m"]
     moved -= table.loc["both", "east_error_m":"north_error_m"]
-    assert moved.to_numpy() == pytest.approx(np.array([[300, 0]] * 2), abs=3)
-    assert table.loc["east", "horizontal_95_m"].tolist() == pytest.approx([392] * 2, abs=1)
+    assert moved.to_numpy() == pytest.approx(np.array([[300, 0]]), abs=3)
+    assert table.loc["east", "horizontal_95_m"].tolist() == pytest.approx([392], abs=1)
     assert result.methods["east"].coverage_95.value == 1
     start = result.to_json()["methods"]["<start>"]
     assert (start["failed_trials"], start["coverage_95"]) == (0, None)

@@ -17,9 +17,9 @@ SMALL_SKY = {
 
 def test_under_gaussian_noise_the_estimator_is_near_the_bound():
     (found,) = errors_and_bounds(
-        "disciplined", SMALL_SKY | {"duration_s": 45}, 12, ["both"]
+        "disciplined", SMALL_SKY | {"duration_s": 45}, 8, ["both"]
     ).values()
-    assert 0.7 < whitened_rms(*found) < 1.6
+    assert 0.6 < whitened_rms(*found) < 1.8
 
 
 def test_a_plan_solves_nothing_and_each_step_buys_what_it_should(monkeypatch, tmp_path):

@@ -4,6 +4,7 @@ from scipy.stats import spearmanr
 
 import pnt
 from tests.known_sites import found_m, real_site, simulated_site
+from tests.reference import OLDER_CATALOGUE, truth_of
 
 SITE = 47.654894, -122.306486, 47.0
 
@@ -14,6 +15,23 @@ def test_seattles_along_track_errors_are_those_that_the_later_catalogue_shows(da
     assert spearmanr(errors_m[:, 0], later_m[:, 0]).statistic > 0.7
     assert (fix.lat_deg, fix.lon_deg) == pytest.approx(SITE[:2], abs=1e-7)
     assert (fix.site_given, fix.limits) == (True, None)
+
+
+def test_two_real_tracks_give_the_clock(data, command, tmp_path):
+    path = data / "doppler/seattle.csv"
+    rows = pnt.read_observables(path)
+    pnt.write_observables(rows.select(np.isin(rows.track, ["1", "2"])), tmp_path / "few.csv")
+    at = ",".join(map(str, SITE))
+    flags = "--ephemeris", data / OLDER_CATALOGUE, "--at", at, "-o", tmp_path / "out", "--json"
+    result = command("fix", tmp_path / "few.csv", *flags).json
+    truth = truth_of(path)
+    assert all(
+        t["satellite"] == truth["satellites"][t["track"]] for t in result["tracks"] if t["used"]
+    )
+    assert result["clock_bias_s"] == pytest.approx(0, abs=2 * result["clock_bias_sigma_s"])
+    assert len(result["satellite_errors"]) == sum(t["used"] for t in result["tracks"])
+    assert "odds of only" in result["warnings"][0]
+    assert f"--at {at.removesuffix('.0')}" in (tmp_path / "out/report.html").read_text()
 
 
 @pytest.fixture(scope="module")
