@@ -30,12 +30,20 @@ MISFIT_QUANTILE = 0.6
 NOTABLE_WIDENING = 3.0
 #: A noise that was presumed absent is there when it is this far above its least.
 BIAS_TEST_WIDENING = 300.0
+#: A vehicle's place and clock need four satellites at once, but for gaps at the handovers. With
+#: fewer, the model of its motion stands in for data. With one, its path is that model's alone.
+ENOUGH_AT_ONCE, FEWEST_AT_ONCE = 3.5, 1.5
 
 
 def validate(solver: Solver) -> None:
     """Refuse with the reason, unless the solution can be trusted."""
     _check_gps_clocks(solver)
     _check_time(solver)
+    if solver.model.problem.assumed.moving and _satellites_at_once(solver) < FEWEST_AT_ONCE:
+        raise RefusedError(
+            "A vehicle cannot be followed by one satellite at a time. It needs about four. If the"
+            " receiver stood still, leave out --motion vehicle."
+        )
     rows = slice(-len(solver.data), None)
     if (share := solver.noises.jumped[rows].mean()) > MAX_OUTLIER_SHARE:
         raise RefusedError(f"{share:.0%} of the measurements do not fit their satellites.")
@@ -64,6 +72,14 @@ def warn(solver: Solver) -> None:
             solver.estimate.final[height],
             solver.model.problem.assumed.height_m,
         )
+    if solver.model.problem.assumed.moving and (
+        (count := _satellites_at_once(solver)) < ENOUGH_AT_ONCE
+    ):
+        log.warning(
+            "A vehicle needs four satellites at a time, and this one heard %.1f. Its path leans on"
+            " a model of its motion, so the radius may be too small.",
+            count,
+        )
     for source, advice in (
         (budget.STATED_ORBIT, "The orbits are about %.0f times worse than --orbit-sigma says"),
         (budget.ORBIT_ALONG, "The orbits are about %.0f times worse than their age implies"),
@@ -81,6 +97,16 @@ def carriers_are_biased(solver: Solver) -> bool:
     return any(
         solver.noises.largest(source) > BIAS_TEST_WIDENING * source.sigma for source in sources
     )
+
+
+def _satellites_at_once(solver: Solver) -> float:
+    """The mean count of satellites that the rover follows, over the epochs that have any."""
+    data = solver.data
+    followed = np.zeros((data.satellite_pass.max() + 1, len(data.epochs_s)), np.bool_)
+    for rows in groups(data.link, data.station == 0):
+        epochs = data.epoch[rows]
+        followed[data.satellite_pass[rows[0]], epochs.min() : epochs.max() + 1] = True
+    return float(followed.sum() / followed.any(axis=0).sum())
 
 
 def _check_gps_clocks(solver: Solver) -> None:

@@ -159,6 +159,15 @@ def test_a_vehicle_is_followed(use, rms_m):
     assert np.linalg.norm(path.velocity_enu_m_s, axis=1) == pytest.approx(25, abs=1.5)
 
 
+def test_a_vehicle_with_too_few_satellites_at_a_time_is_warned_or_refused(caplog):
+    solve(trial_of("vehicle", duration_s=20))
+    assert "four satellites" not in caplog.text
+    solve(trial_of("vehicle", duration_s=20, **{"sky.satellites": 3}))
+    assert "four satellites" in caplog.text
+    with pytest.raises(RefusedError, match="one satellite at a time"):
+        solve(trial_of("vehicle", duration_s=40, **{"sky.satellites": 1}))
+
+
 @pytest.mark.parametrize(("lat_deg", "lon_deg"), [(-88.0, 10.0), (3.0, 180.0)])
 def test_poles_and_the_antimeridian_are_like_anywhere_else(lat_deg, lon_deg):
     site = {"site.lat_deg": lat_deg, "site.lon_deg": lon_deg, "sky.min_elevation_deg": 10.0}
