@@ -30,6 +30,7 @@ from .pipeline.visible import visible_satellites as visible_satellites
 from .records.fix import Fix as Fix
 from .records.identification import Identification as Identification
 from .records.observables import Observables as Observables
+from .records.watch import WatchUpdate as WatchUpdate
 from .report.demo import demo as demo
 from .report.export import write_comparison as write_comparison
 from .report.export import write_fix as write_fix
@@ -37,6 +38,7 @@ from .report.export import write_identification as write_identification
 from .report.export import write_refusal as write_refusal
 from .report.export import write_replay as write_replay
 from .report.identify import identify as identify
+from .report.watch import watch as watch
 from .report.writing import plot as plot
 from .report.writing import write_report as write_report
 from .sim.scenarios.files import load_scenario as load_scenario

@@ -25,6 +25,7 @@ from .commands.replay import replay
 from .commands.scenario import scenario
 from .commands.simulate import simulate
 from .commands.track import track
+from .commands.watch import watch
 from .flags.groups import with_flag_groups
 from .process import tune_process
 from .terminal import printable, warnings
@@ -38,7 +39,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-for command in demo, record, info, identify, track, fix, scenario, simulate, replay, compare, plan:
+_ON_REAL_DATA = demo, record, watch, info, identify, track, fix
+for command in *_ON_REAL_DATA, scenario, simulate, replay, compare, plan:
     app.command()(with_flag_groups(command))
 app.add_typer(ephem, name="ephem")
 
@@ -75,14 +77,14 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     try:
         code = app(arguments or ["--help"], prog_name="pnt", standalone_mode=False) or 0
     except Exception as error:
-        code = _report(error, as_json="--json" in arguments)
+        code = _report(error, as_json="--json" in arguments, in_lines=arguments[:1] == ["watch"])
     finally:
         signal.signal(signal.SIGTERM, on_termination)
         logger.removeHandler(warnings)
     sys.exit(code)
 
 
-def _report(error: Exception, as_json: bool) -> int:
+def _report(error: Exception, as_json: bool, in_lines: bool) -> int:
     """Explain a failure without a traceback, and return the exit code."""
     if os.environ.get("PNT_TRACEBACK"):
         traceback.print_exception(error)
@@ -99,5 +101,5 @@ def _report(error: Exception, as_json: bool) -> int:
     if as_json:
         candidates = error.candidates if isinstance(error, RefusedError) else ()
         failure = {"error": message, "exit_code": code, "candidates": list(map(dict, candidates))}
-        print(json.dumps({**failure, "warnings": warnings.seen}, indent=2))
+        print(json.dumps({**failure, "warnings": warnings.seen}, indent=None if in_lines else 2))
     return code

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -49,12 +50,10 @@ def parse_place(flag: str, text: str | None) -> tuple[float, ...] | None:
         ) from None
 
 
-def fix(
-    inputs: Annotated[
-        list[Path], typer.Argument(metavar="INPUT", help="Captures or observables files.")
-    ],
-    executor: ExecutorFlags,
-    capture: CaptureFlags,
+@dataclass(frozen=True)
+class FixFlags:
+    """Those that `fix` and `watch` share."""
+
     ephemeris: Annotated[
         list[Path] | None,
         typer.Option(
@@ -62,63 +61,92 @@ def fix(
             help="TLE, OMM, OEM or SpaceX file, or a folder. Can be repeated. A capture with"
             " the navigation record needs none.",
         ),
-    ] = None,
+    ] = None
     fetch: Annotated[
         bool, typer.Option("--fetch", help="Download the best orbits for the capture's date.")
-    ] = False,
-    output: Annotated[
-        Path | None,
-        typer.Option(
-            "-o", "--output", metavar="DIR", help="Write the fix's files and report here."
-        ),
-    ] = None,
+    ] = False
     near: Annotated[
         str | None,
         typer.Option(
             metavar="LAT,LON[,KM]",
             help="Where to search, and how far (100 km). Default: the whole Earth.",
         ),
-    ] = None,
+    ] = None
     at: Annotated[
         str | None,
         typer.Option(metavar="LAT,LON,H", help="Hold a known site, and measure the clock and sky."),
-    ] = None,
+    ] = None
     height: Annotated[
         float | None, typer.Option(metavar="M", help="Known height above the WGS 84 ellipsoid.")
-    ] = None,
-    use: Annotated[UseChoice, typer.Option(help="The observables to fuse.")] = UseChoice.BOTH,
+    ] = None
+    use: Annotated[UseChoice, typer.Option(help="The observables to fuse.")] = UseChoice.BOTH
     sat_clock: Annotated[
         SatClockChoice,
         typer.Option(help="free is today's Starlink; gps has frames on the GPS grid."),
-    ] = SatClockChoice.FREE,
+    ] = SatClockChoice.FREE
     orbit_sigma: Annotated[
         float | None,
         typer.Option(metavar="M", help="Orbit error, in place of what source and age imply."),
-    ] = None,
+    ] = None
     time_sigma: Annotated[
         float | None,
         typer.Option(
             metavar="S",
             help="How far the receiver's time may be off. Default: as the file states, or seconds.",
         ),
-    ] = None,
+    ] = None
     reference: Annotated[
         list[Path] | None,
         typer.Option(metavar="INPUT", help="A second receiver's capture or observables."),
-    ] = None,
+    ] = None
     reference_at: Annotated[
         str | None, typer.Option(metavar="LAT,LON,H", help="Where that receiver was.")
-    ] = None,
-    motion: Annotated[
-        MotionChoice, typer.Option(help="vehicle gives a smoothed trajectory.")
-    ] = MotionChoice.STATIC,
+    ] = None
+    motion: Annotated[MotionChoice, typer.Option(help="vehicle gives a smoothed trajectory.")] = (
+        MotionChoice.STATIC
+    )
     signal: Annotated[
         str | None,
         typer.Option(metavar="FILE|blind", help="A signal from pnt identify, or learn it now."),
+    ] = None
+    cache_dir: CacheFlag = None
+    server: ServerFlag = None
+    timeout: TimeoutFlag = 60.0
+
+    def options(self) -> dict[str, Any]:
+        return {
+            "ephemeris": self.ephemeris or None,
+            "near": parse_place("--near", self.near),
+            "at": parse_place("--at", self.at),
+            "height_m": self.height,
+            "use": self.use.value,
+            "sat_clock": self.sat_clock.value,
+            "orbit_sigma_m": self.orbit_sigma,
+            "time_sigma_s": self.time_sigma,
+            "reference": self.reference or None,
+            "reference_at": parse_place("--reference-at", self.reference_at),
+            "motion": self.motion.value,
+            "signal": self.signal,
+            "fetch": self.fetch,
+            "cache_dir": self.cache_dir,
+            "server": self.server,
+            "timeout_s": self.timeout,
+        }
+
+
+def fix(
+    inputs: Annotated[
+        list[Path], typer.Argument(metavar="INPUT", help="Captures or observables files.")
+    ],
+    flags: FixFlags,
+    executor: ExecutorFlags,
+    capture: CaptureFlags,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "-o", "--output", metavar="DIR", help="Write the fix's files and report here."
+        ),
     ] = None,
-    cache_dir: CacheFlag = None,
-    server: ServerFlag = None,
-    timeout: TimeoutFlag = 60.0,
     as_json: JsonFlag = False,
 ) -> None:
     """Find position and time from captures or observables."""
@@ -127,26 +155,11 @@ def fix(
     with reporting_refusal(output), progress_bars() as progress:
         result = pnt.fix(
             inputs,
-            ephemeris or None,
-            near=parse_place("--near", near),
-            at=parse_place("--at", at),
-            height_m=height,
-            use=use.value,
-            sat_clock=sat_clock.value,
-            orbit_sigma_m=orbit_sigma,
-            time_sigma_s=time_sigma,
-            reference=reference or None,
-            reference_at=parse_place("--reference-at", reference_at),
-            motion=motion.value,
-            signal=signal,
             progress=progress,
-            fetch=fetch,
-            cache_dir=cache_dir,
-            server=server,
-            timeout_s=timeout,
             workers=executor.workers,
             scheduler=executor.scheduler,
             resume_dir=output,
+            **flags.options(),
             **capture.options(),
         )
     if output:

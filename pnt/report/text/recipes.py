@@ -126,7 +126,8 @@ def _ephemeris(files: Sequence[str]) -> list[str]:
 
 def _settings(settings: Settings) -> dict[str, object]:
     places = {"near": settings.near, "at": settings.at, "reference_at": settings.reference_at}
-    return asdict(settings) | {name: tuple(at) for name, at in places.items() if at is not None}
+    given = {name: value for name, value in asdict(settings).items() if name != "located"}
+    return given | {name: tuple(at) for name, at in places.items() if at is not None}
 
 
 def _typed(name: str, value: object) -> str:
