@@ -30,6 +30,8 @@ WIDE_RATE_HZ = 40e6
 ALIGNED_FRAMES, DELAY_STEPS = 8, 3
 #: Padding is worth pulling in on if its mean frame scores this much more than noise, over those.
 PADDED_SCORE = 25.0
+#: Weak sync symbols lean towards the Doppler that found them, so their mean is worse than it says.
+SYNC_DOPPLER_FACTOR = 2.0
 
 
 def widen(span: Span, lock: Lock, plan: Plan, slots: Ints) -> Lock | None:
@@ -98,6 +100,8 @@ def _aligned(span: Span, lock: Lock, replica: Replica, slots: Ints) -> tuple[Loc
     tracker = lock.tracker.predict(int(frames.slot.mean()))
     steps = np.array([replica.stretch_step, replica.doppler_step_hz])
     sigmas = np.sqrt(np.diag(tracker.covariance))[[SYMBOL, DOPPLER]]
+    if not (lock.replica.has_pilots or lock.replica.padding):
+        sigmas[1] *= SYNC_DOPPLER_FACTOR
     stretches, dopplers_hz = map(grid, GATE_SIGMAS * sigmas, steps)
     if len(stretches) * len(dopplers_hz) == 1 and (lock.replica.padding or not replica.padding):
         return lock, math.inf

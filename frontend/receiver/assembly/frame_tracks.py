@@ -28,7 +28,7 @@ class FrameTrack:
 
     @property
     def symbols(self) -> tuple[str, ...]:
-        """Which of sync, pilots and payload were measured."""
+        """Which of sync, pilots, padding and payload were measured."""
         return tuple(dict.fromkeys(name for arc in self.arcs for name in arc.symbols))
 
     @property

@@ -124,8 +124,8 @@ def _why_nothing(spans: Sequence[Span], scans: Sequence[Scan], signal: Signal) -
     plans = [plan for tuning in tunings for plan in make_plans(signal, *tuning)]
     if not plans:
         return (
-            f"{names}: too few known symbols fall in the captured band to find a frame. Tune to"
-            " the pilots at a channel's edge, or record a wider band."
+            f"{names}: too few known symbols fall in the captured band to find a frame. Tune"
+            " further inside a channel, or record a wider band."
         )
     needed_s = min(search.replica.end_s for plan in plans for search in plan.searches)
     if max(span.end_s - span.begin_s for span in spans) < signal.frame_s + needed_s:

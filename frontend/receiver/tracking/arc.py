@@ -29,7 +29,7 @@ class TrackArc:
     frames: Detections
     channel_hz: float
     reference_hz: float  #: where the Doppler was measured, from the channel's centre
-    symbols: tuple[str, ...]  #: what was measured: sync, pilots, payload
+    symbols: tuple[str, ...]  #: what was measured: sync, pilots, padding, payload
     inverted: bool
     head: TrackingFilter  #: at the first frame
     tail: TrackingFilter  #: at the last

@@ -153,6 +153,16 @@ def scan(span: Span, plans: tuple[Plan, ...], known: Foresight) -> Scan:
     return Scan(tuple(arcs), searched_s, 0 if span.tones is None else len(span.tones))
 
 
+def _is_weak_sync(arc: TrackArc) -> bool:
+    return arc.symbols == ("sync",) and bool(np.median(arc.frames.snr) < WEAK_SNR)
+
+
+def _is_beside(arc: TrackArc, padded: TrackArc) -> bool:
+    """Whether most of an arc's frames are within a symbol of one that has padding."""
+    apart_s = padded.frames.arrival_s[_nearest(padded, arc.frames.arrival_s)] - arc.frames.arrival_s
+    return "padding" in padded.symbols and bool(np.median(np.abs(apart_s)) < STARLINK.symbol_s)
+
+
 def _best_snr(span: Span, search: Acquirer, peaks: Peaks) -> float:
     """Roughly, the SNR of the best frame on the heaviest line among some peaks. 0 if none."""
     replica = search.replica
@@ -194,7 +204,11 @@ def _search_deep(sense: _Sense) -> bool:
                 min(middle_s + reach_s, span.end_s),
             )
             (spectra,) = read_bands(span, begin_s, end_s, [search.band])
+            # A weak arc of sync symbols may have missed its padding, or be on a tine of the PSS.
+            weak = [arc for arc in channel.arcs if _is_weak_sync(arc)]
+            channel.arcs = [arc for arc in channel.arcs if arc not in weak]
             found |= _take_arcs(sense, channel, search, search.peaks(spectra), 0.0)
+            channel.arcs += [a for a in weak if not any(_is_beside(a, b) for b in channel.arcs)]
     return found
 
 

@@ -23,7 +23,7 @@ class TrackSummary:
     carrier_hz: float
     doppler_hz: float
     snr_db: float
-    symbols: tuple[str, ...]  #: which of sync, pilots and payload were measured
+    symbols: tuple[str, ...]  #: which of sync, pilots, padding and payload were measured
     starlink_number: int | None = None  #: the n of STARLINK-n, if its frames gave it
     broadcast: tuple[str, ...] = ()  #: which of number, position, velocity and time they gave
 

@@ -8,6 +8,8 @@ from contextlib import closing
 from dataclasses import replace
 from typing import TypeVar
 
+from threadpoolctl import threadpool_limits
+
 from pnt.base.arrays import Progress
 from pnt.base.errors import NoSignalError
 from pnt.frontend.formats.samples.sources import is_in_plain_files
@@ -51,7 +53,8 @@ def track_recordings(
     sessions = split_into_sessions(recordings)
     plans = [_plan(session, signal, exhaustive) for session in sessions]
     checkpoints = Checkpoints(batch.chunks_folder) if batch.chunks_folder else None
-    with closing(FrameStore(batch.scratch_folder)) as store:
+    # On the receiver's small matrices, BLAS's own threads only wait for each other.
+    with closing(FrameStore(batch.scratch_folder)) as store, threadpool_limits(1, "blas"):
         with batch.executor(_processes_worth_starting(recordings, plans)) as executor:
             progress = progress or (lambda stage, fraction: None)
             runner = ChunkRunner(executor, checkpoints, store, progress, batch.skips)

@@ -63,7 +63,9 @@ def measure(
 ) -> Observables | None:
     """One row a second, or a burst, for each link. None if nothing is heard."""
     receiver = scenario.receiver
-    precision = frame_precision(signal, receiver.tuned_offset_hz, receiver.rate_hz)
+    keys = scenario.broadcast
+    padding = (keys.least_padding, keys.most_padding) if keys.sent else (0.0, 0.0)
+    precision = frame_precision(signal, receiver.tuned_offset_hz, receiver.rate_hz, padding)
     crowd = _Crowd.of(links, scenario.signal.occupancy)
     tracks = [
         _track(scenario, precision, station, link, crowd, str(label), start_ns, rng)

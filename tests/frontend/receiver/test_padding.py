@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import pnt
+from pnt.ephem.arc import Arc
+from pnt.ephem.assignment.tracks.copies import merge_copies
 from pnt.frontend.receiver.acquisition.plan import make_plans
 from pnt.frontend.recording import from_samples
 from pnt.frontend.starlink import STARLINK
@@ -141,3 +143,31 @@ def test_any_known_resources_are_a_replica(symbols):
     recording = station.record([beam], 0.03, signal=signal)
     found = match(tracked(recording, [beam], signal=signal).frames, recording, beam)
     assert rms(found.arrival_error_s) < 10e-9  # a tenth of what the sync symbols could give
+
+
+def test_a_satellites_frames_and_tones_are_one_curve():
+    changes = {
+        "duration_s": 5,
+        "sky.satellites": 1,
+        "signal.frames": True,
+        "signal.occupancy": 0.15,
+        "broadcast.sent": True,
+        "receiver.rate_hz": 2e6,
+    }
+    given = pnt.simulate("tones", changes=changes, level="iq", trial=1)
+    tracking = pnt.track(given.rover, workers=1)
+    rows = tracking.observables
+    tracks = [rows.select(rows.track == label) for label in np.unique(rows.track)]
+    arcs = [
+        Arc(
+            "",
+            (t.time_ns - rows.time_ns[0]) / 1e9,
+            t.carrier_hz,
+            t.doppler_hz,
+            t.doppler_sigma_hz,
+            t.pseudorange_m,
+            t.pseudorange_sigma_m,
+        )
+        for t in tracks
+    ]
+    assert (len(tracking.tracks), len(tracking.tone_tracks), len(merge_copies(arcs))) == (1, 1, 1)
