@@ -15,6 +15,10 @@ CASES = {
     "25 MS/s mid-channel, 5 dB": ("demo", {}),
     "62.5 MS/s mid-channel, 10 dB, one beam, free clocks": ("dish", {}),
     "2.5 MS/s at the pilots, -12 dB, free clocks": ("bare-lnb", {}),
+    "2.4 MS/s at the midpoint, -6 dB": (
+        "bare-lnb",
+        {"rate_hz": 2.4e6, "tuning": "midpoint", "snr_db": -6, "broadcast.sent": True},
+    ),
 }
 
 

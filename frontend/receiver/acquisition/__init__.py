@@ -1,4 +1,4 @@
 """A few tens of milliseconds go in, and a lock on each signal in them comes out.
 
-Read in this order: `plan`, `dwell`, `sync_search` and `pilot_search`, `peaks`, `lock`.
+Read in this order: `plan`, `dwell`, the three searches, `peaks`, `lock`, `widening`.
 """
