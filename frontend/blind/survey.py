@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pnt.base.arrays import Floats, Ints, Samples
+from pnt.base.arrays import Complex, Floats, Ints, Samples
 from pnt.base.errors import NoSignalError
 from pnt.frontend.recording import Recording, Segment
 
@@ -15,13 +15,14 @@ from .band.channel import Channel, find_channel, read_channel
 from .band.detection import find_ofdm
 from .band.edges import Edges
 from .dsp.excerpt import Excerpt, excerpt_starts, read_excerpt
+from .dsp.lags import lag_product
 from .dsp.spectrum import SurveySpectrum, without_tones
 from .numerology import Measured
 from .symbols.demodulation import Grid, Timing, demodulate, heard_subcarriers
 from .symbols.repeats import Repeats, find_repeats
 from .symbols.synchronisation import Synchronisation, mean_symbol, synchronise
 from .symbols.template import Template, learn_template
-from .timing.frame_layout import FrameLayout, NoFrameError, find_layout
+from .timing.frame_layout import FrameLayout, NoFrameError, find_layout, prefix_correlations
 from .timing.prefix import Prefix
 from .timing.recurrence import MATCH_CELLS, Recurrence, find_recurrence, find_rises, fit_period
 
@@ -37,6 +38,8 @@ UNLOCKED_CARRIER = 0.01
 #: A prefix that fills under this share of the band may be that of several carriers, whose peaks
 #: interfere and so move T by about this many cells.
 EVEN_SHARE, UNEVEN_CELLS = 0.6, 0.12
+#: Twice the band with this share of the correlation shows the prefixes as clearly.
+CLEAR_SHARE = 0.7
 #: Roughly the share of the work that is done after the prefix, the layout and the timing.
 PREFIX_DONE, LAYOUT_DONE, TIMING_DONE = 0.3, 0.5, 0.8
 
@@ -178,8 +181,9 @@ def _demodulate(survey: Survey, layout: FrameLayout, samples: Samples) -> tuple[
     rate_hz, useful_s = survey.rate_hz, survey.useful.value_s
     if rate_hz * useful_s < MIN_SUBCARRIERS:
         raise NoSignalError(f"the capture is under {MIN_SUBCARRIERS} subcarriers wide.")
-    common = layout.prefix_correlations.sum()
-    cycles = (np.angle(common) + np.angle(layout.prefix_correlations / common)) / (2 * np.pi)
+    correlations = _widest_correlations(survey, layout, samples)
+    common = correlations.sum()
+    cycles = (np.angle(common) + np.angle(correlations / common)) / (2 * np.pi)
     each = np.ones(len(cycles))
     starts_s, symbols_s = layout.starts / rate_hz, layout.symbol.value_s * each
     timing = Timing(useful_s, starts_s, symbols_s, cycles / useful_s, 0 * each)
@@ -194,6 +198,21 @@ def _demodulate(survey: Survey, layout: FrameLayout, samples: Samples) -> tuple[
     if channel.is_loaded(grid.subcarriers).sum() < MIN_SUBCARRIERS:
         raise NoSignalError(f"the signal is under {MIN_SUBCARRIERS} subcarriers wide.")
     return replace(survey, channel=channel, centred=center is not None), grid
+
+
+def _widest_correlations(survey: Survey, layout: FrameLayout, samples: Samples) -> Complex:
+    """Of the frames' prefixes, over the whole capture if that shows them about as clearly.
+
+    A gutter can cut a burst in two. In one half, an error in T passes for one in the carrier,
+    and the centre is then taken to be the next subcarrier.
+    """
+    own = layout.prefix_correlations
+    if not survey.bursts:
+        return own
+    symbol, useful = (each.value_s * survey.rate_hz for each in (layout.symbol, survey.useful))
+    product = lag_product(samples, useful)
+    whole = prefix_correlations(samples, product, layout.starts, layout.symbols, symbol, useful)
+    return whole if abs(whole.sum()) > CLEAR_SHARE * abs(own.sum()) else own
 
 
 def _heard(survey: Survey, timing: Timing) -> Ints:

@@ -102,10 +102,7 @@ def find_layout(
         raise NoSignalError("fewer than two frames lie wholly within the capture.")
     if period - count * symbol >= MIN_GUARD_CELLS * flat.cell:
         _check_guards(power, starts[whole], count * symbol, period, symbol, flat.cell)
-    prefixes = np.arange(1, count)[:, None] * symbol + np.arange(max(round(symbol - useful), 1))
-    places = np.rint(starts[whole, None] + prefixes.ravel()).astype(np.int64)
-    sums = product.take(places, mode="clip").sum(axis=1, dtype=np.complex128)
-    coefficients = sums / np.maximum(power.take(places, mode="clip").sum(axis=1), TINY)
+    coefficients = prefix_correlations(flat.samples, product, starts[whole], count, symbol, useful)
     strong = np.abs(coefficients) >= MIN_STRENGTH * np.percentile(
         np.abs(coefficients), STRONG_PERCENTILE
     )
@@ -120,6 +117,17 @@ def find_layout(
         coefficients[strong][:MAX_FRAMES],
         np.diff(np.interp(bins, np.arange(len(total)), total)) / np.diff(bins),
     )
+
+
+def prefix_correlations(
+    samples: Samples, product: Samples, starts: Floats, count: int, symbol: float, useful: float
+) -> Complex:
+    """Each frame's coefficient between its prefixes and their copies, from the lag product."""
+    prefixes = np.arange(1, count)[:, None] * symbol + np.arange(max(round(symbol - useful), 1))
+    places = np.rint(starts[:, None] + prefixes.ravel()).astype(np.int64)
+    sums = product.take(places, mode="clip").sum(axis=1, dtype=np.complex128)
+    power = np.square(np.abs(samples.take(places, mode="clip"))).sum(axis=1)
+    return np.asarray(sums / np.maximum(power, TINY))
 
 
 def _check_guards(

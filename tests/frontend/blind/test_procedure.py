@@ -70,6 +70,11 @@ def test_the_papers_table_from_the_papers_capture():
     assert found["sss_partial_hex"].count("?") <= found["sss_unread"] / 2 + 2
 
 
+def test_the_centre_of_a_narrow_capture_that_its_gutter_cuts_in_two():
+    found = identified(simulated(0, 25e6, 0.1, snr_db=5.5, occupancy=0.5), bandwidth_hint_hz=230e6)
+    assert misses(found, PAPER_TABLE) == {}
+
+
 def test_without_a_hint_a_narrow_capture_gives_only_the_times():
     found = identified(simulated(1, 25e6, 0.03, snr_db=8, payload=Payload(redundancy=0.6)))
     assert found["useful_symbol_s"] == pytest.approx(PAPER_TABLE["useful_symbol_s"], rel=2e-3)
