@@ -58,6 +58,7 @@ class Provenance:
     signal: Signal | Path | None  #: None for Starlink's
     learned: Identification | None = None  #: if the signal was learned from the inputs
     catalogued: bool = True  #: False if the only orbits were those that the satellites broadcast
+    fetched: bool = False  #: whether orbits could be downloaded
 
     @property
     def files(self) -> tuple[Path, ...]:

@@ -33,6 +33,8 @@ FLAT_SIGMAS, FLAT_STEPS = 100.0, 10.0
 SETTLED_STEP = 0.1
 #: ... and its sigma changes by less than this share. Learned sigmas can creep for several rounds.
 SETTLED_SIGMA = 0.01
+#: A sigma this wide comes of few tracks, whose noises can pause on their way. It waits for longer.
+WIDE_SIGMA_M, WIDE_CALM = 5e3, 4
 #: How far the search may have put the receiver or a satellite from where they are.
 FIRST_SHIFT_M = 10e3
 #: A manoeuvre that has carried a satellite far along its orbit has also changed the rest of it,
@@ -94,7 +96,7 @@ class Solver:
     def _settle(self, progress: Callable[[str, float], None] | None) -> None:
         position, calm, sigma_m = self.unknowns.position, 0, np.inf
         least = SURVEYED_ITERATIONS * self.model.problem.assumed.surveyed
-        while calm < 2 or self.iterations < least:
+        while calm < (WIDE_CALM if sigma_m > WIDE_SIGMA_M else 2) or self.iterations < least:
             if self.iterations > 1:
                 self.noises.learn(self.result.evidence)
             before_m, sigma_before_m = self.estimate.final[position], sigma_m

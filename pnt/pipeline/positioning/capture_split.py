@@ -13,7 +13,7 @@ from pnt.base.constants import PASS_GAP_S
 from pnt.base.utc import format_utc
 from pnt.records.observables import Observables
 
-from .cuts import rejoined
+from .cuts import are_two_radios, rejoined
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +42,8 @@ class CaptureRows:
 def split_captures(observables: Observables, free_clocks: bool = False) -> list[CaptureRows]:
     """By the `capture` column, and at every silence that outlasts a pass. In order of time.
 
-    Cuts of one recording are one capture. Recordings that ran together share their satellites'
-    errors, so they stay together too, but under `free_clocks`, where one filter can hold both.
+    Cuts of one recording are one capture. So are files that ran together, which may hold the tracks
+    of one radio between them. Under `free_clocks`, two radios are kept apart, each with its clock.
     """
     observables = rejoined(observables, across_gaps=free_clocks)
     time_ns, labels = observables.time_ns, observables.capture
@@ -57,8 +57,10 @@ def split_captures(observables: Observables, free_clocks: bool = False) -> list[
     ]
     together: list[Ints] = []
     for rows in sorted(pieces, key=lambda rows: rows[0]):
-        if together and not free_clocks and _ran_together(time_ns[together[-1]], time_ns[rows]):
-            rows = np.union1d(together.pop(), rows)
+        if together and _ran_together(time_ns[together[-1]], time_ns[rows]):
+            beside = observables.select(together[-1]), observables.select(rows)
+            if not (free_clocks and are_two_radios(*beside)):
+                rows = np.union1d(together.pop(), rows)
         together.append(rows)
     return [_capture(observables.select(rows), len(together) == 1) for rows in together]
 
@@ -70,7 +72,7 @@ def pooled(captures: Sequence[CaptureRows]) -> list[CaptureRows]:
         if before is None or capture.span_ns[0] - before.span_ns[1] > PASS_GAP_S * 1e9:
             runs.append([])
         runs[-1].append(capture.observables)
-    return [_capture(Observables.join(run), len(runs) == 1) for run in runs]
+    return [_capture(_joined(run), len(runs) == 1) for run in runs]
 
 
 def _ran_together(earlier_ns: Ints, later_ns: Ints) -> bool:
@@ -79,19 +81,17 @@ def _ran_together(earlier_ns: Ints, later_ns: Ints) -> bool:
     return bool(2 * overlap_ns >= min(np.ptp(earlier_ns), np.ptp(later_ns)))
 
 
-def _are_simultaneous(rows: Observables) -> bool:
-    """Whether its captures ran together, which they cannot have done through one LNB and radio."""
-    if rows.capture is None:
-        return False
-    own = sorted(groups(np.unique(rows.capture, return_inverse=True)[1]), key=lambda k: k[0])
-    return any(_ran_together(rows.time_ns[a], rows.time_ns[b]) for a, b in pairwise(own))
+def _joined(run: Sequence[Observables]) -> Observables:
+    """Radios that ran together may each have had an LNB of their own."""
+    rows = Observables.join(run)
+    if rows.capture is None or not any(
+        _ran_together(a.time_ns, b.time_ns) for a, b in pairwise(run)
+    ):
+        return rows
+    return replace(rows, lnb=np.where(rows.filled("lnb") == "", rows.capture, rows.filled("lnb")))
 
 
 def _capture(rows: Observables, alone: bool) -> CaptureRows:
     names = [] if rows.capture is None else [n for n in dict.fromkeys(rows.capture.tolist()) if n]
     more = f" and {len(names) - 1} more" if len(names) > 1 else ""
-    if _are_simultaneous(rows):
-        assert rows.capture is not None
-        own = np.full(len(rows), "") if rows.lnb is None else rows.lnb
-        rows = replace(rows, lnb=np.where(own == "", rows.capture, own))
     return CaptureRows(names[0] + more if names else "", rows, alone)

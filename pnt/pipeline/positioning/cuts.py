@@ -1,4 +1,4 @@
-"""Captures that are cuts of one recording, put together again.
+"""Whether captures are cuts of one recording, to be put together again, or are of two radios.
 
 A Doppler falls by kilohertz a second. So where a track runs on from one capture into another with
 no step, the two agree on the time to a tenth of a second, and on the LNB's frequency. Rows that
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from pnt.base.arrays import Floats, Ints, Mask, groups
 from pnt.base.constants import FRAME_M
+from pnt.ephem.error_budget import CARRIER_HZ
 from pnt.records.observables import Observables
 
 #: A track is followed across a gap of at most this, by this many rows either side.
@@ -24,6 +25,9 @@ SMOOTH_HZ, SMOOTH_M = 200.0, 100.0
 DEGREE = 3
 #: Two receivers that heard one satellite are never this near, in time and in frequency.
 SAME_NS, SAME_HZ = 1_000, 0.01
+#: Two radios' tracks of one pass agree this well in their rate and its slope, whatever their LNBs
+#: and clocks. One unrelated pair in 150 does too, so it takes more than one.
+ALIKE_HZ, LEAST_ALIKE = (60.0, 3.0), 2
 
 
 def rejoined(observables: Observables, across_gaps: bool) -> Observables:
@@ -41,7 +45,8 @@ def rejoined(observables: Observables, across_gaps: bool) -> Observables:
     for rows in pieces[1:]:
         recent = whole[time_ns[whole] > time_ns[rows[0]] - JOINT_ROWS * LONGEST_GAP_NS]
         pairs = product(_tracks(recent, track), _tracks(rows, track)) if recent.size else ()
-        joints = [pair for pair in pairs if _continues(observables, *pair, across_gaps)]
+        follows = across_gaps and time_ns[rows[0]] > time_ns[whole[-1]] - LONGEST_GAP_NS
+        joints = [pair for pair in pairs if _continues(observables, *pair, follows)]
         if not joints:
             whole = rows if rows[-1] > whole[-1] else whole
             continue
@@ -56,6 +61,29 @@ def rejoined(observables: Observables, across_gaps: bool) -> Observables:
         capture[rows] = capture[whole[0]]
         whole = np.union1d(whole, rows[kept[rows]])
     return replace(observables, capture=capture, track=track).select(kept)
+
+
+def are_two_radios(first: Observables, second: Observables) -> bool:
+    """Whether files that ran together both hear the same passes, as one radio's would not."""
+    theirs, ours = (
+        [each.select(rows) for rows in _tracks(np.arange(len(each)), each.track)]
+        for each in (first, second)
+    )
+    return sum(_curve_alike(*pair) for pair in product(theirs, ours)) >= LEAST_ALIKE
+
+
+def _curve_alike(first: Observables, second: Observables) -> bool:
+    begin_ns = max(first.time_ns[0], second.time_ns[0])
+    end_ns = min(first.time_ns[-1], second.time_ns[-1])
+    fits = []
+    for track in first, second:
+        rows = (track.time_ns >= begin_ns) & (track.time_ns <= end_ns)
+        if (rows := rows & np.isfinite(track.doppler_hz)).sum() < JOINT_ROWS:
+            return False
+        time_s = (track.time_ns[rows] - begin_ns - (end_ns - begin_ns) // 2) / 1e9
+        doppler_hz = (track.doppler_hz * CARRIER_HZ / track.carrier_hz)[rows]
+        fits.append(np.polyfit(time_s, doppler_hz, 2)[1::-1] * (1, 2))
+    return bool((np.abs(fits[0] - fits[1]) < ALIKE_HZ).all())
 
 
 def _tracks(rows: Ints, track: NDArray[np.str_]) -> list[Ints]:

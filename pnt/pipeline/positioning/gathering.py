@@ -82,7 +82,8 @@ def _gather(sources: Sources, settings: Settings, job: Job) -> tuple[Provenance,
     def heard_so_far() -> Provenance:
         rover, *others = (receiver.heard_so_far() for receiver in receivers)
         base = next(iter(others), None)
-        return Provenance(settings, rover, base, catalogue.files, capture, described, learned)
+        origins = catalogue.files, capture, described, learned
+        return Provenance(settings, rover, base, *origins, fetched=job.fetcher is not None)
 
     with attempting(heard_so_far, warnings):
         described, learned = _signal_for(receivers, sources.signal, job.progress)

@@ -40,6 +40,11 @@ ADVICE: dict[Step, str] = {
     "satellites": "no flag would gain much. Hear more satellites at once, or more strongly",
     "longer": "record for twice as long, or add another capture",
 }
+#: For a user who has given the flag already.
+FURTHER_ADVICE: dict[Step, str] = {
+    "orbits": "use the operator's ephemerides, which are gone some hours after a recording",
+    "clock": "time the first sample more closely, by GPS",
+}
 
 
 def format_metres(length_m: float) -> str:
@@ -173,6 +178,9 @@ def _shares(limits: Limits) -> str:
 
 def _best_step(fix: Fix, limits: Limits) -> str:
     advice, left = ADVICE[limits.best_step], limits.remaining.get(limits.best_step)
+    if source := fix.provenance:
+        given = {"orbits": source.fetched, "clock": source.settings.time_sigma_s is not None}
+        advice = FURTHER_ADVICE[limits.best_step] if given.get(limits.best_step) else advice
     if left is None:
         return advice
     return (

@@ -99,7 +99,7 @@ def test_copies_of_the_tracks_do_not_shrink_the_radius(data):
 
 
 def test_captures_from_march_and_may_make_one_fix(data):
-    """benchmarks.reference_fixes has all five, with no prior."""
+    """benchmarks.real_captures has them all, with no prior."""
     paths = [data / f"doppler/seattle{name}.csv" for name in ("", "_mar05_c", "_may04_c")]
     orbits = [catalogue_of(data, path.stem) for path in paths[:2]]
     fix = quick_fix(paths, orbits, height_m=47, near=(47.4, -122.0))

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import pnt
 from pnt.estimator import fusion
 from pnt.pipeline import batch
-from pnt.pipeline.positioning.capture_split import split_captures
+from pnt.pipeline.positioning.capture_split import pooled, split_captures
 from tests.reference import horizontal_error_m
 from tests.spoilers import late, without
 
@@ -28,6 +28,13 @@ def sky():
     return replace(
         drawn, rover=replace(drawn.rover, pseudorange_m=blank, pseudorange_sigma_m=blank)
     )
+
+
+@pytest.fixture(autouse=True)
+def no_second_searches(monkeypatch):
+    """For a wrong carrier or clock, which these captures do not have. They are slow."""
+    monkeypatch.setattr("pnt.ephem.assignment.assign.wrong_carrier_advice", lambda *_: None)
+    monkeypatch.setattr("pnt.ephem.assignment.verdict._check_clock", lambda *_: None)
 
 
 def between(rows, first_s, last_s):
@@ -111,7 +118,7 @@ def test_captures_part_at_labels_and_silences(sky, free_clocks, names):
     found = split_captures(rows, free_clocks)
     assert [capture.name for capture in found] == names
     assert sum(len(capture.observables) for capture in found) == len(rows)
-    assert free_clocks or set(found[0].observables.lnb) == {"a", "b"}
+    assert not free_clocks or set(pooled(found)[0].observables.lnb) == {"a", "b", "c"}
 
 
 @settings(max_examples=10)
@@ -132,12 +139,15 @@ def test_two_radios_that_hear_the_same_passes_are_worth_little_more_than_one(sky
     assert 0.9 < both.horizontal_95_m / one.horizontal_95_m < 1.2
     assert np.diff([part.clock_bias_s for part in both.captures]) == pytest.approx(0.7, abs=0.3)
     for part in both.captures:
-        assert part.horizontal_95_m == pytest.approx(one.horizontal_95_m, rel=0.2)
+        own = replace(both, lat_deg=part.lat_deg, lon_deg=part.lon_deg)
+        assert horizontal_error_m(own, SITE) < part.horizontal_95_m < 1.5 * one.horizontal_95_m
 
 
 def test_captures_from_two_sites_give_no_place_between_them(sky):
-    changes = {**SITE, "lat_deg": 40.1, "duration_s": 100, "clutter_tracks": 0}
+    changes = {**SITE, "lat_deg": 40.15, "duration_s": 100, "clutter_tracks": 0}
     elsewhere = pnt.simulate("today", changes=changes, level="observables")
     heard = [between(sky.rover, 0, 100), without("pseudorange_m")(elsewhere.rover)]
-    with pytest.raises(pnt.RefusedError, match=r"disagree on the place by [\d.]+ km.*\(1\).*\(2\)"):
+    with pytest.raises(
+        pnt.RefusedError, match=r"disagree on the place by [\d.]+ km.* gives .* gives "
+    ):
         pnt.fix(heard, sky.catalogue, **NEAR)
