@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,6 @@ class Score:
     horizontal_95_m: float
     vertical_95_m: float
     covariance_enu_m2: Floats
-    errors: Errors
     trajectory_rms_m: float | None = None  #: a vehicle's horizontal error over its whole path
     clock_error_s: float | None = None
     clock_sigma_s: float | None = None
@@ -75,6 +74,7 @@ class Score:
     clock_phase_sigma_s: float | None = None
     consistency: float = math.nan
     naming: Naming | None = None
+    errors: Errors = field(kw_only=True)
 
     @property
     def east_error_m(self) -> float:
