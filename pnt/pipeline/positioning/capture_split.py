@@ -58,9 +58,8 @@ def split_captures(observables: Observables, free_clocks: bool = False) -> list[
     together: list[Ints] = []
     for rows in sorted(pieces, key=lambda rows: rows[0]):
         if together and _ran_together(time_ns[together[-1]], time_ns[rows]):
-            beside = observables.select(together[-1]), observables.select(rows)
-            if not (free_clocks and are_two_radios(*beside)):
-                rows = np.union1d(together.pop(), rows)
+            apart = free_clocks and are_two_radios(observables, together[-1], rows)
+            rows = rows if apart else np.union1d(together.pop(), rows)
         together.append(rows)
     return [_capture(observables.select(rows), len(together) == 1) for rows in together]
 

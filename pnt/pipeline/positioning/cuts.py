@@ -28,6 +28,7 @@ SAME_NS, SAME_HZ = 1_000, 0.01
 #: Two radios' tracks of one pass agree this well in their rate and its slope, whatever their LNBs
 #: and clocks. One unrelated pair in 150 does too, so it takes more than one.
 ALIKE_HZ, LEAST_ALIKE = (60.0, 3.0), 2
+FEW_TRACKS = 4  #: too few to give a place
 
 
 def rejoined(observables: Observables, across_gaps: bool) -> Observables:
@@ -47,7 +48,8 @@ def rejoined(observables: Observables, across_gaps: bool) -> Observables:
         pairs = product(_tracks(recent, track), _tracks(rows, track)) if recent.size else ()
         follows = across_gaps and time_ns[rows[0]] > time_ns[whole[-1]] - LONGEST_GAP_NS
         joints = [pair for pair in pairs if _continues(observables, *pair, follows)]
-        if not joints:
+        repeated, overlapping = _repeats(observables, whole, rows), rows < whole[-1]
+        if not joints or not (follows or 2 * repeated.sum() > overlapping.sum()):
             whole = rows if rows[-1] > whole[-1] else whole
             continue
         # A ghost runs as near as its original does, so each track is continued only once.
@@ -57,32 +59,37 @@ def rejoined(observables: Observables, across_gaps: bool) -> Observables:
                 taken.update(ends)
                 track[later] = track[earlier[0]]
                 kept[later] = time_ns[later] > time_ns[earlier[-1]] + SAME_NS
-        kept[rows] &= ~_repeats(observables, whole, rows)
+        kept[rows] &= ~repeated
         capture[rows] = capture[whole[0]]
         whole = np.union1d(whole, rows[kept[rows]])
     return replace(observables, capture=capture, track=track).select(kept)
 
 
-def are_two_radios(first: Observables, second: Observables) -> bool:
-    """Whether files that ran together both hear the same passes, as one radio's would not."""
-    theirs, ours = (
-        [each.select(rows) for rows in _tracks(np.arange(len(each)), each.track)]
-        for each in (first, second)
+def are_two_radios(observables: Observables, first: Ints, second: Ints) -> bool:
+    """Of the rows of files that ran together, which may instead hold one radio's tracks.
+
+    One radio does not hear a pass twice. Its files are of a few tracks, or continue each other's.
+    """
+    theirs, ours = (_tracks(rows, observables.track) for rows in (first, second))
+    pairs = list(product(theirs, ours))
+    if sum(_curve_alike(observables, *pair) for pair in pairs) >= LEAST_ALIKE:
+        return True
+    return min(len(theirs), len(ours)) > FEW_TRACKS and not any(
+        _continues(observables, a, b, True) or _continues(observables, b, a, True) for a, b in pairs
     )
-    return sum(_curve_alike(*pair) for pair in product(theirs, ours)) >= LEAST_ALIKE
 
 
-def _curve_alike(first: Observables, second: Observables) -> bool:
-    begin_ns = max(first.time_ns[0], second.time_ns[0])
-    end_ns = min(first.time_ns[-1], second.time_ns[-1])
+def _curve_alike(observables: Observables, first: Ints, second: Ints) -> bool:
+    time_ns, doppler_hz = observables.time_ns, observables.doppler_hz
+    begin_ns, end_ns = time_ns[[max(first[0], second[0]), min(first[-1], second[-1])]]
     fits = []
-    for track in first, second:
-        rows = (track.time_ns >= begin_ns) & (track.time_ns <= end_ns)
-        if (rows := rows & np.isfinite(track.doppler_hz)).sum() < JOINT_ROWS:
+    for rows in first, second:
+        common = (time_ns[rows] >= begin_ns) & (time_ns[rows] <= end_ns)
+        if len(rows := rows[common & np.isfinite(doppler_hz[rows])]) < JOINT_ROWS:
             return False
-        time_s = (track.time_ns[rows] - begin_ns - (end_ns - begin_ns) // 2) / 1e9
-        doppler_hz = (track.doppler_hz * CARRIER_HZ / track.carrier_hz)[rows]
-        fits.append(np.polyfit(time_s, doppler_hz, 2)[1::-1] * (1, 2))
+        time_s = (time_ns[rows] - begin_ns - (end_ns - begin_ns) // 2) / 1e9
+        scaled_hz = doppler_hz[rows] * CARRIER_HZ / observables.carrier_hz[rows]
+        fits.append(np.polyfit(time_s, scaled_hz, 2)[1::-1] * (1, 2))
     return bool((np.abs(fits[0] - fits[1]) < ALIKE_HZ).all())
 
 
