@@ -4,13 +4,18 @@ BIN := $(VENV)/bin
 # pip compiles what it copies, but not an editable install. With PYTHONDONTWRITEBYTECODE, nothing would.
 COMPILE := $(BIN)/python -m compileall -q pnt frontend ephem
 
-.PHONY: demo test lint types layers installed-layout clean
+.PHONY: demo docs test lint types layers installed-layout clean
 
 demo: $(VENV)/.runtime
 	$(BIN)/pnt demo -o out/demo
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2 --dist loadgroup --no-loadscope-reorder
+
+# A broken link or anchor fails the build.
+docs: $(VENV)/.docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
+	cp build/site/README.html build/site/index.html
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -41,3 +46,7 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	$(COMPILE)
 	touch $@ $(VENV)/.runtime
+
+$(VENV)/.docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
+	touch $@

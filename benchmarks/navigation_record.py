@@ -97,6 +97,7 @@ def cost():
         print(f"{name}: {records} records add {spent_s['records'] / rest_s:.1%} to {rest_s:.2f} s")
 
 
+@patch("pnt.estimator.estimate.LATEST_SHARE", 0.0)  # the history is not scored
 def sweep(label, trials, scenario="broadcast", level="observables", **changes):
     rows = []
     for trial in range(trials):
@@ -128,7 +129,7 @@ def samples():
 
 def priors():
     for label, changes in WRONG_PRIORS.items():
-        sweep(label, 30, **changes)
+        sweep(label, 12, **changes)
 
 
 def steering():
@@ -139,6 +140,6 @@ def steering():
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     parts = threshold, false, cost, sites, samples, priors, steering
-    for part in parts:
-        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            part()
+    by_name = {part.__name__: part for part in parts}
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()
