@@ -98,7 +98,13 @@ def _aligned(span: Span, lock: Lock, replica: Replica, slots: Ints) -> tuple[Loc
         return lock, 0.0
     frames = frames.select(np.sort(np.argsort(-frames.score)[:ALIGNED_FRAMES]))
     tracker = lock.tracker.predict(int(frames.slot.mean()))
+    pivot = -float(frames.arrival_lever_s.mean()), tracker.carrier_hz - replica.carrier_hz
+    reach_s = DELAY_STEPS * replica.delay_step_s
     steps = np.array([replica.stretch_step, replica.doppler_step_hz])
+    if replica.padding:
+        # The stretch has to bring a short padding into line with the symbols that are locked.
+        reach_s = 2 * float(np.median(frames.arrival_sigma_s))
+        steps[0] = min(steps[0], max(reach_s, replica.delay_step_s) / (replica.end_s - pivot[0]))
     sigmas = np.sqrt(np.diag(tracker.covariance))[[SYMBOL, DOPPLER]]
     if not (lock.replica.has_pilots or lock.replica.padding):
         sigmas[1] *= SYNC_DOPPLER_FACTOR
@@ -107,16 +113,15 @@ def _aligned(span: Span, lock: Lock, replica: Replica, slots: Ints) -> tuple[Loc
         return lock, math.inf
     pred = tracker.retuned(replica.carrier_hz).expect(frames.slot)
     moved_s = frames.arrival_lever_s * (pred.symbol_stretch - frames.symbol_stretch)
-    reach_s = DELAY_STEPS * replica.delay_step_s
-    if replica.padding:
-        reach_s = max(reach_s, 2 * float(np.median(frames.arrival_sigma_s)))
     cells = correlate(span, replica, replace(pred, arrival_s=frames.arrival_s + moved_s))
-    pivot = -float(frames.arrival_lever_s.mean()), tracker.carrier_hz - replica.carrier_hz
     scores = cells.over_stretches(
         stretches, pivot, grid(reach_s, replica.delay_step_s), dopplers_hz
     )
     stretch, doppler = np.unravel_index(scores.argmax(), scores.shape)
     found = tracker.state[[SYMBOL, DOPPLER]] + (stretches[stretch], dopplers_hz[doppler])
-    tracker = tracker.update(np.eye(STATES)[[SYMBOL, DOPPLER]], found, steps / GATE_SIGMAS)
+    # Short paddings give a broad peak, on which noise puts ripples as high as this.
+    rivals = np.argwhere(scores >= scores.max() - math.sqrt(2 * scores.max()))
+    spread = np.sqrt(np.mean((rivals - (stretch, doppler)) ** 2, axis=0) + GATE_SIGMAS**-2)
+    tracker = tracker.update(np.eye(STATES)[[SYMBOL, DOPPLER]], found, steps * spread)
     # The best of a few delays is about 2 on noise.
     return replace(lock, tracker=tracker), float(scores.max()) - 2 * len(frames)

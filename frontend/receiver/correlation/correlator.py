@@ -101,6 +101,17 @@ class Cells:
             kernels.add_moments(values, part.times_s, part.frequencies_hz, rows, offsets, sums)
         return sums
 
+    def last_part_doppler(self, delay_s: Floats, doppler_hz: Floats) -> Floats:
+        """What the last part alone makes of each frame's Doppler: one Newton step from near it."""
+        part, count = self.replica.parts[-1], len(delay_s)
+        offsets = np.column_stack([delay_s, doppler_hz, np.zeros(count)])
+        sums = np.zeros((count, 3, 3), np.complex128)
+        times_s, rows = part.times_s, np.arange(count)
+        kernels.add_moments(self.values[-1], times_s, part.frequencies_hz, rows, offsets, sums)
+        first, second = sums[:, 1:, 0].T / (sums[:, 0, 0] + TINY)
+        spread = np.maximum(second.real - first.real**2, (times_s[1] - times_s[0]) ** 2 / 12)
+        return np.asarray(doppler_hz + first.imag / spread / math.tau)
+
     def coherence(self) -> float:
         """The share of their power that the frames have in common, whatever it is."""
         aligned = np.hstack(

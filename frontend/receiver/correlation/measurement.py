@@ -68,6 +68,11 @@ def _measure(span: Span, replica: Replica, pred: Prediction, usual_score: float)
         threshold *= cells.energy / replica.energy
         threshold[~is_padded & (threshold < FADE * LEAST_BUSY_SCORE)] = math.inf
     score, delay_s, doppler_hz = _peaks(cells, 0.0, gate_s, dopplers_hz)
+    if replica.padding and dopplers_hz[-1] > (half_hz := 0.5 / replica.end_s):
+        # The gate holds several fringes, which a grid cannot rank. The padding itself picks one.
+        own_hz = cells.last_part_doppler(delay_s, doppler_hz)
+        barred = (np.abs(dopplers_hz - own_hz[:, None]) > half_hz) & (spent[:, None] > 0)
+        score, delay_s, doppler_hz = _peaks(cells, 0.0, gate_s, dopplers_hz, barred)
     present = np.flatnonzero(score - spent > np.clip(threshold, *THRESHOLD_RANGE) + trials)
     if not len(present):
         return NO_DETECTIONS
@@ -111,7 +116,7 @@ def _with_own_padding(
     own = read.own_padding(delay_s * is_plain, doppler_hz * is_plain)
 
     # The sync symbols and a short padding make fringes. It, or the prediction, has to pick one.
-    duration_s = own.symbols * padding.tuning.signal.symbol_s
+    duration_s = np.maximum(own.symbols - BLOCK_SYMBOLS, 0) * padding.tuning.signal.symbol_s
     own_information = (math.tau * duration_s) ** 2 / 6 * own.score
     sigma_hz = (own_information + pred.doppler_sigma_hz**-2) ** -0.5
     count = np.where(GATE_SIGMAS * sigma_hz * fixed.replica.end_s < 0.5, own.symbols, 0)
@@ -121,13 +126,18 @@ def _with_own_padding(
 
 
 def _peaks(
-    cells: Cells, center_s: float, gate_s: Floats, dopplers_hz: Floats
+    cells: Cells, center_s: float, gate_s: Floats, dopplers_hz: Floats, barred: Mask | None = None
 ) -> tuple[Floats, Floats, Floats]:
-    """Each frame's best score within its gate, with the delay and Doppler that give it."""
+    """Each frame's best score within its gate, with the delay and Doppler that give it.
+
+    `barred` has the Dopplers that each frame may not have.
+    """
     step_s = cells.replica.delay_step_s
     delays_s = grid(min(gate_s.max() + OUTLIER_REACH_S, REACH_S), step_s)
     beyond_s = np.abs(center_s + delays_s) - gate_s[:, None, None] - step_s / 2
     penalty = np.where(beyond_s <= OUTLIER_REACH_S, OUTLIER_SCORE * (beyond_s > 0), np.inf)
+    if barred is not None:
+        penalty = np.where(barred[:, :, None], np.inf, penalty)
     scores = (cells.surface(delays_s, dopplers_hz) - penalty).reshape(len(gate_s), -1)
     row, column = np.divmod(scores.argmax(axis=1), len(delays_s))
     return scores.max(axis=1), center_s + delays_s[column], dopplers_hz[row]

@@ -65,7 +65,15 @@ def measure(
     receiver = scenario.receiver
     keys = scenario.broadcast
     padding = (keys.least_padding, keys.most_padding) if keys.sent else (0.0, 0.0)
-    precision = frame_precision(signal, receiver.tuned_offset_hz, receiver.rate_hz, padding)
+    slots = (receiver.burst_s or INTERVAL_S) / FRAME_S
+    precision = frame_precision(
+        signal,
+        receiver.tuned_offset_hz,
+        receiver.rate_hz,
+        padding,
+        slots,
+        scenario.signal.occupancy,
+    )
     crowd = _Crowd.of(links, scenario.signal.occupancy)
     tracks = [
         _track(scenario, precision, station, link, crowd, str(label), start_ns, rng)

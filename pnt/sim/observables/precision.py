@@ -16,8 +16,8 @@ PAYLOAD_POWER = 8
 #: demodulated enough, and stops.
 TONE_SNRS = (40.0, 130.0)
 #: A search of padding reads the whole band up to the first width, or from the rate that follows it
-#: up to the last. It needs this many times the energy that one of fixed symbols does.
-SEARCHED_HZ, PADDING_SEARCH_LOSS = (4.6e6, 16e6, 25e6), 5.0
+#: up to the last. On a whole dwell, it needs this many times the energy that fixed symbols do.
+SEARCHED_HZ, PADDING_SEARCH_LOSS, DWELL_FRAMES = (4.6e6, 16e6, 25e6), 4.0, 32
 #: The radio's filter smears each symbol into the next, which is noise to the padding: as much as
 #: the signal has in this width.
 SMEAR_HZ = 0.35e6
@@ -53,11 +53,17 @@ class FramePrecision:
 
 
 def frame_precision(
-    signal: Signal, offset_hz: float, rate_hz: float, padding: tuple[float, float] = (0.0, 0.0)
+    signal: Signal,
+    offset_hz: float,
+    rate_hz: float,
+    padding: tuple[float, float] = (0.0, 0.0),
+    slots: float = math.inf,
+    occupancy: float = 1.0,
 ) -> FramePrecision:
     """For a radio that is tuned `offset_hz` from the channel's centre.
 
-    `padding` has the least and the greatest share of a frame that is padded.
+    `padding` has the least and the greatest share of a frame that is padded. A burst has so many
+    `slots`, and this share of them hold a frame.
     """
     power = np.abs(signal.known) ** 2
     power[0] = np.abs(fft.fft(signal.pss[signal.cp_samples :], norm="ortho")) ** 2
@@ -74,6 +80,7 @@ def frame_precision(
         data.sum(), (narrow_hz if rate_hz < deep_rate_hz else deep_hz) / signal.spacing_hz
     )
     padded = is_padded * searched * shares.mean() * signal.symbols_per_frame
+    padded *= math.sqrt(occupancy * min(slots / DWELL_FRAMES, 1))
     return FramePrecision(
         float(max(fixed.sum(), padded / PADDING_SEARCH_LOSS)),
         1 / math.sqrt(arrival),

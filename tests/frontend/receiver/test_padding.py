@@ -86,6 +86,17 @@ def test_busy_frames_among_padded_ones_keep_their_sync_symbols():
     assert frames.doppler_sigma_hz.min() < 20 < 1000 < frames.doppler_sigma_hz.max()
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_two_short_paddings_lock_on_the_right_fringe(seed):
+    """Beside the sync symbols they have rival peaks, 750 Hz and 12 ppm apart."""
+    beam, station = steered_beam(seed, 10, first_arrival_s=1e-4), Station(62.5e6, CHANNEL_HZ)
+    payload = RealFrames(padding_shares=(0.03, 0.12))
+    recording = station.record([beam], 0.003, seed=seed, payload=payload)
+    found = match(tracked(recording, [beam]).frames, recording, beam)
+    assert rms(found.doppler_error_hz) < 10
+    assert rms(found.arrival_error_s) < 0.3e-9
+
+
 def test_a_step_in_the_timing_is_followed():
     beam = steered_beam(6, -5, steps=((0.05, 280e-9),), jitter_s=10e-9)
     station = Station(10e6, CHANNEL_HZ + 30e6)
