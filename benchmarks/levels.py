@@ -11,10 +11,10 @@ CASES = {
     "25 MS/s at the pilots, 15 dB": ("disciplined", {"snr_db": 15}),
     "25 MS/s at the pilots, 5 dB": ("disciplined", {}),
     "25 MS/s at the pilots, -5 dB": ("disciplined", {"snr_db": -5}),
-    "25 MS/s at the pilots, 5 dB, free clocks": ("today", {"clutter_tracks": 0}),
+    "25 MS/s at the pilots, 5 dB, steered": ("today", {"clutter_tracks": 0}),
     "25 MS/s mid-channel, 5 dB": ("demo", {}),
-    "62.5 MS/s mid-channel, 10 dB, one beam, free clocks": ("dish", {}),
-    "2.5 MS/s at the pilots, -12 dB, free clocks": ("bare-lnb", {}),
+    "62.5 MS/s mid-channel, 10 dB, one beam, steered": ("dish", {}),
+    "2.5 MS/s at the pilots, -12 dB, steered": ("bare-lnb", {}),
     "2.4 MS/s at the midpoint, -6 dB": (
         "bare-lnb",
         {"rate_hz": 2.4e6, "tuning": "midpoint", "snr_db": -6, "broadcast.sent": True},

@@ -31,8 +31,7 @@ from tests.steady_beams import SteadyBeam
 
 CHANNEL_HZ = CHANNELS_HZ[4]
 FFT_SIZE = 4096
-#: 150 frames at this stretch are a whole number of samples at each rate.
-TILE_FRAMES, STRETCH = 150, -16e-6
+TILE_FRAMES = 150
 #: (first arrival, Doppler, SNR below the first satellite's)
 SATELLITES = ((20e-6, 190e3, 0.0), (450e-6, -80e3, 3.0), (910e-6, 35e3, 6.0))
 #: The plain search is timed on this many samples times Doppler bins, and scaled up.
@@ -45,23 +44,27 @@ class Case:
     offset_hz: float
     duration_s: float
     snr_db: float
+    stretch: float = -16e-6  #: at which a tile is a whole number of samples
 
 
 CASES = {
     "62.5": Case(62.5e6, 0.0, 16.0, 10.0),
     "250": Case(250e6, 0.0, 4.0, 10.0),
     "2.5": Case(2.5e6, -115_429_687.5, 120.0, -10.0),
-    "2.4": Case(2.4e6, 40e6, 120.0, -5.0),  # off the pilots
+    "2.4": Case(2.4e6, 40e6, 120.0, -5.0, -25e-6),  # off the pilots
 }
 
 
 def write_recording(folder: Path, case: Case, satellites: int, times: int) -> tuple[Path, int]:
     """Write a recording. Return its metadata's path, and how many frames it holds."""
     beams = [
-        SteadyBeam(first_arrival_s=s, doppler_hz=hz, snr_db=case.snr_db - db, stretch=STRETCH)
+        SteadyBeam(first_arrival_s=s, doppler_hz=hz, snr_db=case.snr_db - db, stretch=case.stretch)
         for s, hz, db in SATELLITES[:satellites]
     ]
-    center_hz, tile_s = CHANNEL_HZ + case.offset_hz, TILE_FRAMES * STARLINK.frame_s * (1 + STRETCH)
+    center_hz, tile_s = (
+        CHANNEL_HZ + case.offset_hz,
+        TILE_FRAMES * STARLINK.frame_s * (1 + case.stretch),
+    )
     recording = synthesise(
         beams,
         rate_hz=case.rate_hz,
@@ -135,7 +138,7 @@ def kept_recording(folder: Path, case: Case, satellites: int, times: int) -> tup
         folder.mkdir(parents=True, exist_ok=True)
         return write_recording(folder, case, satellites, times)
     duration_s = meta.with_suffix(".sigmf-data").stat().st_size / 4 / case.rate_hz
-    return meta, round(duration_s / STARLINK.frame_s / (1 + STRETCH)) * satellites
+    return meta, round(duration_s / STARLINK.frame_s / (1 + case.stretch)) * satellites
 
 
 def report(case: Case, satellites: int, times: int, given: argparse.Namespace) -> None:
