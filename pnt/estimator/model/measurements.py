@@ -9,6 +9,7 @@ import numpy as np
 
 from pnt.base.arrays import Floats, Ints, Mask, groups
 from pnt.base.constants import LIGHT_M_S, PASS_GAP_S
+from pnt.base.errors import RefusedError
 from pnt.ephem.arc import Arc
 from pnt.estimator.problem import Link, Problem
 
@@ -102,6 +103,8 @@ def tabulate(problem: Problem) -> Measurements:
     present &= (kind != Observable.TAGGED_RANGE) | has_that_clock[link]
     slot_s = np.concatenate(slots_s * kinds)
     rows = np.flatnonzero(present)[np.argsort(slot_s[present], kind="stable")]
+    if not rows.size:
+        raise RefusedError("Steered pseudoranges are all that there is, and they need a reference.")
     epoch, epochs_s = _epochs(slot_s[rows])
     lnbs = [f"{owner} {k.capture} {k.arc.lnb}" for owner, k in zip(station, links, strict=True)]
     value -= np.array([k.steps_hz for k in links])[link] * (kind == Observable.DOPPLER)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from pnt.base.constants import FRAME_S
+from pnt.base.errors import RefusedError
 from pnt.ephem.error_budget import SAMPLE_CLOCK_ERROR
 from pnt.estimator.estimate import estimate
 from pnt.pipeline.positioning.posing import pose
@@ -45,6 +46,14 @@ def test_a_well_timed_reference_passes_its_time_on():
         its_s - own_s - slip_s, abs=3 * base.clock_lead_sigma_s
     )
     assert len(solution.estimates.reference_used) == len(problem.reference.links)
+
+
+def test_steered_pseudoranges_without_their_reference_are_refused():
+    trial = trial_of("differential", duration_s=60, clock_bias_s=1e-3, distance_km=1)
+    problem = posed(trial, "pseudorange")
+    steered = tuple(link for link in problem.rover.links if link.arc.steered_range_m is not None)
+    with pytest.raises(RefusedError, match="need a reference"):
+        estimate(replace(problem, rover=replace(problem.rover, links=steered), reference=None))
 
 
 def test_carriers_are_found_within_their_sigmas():

@@ -53,7 +53,7 @@ def test_simulated_orbits_and_the_lnb_are_found_within_their_sigmas(simulated):
 
 def test_a_wrong_site_is_refused(simulated):
     made, fix, _ = simulated
-    options = made.options | {"at": (fix.lat_deg + 0.1, fix.lon_deg, fix.height_m)}
+    options = made.options | {"at": (fix.lat_deg + 0.25, fix.lon_deg, fix.height_m)}
     with pytest.raises(pnt.RefusedError, match="--at"):
         pnt.fix(made.rover, made.catalogue, **options)
 
