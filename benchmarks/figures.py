@@ -22,9 +22,9 @@ def save(figure, name):
 
 
 @contextmanager
-def panels(name, rows, columns):
+def panels(name, rows, columns, width_in=3.9):
     with matplotlib.style.context(["default", RC]):
-        figure = Figure((3.9 * columns, 3.0 * rows), layout="constrained")
+        figure = Figure((width_in * columns, 3.0 * rows), layout="constrained")
         yield figure.subplots(rows, columns)
         save(figure, name)
 

@@ -51,7 +51,7 @@ def simulated(name, trials):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, nargs="?")
-    parser.add_argument("--trials", type=int, default=30)
+    parser.add_argument("--trials", type=int, default=15)
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     estimate.LATEST_SHARE = 0  # no history

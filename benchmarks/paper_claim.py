@@ -1,42 +1,43 @@
-"""Pseudorange against Doppler, from the paper's premise down to today's clocks and orbits.
+"""Pseudorange against Doppler, under the paper's premise and on the signal as it is sent.
 
-    python -m benchmarks.paper_claim [--trials N]
+    python -m benchmarks.paper_claim [DATA] [--trials N] [--workers N]
 
-Every world has the same sites, skies and receiver. The figure goes to docs/images.
+The figure goes to docs/images. With the reference data, the real zero baseline is solved too.
 """
 
 import argparse
 import logging
 import math
+from pathlib import Path
 
 import numpy as np
 
 import pnt
 from benchmarks.figures import panels
-from pnt.report.charts.comparison import COLOURS
+from pnt.pipeline.positioning.solving import solve
+from pnt.report.charts.comparison import LOOKS
 from pnt.report.core import style
 from pnt.report.text.fix_words import format_metres, format_seconds
-from pnt.sim.scenarios.scenario import REAL_OSCILLATORS
+from pnt.sim.trial import draw_trial
+from pnt.study.bounds import trial_bounds, truly_named
+from pnt.study.outcomes import Outcome
+from pnt.study.results import Case
+from pnt.study.scoring import score_simulated
+from tests.reference import catalogue_of, horizontal_error_m, truth_of
 
-COMMON = {"duration_s": 120, "accuracy_m": 10}
-FREE, PUBLIC = {"clocks.model": "free"}, {"orbits.sigma_m": None}
-WANDERING = FREE | REAL_OSCILLATORS
-FOLLOWING = WANDERING | {"clocks.frames_follow_carrier": True}
-CALM = {"clocks.old_share": 0.0, "clocks.new_step_ns": 1.0}
+COMMON = {"duration_s": 150, "prior_error_km": 50}
+#: This tuning holds the record's time, and not its position.
+TIME_ONLY = {"rate_hz": 62.5e6, "receiver.offset_hz": 76e6}
 WORLDS = {
-    "GPS clocks, 1 m orbits": {},
-    "GPS clocks, public orbits": PUBLIC,
-    "Steady carriers, 1 m orbits": FREE,
-    "Wandering, 1 m orbits": WANDERING,
-    "Frames follow, 1 m orbits": FOLLOWING,
-    "Calm frames, 1 m orbits": WANDERING | CALM,
-    "Calm frames follow, 1 m orbits": FOLLOWING | CALM,
-    "Wandering, public orbits": WANDERING | PUBLIC,
-    "The same, with a reference": WANDERING | PUBLIC | {"reference.distance_km": 25},
+    "The paper's premise": ("disciplined", {}),
+    "Steered arrivals alone": ("today", {}),
+    "With time tags": ("broadcast", TIME_ONLY),
+    "With broadcast orbits too": ("broadcast", {}),
+    "No tags, and a reference": ("today", {"reference.distance_km": 25}),
 }
 
 
-def text(value, form):
+def text(value, form=format_metres):
     return form(value) if math.isfinite(value) else "-"
 
 
@@ -45,46 +46,94 @@ def show(world, use, summary):
     cells = (
         world,
         use,
-        "{} ({} to {})".format(*(text(m, format_metres) for m in vars(median).values())),
-        text(summary.time_to_accuracy_s.value, "{:.0f} s".format),
+        "{} ({} to {})".format(*map(text, vars(median).values())),
+        text(summary.crb_median_m),
         text(summary.clock_median_s.value, format_seconds),
-        text(summary.clock_phase_median_s.value, format_seconds),
-        f"{summary.coverage_95.value:.0%}",
+        text(summary.coverage_95.value, "{:.0%}".format),
         str(summary.failed_trials),
     )
     print("|", " | ".join(cells), "|", flush=True)
 
 
 def draw(results):
-    with panels("paper-claim", 1, 2) as (left, right):
-        elapsed_s, rows = np.arange(1.0, COMMON["duration_s"] + 1), np.arange(len(WORLDS))
-        for offset, (use, colour) in zip((-0.2, 0.2, 0), COLOURS.items(), strict=True):
-            errors_m = results[0].cases[0].horizontal_errors_m(use, elapsed_s)
-            left.semilogy(elapsed_s, np.median(errors_m, axis=0), color=colour, label=use)
-            medians = (vars(each.methods[use].horizontal_median_m).values() for each in results)
-            value, low, high = np.transpose(list(map(list, medians)))
-            right.hlines(rows + offset, low, high, colour, lw=1)
-            right.semilogx(value, rows + offset, "o", color=colour)
-        left.set(xlabel="Time (s)", title="Median error under the premise, simulated")
-        left.legend()
-        right.set(title="Median error after 120 s", ylim=(len(WORLDS) - 0.5, -0.5))
-        right.set_yticks(rows, list(WORLDS), size=style.SMALL_PT)
-        style.log_ticks(left.yaxis, style.METRES)
-        style.log_ticks(right.xaxis, style.METRES)
+    with panels("paper-claim", 1, 1, width_in=6.8) as axes:
+        rows = np.arange(len(WORLDS))
+        for offset, (use, look) in zip((-0.24, 0, 0.24), LOOKS.items(), strict=True):
+            summaries = [each.methods[use] for each in results]
+            value, low, high = np.transpose(
+                [[*vars(s.horizontal_median_m).values()] for s in summaries]
+            )
+            axes.hlines(rows + offset, low, high, look.colour, lw=1)
+            axes.semilogx(value, rows + offset, look.marker, color=look.colour, label=look.name)
+            axes.plot([s.crb_median_m for s in summaries], rows + offset, "|", c=look.colour, ms=7)
+            for row in rows[np.isinf(value)]:
+                axes.text(
+                    0.99,
+                    row + offset,
+                    "no fix",
+                    color=look.colour,
+                    size=style.SMALL_PT,
+                    ha="right",
+                    va="center",
+                    transform=axes.get_yaxis_transform(),
+                )
+        axes.plot([], [], "|", color=style.GREY, ms=7, label="Cramér-Rao bound")
+        axes.set(
+            xlabel="Median horizontal error after 150 s, simulated", ylim=(len(rows) - 0.5, -0.5)
+        )
+        axes.set_yticks(rows, list(WORLDS))
+        style.log_ticks(axes.xaxis, style.METRES)
+        style.legend_above(axes, 4)
+
+
+def with_names_given(name, changes, trials):
+    """As `compare`, where one narrow beam at a time is too little for the search."""
+    scenario, outcomes = pnt.load_scenario(name, changes), []
+    for number in range(trials):
+        trial, made = (
+            draw_trial(scenario, number),
+            pnt.simulate(scenario, trial=number, level="observables"),
+        )
+        named, _ = truly_named(trial)
+        for use, bound in trial_bounds(trial, LOOKS).items():
+            try:
+                score = score_simulated(solve(named, use, history=False), made)
+                outcomes.append(Outcome(number, use, score, bound=bound))
+            except pnt.RefusedError as refusal:
+                outcomes.append(Outcome(number, use, None, str(refusal), bound))
+    return Case(None, scenario, scenario.accuracy_m, tuple(outcomes))
+
+
+def zero_baseline(data):
+    """Two LNBs on one roof and one radio: one as the rover, and the other as its reference."""
+    path = data / "doppler/bay_scan.csv"
+    rows, site = pnt.read_observables(path), truth_of(path)
+    rover, base = (rows.select(np.char.startswith(rows.track, lnb)) for lnb in ("rx0", "rx1"))
+    at = site["lat_deg"], site["lon_deg"], site["height_m"]
+    fix = pnt.fix(
+        rover, catalogue_of(data, "bay_scan"), reference=base, reference_at=at, near=at[:2]
+    )
+    error_m, radius_m = horizontal_error_m(fix, site), fix.horizontal_95_m
+    print(f"Real zero baseline: {text(error_m)} off, in a radius of {text(radius_m)}")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=12)
-    trials = parser.parse_args().trials
+    parser.add_argument("data", type=Path, nargs="?")
+    parser.add_argument("--trials", type=int, default=30)
+    parser.add_argument("--workers", type=int)
+    arguments = parser.parse_args()
     logging.disable(logging.WARNING)
-    print(
-        "| World | Use | Median error | Time to 10 m | Clock | Clock within a frame | Inside 95%"
-        " | Refused |\n" + "|---" * 8 + "|"
-    )
+    if arguments.data:
+        zero_baseline(arguments.data)
+    print("| World | Use | Median error | CRB | Clock | Inside 95% | Refused |")
     results = []
-    for world, changes in WORLDS.items():
-        results.append(pnt.compare("disciplined", trials=trials, changes=COMMON | changes))
+    for world, (name, changes) in WORLDS.items():
+        asked = {"changes": COMMON | changes, "trials": arguments.trials}
+        if changes is TIME_ONLY:
+            results.append(with_names_given(name, **asked))
+        else:
+            results.append(pnt.compare(name, **asked, workers=arguments.workers))
         for use, summary in results[-1].methods.items():
             show(world, use, summary)
     draw(results)
