@@ -19,6 +19,7 @@ from pnt.base.tabular import Tabular
 from pnt.base.uncertainty import radius_95_m
 from pnt.base.utc import format_utc, parse_utc
 from pnt.estimator.bound import Bound
+from pnt.frontend.broadcast.reach import record_reach
 from pnt.records.settings import Use, site_of
 from pnt.sim.scenarios import files
 from pnt.sim.scenarios.files import ScenarioSource, load_scenario
@@ -144,8 +145,11 @@ def _steps(scenario: Scenario) -> dict[str, dict[str, object]]:
     now = {key: getattr(scenario.receiver, key.partition(".")[2]) for key in GPS_TIMED}
     if better := {key: value for key, value in GPS_TIMED.items() if value < now[key]}:
         steps["clock"] = dict(better)
-    orbits = scenario.orbits
-    if orbits.published or orbits.sigma_m is None or orbits.sigma_m > PRECISE_ORBIT_M:
+    orbits, receiver, sent = scenario.orbits, scenario.receiver, scenario.broadcast
+    reach = record_reach(receiver.tuned_offset_hz, receiver.rate_hz)
+    broadcast = sent.sent and sent.readable and "position" in reach.names
+    coarse = orbits.published or orbits.sigma_m is None or orbits.sigma_m > PRECISE_ORBIT_M
+    if coarse and not broadcast:
         steps["orbits"] = {"orbits.sigma_m": PRECISE_ORBIT_M}
         steps["orbits"] |= {"orbits.published": None} if orbits.published else {}
     if scenario.reference.distance_km is None:

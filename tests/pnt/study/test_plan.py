@@ -52,6 +52,10 @@ def test_steered_frames_bound_nothing_alone_and_metres_with_their_tags():
     assert tagged.clock_sigma_s[-1] < 300e-9
 
 
+def test_broadcast_orbits_leave_no_better_ones_to_offer():
+    assert "orbits" not in pnt.plan("broadcast", changes=SMALL_SKY, trials=1).improvements
+
+
 def test_a_place_a_time_a_radio_and_a_real_catalogue(data, command):
     flags = (
         "--at",
