@@ -44,6 +44,12 @@ def main(data):
         "reference": data / "sky/reference.csv",
         "reference_at": truth_of(data / "sky/rover.csv")["reference"],
     }
+    steered = {
+        "reference": data / "broadcast/steered_reference.csv",
+        "reference_at": tuple(
+            map(float, truth_of(data / "broadcast/steered_rover.csv")["reference_at"].split(","))
+        ),
+    }
     print("| Input | Horizontal error | 95% radius | 3D error | Clock error | Tracks used |")
     print("|---" * 6 + "|")
     for name, remark, options in (
@@ -55,6 +61,8 @@ def main(data):
         ("sky/rover.csv", "with a reference", {**public, **reference}),
         ("sky/manoeuvre.csv", "both", public),
         ("sky/lnb_2msps.sigmf-meta", "samples", public),
+        ("broadcast/records.csv", "with no catalogue", {}),
+        ("broadcast/steered_rover.csv", "with a reference", {**public, **steered}),
     ):
         show(f"{name}, {remark}", pnt.fix(data / name, **options), truth_of(data / name))
     path = data / "sky/rover.csv"
