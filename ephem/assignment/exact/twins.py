@@ -32,6 +32,7 @@ FILLED_SHARE = 0.8
 #: Receivers favour shells: only some generations of satellite leak tones.
 HEARD_SHARES = np.linspace(0.05, 0.95, 10)[:, None, None]
 LAG_SIGMA_S = 0.3  #: a catalogue's common lag makes this much room even for an exact clock
+USUAL_CLOCK_SIGMAS = 2.0
 
 
 def log_odds_against_twins(
@@ -52,7 +53,9 @@ def log_odds_against_twins(
         log_true, log_twin = (logsumexp(np.log(x).sum(axis=-1) + log_chance) for x in (true, twin))
         log_count = np.log(min(_twins_within(prior, estimate, len(shell)), 1.0))
         least = min(least, float(log_true - log_twin - log_count))
-    return least
+    # Twins come at every time alike, and a true place seldom with a clock far out in its prior.
+    sigmas = (estimate.bias_s - prior.bias_s) / np.hypot(prior.bias_sigma_s, LAG_SIGMA_S)
+    return least - max(float(sigmas) ** 2 - USUAL_CLOCK_SIGMAS**2, 0.0) / 2
 
 
 def _twins_within(prior: Prior, estimate: RoughFix, slots: int) -> float:
