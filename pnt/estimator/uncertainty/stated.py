@@ -27,8 +27,8 @@ HIDDEN_MISFIT, DOUBTFUL_CHANCE = 1.5, 0.06
 RIGHT_CARRIER, WRONG_CARRIER, WRONG_CARRIER_DOF = 1e-4, 0.04, 5.0
 #: A height from sea level is this far from the ellipsoid's, which only a precise fix can tell.
 RIGHT_HEIGHT_M = 1.0
-#: Tracks that tell the time no better than this cannot show a computer's usual error.
-UNCHECKED_S = real.STAMP_SCALE_S / 2
+#: Tracks that tell the time no better than this cannot show a computer's usual error at 3 sigma.
+UNCHECKED_S = real.STAMP_SCALE_S / 3
 #: A Student-t error is a Gaussian whose variance is one of these multiples, at random.
 _MULTIPLES = np.logspace(-1.5, 5, 40)
 
