@@ -229,7 +229,7 @@ def draw_trial(scenario: Scenario, number: int = 0) -> Trial:
         draws.generator(seed, "schedule"),
     )
     beams = _sky_beams(scenario, geometry, dwells, paths, gps_seconds(epoch_ns), seed)
-    if distance_km:
+    if distance_km and scenario.reference.shared_km is not None:
         chance = min(scenario.reference.shared_km / distance_km, 1.0) ** 2
         shared = draws.generator(seed, "shared beams").random(len(dwells)) < chance
         beams[1] = list(compress(beams[1], shared))

@@ -248,8 +248,8 @@ class Reference(KeyTable):
 
     distance_km: float | None = Field(default=None, ge=0, le=500)
     """From the first receiver. With none, there is no reference."""
-    shared_km: float = Field(default=30.0, ge=0, le=500)
-    """Within this it hears every beam. The share falls as the square of a greater distance."""
+    shared_km: float | None = Field(default=None, ge=0, le=500)
+    """Beyond this, the share of beams that it hears falls as 1/distance^2. With none, it is all."""
 
 
 class Solve(KeyTable):

@@ -87,7 +87,7 @@ def test_bad_input_is_explained_and_writes_nothing(tmp_path, command, arguments,
 
 def test_a_distant_reference_hears_few_of_the_rovers_beams():
     def share(distance_km):
-        changes = {"duration_s": 200, "distance_km": distance_km}
+        changes = {"duration_s": 200, "distance_km": distance_km, "shared_km": 30}
         trial = draw_trial(pnt.load_scenario("differential", changes))
         return len(trial.reference.links) / len(trial.rover.links)
 
