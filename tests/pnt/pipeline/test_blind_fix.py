@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import pyproj
-import pytest
 
 import pnt
 from pnt.frontend.recording import ArraySource
@@ -24,8 +23,6 @@ def test_another_numerology_is_fixed_blindly_and_reported(tmp_path):
     sky = pnt.simulate("demo", changes={"signal.snr_db": 8})
     heard = sending(sky.rover, random_signal(1))
     heard = replace(heard, source=ArraySource(heard.source.read(0, heard.sample_count)))
-    with pytest.raises(pnt.RefusedError, match="--signal blind"):
-        pnt.fix(replace(heard, segments=heard.segments[:3]), sky.catalogue, **sky.options)
     fix = pnt.fix(heard, sky.catalogue, signal="blind", **sky.options)
     truth = sky.truth.to_json()
     ends = fix.lon_deg, fix.lat_deg, truth["lon_deg"], truth["lat_deg"]

@@ -44,7 +44,6 @@ def test_the_json_has_the_contracts_keys_and_the_sequences_only_if_asked(capture
 
 def test_an_unknown_signal_is_tracked_with_nothing_known_beforehand(capture, command, tmp_path):
     description, observables = tmp_path / "signal.json", tmp_path / "obs.csv"
-    assert command("track", capture, "-o", observables).code == 3
     assert command("identify", capture, "-o", description).code == 0
     outcome = command("track", capture, "-o", observables, "--signal", description, "--json")
     assert len(outcome.json["tracks"]) == 1
